@@ -1,0 +1,75 @@
+"""Circular distributions and fast batch fitting in JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxcirc import datasets, distributions, models
+    from jaxcirc.distributions.cardioid import Cardioid
+    from jaxcirc.distributions.exponentiated_cardioid import ExponentiatedCardioid
+    from jaxcirc.distributions.uniform import CircularUniform
+    from jaxcirc.distributions.von_mises import VonMises
+    from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
+    from jaxcirc.distributions.wrapped_normal import WrappedNormal
+    from jaxcirc.errors import InputError
+    from jaxcirc.fitting.api import compare, fit
+    from jaxcirc.fitting.comparison import Comparison
+    from jaxcirc.fitting.core import mle
+    from jaxcirc.fitting.estimate import Estimate, Status
+    from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
+    from jaxcirc.fitting.result import Fit
+    from jaxcirc.statistics.summary import describe
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `jaxcirc --help` does not wait for JAX.
+_SUBPACKAGES = ("datasets", "distributions", "models")
+_HOMES = {
+    "InputError": "errors",
+    "compare": "fitting.api",
+    "fit": "fitting.api",
+    "Comparison": "fitting.comparison",
+    "mle": "fitting.core",
+    "Estimate": "fitting.estimate",
+    "Status": "fitting.estimate",
+    "likelihood_ratio_test": "fitting.likelihood_ratio",
+    "Fit": "fitting.result",
+    "describe": "statistics.summary",
+}
+__all__ = [
+    "Cardioid",
+    "CircularUniform",
+    "Comparison",
+    "Estimate",
+    "ExponentiatedCardioid",
+    "Fit",
+    "InputError",
+    "Status",
+    "VonMises",
+    "WrappedCauchy",
+    "WrappedNormal",
+    "compare",
+    "datasets",
+    "describe",
+    "distributions",
+    "fit",
+    "likelihood_ratio_test",
+    "mle",
+    "models",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"jaxcirc.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"jaxcirc.{_HOMES[name]}"), name)
+    if name[0].isupper():
+        for family in import_module("jaxcirc.distributions").FAMILIES.values():
+            if family.__name__ == name:
+                return family
+    raise AttributeError(f"module 'jaxcirc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

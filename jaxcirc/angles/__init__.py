@@ -1,0 +1,1 @@
+"""Angles: wrapping, units, and weighted samples of them."""

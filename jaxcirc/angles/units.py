@@ -1,0 +1,51 @@
+"""The units in which users give and get angles."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcirc.errors import InputError
+
+_PERIODS = {"radians": math.tau, "degrees": 360.0, "hours": 24.0, "turns": 1.0}
+_ABBREVIATIONS = {"rad": "radians", "deg": "degrees", "h": "hours"}
+
+
+@dataclass(frozen=True)
+class Units:
+    name: str
+    period: float
+    axial: bool = False
+    """Whether opposite directions are the same. Such angles are doubled on their way to radians."""
+
+    @property
+    def cycle(self) -> float:
+        """The span of values that covers the model's circle once."""
+        return self.period / 2 if self.axial else self.period
+
+    @property
+    def per_radian(self) -> float:
+        return self.cycle / math.tau
+
+    def to_radians(self, values: np.ndarray) -> np.ndarray:
+        values = np.asarray(values, np.float64)
+        if self.cycle == math.tau:
+            return values
+        # Wrapping comes first, so that 0, 360 and 720 degrees are exactly the same angle.
+        return (values - self.cycle * np.floor(values / self.cycle + 0.5)) / self.cycle * math.tau
+
+
+def parse_units(units: str | float, axial: bool = False) -> Units:
+    """Look up units by name, or take a number as the length of one period."""
+    if isinstance(units, str):
+        name = units.strip().lower()
+        name = _ABBREVIATIONS.get(name, name)
+        if name in _PERIODS:
+            return Units(name, _PERIODS[name], axial)
+    try:
+        period = float(units)
+    except (TypeError, ValueError):
+        period = math.nan
+    if not 0 < period < math.inf:
+        raise InputError(f"units must be {', '.join(_PERIODS)} or a positive period, got {units!r}")
+    return Units(f"{period:.15g}", period, axial)

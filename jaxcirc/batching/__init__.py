@@ -1,0 +1,1 @@
+"""Running many small problems at once: lanes, blocks, padding and threads. No statistics."""

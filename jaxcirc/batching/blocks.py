@@ -1,0 +1,96 @@
+"""Cut a batch into blocks of a few standard shapes, and run them on all cores."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+_SMALL_BLOCK = 32
+
+Reporter = Callable[[int, int], None]
+_reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
+
+
+class Block(NamedTuple):
+    members: np.ndarray
+    """Positions in the batch."""
+    rows: int
+    length: int
+    """The members' samples are padded to shape (rows, length)."""
+
+    def pad(self, values: np.ndarray) -> np.ndarray:
+        """Extend an array that has a row for each member to `rows` rows, by repeating the last."""
+        return values[np.minimum(np.arange(self.rows), len(values) - 1)]
+
+
+@contextmanager
+def reporting(reporter: Reporter) -> Iterator[None]:
+    """Call reporter(done, total) as blocks finish."""
+    token = _reporter.set(reporter)
+    try:
+        yield
+    finally:
+        _reporter.reset(token)
+
+
+def plan_blocks(lengths: np.ndarray) -> list[Block]:
+    """Group samples by padded length. Each new shape costs a compilation, so there are few."""
+    elements = 2**17 if jax.default_backend() == "cpu" else 2**24
+    longest = int(lengths.max())
+    if lengths.min() == longest and len(lengths) * longest >= elements // 2:
+        # A big, even batch repays a close fit: four sizes to each doubling.
+        grain = 1 << max(longest.bit_length() - 3, 2)
+        padded = np.full(len(lengths), -(-longest // grain) * grain)
+    else:
+        sizes = np.array([32, 128, 512, 2048, *(2**k for k in range(13, 40))])
+        padded = sizes[np.searchsorted(sizes, lengths)]
+
+    blocks = []
+    for length in np.unique(padded).tolist():
+        members = np.flatnonzero(padded == length)
+        rows = min(1 << max((elements // length).bit_length() - 1, 0), 2048)
+        if len(members) <= rows // 4 or len(members) <= _SMALL_BLOCK:
+            rows = 1 if len(members) == 1 else min(rows, _SMALL_BLOCK)
+        blocks += [Block(members[i : i + rows], rows, length) for i in range(0, len(members), rows)]
+    return blocks
+
+
+def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype) -> Any:
+    """Gather work(block), a pytree with a row for each member, into NumPy arrays for the batch."""
+    total, done = sum(len(block.members) for block in blocks), 0
+    report = _reporter.get() or (lambda done, total: None)
+
+    def run(block: Block) -> Any:
+        with jax.enable_x64(dtype == np.float64):  # The setting belongs to one thread.
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(block.members)], work(block))
+
+    report(0, total)
+    gathered = None
+    for block, result in _in_parallel(run, blocks):
+        if len(blocks) == 1:
+            gathered = result
+        else:
+            if gathered is None:
+                gathered = jax.tree.map(lambda a: np.empty((total, *a.shape[1:]), a.dtype), result)
+            for whole, part in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
+                whole[block.members] = part
+        done += len(block.members)
+        report(done, total)
+    return gathered
+
+
+def _in_parallel(run: Callable[[Block], Any], blocks: list[Block]) -> Iterator[tuple[Block, Any]]:
+    if len(blocks) == 1:
+        yield blocks[0], run(blocks[0])
+        return
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield from zip(blocks, pool.map(run, blocks), strict=True)
+    finally:
+        pool.shutdown(cancel_futures=True)

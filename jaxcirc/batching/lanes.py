@@ -1,0 +1,58 @@
+"""Traced loops over a batch, a cache-sized group of its members at a time."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+State = TypeVar("State")
+
+_ELEMENTS_IN_CACHE = 2**12
+_STEPS_PER_TURN = 4
+
+
+def lane_count(size: int) -> int:
+    """How many problems of `size` numbers each to work on together. A power of two."""
+    elements = _ELEMENTS_IN_CACHE if jax.default_backend() == "cpu" else 2**22
+    return 1 << max((elements // size).bit_length() - 1, 0)
+
+
+def map_lanes(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
+    """`vmap`, over `lanes` members at a time."""
+    if len(jax.tree.leaves(batch)[0]) <= lanes:
+        return jax.vmap(function)(*batch)
+    return lax.map(lambda member: function(*member), batch, batch_size=lanes)
+
+
+def while_each(
+    running: Callable[[State], Array],
+    step: Callable[[State, Any], State],
+    lanes: int,
+    states: State,
+    data: Any,
+) -> State:
+    """Step each member of a batch for as long as it is running.
+
+    Under `vmap`, all members would wait for the slowest. Here they give up their lanes as they end.
+    """
+
+    def advance(state: State, data: Any, limit: float) -> State:
+        return lax.while_loop(
+            lambda carry: running(carry[0]) & (carry[1] < limit),
+            lambda carry: (step(carry[0], data), carry[1] + 1),
+            (state, 0.0),
+        )[0]
+
+    count = len(jax.tree.leaves(states)[0])
+    if count <= lanes:
+        return jax.vmap(advance, (0, 0, None))(states, data, jnp.inf)
+
+    def turn(states: State) -> State:
+        (index,) = jnp.nonzero(jax.vmap(running)(states), size=lanes, fill_value=count)
+        taken = jax.tree.map(lambda leaf: leaf.at[index].get(mode="clip"), (states, data))
+        moved = jax.vmap(advance, (0, 0, None))(*taken, _STEPS_PER_TURN)
+        return jax.tree.map(lambda old, new: old.at[index].set(new, mode="drop"), states, moved)
+
+    return lax.while_loop(lambda states: jax.vmap(running)(states).any(), turn, states)

@@ -1,0 +1,61 @@
+"""What every circular distribution offers."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from numpyro.distributions import Distribution, constraints
+
+from jaxcirc.distributions.measures import Spread
+
+
+class CircularDistribution(Distribution):
+    """A NumPyro distribution on the circle.
+
+    It accepts any real angle in radians and draws in [0, 2 pi). Its cdf starts at 0.
+    """
+
+    # CircularReparam asks for this very object. Values are not checked against it.
+    support = constraints.circular
+
+    @classmethod
+    def gather_pytree_data_fields(cls) -> tuple[str, ...]:
+        # NumPyro's order varies between processes, which defeats the compilation cache.
+        return tuple(sorted(super().gather_pytree_data_fields()))
+
+    @classmethod
+    def gather_pytree_aux_fields(cls) -> tuple[str, ...]:
+        return tuple(sorted(super().gather_pytree_aux_fields()))
+
+    def _validate_sample(self, value: ArrayLike) -> Array:
+        return jnp.isfinite(value)
+
+    def trig_moment(self, p: ArrayLike) -> Array:
+        """E exp(i p theta), for whole p."""
+        raise NotImplementedError
+
+    def modes(self) -> Array:
+        """The density's local maxima, in rising order along a new last axis, padded with NaN."""
+        raise NotImplementedError
+
+    def _spread(self) -> Spread:
+        return Spread.from_moments(self.trig_moment(1), self.trig_moment(2))
+
+    def describe(self) -> dict[str, Array]:
+        """Mean direction, resultant length, variance, std, dispersion, skewness and kurtosis."""
+        return self._spread().describe()
+
+    @property
+    def mean(self) -> Array:
+        """The mean direction, or NaN if there is none."""
+        return self.describe()["mean_direction"]
+
+    @property
+    def variance(self) -> Array:
+        """The circular variance: 1 minus the resultant length."""
+        return self._spread().variance
+
+    def __repr__(self) -> str:
+        arguments: dict[str, Any] = self.get_args()
+        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in arguments.items())})"

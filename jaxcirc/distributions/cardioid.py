@@ -1,0 +1,104 @@
+"""The cardioid distribution: density (1 + 2 rho cos(theta - mu))/2 pi."""
+
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import LOG_TAU, signed, wrap_for_cdf
+from jaxcirc.distributions import common, disc
+from jaxcirc.distributions.cardioid_terms import coefficients, height, quantile, signed_mass, terms
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import Between, Direction, Params
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.recipe import Chart, Likelihood, Recipe
+from jaxcirc.numerics.arrays import promote
+from jaxcirc.numerics.log_affine import Affine, sum_log_affine
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    theta, mu, rho = promote(theta, mu, rho)
+    return jnp.log(height(theta - mu, rho)) - LOG_TAU
+
+
+@jax.jit
+def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    theta, mu, rho = promote(theta, mu, rho)
+    theta = wrap_for_cdf(theta)
+    t = signed(theta)
+    mass = signed_mass(t, mu, rho)
+    return common.pin_ends(jnp.where(t < theta, 1 + mass, mass), theta)
+
+
+@jax.jit
+def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    u, mu, rho = promote(u, mu, rho)
+    u = common.check_level(u)
+    return quantile(u, 1 - u, mu, rho)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
+    mu, rho = promote(mu, rho)
+    return common.rotate_draws(icdf(common.open_uniform(key, shape, mu, rho), 0.0, rho), mu)
+
+
+@jax.jit
+def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    p, mu, rho = promote(p, mu, rho)
+    return common.rotate_moment(jnp.where(p == 0, 1, jnp.where(jnp.abs(p) == 1, rho, 0)), p, mu)
+
+
+@jax.jit
+def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
+    return common.mode_unless_flat(mu, rho)
+
+
+def _match(first: Resultant) -> Params:
+    return {"mu": first.direction, "rho": jnp.minimum(first.length, 0.5)}
+
+
+_Prepared = tuple[Affine, Array]
+
+
+def _prepare(sample: Sample) -> _Prepared:
+    return terms(sample.theta)[0], sample.shares
+
+
+def _mean_logpdf(data: _Prepared, mu: Array, rho: Array) -> Array:
+    return sum_log_affine(*coefficients(mu, rho), *data) - LOG_TAU
+
+
+def _start(data: _Prepared) -> Array:
+    # The likelihood is concave on the disc, so one start will do.
+    density, shares = data
+    return 0.9 * jnp.stack([shares @ density.u, shares @ density.v])[None, None]
+
+
+_CHART = Chart(
+    starts=_start,
+    loss=lambda z, data: -sum_log_affine(*disc.coefficients(z), *data),
+    params=lambda z, data: disc.to_polar(z),
+)
+
+
+class Cardioid(Family):
+    """Mean direction `mu` and resultant length `rho` in [0, 1/2]."""
+
+    short_name = "cardioid"
+    domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": Between(0.0, 0.5)}
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
+    recipe = Recipe(
+        starts=lambda sample, fixed: disc.polar_grid(fixed, sample.theta),
+        match=_match,
+        likelihood=Likelihood(_prepare, _mean_logpdf, _CHART),
+        on_disc=True,
+    )
+
+    def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:
+        super().__init__(mu, rho, validate_args=validate_args)

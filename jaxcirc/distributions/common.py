@@ -1,0 +1,94 @@
+"""Pieces that several families' pure functions share."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.wrapping import TAU, signed, wrap, wrap_for_cdf
+from jaxcirc.numerics.arrays import nudge, promote
+from jaxcirc.numerics.elementary import sincos
+from jaxcirc.numerics.quadrature import integrate
+from jaxcirc.numerics.roots import invert_increasing
+
+Shape = tuple[int, ...]
+
+
+def draw_shape(shape: Shape | None, *params: Array) -> Shape:
+    """The shape of the draws: as asked, or else that of the parameters."""
+    return jnp.broadcast_shapes(shape or (), *(param.shape for param in params))
+
+
+def open_uniform(key: Array, shape: Shape | None, *params: Array) -> Array:
+    """Uniform draws on (0, 1), in the parameters' type."""
+    dtype = jnp.result_type(float, *params)
+    u = jax.random.uniform(key, draw_shape(shape, *params), dtype)
+    return jnp.maximum(u, jnp.finfo(dtype).epsneg)
+
+
+def rotate_draws(offsets: Array, mu: Array) -> Array:
+    """Turn draws about 0 into draws about mu."""
+    return wrap(offsets + lax.broadcast_to_rank(mu, offsets.ndim))
+
+
+def rotate_moment(length: Array, p: Array, mu: Array) -> Array:
+    """The p-th moment of a distribution symmetric about mu, from its signed length."""
+    sin, cos = sincos(p * mu)
+    return lax.complex(length * cos, length * sin)
+
+
+def mode_unless_flat(mu: ArrayLike, concentration: ArrayLike) -> Array:
+    mu, concentration = promote(mu, concentration)
+    return jnp.where(concentration > 0, wrap(mu), jnp.nan)[..., None]
+
+
+def check_level(u: Array) -> Array:
+    """A probability, or NaN."""
+    return jnp.where((u >= 0) & (u <= 1), u, jnp.nan)
+
+
+def pin_ends(probability: Array, theta: Array) -> Array:
+    """Make a cdf exactly 0 and 1 at its ends, and keep it between them."""
+    exact = jnp.where(theta == 0, 0, jnp.where(theta == TAU, 1, jnp.clip(probability, 0, 1)))
+    return nudge(probability, jnp.where(jnp.isnan(probability), jnp.nan, exact))
+
+
+def invert_cdf(cdf: Callable[..., Array], u: ArrayLike, *params: ArrayLike) -> Array:
+    """The quantile function of any continuous cdf(theta, *params)."""
+    u, *rest = promote(u, *params)
+    guess = jnp.broadcast_to(TAU * u, draw_shape(u.shape, *rest))
+    return invert_increasing(lambda theta: cdf(theta, *rest), check_level(u), guess, 0, TAU)
+
+
+def symmetric_cdf(
+    tail: Callable[[Array, Array], Array],
+    logpdf: Callable[[Array, Array, Array], Array],
+    theta: Array,
+    mu: Array,
+    concentration: Array,
+) -> Array:
+    """The cdf of a density symmetric about mu, with its relative accuracy kept in the tails.
+
+    tail(d, concentration) is the mass from mu + d to mu + pi, for d in [0, pi].
+    """
+
+    def from_antimode(offset: Array) -> tuple[Array, Array]:
+        past_mode = offset >= 0
+        sign = jnp.where(past_mode, 1, -1).astype(offset.dtype)
+        return past_mode.astype(offset.dtype), -sign * tail(sign * offset, concentration)
+
+    theta = wrap_for_cdf(theta)
+    start, end = signed(-mu), signed(theta - mu)
+    start_whole, start_part = from_antimode(start)
+    end_whole, end_part = from_antimode(end)
+    turns = jnp.round((start + theta - end) / TAU)
+    mass = (turns + end_whole - start_whole) + (end_part - start_part)
+
+    # Where the two tails cancel, the arc is so short that the density is nearly flat on it.
+    def density(t: Array) -> Array:
+        return jnp.exp(logpdf(t, mu[..., None], concentration[..., None]))
+
+    short = (mass < 0.01 * jnp.abs(start_part)) & (theta < 0.05)
+    return pin_ends(jnp.where(short, integrate(density, 0 * theta, theta, 3), mass), theta)

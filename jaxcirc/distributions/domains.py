@@ -1,0 +1,141 @@
+"""The ranges of parameters. One declaration drives validation, fitting and test inputs.
+
+Each domain is the image of the real line under `from_free`. A bound that belongs to the domain is
+a fold of that map, as 0 is of x^2. An optimum on the bound is then an ordinary stationary point,
+which Newton's method reaches as fast as any other and implicit differentiation handles unchanged.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import constraints
+
+from jaxcirc.angles.wrapping import wrap_estimate
+from jaxcirc.errors import InputError, require
+from jaxcirc.numerics.arrays import epsilon, nudge
+
+Params = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Domain(ABC):
+    low: float = -math.inf
+    high: float = math.inf
+    closed: ClassVar[tuple[bool, bool]] = (False, False)
+    is_direction: ClassVar[bool] = False
+
+    @abstractmethod
+    def from_free(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def to_free(self, value: Array) -> Array: ...
+
+    @property
+    def constraint(self) -> constraints.Constraint:
+        if self.high < math.inf:
+            return constraints.interval(self.low, self.high)
+        if self.low == -math.inf:
+            return constraints.real
+        bound = constraints.greater_than_eq if self.closed[0] else constraints.greater_than
+        return bound(self.low)
+
+    def contains(self, value: Any) -> Any:
+        above = value >= self.low if self.closed[0] else value > self.low
+        return above & (value <= self.high if self.closed[1] else value < self.high)
+
+    def on_bound(self, value: Any) -> Any:
+        return self.contains(value) & ((value == self.low) | (value == self.high))
+
+    def tidy(self, value: Array) -> Array:
+        """An estimate as it is reported: exactly on a bound if within rounding error of it."""
+        for bound, closed in zip((self.low, self.high), self.closed, strict=True):
+            if closed:
+                near = jnp.abs(value - bound) < 8 * epsilon(value)
+                value = jnp.where(near, nudge(value, bound), value)
+        return value
+
+    def check(self, name: str, value: Any) -> None:
+        values = np.asarray(value)
+        if values.dtype.kind not in "iuf":
+            raise InputError(f"{name} must be a real number, got {value!r}")
+        interval = f"{'(['[self.closed[0]]}{self.low:g}, {self.high:g}{')]'[self.closed[1]]}"
+        rule = "finite" if self.low == -math.inf else f"in {interval}"
+        require(self.contains(values), values, name, rule)
+
+
+@dataclass(frozen=True)
+class Direction(Domain):
+    """Any angle."""
+
+    is_direction = True
+    void_without: str | None = None
+    """The parameter that, when it is 0, leaves this direction without meaning."""
+
+    def from_free(self, x: Array) -> Array:
+        return x
+
+    def to_free(self, value: Array) -> Array:
+        return value
+
+    def tidy(self, value: Array) -> Array:
+        return wrap_estimate(value)
+
+
+@dataclass(frozen=True)
+class Positive(Domain):
+    """(0, inf)."""
+
+    low: float = 0.0
+
+    def from_free(self, x: Array) -> Array:
+        return self.low + jnp.exp(x)
+
+    def to_free(self, value: Array) -> Array:
+        return jnp.log(value - self.low)
+
+
+@dataclass(frozen=True)
+class AtLeast(Domain):
+    """[low, inf)."""
+
+    closed = (True, False)
+
+    def from_free(self, x: Array) -> Array:
+        return self.low + jnp.sinh(x) ** 2
+
+    def to_free(self, value: Array) -> Array:
+        return jnp.arcsinh(jnp.sqrt(value - self.low))
+
+
+@dataclass(frozen=True)
+class Between(Domain):
+    """[low, high]."""
+
+    closed = (True, True)
+
+    def from_free(self, x: Array) -> Array:
+        return self.low + (self.high - self.low) * jnp.sin(x) ** 2
+
+    def to_free(self, value: Array) -> Array:
+        return jnp.arcsin(jnp.sqrt(jnp.clip((value - self.low) / (self.high - self.low), 0, 1)))
+
+
+@dataclass(frozen=True)
+class BelowOne(Domain):
+    """[0, 1)."""
+
+    low: float = 0.0
+    high: float = 1.0
+    closed = (True, False)
+
+    def from_free(self, x: Array) -> Array:
+        # tanh(x)^2, in a form whose derivative keeps its digits near 1.
+        return 1 - jnp.cosh(x) ** -2
+
+    def to_free(self, value: Array) -> Array:
+        return jnp.arcsinh(jnp.sqrt(value / (1 - value)))

@@ -1,0 +1,203 @@
+"""The exponentiated cardioid (EC) of Paula, Nascimento and Amaral: a cardioid's cdf to a power.
+
+Its support is (0, 2 pi], so an angle of 0 is a full turn. The density jumps there, and has a pole
+if beta < 1. A fit therefore depends on where the zero direction lies.
+"""
+
+import math
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.core import Tracer
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Resultant
+from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed, wrap_estimate, wrap_for_cdf
+from jaxcirc.distributions import cardioid, common
+from jaxcirc.distributions.cardioid_terms import coefficients, height, quantile, terms
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import Between, Direction, Positive
+from jaxcirc.distributions.exponentiated_cardioid_fit import RECIPE
+from jaxcirc.distributions.family import Family, Functions, as_parameter
+from jaxcirc.distributions.measures import Spread, polar
+from jaxcirc.numerics.arrays import epsilon, nudge, promote, tiny
+from jaxcirc.numerics.elementary import haversine, sin, sincos
+from jaxcirc.numerics.quadrature import graded_rule
+from jaxcirc.numerics.roots import invert_increasing
+
+_ORDERS_PER_PANEL = 2
+_PANELS = 32
+
+
+def _log_cardioid_cdf(theta: Array, mu: Array, rho: Array) -> Array:
+    return terms(signed(theta))[1].log_at(*coefficients(mu, rho))
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    theta, mu, rho, beta = promote(theta, mu, rho, beta)
+    log_base = jnp.log(beta * height(theta - mu, rho)) - LOG_TAU
+    return log_base + (beta - 1) * _log_cardioid_cdf(theta, mu, rho)
+
+
+@jax.jit
+def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    theta, mu, rho, beta = promote(theta, mu, rho, beta)
+    start = (wrap_for_cdf(theta) == 0) & ~jnp.isnan(mu + rho + beta)
+    return jnp.where(start, 0, jnp.exp(beta * _log_cardioid_cdf(theta, mu, rho)))
+
+
+@jax.jit
+def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    u, mu, rho, beta = promote(u, mu, rho, beta)
+    log_level = jnp.log(jnp.where(u == 0, 0.5, common.check_level(u))) / beta
+    return jnp.where(u == 0, 0, quantile(jnp.exp(log_level), -jnp.expm1(log_level), mu, rho))
+
+
+@jax.jit
+def approximate_icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    """The paper's quantile, with the sine replaced by five Taylor pieces. `icdf` is exact."""
+    u, mu, rho, beta = promote(u, mu, rho, beta)
+    # x = theta - mu solves x + 2 rho sin(x) = y.
+    y = TAU * common.check_level(u) ** (1 / beta) - mu - 2 * rho * sin(mu)
+    turns = jnp.floor(y / TAU)
+    y = y - TAU * turns
+
+    def parabola(centre: float, bend: Array) -> Array:
+        excess = y - centre - 2 * bend
+        return centre + 2 * excess / (1 + jnp.sqrt(jnp.maximum(1 - 4 * bend * excess, 1e-12)))
+
+    pieces = [
+        y / (1 + 2 * rho),
+        parabola(math.pi / 2, rho),
+        math.pi + (y - math.pi) / jnp.maximum(1 - 2 * rho, 1e-12),
+        parabola(3 * math.pi / 2, -rho),
+        TAU + (y - TAU) / (1 + 2 * rho),
+    ]
+    knots = [0, 0.6, 2.62, 3.64, 5.76, TAU]
+    # A piece that is too flat would leave its own interval, so each is held to it.
+    x = jnp.select(
+        [y <= knot + 2 * rho * math.sin(knot) for knot in knots[1:-1]] + [~jnp.isnan(y)],
+        [jnp.clip(piece, *knots[i : i + 2]) for i, piece in enumerate(pieces)],
+        jnp.nan,
+    )
+    return jnp.clip(x + TAU * turns + mu, 0, TAU)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(
+    key: Array, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike, shape: Shape | None = None
+) -> Array:
+    params = promote(mu, rho, beta)
+    draws = icdf(common.open_uniform(key, shape, *params), *params)
+    # A draw that underflowed to 0 would be read as a full turn.
+    return nudge(draws, jnp.clip(draws, 1e3 * tiny(draws), TAU * (1 - epsilon(draws))))
+
+
+def _masses(panels: int, mu: Array, rho: Array, beta: Array) -> tuple[Array, Array]:
+    """Angles and probabilities, along a new last axis, that stand in for the distribution."""
+    nodes, weights = graded_rule(panels)
+    t = lax.broadcast_to_rank(jnp.asarray(math.pi * np.r_[nodes, -nodes], mu.dtype), mu.ndim + 1)
+    widths = jnp.asarray(math.pi * np.r_[weights, weights], mu.dtype).reshape(t.shape)
+    masses = widths * jnp.exp(logpdf(t, mu[..., None], rho[..., None], beta[..., None]))
+    # What the rule misses is in the pole, closer to 0 than its first node.
+    return t, masses.at[..., 0].add(1 - masses.sum(-1))
+
+
+def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
+    order = 1 if isinstance(p, Tracer) else int(np.max(np.abs(np.asarray(p)), initial=1))
+    panels = max(_PANELS, 2 ** math.ceil(math.log2(order / _ORDERS_PER_PANEL)))
+    return _trig_moment(panels, p, mu, rho, beta)
+
+
+@partial(jax.jit, static_argnums=0)
+def _trig_moment(panels: int, *arguments: ArrayLike) -> Array:
+    p, *params = promote(*arguments)
+    t, masses = _masses(panels, *params)
+    sin, cos = sincos(p[..., None] * t)
+    moment = lax.complex((masses * cos).sum(-1), (masses * sin).sum(-1))
+    return jnp.where(jnp.abs(p) <= _ORDERS_PER_PANEL * panels, moment, jnp.nan)
+
+
+@jax.jit
+def _spread(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Spread:
+    t, masses = _masses(_PANELS, *promote(mu, rho, beta))
+    direction, length = polar(_trig_moment(_PANELS, 1, mu, rho, beta))
+    variance = (masses * 2 * haversine(t - direction[..., None])).sum(-1)
+    first = Resultant(direction, length, variance)
+    return Spread.about(first, t, lambda values: (masses * values).sum(-1))
+
+
+def _rise(theta: Array, mu: Array, rho: Array, beta: Array) -> Array:
+    """A positive multiple of the density's slope, on [0, 2 pi]."""
+    curve = 2 * rho * sin(theta - mu) * cardioid.cdf(theta, mu, rho)
+    return (beta - 1) * height(theta - mu, rho) ** 2 / TAU - curve
+
+
+@jax.jit
+def modes(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    """The interior maxima, and 2 pi if the density still rises there. The pole is not counted."""
+    params = jnp.broadcast_arrays(*promote(mu, rho, beta))
+    return jnp.vectorize(_modes, signature="(),(),()->(k)")(*params)
+
+
+def _modes(mu: Array, rho: Array, beta: Array) -> Array:
+    # Small bumps sit against the ends and the cardioid's extremes, so the scan is finest there.
+    extremes = jnp.sort(wrap_estimate(lax.stop_gradient(jnp.stack([mu, mu + math.pi]))))
+    edges = jnp.pad(extremes, 1, constant_values=(0, TAU))
+    fractions = jnp.asarray(np.sin(np.arange(256) * math.pi / 512) ** 2, mu.dtype)
+    grid = jnp.append(edges[:-1, None] + jnp.outer(jnp.diff(edges), fractions), edges[-1])
+    slope = _rise(grid, mu, rho, beta)
+    rising = (slope > 0).at[-1].set(slope[-1] > 64 * epsilon(mu))
+
+    (peaks,) = jnp.nonzero(rising & ~jnp.append(rising[1:], False), size=2, fill_value=-1)
+    interior = (peaks >= 0) & (peaks < len(grid) - 1)
+    low, high = grid[peaks], grid[peaks + 1]
+    roots = invert_increasing(
+        lambda theta: jnp.where(interior, -_rise(theta, mu, rho, beta), theta - 1),
+        jnp.zeros_like(low),
+        jnp.where(interior, (low + high) / 2, 1),
+        low,
+        high,
+    )
+    found = jnp.where(interior, roots, jnp.where(peaks >= 0, TAU, jnp.nan))
+    # Only the cardioid itself is continuous at 0, so that a rise there is no mode.
+    plain = jnp.pad(cardioid.modes(mu, rho), (0, 1), constant_values=jnp.nan)
+    return jnp.where(beta == 1, plain, found)
+
+
+def modality(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    """The paper's classification: 0 for amodal, 1 for unimodal and 2 for bimodal."""
+    return jnp.sum(~jnp.isnan(modes(mu, rho, beta)), axis=-1)
+
+
+class ExponentiatedCardioid(Family):
+    """The cardioid of `mu` and `rho`, with its cdf raised to the power `beta` > 0."""
+
+    short_name = "ec"
+    domains: ClassVar = {
+        "mu": Direction(void_without="rho"),
+        "rho": Between(0.0, 0.5),
+        "beta": Positive(),
+    }
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    recipe = RECIPE
+    special_cases = ("uniform", "cardioid")
+
+    def __init__(
+        self, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike, *, validate_args: bool | None = None
+    ) -> None:
+        super().__init__(mu, rho, beta, validate_args=validate_args)
+
+    def approximate_icdf(self, q: ArrayLike) -> Array:
+        """The paper's five-piece approximation to `icdf`."""
+        return approximate_icdf(as_parameter(q), **self.get_args())
+
+    def modality(self) -> Array:
+        """The number of modes: 0, 1 or 2."""
+        return modality(**self.get_args())

@@ -1,0 +1,116 @@
+"""The exponentiated cardioid's likelihood, with beta profiled out, and where to start on it."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import LOG_TAU, TAU
+from jaxcirc.distributions import disc
+from jaxcirc.distributions.cardioid_terms import coefficients, terms
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.recipe import Chart, Likelihood, Recipe
+from jaxcirc.numerics.arrays import epsilon, map_in_memory
+from jaxcirc.numerics.elementary import sincos
+from jaxcirc.numerics.log_affine import Affine, sum_log_affine
+
+
+class _Prepared(NamedTuple):
+    density: Affine
+    cdf: Affine
+    sample: Sample
+
+
+def _prepare(sample: Sample) -> _Prepared:
+    return _Prepared(*terms(sample.theta), sample)
+
+
+def _mean_logs(level: Array, slope: Array, data: _Prepared) -> tuple[Array, Array]:
+    shares = data.sample.shares
+    return sum_log_affine(level, slope, data.density, shares), sum_log_affine(
+        level, slope, data.cdf, shares
+    )
+
+
+def _mean_logpdf(data: _Prepared, mu: Array, rho: Array, beta: Array) -> Array:
+    log_density, log_cdf = _mean_logs(*coefficients(mu, rho), data)
+    return jnp.log(beta) + (beta - 1) * log_cdf + log_density - LOG_TAU
+
+
+def _profile_loss(z: Array, data: _Prepared) -> Array:
+    log_density, log_cdf = _mean_logs(*disc.coefficients(z), data)
+    return jnp.log(-log_cdf) + log_cdf - log_density
+
+
+def _best_beta(level: Array, slope: Array, data: _Prepared) -> Array:
+    return 1 / jnp.abs(sum_log_affine(level, slope, data.cdf, data.sample.shares))
+
+
+def _params(z: Array, data: _Prepared) -> Params:
+    return disc.to_polar(z) | {"beta": _best_beta(*disc.coefficients(z), data)}
+
+
+def _sectors() -> np.ndarray:
+    """Three rings of the disc as complex numbers, in six sectors, one of them centred on -1."""
+    rings = []
+    for radius, count in ((0.25, 1), (0.55, 2), (0.88, 3)):
+        turns = (np.arange(6 * count) + 0.48) / (6 * count) - 1 / 12
+        rings.append(radius * np.exp(1j * TAU * turns).reshape(6, count))
+    return np.concatenate(rings, axis=1)
+
+
+def _disc_starts(data: _Prepared) -> Array:
+    """Starts across the disc, and at the data's own scale near z = -1.
+
+    There the density vanishes close to the zero direction, at the angle of -z, and the likelihood
+    has features as fine as the observations near that direction.
+    """
+    theta, dtype = data.sample.theta, data.sample.theta.dtype
+    # An observation that follows a wide gap makes a narrow peak on the rim, at a third its angle.
+    ahead = jnp.where(theta > epsilon(theta) ** 0.75, theta, math.pi)
+    ladder = 0.99 * ahead.min() * (math.pi / ahead.min()) ** (jnp.arange(12, dtype=dtype) / 12)
+    followers = jax.vmap(lambda rung: jnp.where(ahead > rung, ahead, math.pi).min())(ladder)
+    peaks = _near_seam(followers.reshape(6, 2).T, 0.31, 0.004)
+    # Data that all lie near the zero direction have their whole landscape at that scale.
+    scale = data.sample.mean(jnp.abs(theta))
+    angles = jnp.asarray(
+        [[-1.6, -1.0, -0.7, -0.45, -0.25, -0.6], [1.2, 0.7, 0.4, 0.15, 0, 0]], dtype
+    )
+    depths = jnp.asarray([[0.2, 0.05, 0.05, 0.05, 0.05, 0.5], [0.2, 0.1, 0.1, 0.1, 0.3, 1]], dtype)
+    sectors = jnp.asarray(np.stack([_sectors().real, _sectors().imag], -1), dtype)
+    return jnp.concatenate([sectors, peaks, _near_seam(scale, angles, depths)])
+
+
+def _near_seam(scale: Array, angle: Array | float, depth: Array | float) -> Array:
+    sin, cos = sincos(scale * angle)
+    return -jnp.exp(-scale * depth)[..., None] * jnp.stack([cos, sin], -1)
+
+
+def _margin(data: _Prepared) -> Array:
+    return 0.03 + 2 / jnp.sum(data.sample.shares > 0).astype(data.sample.n.dtype)
+
+
+def _starts(sample: Sample, fixed: Params) -> Params:
+    data = _prepare(sample)
+    if "mu" in fixed or "rho" in fixed:
+        grid = disc.polar_grid(fixed, sample.theta)
+    else:
+        grid = jax.vmap(jax.vmap(disc.to_polar))(_disc_starts(data))
+    mu, rho = jnp.broadcast_arrays(*map(jnp.atleast_2d, (grid["mu"], grid["rho"])))
+    pairs = coefficients(mu.ravel(), rho.ravel())
+    beta = map_in_memory(lambda pair: _best_beta(*pair, data), pairs, len(sample.theta))
+    return {"mu": mu, "rho": rho, "beta": beta.reshape(mu.shape)}
+
+
+RECIPE = Recipe(
+    starts=_starts,
+    likelihood=Likelihood(
+        _prepare, _mean_logpdf, Chart(_disc_starts, _profile_loss, _params, _margin)
+    ),
+    on_disc=True,
+    zero_is_full_turn=True,
+)

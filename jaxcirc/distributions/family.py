@@ -1,0 +1,107 @@
+"""The thin class that ties a family's pure functions to NumPyro."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.core import Tracer
+from jax.typing import ArrayLike
+
+from jaxcirc.distributions.base import CircularDistribution
+from jaxcirc.distributions.domains import Domain
+from jaxcirc.distributions.measures import Spread
+from jaxcirc.distributions.recipe import Recipe
+from jaxcirc.errors import InputError, require
+
+
+class Functions(NamedTuple):
+    """A family's pure functions. Each takes the parameters by name, after its own argument."""
+
+    logpdf: Callable[..., Array]
+    cdf: Callable[..., Array]
+    icdf: Callable[..., Array]
+    sample: Callable[..., Array]
+    trig_moment: Callable[..., Array]
+    modes: Callable[..., Array]
+    spread: Callable[..., Spread] | None = None
+    """Worth giving if the variance can be tiny. Otherwise it follows from `trig_moment`."""
+
+
+class Family(CircularDistribution):
+    """A parametric family. A subclass declares the class variables and its `__init__`."""
+
+    short_name: ClassVar[str]
+    domains: ClassVar[Mapping[str, Domain]]
+    functions: ClassVar[Functions]
+    recipe: ClassVar[Recipe]
+    special_cases: ClassVar[tuple[str, ...]] = ("uniform",)
+    """The short names of the families nested in this one."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        cls.arg_constraints = {name: domain.constraint for name, domain in cls.domains.items()}
+        cls.reparametrized_params = list(cls.domains)
+        super().__init_subclass__(**kwargs)
+
+    def __init__(self, *values: ArrayLike, validate_args: bool | None = None) -> None:
+        for name, value in zip(self.domains, values, strict=True):
+            setattr(self, name, as_parameter(value))
+        try:
+            batch_shape = self.batch_shape
+        except ValueError:
+            shapes = ", ".join(f"{k} {np.shape(v)}" for k, v in self.get_args().items())
+            raise InputError(f"the parameters' shapes must broadcast, got {shapes}") from None
+        super().__init__(batch_shape, validate_args=validate_args)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        # Read from the leaves, so that it stays true when vmap adds or removes an axis.
+        return np.broadcast_shapes(*map(np.shape, self.get_args().values()))
+
+    def validate_args(self, strict: bool = True) -> None:
+        for name, value in self.get_args().items():
+            if not isinstance(value, Tracer):
+                self.domains[name].check(name, value)
+            elif strict:
+                raise RuntimeError(f"{name} is traced, so it cannot be validated")
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return self.functions.logpdf(as_parameter(value), **self.get_args())
+
+    def cdf(self, value: ArrayLike) -> Array:
+        return self.functions.cdf(as_parameter(value), **self.get_args())
+
+    def icdf(self, q: ArrayLike) -> Array:
+        return self.functions.icdf(as_parameter(q), **self.get_args())
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        return self.functions.sample(key, **self.get_args(), shape=self.shape(tuple(sample_shape)))
+
+    def trig_moment(self, p: ArrayLike) -> Array:
+        return self.functions.trig_moment(as_order(p), **self.get_args())
+
+    def modes(self) -> Array:
+        return self.functions.modes(**self.get_args())
+
+    def _spread(self) -> Spread:
+        spread = self.functions.spread
+        return super()._spread() if spread is None else spread(**self.get_args())
+
+
+def as_parameter(value: Any) -> Any:
+    """Make a list or a Series an array. NumPy values stay as they are, and keep their precision."""
+    if isinstance(value, Array | int | float):
+        return value
+    traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
+    return jnp.asarray(value) if traced else np.asarray(value)
+
+
+def as_order(p: Any) -> Any:
+    """Check the order of a trigonometric moment, unless it is traced."""
+    p = as_parameter(p)
+    if isinstance(p, Tracer):
+        return p
+    require(np.asarray(p) % 1 == 0, p, "p", "a whole number")
+    return np.asarray(p, np.int32)

@@ -1,0 +1,101 @@
+"""How a family is started and parameterised for a fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import TAU
+from jaxcirc.distributions.domains import Params
+
+
+class Chart(NamedTuple):
+    """Unconstrained coordinates x, and a function to minimise in them."""
+
+    starts: Callable[[Any], Array]
+    """data -> shape (groups, candidates, len(x)). The best candidate of each group is polished."""
+    loss: Callable[[Array, Any], Array]
+    """(x, data) -> a number of order 1, such as the negative mean log density."""
+    params: Callable[[Array, Any], Params]
+    margin: Callable[[Any], Array] | None = None
+    """data -> how far above the best loss so far a start may be, and still be polished."""
+
+
+class Likelihood(NamedTuple):
+    """A faster way to the likelihood than `logpdf` on each angle."""
+
+    prepare: Callable[[Sample], Any]
+    """Sufficient statistics, or whatever else does not depend on the parameters."""
+    mean_logpdf: Callable[..., Array]
+    """(prepared, **params) -> the weighted mean log density."""
+    chart: Chart | None = None
+    """Coordinates for maximising it over all parameters. Its data are what `prepare` gives."""
+    matched: bool = False
+    """Whether `Recipe.match` gives its maximum, so that there is nothing to search for."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    starts: Callable[[Sample, Params], Params]
+    """(sample, fixed) -> candidates for each parameter, broadcasting to (groups, candidates)."""
+    match: Callable[[Resultant], Params] | None = None
+    """The member with a given first moment, if that moment settles every parameter."""
+    likelihood: Likelihood | None = None
+    collapses: Callable[[Sample, Params], Array] | None = None
+    """(sample, estimate) -> whether the likelihood has no single maximum, though the data vary."""
+    on_disc: bool = False
+    """Whether `mu` and `rho` <= 1/2 are best searched together, as a point of the unit disc."""
+    zero_is_full_turn: bool = False
+    """Whether an observed 0 lies at the end of the turn, not at its start."""
+
+
+def direction_grid(groups: int, candidates: int) -> np.ndarray:
+    """Evenly spaced directions, a sector to each group. They avoid round numbers, as data don't."""
+    count = groups * candidates
+    return ((np.arange(count) + 0.382) * TAU / count).reshape(groups, candidates)
+
+
+def match_resultant_length(first: Resultant) -> Params:
+    """`Recipe.match` for a family whose `rho` is its resultant length."""
+    rho = jnp.where(first.length < 0.5, first.length, 1 - first.variance)
+    return {"mu": first.direction, "rho": rho}
+
+
+def location_scale_starts(
+    match: Callable[[Resultant], Params],
+) -> Callable[[Sample, Params], Params]:
+    """Starts for a family with a direction `mu` and a concentration, which `match` gives.
+
+    Concentrations run from nearly uniform to far tighter than the sample. They are tried at the
+    mean direction, at some of the observations, and around the circle.
+    """
+
+    def starts(sample: Sample, fixed: Params) -> Params:
+        first, dtype = sample.resultant(), sample.theta.dtype
+        if "mu" in fixed:
+            first = first.along(fixed["mu"])
+            directions = jnp.full((2, 1), fixed["mu"])
+        else:
+            directions = _telling_directions(sample, first.direction)
+        factors: Sequence[float] = (1.0,) if set(fixed) - {"mu"} else (1e-3, 0.03, 0.3, 1.0, 3.0)
+        variance = jnp.clip(first.variance * jnp.asarray(factors, dtype), max=0.98)
+        mu, variance = jnp.broadcast_arrays(directions[:, :, None], variance[None, None])
+        if "mu" in fixed:  # With one direction to try, each concentration is polished.
+            mu, variance = mu[0].T, variance[0].T
+        mu, variance = mu.reshape(len(mu), -1), variance.reshape(len(mu), -1)
+        return match(Resultant(mu, 1 - variance, variance))
+
+    return starts
+
+
+def _telling_directions(sample: Sample, mean: Array) -> Array:
+    dtype = mean.dtype
+    levels = (jnp.arange(32, dtype=dtype) + 0.5) / 32
+    picked = jnp.searchsorted(jnp.cumsum(sample.shares), levels, method="compare_all")
+    observed = sample.theta[jnp.minimum(picked, len(sample.theta) - 1)].reshape(4, 8)
+    around = mean + jnp.asarray(direction_grid(4, 6), dtype)
+    return jnp.concatenate([observed, around], 1).at[0, -1].set(mean)

@@ -1,0 +1,152 @@
+"""The wrapped Cauchy distribution: density (1 - rho^2)/|e^(i theta) - rho e^(i mu)|^2/2 pi."""
+
+import math
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import LOG_TAU, signed, wrap_for_cdf
+from jaxcirc.distributions import common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import BelowOne, Direction, Params
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.measures import Spread
+from jaxcirc.distributions.recipe import (
+    Chart,
+    Likelihood,
+    Recipe,
+    location_scale_starts,
+    match_resultant_length,
+)
+from jaxcirc.numerics.arrays import epsilon, promote, weighted_sum
+from jaxcirc.numerics.elementary import haversine, log_positive, sin, sincos
+
+
+def _squared_distance(haversine: Array, rho: Array) -> Array:
+    return (1 - rho) ** 2 + 4 * rho * haversine
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    theta, mu, rho = promote(theta, mu, rho)
+    return jnp.log((1 - rho) * (1 + rho) / _squared_distance(haversine(theta - mu), rho)) - LOG_TAU
+
+
+@jax.jit
+def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    theta, mu, rho = promote(theta, mu, rho)
+    theta = wrap_for_cdf(theta)
+    # The difference of two arctangents, taken as one so that it has no branch and no cancellation.
+    (start_sin, start_cos), (end_sin, end_cos) = sincos(-mu / 2), sincos((theta - mu) / 2)
+    across = (1 - rho) ** 2 * start_cos * end_cos + (1 + rho) ** 2 * start_sin * end_sin
+    angle = jnp.arctan2((1 - rho) * (1 + rho) * sin(theta / 2), across)
+    return common.pin_ends(angle / math.pi, theta)
+
+
+@jax.jit
+def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    u, mu, rho = promote(u, mu, rho)
+    u = common.check_level(u)
+    rise, run = sincos(math.pi * jnp.where(u > 0.5, 1 - u, u))
+    across = (1 - rho) * (1 + rho) * jnp.where(u > 0.5, -run, run) + 2 * rho * sin(mu) * rise
+    return 2 * jnp.arctan2(_squared_distance(haversine(mu), rho) * rise, across)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
+    mu, rho = promote(mu, rho)
+    u, rho = promote(common.open_uniform(key, shape, mu, rho), rho)
+    rise, run = sincos(math.pi * (u - 0.5))
+    return common.rotate_draws(2 * jnp.arctan2((1 - rho) * rise, (1 + rho) * run), mu)
+
+
+@jax.jit
+def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    p, mu, rho = promote(p, mu, rho)
+    length = lax.pow(*jnp.broadcast_arrays(rho, jnp.abs(p).astype(jnp.int32)))
+    return common.rotate_moment(length, p, mu)
+
+
+@jax.jit
+def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
+    return common.mode_unless_flat(mu, rho)
+
+
+@jax.jit
+def _spread(mu: ArrayLike, rho: ArrayLike) -> Spread:
+    mu, rho = promote(mu, rho)
+    return Spread.symmetric(mu, rho, 1 - rho, (1 - rho) * (3 - rho) / 2)
+
+
+class _Centred(NamedTuple):
+    """Sines and cosines of half of each angle from the mean direction."""
+
+    sin: Array
+    cos: Array
+    shares: Array
+    first: Resultant
+
+
+def _prepare(sample: Sample) -> _Centred:
+    first = lax.stop_gradient(sample.resultant())
+    return _Centred(*sincos((sample.theta - first.direction) / 2), sample.shares, first)
+
+
+def _mean_logpdf(data: _Centred, mu: Array, rho: Array) -> Array:
+    turn_sin, turn_cos = sincos((mu - data.first.direction) / 2)
+    distance = _squared_distance((data.sin * turn_cos - data.cos * turn_sin) ** 2, rho)
+    return (
+        jnp.log((1 - rho) * (1 + rho)) - weighted_sum(data.shares, log_positive(distance)) - LOG_TAU
+    )
+
+
+# The tangent of the half angle is Cauchy on the line. The chart is its location and log scale, in
+# which the likelihood has one stationary point, and neither rho = 0 nor rho near 1 is special.
+
+
+def _start(data: _Centred) -> Array:
+    scale = jnp.sqrt(data.first.variance / 2)
+    scale = jnp.where(scale > 0.5, data.first.variance / (1 + data.first.length), scale**1.5)
+    return jnp.stack([0 * scale, jnp.log(scale)])[None, None]
+
+
+def _loss(x: Array, data: _Centred) -> Array:
+    distance = (data.sin - x[0] * data.cos) ** 2 + jnp.exp(2 * x[1]) * data.cos**2
+    return weighted_sum(data.shares, log_positive(distance)) - x[1]
+
+
+def _params(x: Array, data: _Centred) -> Params:
+    location, scale = x[0], jnp.exp(x[1])
+    near, far = jnp.hypot(1 - scale, location), jnp.hypot(1 + scale, location)
+    turn = jnp.arctan2(2 * location, (1 - scale) * (1 + scale) - location**2)
+    return {"mu": data.first.direction + turn, "rho": near / far}
+
+
+def _collapses(sample: Sample, estimate: Params) -> Array:
+    """Whether one angle holds half the weight (Kent and Tyler, 1988). A fit is drawn to it."""
+    nearest = sample.theta[jnp.argmin(jnp.abs(signed(sample.theta - estimate["mu"])))]
+    noise = 16 * epsilon(nearest)
+    tied = jnp.abs(signed(sample.theta - nearest)) < noise
+    return sample.mean(tied.astype(nearest.dtype)) >= 0.5 - noise
+
+
+class WrappedCauchy(Family):
+    """Mean direction `mu` and resultant length `rho` in [0, 1)."""
+
+    short_name = "wrappedcauchy"
+    domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": BelowOne()}
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    recipe = Recipe(
+        starts=location_scale_starts(match_resultant_length),
+        match=match_resultant_length,
+        likelihood=Likelihood(_prepare, _mean_logpdf, Chart(_start, _loss, _params)),
+        collapses=_collapses,
+    )
+
+    def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:
+        super().__init__(mu, rho, validate_args=validate_args)

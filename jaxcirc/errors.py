@@ -1,0 +1,26 @@
+"""The error for mistakes that the user can mend."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class InputError(ValueError):
+    """Bad input. The message names the argument, the rule and the value."""
+
+
+def require(valid: ArrayLike, values: ArrayLike, name: str, rule: str) -> None:
+    """Raise for the first of `values` that is not `valid`."""
+    if np.all(valid):
+        return
+    index = tuple(int(i) for i in np.unravel_index(np.argmin(valid), np.shape(valid)))
+    place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+    raise InputError(f"{name} must be {rule}, got {np.asarray(values)[index]}{place}")
+
+
+def require_count(value: object, name: str, least: int, most: int | None = None) -> int:
+    """Return `value` if it is a whole number within the limits."""
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if whole and least <= (count := int(str(value))) and (most is None or count <= most):
+        return count
+    rule = f"of at least {least}" if most is None else f"from {least} to {most}"
+    raise InputError(f"{name} must be a whole number {rule}, got {value!r}")

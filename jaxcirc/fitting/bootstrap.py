@@ -1,0 +1,89 @@
+"""The parametric bootstrap: simulate from each fit of a batch, and score the simulated samples."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.errors import require, require_count
+from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.task import Task
+
+MAX_REPLICATIONS = 10**6
+_MAX_SIZE = 10**7
+_REPLICATIONS_IN_MEMORY = 2**19
+
+Refit = Callable[[Task], Estimate]
+Score = Callable[[Array, Refit], Any]
+
+
+def bootstrap(
+    task: Task,
+    estimate: Estimate,
+    replications: int,
+    seed: int,
+    score: Score,
+    summarise: Callable[[Any, np.ndarray], Any],
+) -> Any:
+    """Run score(theta, refit) on blocks of simulated samples, and summarise each fit's scores.
+
+    `refit(task)` fits the block as that task would. summarise(scores, places) gets arrays of
+    shape (len(places), replications, ...) for some places of the flattened batch, and returns
+    arrays with a row for each place. The result has the batch's shape.
+    """
+    require_count(replications, "replications", 1, MAX_REPLICATIONS)
+    require_count(seed, "seed", 0, 2**32 - 1)
+    truths = flatten_batch(estimate)
+    whole = np.abs(estimate.n - np.rint(estimate.n)) <= 1e-6 * estimate.n
+    rule = f"a whole number of at most {_MAX_SIZE} for a bootstrap"
+    require(whole & (estimate.n <= _MAX_SIZE), estimate.n, "the sum of the weights", rule)
+    sizes = np.where(truths.converged, np.rint(truths.n), 0).astype(np.int32)
+
+    def work(places: np.ndarray, block: Block) -> Any:
+        place, replication = places[block.members // replications], block.members % replications
+        rows = jax.tree.map(lambda leaf: block.pad(leaf[place]), truths)
+        counters = (block.pad(a).astype(np.uint32) for a in (place, replication))
+        theta = _simulate(block.length, np.uint32(seed), *counters, rows, block.pad(sizes[place]))
+        ones = np.ones(theta.shape, task.dtype)
+        return score(theta, lambda other: other.fit_block(block, theta, ones, place))
+
+    summaries = []
+    step = max(_REPLICATIONS_IN_MEMORY // replications, 1)
+    for places in np.split(np.arange(len(sizes)), range(step, len(sizes), step)):
+        blocks = plan_blocks(np.repeat(np.maximum(sizes[places], 1), replications))
+        scores = run_blocks(partial(work, places), blocks, task.dtype)
+        scores = jax.tree.map(lambda a: a.reshape(-1, replications, *a.shape[1:]), scores)
+        summaries.append(summarise(scores, places))
+    shape = task.samples.shape
+    return jax.tree.map(
+        lambda *a: np.concatenate(a).reshape(shape + a[0].shape[1:])[()], *summaries
+    )
+
+
+def flatten_batch(estimate: Estimate) -> Estimate:
+    rank = estimate.n.ndim
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[rank:]), estimate)
+
+
+def exceedance(observed: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+    """The Monte Carlo p-value of each observed statistic, from its row's values that are not NaN."""
+    usable = (~np.isnan(simulated)).sum(1)
+    # Statistics that are equal but for rounding count as ties.
+    beyond = (simulated >= (observed - 1e-9 * (1 + np.abs(observed)))[:, None]).sum(1)
+    return np.where(np.isnan(observed) | (usable == 0), np.nan, (1 + beyond) / (1 + usable))
+
+
+@partial(jax.jit, static_argnums=0)
+def _simulate(
+    length: int, seed: Array, place: Array, replication: Array, truths: Estimate, sizes: Array
+) -> Array:
+    def draw(place: Array, replication: Array, truth: Estimate, size: Array) -> Array:
+        key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), place), replication)
+        return jnp.where(jnp.arange(length) < size, truth.dist.sample(key, (length,)), jnp.nan)
+
+    return jax.vmap(draw)(place, replication, truths, sizes)

@@ -1,0 +1,115 @@
+"""`Comparison`, the result of `compare`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcirc.errors import InputError
+from jaxcirc.fitting import tables
+from jaxcirc.fitting.result import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+CRITERIA = ("bic", "aic", "aicc")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Several models fitted to the same samples. Only fits that converged are ranked."""
+
+    fits: dict[str, Fit]
+    """By model, in the order given."""
+    criterion: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.fits.values())).shape
+
+    @property
+    def best_model(self) -> Any:
+        """The name of each sample's best model, or None where no fit could be ranked."""
+        names = np.array([*self.fits, None], object)
+        return names[np.where(np.isinf(self._scores).all(0), -1, self._scores.argmin(0))]
+
+    @property
+    def best(self) -> Any:
+        """The best `Fit`. For a batch, an array of them, with None where there is none."""
+        names = self.best_model
+        if not self.shape:
+            if names is None:
+                ends = ", ".join(f"{name}: {fit.status}" for name, fit in self.fits.items())
+                raise InputError(f"no fit has a finite {self.criterion} to be ranked by ({ends})")
+            return self.fits[names]
+        best = np.empty(self.shape, object)
+        for index, name in np.ndenumerate(names):
+            best[index] = None if name is None else self.fits[name][index]
+        return best
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each sample and model, the best first.
+
+        `delta` is the criterion's excess over the best, and `support` is exp(-delta/2), scaled to
+        sum to 1 for each sample.
+        """
+        import pandas as pd
+
+        frames = [
+            tables.to_frame(self.shape, fit._columns() | standing)
+            for fit, standing in zip(self.fits.values(), self._standings(), strict=True)
+        ]
+        frame = pd.concat(frames).astype({"rank": "Int64"})
+        order = np.argsort(self._scores.reshape(len(frames), -1), axis=0, kind="stable")
+        frame = frame.iloc[(order * len(frames[0]) + np.arange(len(frames[0]))).T.ravel()]
+        last = ["loglik", "aic", "aicc", "bic", "delta", "support", "status"]
+        middle = [name for name in frame.columns if name not in ("rank", *last)]
+        return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
+
+    def plot(self) -> Figure:
+        """A rose diagram, a linear view and a P-P plot, in a row for each sample."""
+        from jaxcirc.plots.overview import overview
+
+        return overview(self._ranked() if not self.shape else list(self.fits.values()))
+
+    def __getitem__(self, index: Any) -> Any:
+        """The `Fit` of the model of that name, or the comparison for a part of the batch."""
+        if isinstance(index, str):
+            return self.fits[index]
+        return Comparison({name: fit[index] for name, fit in self.fits.items()}, self.criterion)
+
+    def __repr__(self) -> str:
+        head = f"Comparison by {self.criterion}"
+        if self.shape:
+            wins = Counter(self.best_model.ravel()).most_common()
+            tally = ", ".join(f"{name or 'none'} in {count}" for name, count in wins)
+            return f"{head}, for a batch of shape {self.shape}. Best: {tally}"
+        columns = ["rank", "model", "loglik", self.criterion, "delta", "support", "status"]
+        return f"{head}\n{self.to_frame()[columns].to_string(index=False)}"
+
+    @cached_property
+    def _scores(self) -> np.ndarray:
+        """The criterion by model and sample, infinite for a fit that cannot be ranked."""
+        fits = self.fits.values()
+        return np.stack([np.where(f.converged, getattr(f, self.criterion), np.inf) for f in fits])
+
+    def _ranked(self) -> list[Fit]:
+        """The fits to a single sample, the best first."""
+        fits = list(self.fits.values())
+        return [fits[i] for i in np.argsort(self._scores, kind="stable")]
+
+    def _standings(self) -> list[dict[str, np.ndarray]]:
+        """Each model's rank, delta and support, which are NaN where it is not ranked."""
+        scores = np.where(np.isinf(self._scores), np.nan, self._scores)
+        places = np.argsort(np.argsort(self._scores, axis=0, kind="stable"), axis=0)
+        rank = np.where(np.isnan(scores), np.nan, places + 1)
+        delta = scores - np.fmin.reduce(scores)
+        support = np.exp(-delta / 2) / np.maximum(np.nansum(np.exp(-delta / 2), axis=0), 1)
+        return [
+            {"rank": rank[i], "delta": delta[i], "support": support[i]} for i in range(len(scores))
+        ]

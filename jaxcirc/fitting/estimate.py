@@ -1,0 +1,85 @@
+"""What is asked of an estimator, and what it returns."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from jaxcirc.distributions.base import CircularDistribution
+from jaxcirc.distributions.domains import Direction
+from jaxcirc.errors import InputError, require_count
+from jaxcirc.fitting.search import Solver
+from jaxcirc.models.base import Model
+from jaxcirc.models.names import ModelLike, as_model
+
+
+class Status(IntEnum):
+    """How one fit ended. `Fit.status` holds these names in lower case."""
+
+    CONVERGED = 0
+    BOUNDARY = 1
+    """The optimum has a parameter on a bound of its range."""
+    DEGENERATE = 2
+    """There is no single optimum, as when all the angles are equal."""
+    TOO_FEW_DATA = 3
+    """There are fewer observations than free parameters."""
+    NOT_CONVERGED = 4
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Everything about a fit that is fixed at compile time."""
+
+    model: Model
+    method: str
+    solver: Solver
+
+
+def make_estimator(
+    model: ModelLike, method: str | None, optimizer: Any, max_steps: int | None
+) -> Estimator:
+    model = as_model(model)
+    if method is not None and method not in model.methods:
+        choices = ", ".join(model.methods)
+        raise InputError(f"method must be one of {choices} for {model.name}, got {method!r}")
+    if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
+        raise InputError(
+            f"optimizer must be one of optax's, like optax.adam(0.05), got {optimizer!r}"
+        )
+    if max_steps is not None:
+        max_steps = require_count(max_steps, "max_steps", 1, 10**9)
+    return Estimator(model, method or model.methods[0], Solver(optimizer, max_steps))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Estimate:
+    """The result of `mle`: a pytree of arrays with the batch's shape. Angles are in radians."""
+
+    params: dict[str, Any]
+    stderr: dict[str, Any]
+    loglik: Any
+    n: Any
+    n_params: Any
+    status: Any
+    """A `Status` code for each fit."""
+    model: Model = field(metadata={"static": True})
+
+    @property
+    def converged(self) -> Any:
+        """Whether the optimum was reached, inside the range or on its boundary."""
+        return self.status <= Status.BOUNDARY.value
+
+    @property
+    def dist(self) -> CircularDistribution:
+        params = dict(self.params)
+        for name, domain in self.model.domains.items():
+            if isinstance(domain, Direction) and domain.void_without:
+                # Any value serves for a direction that was reported as NaN for lack of meaning.
+                xp = jnp if isinstance(params[name], jax.Array) else np
+                params[name] = xp.where(params[domain.void_without] == 0, 0, params[name])
+        return self.model.distribution(params)

@@ -1,0 +1,67 @@
+"""Goodness of fit, for any model."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.batching.inputs import collapse_ties
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.errors import require_count
+from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, Refit, bootstrap, exceedance, flatten_batch
+from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.task import Task
+from jaxcirc.statistics.uniformity import kuiper_and_watson
+
+
+class GoodnessOfFit(NamedTuple):
+    """Each figure has the batch's shape, and is NaN for a fit that did not converge."""
+
+    kuiper: np.ndarray
+    """sqrt(n) (D+ + D-)."""
+    watson: np.ndarray
+    """U^2."""
+    kuiper_pvalue: np.ndarray
+    watson_pvalue: np.ndarray
+    failed: np.ndarray
+    """How many replications could not be refitted, and so were left out of the p-values."""
+
+
+def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int) -> GoodnessOfFit:
+    require_count(replications, "replications", 0, MAX_REPLICATIONS)
+    samples, rows, shape = collapse_ties(task.samples), flatten_batch(estimate), task.samples.shape
+
+    def observe(block: Block) -> tuple[Array, Array]:
+        fits = jax.tree.map(lambda leaf: block.pad(leaf[block.members]), rows)
+        return _statistics(fits, *samples.load(block, task.dtype))
+
+    def score(theta: Array, refit: Refit) -> tuple[Array, Array]:
+        return _statistics(refit(task), theta, np.ones(theta.shape, task.dtype))
+
+    def summarise(simulated: tuple[np.ndarray, ...], places: np.ndarray) -> tuple[np.ndarray, ...]:
+        pvalues = (exceedance(a[places], b) for a, b in zip(observed, simulated, strict=True))
+        return *pvalues, np.isnan(simulated[0]).sum(1)
+
+    observed = run_blocks(observe, plan_blocks(samples.lengths), task.dtype)
+    kuiper, watson = (statistic.reshape(shape)[()] for statistic in observed)
+    if replications == 0:
+        return GoodnessOfFit(
+            kuiper, watson, np.nan * kuiper, np.nan * watson, np.zeros(shape, int)[()]
+        )
+    return GoodnessOfFit(
+        kuiper, watson, *bootstrap(task, estimate, replications, seed, score, summarise)
+    )
+
+
+@jax.jit
+def _statistics(fits: Estimate, theta: Array, weights: Array) -> tuple[Array, Array]:
+    def of_one(fit: Estimate, theta: Array, weights: Array) -> tuple[Array, Array]:
+        sample = Sample.of(theta, weights)
+        kuiper, watson = kuiper_and_watson(sample, fit.dist.cdf(sample.theta))
+        return jnp.where(fit.converged, kuiper, jnp.nan), jnp.where(fit.converged, watson, jnp.nan)
+
+    return map_lanes(of_one, lane_count(4 * theta.shape[1]), fits, theta, weights)

@@ -1,0 +1,121 @@
+"""Each method's loss for a family, as a chart for the search."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import TAU
+from jaxcirc.distributions import disc
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.recipe import Chart, Likelihood
+from jaxcirc.numerics.elementary import sincos
+
+
+class Data(NamedTuple):
+    sample: Sample
+    fixed: Params
+    prepared: Any
+    """What the method computes once for each sample."""
+
+
+class Objective(NamedTuple):
+    prepare: Callable[[Sample], Any]
+    loss: Callable[[Any, Params], Array]
+    """(prepared, params) -> a number of order 1."""
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """A family's free parameters as one unconstrained vector."""
+
+    family: type[Family]
+    fixed: Collection[str]
+
+    @property
+    def on_disc(self) -> bool:
+        return self.family.recipe.on_disc and not {"mu", "rho"} & set(self.fixed)
+
+    @property
+    def scalars(self) -> list[str]:
+        taken = {*self.fixed, *(("mu", "rho") if self.on_disc else ())}
+        return [name for name in self.family.domains if name not in taken]
+
+    def to_free(self, params: Params) -> Array:
+        x = [self.family.domains[name].to_free(params[name]) for name in self.scalars]
+        if self.on_disc:
+            x += list(disc.from_polar(params["mu"], params["rho"]))
+        return jnp.stack(jnp.broadcast_arrays(*x), axis=-1)
+
+    def from_free(self, x: Array) -> Params:
+        params = {
+            name: self.family.domains[name].from_free(x[i]) for i, name in enumerate(self.scalars)
+        }
+        return params | disc.to_polar(x[-2:]) if self.on_disc else params
+
+
+def likelihood_of(family: type[Family]) -> Likelihood:
+    """The family's own fast likelihood, or else the one that its log density gives."""
+
+    def mean_logpdf(sample: Sample, **params: Array) -> Array:
+        return sample.mean(family.functions.logpdf(sample.theta, **params))
+
+    return family.recipe.likelihood or Likelihood(lambda sample: sample, mean_logpdf)
+
+
+def maximum_likelihood(family: type[Family]) -> Objective:
+    likelihood = likelihood_of(family)
+    return Objective(
+        likelihood.prepare, lambda data, params: -likelihood.mean_logpdf(data, **params)
+    )
+
+
+def quantile_least_squares(family: type[Family]) -> Objective:
+    """The mean of (i/n - F(theta_i))^2. Ties and weights take the mean of the ranks they cover."""
+
+    def prepare(sample: Sample) -> tuple[Sample, Array]:
+        late = sample.theta <= 0 if family.recipe.zero_is_full_turn else sample.theta < 0
+        theta = jnp.where(late, sample.theta + TAU, sample.theta)
+        below, through = sample.cumulative_shares(theta)
+        return sample._replace(theta=theta), (below + through + 1 / sample.n) / 2
+
+    def loss(data: tuple[Sample, Array], params: Params) -> Array:
+        sample, levels = data
+        # 12 is the inverse of the levels' variance.
+        return 12 * sample.mean((levels - family.functions.cdf(sample.theta, **params)) ** 2)
+
+    return Objective(prepare, loss)
+
+
+def moment_matching(family: type[Family], free: int) -> Objective:
+    """The squared distance between the first trigonometric moments, as few as settle the fit."""
+    orders = range(1, math.ceil(free / 2) + 1)
+
+    def prepare(sample: Sample) -> list[Array]:
+        waves = (sincos(p * sample.theta) for p in orders)
+        return [jax.lax.complex(sample.mean(cos), sample.mean(sin)) for sin, cos in waves]
+
+    def loss(moments: list[Array], params: Params) -> Array:
+        misses = (family.functions.trig_moment(p, **params) - moments[p - 1] for p in orders)
+        return jnp.stack([miss.real**2 + miss.imag**2 for miss in misses]).sum()
+
+    return Objective(prepare, loss)
+
+
+def search_chart(family: type[Family], objective: Objective, fixed: Collection[str]) -> Chart:
+    """Search an objective over the free parameters, from the family's own starts."""
+    coordinates = Coordinates(family, fixed)
+
+    def starts(data: Data) -> Array:
+        return coordinates.to_free(family.recipe.starts(data.sample, data.fixed))
+
+    def params(x: Array, data: Data) -> Params:
+        return coordinates.from_free(x) | data.fixed
+
+    return Chart(starts, lambda x, data: objective.loss(data.prepared, params(x, data)), params)

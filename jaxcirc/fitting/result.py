@@ -1,0 +1,180 @@
+"""`Fit`, the result of `fit`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxcirc.distributions.base import CircularDistribution
+from jaxcirc.fitting import goodness, intervals, tables
+from jaxcirc.fitting.estimate import Estimate, Status
+from jaxcirc.fitting.task import Task
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """One model fitted to a sample or to a batch. Each figure has the batch's shape."""
+
+    _task: Task
+    _estimate: Estimate
+
+    @property
+    def model(self) -> str:
+        return self._estimate.model.name
+
+    @property
+    def method(self) -> str:
+        return self._task.estimator.method
+
+    @property
+    def units(self) -> str:
+        return self._task.samples.units.name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._task.samples.shape
+
+    @property
+    def params(self) -> dict[str, np.ndarray]:
+        """The estimates. Directions are in the fit's units, or NaN where there is none."""
+        return self._in_units(self._estimate.params)
+
+    @property
+    def stderr(self) -> dict[str, np.ndarray]:
+        """From the observed information.
+
+        NaN for a parameter that is fixed or on a bound, and unless the method is "mle".
+        """
+        return self._in_units(self._estimate.stderr)
+
+    @property
+    def dist(self) -> CircularDistribution:
+        """The fitted distribution, in radians."""
+        return self._estimate.dist
+
+    @property
+    def loglik(self) -> np.ndarray:
+        return self._estimate.loglik[()]
+
+    @property
+    def n(self) -> np.ndarray:
+        """The number of observations, which is the sum of the weights if there are any."""
+        n = self._estimate.n
+        return (n if self._task.samples.storage.weighted else np.rint(n).astype(int))[()]
+
+    @property
+    def n_missing(self) -> np.ndarray:
+        return self._task.samples.n_missing
+
+    @property
+    def n_params(self) -> np.ndarray:
+        """The number of free parameters."""
+        return self._estimate.n_params[()]
+
+    @property
+    def aic(self) -> np.ndarray:
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def aicc(self) -> np.ndarray:
+        """Infinite unless there are two more observations than parameters."""
+        k, spare = self.n_params, self.n - self.n_params - 1
+        return self.aic + np.where(
+            spare > 0, 2 * k * (k + 1) / np.where(spare > 0, spare, 1), np.inf
+        )
+
+    @property
+    def bic(self) -> np.ndarray:
+        return self.n_params * np.log(np.where(self.n > 0, self.n, np.nan)) - 2 * self.loglik
+
+    @cached_property
+    def status(self) -> Any:
+        """ "converged", "boundary", "degenerate", "too_few_data" or "not_converged"."""
+        return _STATUS_NAMES[self._estimate.status]
+
+    @property
+    def converged(self) -> np.ndarray:
+        """Whether the optimum was reached, inside the range or on its boundary."""
+        return self._estimate.converged
+
+    def confint(
+        self, level: float = 0.95, method: str = "wald", *, replications: int = 999, seed: int = 0
+    ) -> dict[str, intervals.Interval]:
+        """A "wald", "profile" or "bootstrap" interval for each parameter, in the fit's units.
+
+        A direction's interval is not wrapped: it may start below 0 or end past a full turn.
+        """
+        ends = intervals.confint(self._task, self._estimate, level, method, replications, seed)
+        low, high = (self._in_units({name: ends[name][side] for name in ends}) for side in (0, 1))
+        return {name: intervals.Interval(low[name], high[name]) for name in low}
+
+    def gof(self, replications: int = 999, *, seed: int = 0) -> goodness.GoodnessOfFit:
+        """Kuiper's and Watson's tests, by a parametric bootstrap that refits each replication.
+
+        With `replications=0`, only the statistics are computed.
+        """
+        return goodness.goodness_of_fit(self._task, self._estimate, replications, seed)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each sample."""
+        return tables.to_frame(self.shape, self._columns())
+
+    def plot(self) -> Figure:
+        """A rose diagram, a linear view and a P-P plot, in a row for each sample."""
+        from jaxcirc.plots.overview import overview
+
+        return overview([self])
+
+    def __getitem__(self, index: Any) -> Fit:
+        if not self.shape:
+            raise TypeError("a fit to one sample cannot be indexed")
+        places, rank = np.asarray(self._places[index]), len(self.shape)
+        part = jax.tree.map(
+            lambda leaf: np.asarray(leaf.reshape(-1, *leaf.shape[rank:])[places]), self._estimate
+        )
+        return Fit(self._task.take(places), part)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("a fit to one sample has no length")
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Fit]:
+        return (self[i] for i in range(len(self)))
+
+    def __repr__(self) -> str:
+        return tables.summarise_fit(self)
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.arange(math.prod(self.shape)).reshape(self.shape)
+
+    def _in_units(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        scale = self._task.samples.units.per_radian
+        return {
+            name: values[name] * (scale if domain.is_direction else 1)
+            for name, domain in self._estimate.model.domains.items()
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        params, stderr = self.params, self.stderr
+        columns: dict[str, Any] = {"model": self.model, "n": self.n, "n_missing": self.n_missing}
+        for name in params:
+            columns |= {name: params[name], f"{name}_se": stderr[name]}
+        figures = ("loglik", "aic", "aicc", "bic", "status")
+        return columns | {name: getattr(self, name) for name in figures}

@@ -1,0 +1,59 @@
+"""What every model offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jaxcirc.distributions.base import CircularDistribution
+from jaxcirc.distributions.domains import Domain
+from jaxcirc.distributions.family import Family
+
+
+class Model(ABC):
+    """A frozen, hashable description of a set of distributions."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def domains(self) -> Mapping[str, Domain]:
+        """The parameters, in the order in which they are reported."""
+
+    @property
+    @abstractmethod
+    def methods(self) -> tuple[str, ...]:
+        """The ways to estimate it, the default first."""
+
+    @abstractmethod
+    def distribution(self, params: Mapping[str, Any]) -> CircularDistribution:
+        """The member with these parameters, unchecked, since those of a failed fit are NaN."""
+
+    def nests(self, other: "Model") -> bool:
+        """Whether `other` is a regular special case, so that Wilks' theorem applies."""
+        return other == self
+
+
+@dataclass(frozen=True)
+class FamilyModel(Model):
+    family: type[Family]
+
+    @property
+    def name(self) -> str:
+        return self.family.short_name
+
+    @property
+    def domains(self) -> Mapping[str, Domain]:
+        return self.family.domains
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return "mle", "qls", "moments"
+
+    def distribution(self, params: Mapping[str, Any]) -> Family:
+        return self.family(**params, validate_args=False)
+
+    def nests(self, other: Model) -> bool:
+        return other == self or other.name in self.family.special_cases

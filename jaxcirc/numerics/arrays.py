@@ -1,0 +1,61 @@
+"""Small helpers for arrays and pytrees."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+Tree = TypeVar("Tree")
+
+
+def promote(*values: ArrayLike) -> tuple[Array, ...]:
+    """Bring values to one float type and one rank, without broadcasting them."""
+    arrays = [jnp.asarray(value) for value in values]
+    floats = [array for array in arrays if jnp.issubdtype(array.dtype, jnp.floating)]
+    dtype = jnp.result_type(float, *floats)
+    rank = max(array.ndim for array in arrays)
+    return tuple(lax.broadcast_to_rank(array.astype(dtype), rank) for array in arrays)
+
+
+def epsilon(like: Array) -> float:
+    """The gap between 1 and the next float of this array's type."""
+    return float(jnp.finfo(like.dtype).eps)
+
+
+def tiny(like: Array) -> float:
+    """The smallest normal float of this array's type."""
+    return float(jnp.finfo(like.dtype).tiny)
+
+
+def horner(coefficients: Sequence[float], x: Array) -> Array:
+    """Evaluate a polynomial whose constant term comes first."""
+    total = coefficients[-1] * x + coefficients[-2]
+    for coefficient in reversed(coefficients[:-2]):
+        total = total * x + coefficient
+    return total
+
+
+def weighted_sum(weights: Array, values: Array) -> Array:
+    """Sum `values`, of shape (..., n), with weights of shape (n,)."""
+    # On a CPU, XLA runs a dot three times as fast as a multiplication and a sum.
+    return jnp.dot(values, weights, precision=lax.Precision.HIGHEST)
+
+
+def select(condition: Array, when_true: Tree, when_false: Tree) -> Tree:
+    """`jnp.where` for pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), when_true, when_false)
+
+
+def nudge(x: Array, value: ArrayLike) -> Array:
+    """Return `value`, a rounding error away from `x`, with the derivatives of `x`."""
+    return jnp.where(jnp.isfinite(x), x - lax.stop_gradient(x), 0) + lax.stop_gradient(value)
+
+
+def map_in_memory(function: Callable[[Any], Tree], xs: Any, size: int) -> Tree:
+    """`vmap` a function that works on `size` numbers, or loop where that would take much memory."""
+    if len(jax.tree.leaves(xs)[0]) * size <= 2**18:
+        return jax.vmap(function)(xs)
+    return lax.map(function, xs)

@@ -1,0 +1,84 @@
+"""Weighted sums of log(base + a u + b v), with their derivatives in (a, b) by hand.
+
+Such sums are all that cardioid likelihoods cost. By hand, a value, gradient and Hessian take six
+dot products and one division for each term, a third of the time that autodiff needs.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+from jaxcirc.numerics.arrays import epsilon, tiny, weighted_sum
+from jaxcirc.numerics.elementary import log_shifted
+
+
+class Affine(NamedTuple):
+    """The terms base + a u + b v, plus 1 where `add_one` holds."""
+
+    base: Array
+    u: Array
+    v: Array
+    add_one: Array
+
+    def at(self, a: Array, b: Array) -> Array:
+        """The terms without their added 1."""
+        return self.base + a * self.u + b * self.v
+
+    def log_at(self, a: Array, b: Array) -> Array:
+        return log_shifted(self._floored(a, b), self.add_one)
+
+    def _floored(self, a: Array, b: Array) -> Array:
+        # A term of 0 must stay finite, with its derivatives, in case its weight is 0 too.
+        value = self.at(a, b)
+        floor = epsilon(value) ** 2 * jnp.abs(self.u) + tiny(value)
+        return jnp.where(~self.add_one & (value < floor), floor, value)
+
+    def log_slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
+        value = self._floored(a, b)
+        inverse = 1 / jnp.where(self.add_one, 1 + value, value)
+        return self.u * inverse, self.v * inverse
+
+
+@jax.custom_jvp
+def sum_log_affine(a: Array, b: Array, terms: Affine, weights: Array) -> Array:
+    """The weighted sum of the logs of one-dimensional terms, at scalar a and b."""
+    return weighted_sum(weights, terms.log_at(a, b))
+
+
+@jax.custom_jvp
+def _gradient(a: Array, b: Array, terms: Affine, weights: Array) -> tuple[Array, Array]:
+    u, v = terms.log_slopes(a, b)
+    return weighted_sum(weights, u), weighted_sum(weights, v)
+
+
+def _dense(tangent: Any) -> Any:
+    if isinstance(tangent, SymbolicZero):
+        return jnp.zeros(tangent.shape, tangent.dtype)
+    return tangent
+
+
+def _data_vary(tangents: tuple[Any, ...]) -> bool:
+    return not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(tangents[2:]))
+
+
+@partial(sum_log_affine.defjvp, symbolic_zeros=True)
+def _sum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    if _data_vary(tangents):
+        return jax.jvp(sum_log_affine.fun, primals, jax.tree.map(_dense, tangents))
+    by_a, by_b = _gradient(*primals)
+    return sum_log_affine(*primals), by_a * _dense(tangents[0]) + by_b * _dense(tangents[1])
+
+
+@partial(_gradient.defjvp, symbolic_zeros=True)
+def _gradient_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    if _data_vary(tangents):
+        return jax.jvp(_gradient.fun, primals, jax.tree.map(_dense, tangents))
+    a, b, terms, weights = primals
+    u, v = terms.log_slopes(a, b)
+    uu, uv, vv = (weighted_sum(weights, product) for product in (u * u, u * v, v * v))
+    da, db = _dense(tangents[0]), _dense(tangents[1])
+    return _gradient(*primals), (-uu * da - uv * db, -uv * da - vv * db)

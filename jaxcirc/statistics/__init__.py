@@ -1,0 +1,1 @@
+"""Sample summaries and test statistics."""
