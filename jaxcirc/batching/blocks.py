@@ -40,9 +40,9 @@ def reporting(reporter: Reporter) -> Iterator[None]:
 
 def plan_blocks(lengths: np.ndarray) -> list[Block]:
     """Group samples by padded length. Each new shape costs a compilation, so there are few."""
-    elements = 2**17 if jax.default_backend() == "cpu" else 2**24
+    elements = 2**16 if jax.default_backend() == "cpu" else 2**24
     longest = int(lengths.max())
-    if lengths.min() == longest and len(lengths) * longest >= elements // 2:
+    if lengths.min() == longest and len(lengths) * longest >= elements:
         # A big, even batch repays a close fit: four sizes to each doubling.
         grain = 1 << max(longest.bit_length() - 3, 2)
         padded = np.full(len(lengths), -(-longest // grain) * grain)

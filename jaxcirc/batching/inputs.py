@@ -22,6 +22,7 @@ _COLLAPSE_FROM = 4096
 def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
     """Check the user's samples. One sample must have data; a member of a batch need not."""
     storage: Storage
+    shape: tuple[int, ...]
     if _is_ragged(theta):
         storage, shape = _ragged(theta, weights, units), (len(theta),)
     else:
@@ -64,7 +65,7 @@ def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray
             raise InputError(f"{name} must be one column of a table, got the columns {columns}")
         values = values[values.columns[0]]
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -50,9 +50,10 @@ def while_each(
         return jax.vmap(advance, (0, 0, None))(states, data, jnp.inf)
 
     def turn(states: State) -> State:
-        (index,) = jnp.nonzero(jax.vmap(running)(states), size=lanes, fill_value=count)
-        taken = jax.tree.map(lambda leaf: leaf.at[index].get(mode="clip"), (states, data))
-        moved = jax.vmap(advance, (0, 0, None))(*taken, _STEPS_PER_TURN)
-        return jax.tree.map(lambda old, new: old.at[index].set(new, mode="drop"), states, moved)
+        _, index = lax.top_k(jax.vmap(running)(states).astype(jnp.float32), lanes)
+        index = index.astype(jnp.uint32)  # Spares each gather a check for negative indices.
+        taken, their_data = jax.tree.map(lambda leaf: leaf[index], (states, data))
+        moved = jax.vmap(advance, (0, 0, None))(taken, their_data, _STEPS_PER_TURN)
+        return jax.tree.map(lambda old, new: old.at[index].set(new), states, moved)
 
     return lax.while_loop(lambda states: jax.vmap(running)(states).any(), turn, states)

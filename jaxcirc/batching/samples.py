@@ -94,8 +94,8 @@ class Samples:
         for block in plan_blocks(self.lengths):
             mine, theirs = (each.load(block, np.dtype(float)) for each in (self, other))
             turn = np.nan_to_num(mine[0] - theirs[0] + math.pi, nan=math.pi) % math.tau - math.pi
-            counts = (np.where(np.isnan(theta), 0, weights) for theta, weights in (mine, theirs))
-            if np.abs(turn).max() > 1e-9 or not np.array_equal(*counts):
+            counts = [np.where(np.isnan(theta), 0, weights) for theta, weights in (mine, theirs)]
+            if np.abs(turn).max() > 1e-9 or not np.array_equal(counts[0], counts[1]):
                 return False
         return True
 

@@ -87,8 +87,7 @@ def symmetric_cdf(
     mass = (turns + end_whole - start_whole) + (end_part - start_part)
 
     # Where the two tails cancel, the arc is so short that the density is nearly flat on it.
-    def density(t: Array) -> Array:
-        return jnp.exp(logpdf(t, mu[..., None], concentration[..., None]))
-
+    params, arc = lax.stop_gradient(((mu[..., None], concentration[..., None]), theta))
+    direct = integrate(lambda t: jnp.exp(logpdf(t, *params)), 0 * arc, arc, 3)
     short = (mass < 0.01 * jnp.abs(start_part)) & (theta < 0.05)
-    return pin_ends(jnp.where(short, integrate(density, 0 * theta, theta, 3), mass), theta)
+    return pin_ends(nudge(mass, jnp.where(short, direct, mass)), theta)

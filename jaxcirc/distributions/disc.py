@@ -29,8 +29,9 @@ def from_polar(mu: Array, rho: Array) -> Array:
 
 def coefficients(z: Array) -> tuple[Array, Array]:
     """1 + 2 rho cos(mu) and 2 rho sin(mu): the density's height and slope at 0, times 2 pi."""
-    norm = 1 + z[0] ** 2 + z[1] ** 2
-    return ((1 + z[0]) ** 2 + z[1] ** 2) / norm, 2 * z[1] / norm
+    x, y = jnp.unstack(z)
+    inverse_norm = 1 / (1 + x**2 + y**2)
+    return ((1 + x) ** 2 + y**2) * inverse_norm, 2 * y * inverse_norm
 
 
 def polar_grid(fixed: Params, like: Array) -> Params:

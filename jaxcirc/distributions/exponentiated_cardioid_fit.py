@@ -41,17 +41,26 @@ def _mean_logpdf(data: _Prepared, mu: Array, rho: Array, beta: Array) -> Array:
     return jnp.log(beta) + (beta - 1) * log_cdf + log_density - LOG_TAU
 
 
-def _profile_loss(z: Array, data: _Prepared) -> Array:
-    log_density, log_cdf = _mean_logs(*disc.coefficients(z), data)
+def _profile(log_density: Array, log_cdf: Array) -> Array:
+    """The negative mean log density at beta = -1/log_cdf, up to a constant."""
     return jnp.log(-log_cdf) + log_cdf - log_density
 
 
-def _best_beta(level: Array, slope: Array, data: _Prepared) -> Array:
-    return 1 / jnp.abs(sum_log_affine(level, slope, data.cdf, data.sample.shares))
+def _loss(z: Array, data: _Prepared) -> Array:
+    return _profile(*_mean_logs(*disc.coefficients(z), data))
+
+
+def _rough_loss(z: Array, data: _Prepared) -> Array:
+    logs = (terms.rough_log_at(*disc.coefficients(z)) for terms in (data.density, data.cdf))
+    return _profile(*map(data.sample.mean, logs))
+
+
+def _best_beta(pair: tuple[Array, Array], data: _Prepared) -> Array:
+    return 1 / jnp.abs(sum_log_affine(*pair, data.cdf, data.sample.shares))
 
 
 def _params(z: Array, data: _Prepared) -> Params:
-    return disc.to_polar(z) | {"beta": _best_beta(*disc.coefficients(z), data)}
+    return disc.to_polar(z) | {"beta": _best_beta(disc.coefficients(z), data)}
 
 
 def _sectors() -> np.ndarray:
@@ -72,9 +81,12 @@ def _disc_starts(data: _Prepared) -> Array:
     theta, dtype = data.sample.theta, data.sample.theta.dtype
     # An observation that follows a wide gap makes a narrow peak on the rim, at a third its angle.
     ahead = jnp.where(theta > epsilon(theta) ** 0.75, theta, math.pi)
-    ladder = 0.99 * ahead.min() * (math.pi / ahead.min()) ** (jnp.arange(12, dtype=dtype) / 12)
+    ladder = 0.99 * ahead.min() * (math.pi / ahead.min()) ** (jnp.arange(18, dtype=dtype) / 18)
     followers = jax.vmap(lambda rung: jnp.where(ahead > rung, ahead, math.pi).min())(ladder)
-    peaks = _near_seam(followers.reshape(6, 2).T, 0.31, 0.004)
+    # Rungs that find the same observation try other places in its gap.
+    ranks = jnp.sum(jnp.tril(followers[:, None] == followers[None], -1), axis=1) % 3
+    places = jnp.where(ranks == 0, 0.31, jnp.where(ranks == 1, 0.52, 0.7)).astype(dtype)
+    peaks = _near_seam(followers, places, 0.004).reshape(3, 6, 2)
     # Data that all lie near the zero direction have their whole landscape at that scale.
     scale = data.sample.mean(jnp.abs(theta))
     angles = jnp.asarray(
@@ -102,14 +114,14 @@ def _starts(sample: Sample, fixed: Params) -> Params:
         grid = jax.vmap(jax.vmap(disc.to_polar))(_disc_starts(data))
     mu, rho = jnp.broadcast_arrays(*map(jnp.atleast_2d, (grid["mu"], grid["rho"])))
     pairs = coefficients(mu.ravel(), rho.ravel())
-    beta = map_in_memory(lambda pair: _best_beta(*pair, data), pairs, len(sample.theta))
+    beta = map_in_memory(lambda pair: _best_beta(pair, data), pairs, len(sample.theta))
     return {"mu": mu, "rho": rho, "beta": beta.reshape(mu.shape)}
 
 
 RECIPE = Recipe(
     starts=_starts,
     likelihood=Likelihood(
-        _prepare, _mean_logpdf, Chart(_disc_starts, _profile_loss, _params, _margin)
+        _prepare, _mean_logpdf, Chart(_disc_starts, _loss, _params, _margin, _rough_loss)
     ),
     on_disc=True,
     zero_is_full_turn=True,

@@ -23,6 +23,8 @@ class Chart(NamedTuple):
     params: Callable[[Array, Any], Params]
     margin: Callable[[Any], Array] | None = None
     """data -> how far above the best loss so far a start may be, and still be polished."""
+    rough_loss: Callable[[Array, Any], Array] | None = None
+    """A cheaper `loss`, good enough to rank the starts."""
 
 
 class Likelihood(NamedTuple):

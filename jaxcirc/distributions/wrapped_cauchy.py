@@ -94,7 +94,8 @@ class _Centred(NamedTuple):
 
 def _prepare(sample: Sample) -> _Centred:
     first = lax.stop_gradient(sample.resultant())
-    return _Centred(*sincos((sample.theta - first.direction) / 2), sample.shares, first)
+    half_sin, half_cos = sincos((sample.theta - first.direction) / 2)
+    return _Centred(half_sin, half_cos, sample.shares, first)
 
 
 def _mean_logpdf(data: _Centred, mu: Array, rho: Array) -> Array:

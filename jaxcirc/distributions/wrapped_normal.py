@@ -18,7 +18,7 @@ from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe, location_scale_starts, match_resultant_length
 from jaxcirc.numerics.arrays import promote, tiny
-from jaxcirc.numerics.elementary import sincos
+from jaxcirc.numerics.elementary import cos, sin
 
 # Below this rho, four Fourier terms reach float64 precision. Above it, five windings do.
 _FOURIER_BELOW = 0.2
@@ -28,36 +28,36 @@ def _variance(rho: Array) -> Array:
     return -2 * jnp.log(jnp.where(rho < _FOURIER_BELOW, 0.5, rho))
 
 
-def _harmonics(offset: Array, rho: Array) -> list[tuple[Array, Array]]:
-    """rho^(p^2) times the sine and cosine of p times the offset, for p from 1 to 4."""
+def _leading(values: list[float], like: Array) -> Array:
+    """Constants along a new first axis, which is summed over afterward."""
+    return jnp.asarray(values, like.dtype).reshape(-1, *[1] * like.ndim)
+
+
+def _ripples(rho: Array) -> Array:
+    """rho^(p^2) for p from 1 to 4."""
     rho = jnp.where(rho < _FOURIER_BELOW, rho, 0)
-    sin, cos = sincos(offset)
-    waves = [(sin, cos)]
-    for _ in range(3):
-        last_sin, last_cos = waves[-1]
-        waves.append((last_sin * cos + last_cos * sin, last_cos * cos - last_sin * sin))
-    return [(rho ** (p * p) * s, rho ** (p * p) * c) for p, (s, c) in enumerate(waves, 1)]
+    return jnp.stack([rho, rho**4, rho**9, rho**16])
 
 
 @jax.jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
-    offset, variance = signed(theta - mu), _variance(rho)
-    ripple = 2 * sum(cos for _, cos in _harmonics(offset, rho))
+    offset, variance = signed(theta - mu)[None], _variance(rho)[None]
+    p, k = _leading([1, 2, 3, 4], rho), _leading([-2, -1, 1, 2], rho)
+    ripples = 2 * _ripples(rho) * cos(p * offset)
     # The other windings, relative to the nearest.
-    others = sum(jnp.exp(-k * TAU * (offset + k * math.pi) / variance) for k in (-2, -1, 1, 2))
-    nearest = -(offset**2 / variance + jnp.log(variance) - LOG_TAU) / 2
+    others = jnp.exp(-k * TAU * (offset + k * math.pi) / variance)
+    nearest = -(offset**2 / variance + jnp.log(variance) - LOG_TAU)[0] / 2
     fourier = rho < _FOURIER_BELOW
-    return jnp.log1p(jnp.where(fourier, ripple, others)) + jnp.where(fourier, 0, nearest) - LOG_TAU
+    rest = jnp.where(fourier[None], ripples, others).sum(0)
+    return jnp.log1p(rest) + jnp.where(fourier, 0, nearest) - LOG_TAU
 
 
 def _tail(distance: Array, rho: Array) -> Array:
-    ripple = sum(sin / p for p, (sin, _) in enumerate(_harmonics(distance, rho), 1))
-    scale = lax.rsqrt(2 * _variance(rho))
-    wound = sum(
-        erfc((k * TAU + distance) * scale) - erfc(((k + 1) * TAU - distance) * scale)
-        for k in range(3)
-    )
+    p, d = _leading([1, 2, 3, 4], rho), distance[None]
+    ripple = (_ripples(rho) / p * sin(p * d)).sum(0)
+    turns, sign = _leading([0, 1, 1, 2, 2, 3], rho), _leading([1, -1] * 3, rho)
+    wound = (sign * erfc((turns * TAU + sign * d) * lax.rsqrt(2 * _variance(rho))[None])).sum(0)
     return jnp.where(rho < _FOURIER_BELOW, (math.pi - distance - 2 * ripple) / TAU, wound / 2)
 
 

@@ -71,7 +71,7 @@ def flatten_batch(estimate: Estimate) -> Estimate:
 
 
 def exceedance(observed: np.ndarray, simulated: np.ndarray) -> np.ndarray:
-    """The Monte Carlo p-value of each observed statistic, from its row's values that are not NaN."""
+    """Each observed statistic's Monte Carlo p-value, from its row's values that are not NaN."""
     usable = (~np.isnan(simulated)).sum(1)
     # Statistics that are equal but for rounding count as ties.
     beyond = (simulated >= (observed - 1e-9 * (1 + np.abs(observed)))[:, None]).sum(1)

@@ -75,7 +75,7 @@ class Comparison:
         """A rose diagram, a linear view and a P-P plot, in a row for each sample."""
         from jaxcirc.plots.overview import overview
 
-        return overview(self._ranked() if not self.shape else list(self.fits.values()))
+        return overview(list(self.fits.values()))
 
     def __getitem__(self, index: Any) -> Any:
         """The `Fit` of the model of that name, or the comparison for a part of the batch."""
@@ -97,11 +97,6 @@ class Comparison:
         """The criterion by model and sample, infinite for a fit that cannot be ranked."""
         fits = self.fits.values()
         return np.stack([np.where(f.converged, getattr(f, self.criterion), np.inf) for f in fits])
-
-    def _ranked(self) -> list[Fit]:
-        """The fits to a single sample, the best first."""
-        fits = list(self.fits.values())
-        return [fits[i] for i in np.argsort(self._scores, kind="stable")]
 
     def _standings(self) -> list[dict[str, np.ndarray]]:
         """Each model's rank, delta and support, which are NaN where it is not ranked."""

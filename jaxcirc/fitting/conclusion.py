@@ -13,7 +13,7 @@ from jaxcirc.distributions.domains import Direction, Params
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.search import derivatives
 from jaxcirc.numerics.arrays import epsilon
-from jaxcirc.numerics.linalg import positive_inverse
+from jaxcirc.numerics.linalg import diagonal, positive_inverse
 
 
 class Optimum(NamedTuple):
@@ -96,4 +96,4 @@ def _inverse_information(
     both = varies[:, None] & varies[None]
     inverse = positive_inverse(jnp.where(both, -hessian, jnp.eye(len(x), dtype=x.dtype)))
     usable = varies & (inverse.least_pivot > 100 * epsilon(x))
-    return value, unravel(jnp.where(usable, jnp.diagonal(inverse.matrix), jnp.nan))
+    return value, unravel(jnp.where(usable, diagonal(inverse.matrix), jnp.nan))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import jax
@@ -26,13 +25,15 @@ from jaxcirc.numerics.arrays import promote
 _KERNELS: dict[type[Model], Any] = {FamilyModel: estimate_family}
 
 
-@partial(jax.jit, static_argnums=0)
 def estimate_rows(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
     """Fit each row of `theta`. `fixed` has a value for each row."""
     # What a traced caller could not be told in an error makes that row fail.
     bad = jnp.isinf(theta) | (~jnp.isnan(theta) & ~((weights >= 0) & (weights < jnp.inf)))
     weights = jnp.where(bad, jnp.nan, weights)
     return _KERNELS[type(estimator.model)](estimator.model, estimator, theta, weights, fixed)
+
+
+_traceable = jax.jit(estimate_rows, static_argnums=0)
 
 
 def mle(
@@ -62,7 +63,7 @@ def mle(
         for name, value in check_fixed(estimator.model, fixed, batch).items()
     }
     theta, weights = (jnp.broadcast_to(a, (*batch, n)).reshape(rows, n) for a in (theta, weights))
-    return reshape_batch(estimate_rows(estimator, theta, weights, held), batch)
+    return reshape_batch(_traceable(estimator, theta, weights, held), batch)
 
 
 def reshape_batch(rows: Estimate, shape: tuple[int, ...]) -> Estimate:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -25,8 +26,10 @@ def estimate_family(
     likelihood, lanes = objectives.likelihood_of(family), lane_count(size)
     free = len(family.domains) - len(fixed)
 
-    def finish(sample: Sample, fixed: Params, params: Params, converged: Array) -> Estimate:
-        prepared = likelihood.prepare(sample)
+    def finish(data: Data, params: Params, converged: Array) -> Estimate:
+        sample, fixed, prepared = data
+        if estimator.method != "mle":
+            prepared = likelihood.prepare(sample)
         collapsed = jnp.asarray(False)
         if recipe.collapses and estimator.method == "mle" and set(family.domains) - {"mu", *fixed}:
             collapsed = recipe.collapses(sample, params)
@@ -39,7 +42,8 @@ def estimate_family(
 
         def fit_directly(theta: Array, weights: Array, fixed: Params) -> Estimate:
             sample = Sample.of(theta, weights)
-            return finish(sample, fixed, solve(sample, fixed), jnp.asarray(True))
+            data = Data(sample, fixed, likelihood.prepare(sample))
+            return finish(data, solve(sample, fixed), jnp.asarray(True))
 
         return map_lanes(fit_directly, 4 * lanes, theta, weights, fixed)
 
@@ -54,7 +58,7 @@ def estimate_family(
         sample = Sample.of(theta, weights)
         return Data(sample, fixed, objective.prepare(sample))
 
-    data = map_lanes(prepare, lanes, theta, weights, fixed)
+    data = jax.vmap(prepare)(theta, weights, fixed)
     if estimator.method == "mle" and likelihood.chart and not fixed:
         chart, charted = likelihood.chart, data.prepared
     else:
@@ -63,8 +67,8 @@ def estimate_family(
     best = minimise(
         chart, charted, 1024 if estimator.method == "moments" else size, estimator.solver
     )
-    params = map_lanes(chart.params, lanes, best.x, charted)
-    return map_lanes(finish, lanes, data.sample, fixed, params, best.converged)
+    params = jax.vmap(chart.params)(best.x, charted)
+    return map_lanes(finish, lanes, data, params, best.converged)
 
 
 def _closed_form(

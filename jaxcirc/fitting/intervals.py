@@ -96,8 +96,8 @@ def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
         span = math.pi if domain.is_direction else _OPEN_SPAN
         limits = np.stack([centre - span, centre + span])
         bounds = np.array([domain.low, domain.high])
-        for side in np.flatnonzero(domain.closed):
-            limits[side] = _on_host(domain.to_free, bounds[side])
+        for end in np.flatnonzero(domain.closed):
+            limits[end] = _on_host(domain.to_free, bounds[end])
         scan = centre[:, None] + (limits - centre)[..., None] * np.r_[0, _PROFILE_SCAN]
         inside = excess(scan, places[:, None]) <= 0
         inside[..., 0] = True

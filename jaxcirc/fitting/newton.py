@@ -41,7 +41,7 @@ class NewtonState(NamedTuple):
 
 
 def newton() -> optax.GradientTransformationExtraArgs:
-    """Damped Newton steps. `update` needs `value=` and `hessian=`.
+    """Damped Newton steps. `update` needs `value=`, and `step=` from `newton_step`.
 
     Each update first judges the last one. If the loss rose, it goes back and takes a shorter step,
     so there is one evaluation for each update and no inner loop for a batch to wait on.
@@ -52,10 +52,9 @@ def newton() -> optax.GradientTransformationExtraArgs:
         return NewtonState(x, value, jnp.zeros_like(x), radius)
 
     def update(
-        grad: Array, state: NewtonState, x: Array, /, *, value: Array, hessian: Array, **_: Any
+        grad: Array, state: NewtonState, x: Array, /, *, value: Array, step: Array, **_: Any
     ) -> tuple[Array, NewtonState]:
         moved = jnp.abs(x - state.point).max()
-        step = newton_step(grad, hessian).step
         state = select(
             no_worse(value, state.value) & jnp.isfinite(step).all(),
             NewtonState(x, value, step, jnp.maximum(state.radius, 2 * moved)),

@@ -85,7 +85,8 @@ def _begin(chart: Chart, size: int, solver: Solver, data: Any) -> _Search:
     if groups * candidates == 1:
         scores = jnp.zeros((1, 1), starts.dtype)
     else:
-        scores = map_in_memory(lambda x: chart.loss(x, data), starts.reshape(-1, dimension), size)
+        score = chart.rough_loss or chart.loss
+        scores = map_in_memory(lambda x: score(x, data), starts.reshape(-1, dimension), size)
         scores = jnp.where(jnp.isfinite(scores), scores, infinity).reshape(groups, candidates)
     starts = jnp.take_along_axis(starts, jnp.argmin(scores, axis=1)[:, None, None], axis=1)[:, 0]
     descent, scores = _next_descent(solver, starts, scores.min(axis=1))
@@ -129,7 +130,7 @@ def _step(
     ended = (downhill & (arrived | futile)) | lost | (steps + 1 >= solver.step_limit)
 
     updates, optimizer_state = solver.transformation.update(
-        grad, optimizer_state, x, value=value, grad=grad, value_fn=objective, hessian=hessian
+        grad, optimizer_state, x, value=value, grad=grad, value_fn=objective, step=remaining
     )
     onward = _Descent(optax.apply_updates(x, updates), optimizer_state, least, steps + 1)
     fresh = _next_descent(solver, search.starts, search.scores)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxcirc.distributions.domains import Domain
     from jaxcirc.fitting.result import Fit
 
 
@@ -18,7 +20,8 @@ def to_frame(shape: tuple[int, ...], columns: dict[str, Any]) -> pd.DataFrame:
     """A row for each place in a batch. A column with an axis of its own is spread over several."""
     import pandas as pd
 
-    rows, flat = math.prod(shape), {}
+    rows = math.prod(shape)
+    flat: dict[str, np.ndarray] = {}
     for name, values in columns.items():
         values = np.asarray(values)
         if values.ndim > len(shape):
@@ -39,14 +42,21 @@ def format_number(value: float, digits: int = 6, cycle: float | None = None) -> 
     return "0" if cycle and float(text) >= float(f"{cycle:.{digits}g}") else text
 
 
-def format_estimates(fit: Fit) -> dict[str, str]:
+def _pad_zeros(text: str, value: float) -> str:
+    """Show the trailing zeros of a rounded number, which an exact one does not need."""
+    return text if text == "0" or float(text) == value else f"{value:#.6g}".rstrip(".")
+
+
+def format_estimates(
+    params: dict[str, Any], stderr: dict[str, Any], domains: Mapping[str, Domain], cycle: float
+) -> dict[str, str]:
     """Each parameter of a single fit, with its standard error in brackets."""
-    cycle, stderr, lines = fit._task.samples.units.cycle, fit.stderr, {}
-    for name, values in fit.params.items():
-        is_direction = fit._estimate.model.domains[name].is_direction
+    lines = {}
+    for name, values in params.items():
+        is_direction = domains[name].is_direction
         cells = [
-            format_number(value, cycle=cycle if is_direction else None)
-            + ("" if math.isnan(error) else f" ({error:.4g})")
+            _pad_zeros(format_number(value, cycle=cycle if is_direction else None), value)
+            + ("" if math.isnan(error) else f" ({error:#.4g})")
             for value, error in zip(np.ravel(values), np.ravel(stderr[name]), strict=True)
         ]
         lines[name] = ", ".join(cells)
@@ -58,11 +68,13 @@ def summarise_fit(fit: Fit) -> str:
     if fit.shape:
         counts = ", ".join(f"{count} {name}" for name, count in Counter(fit.status.ravel()).items())
         return f"{head}, to a batch of shape {fit.shape}: {counts}"
+    domains, cycle = fit._estimate.model.domains, fit._task.samples.units.cycle
+    estimates = format_estimates(fit.params, fit.stderr, domains, cycle)
     missing = f" ({fit.n_missing} missing)" if fit.n_missing else ""
     return "\n".join(
         [
             f"{head}, n = {fit.n:.10g}{missing}: {fit.status}",
-            *(f"  {name:<7} {text}" for name, text in format_estimates(fit).items()),
+            *(f"  {name:<7} {text}" for name, text in estimates.items()),
             f"  loglik  {fit.loglik:.6f}, AIC {fit.aic:.3f}, BIC {fit.bic:.3f}",
         ]
     )

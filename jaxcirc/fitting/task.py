@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.batching.compiling import host_kernel
 from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.samples import Samples
 from jaxcirc.fitting.core import estimate_rows, reshape_batch
@@ -32,7 +33,7 @@ class Task:
         fixed = {
             k: block.pad(values[places].astype(self.dtype)) for k, values in self.fixed.items()
         }
-        return estimate_rows(self.estimator, theta, weights, fixed)
+        return host_kernel(estimate_rows)(self.estimator, theta, weights, fixed)
 
     def run(self) -> Estimate:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""

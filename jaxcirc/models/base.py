@@ -31,6 +31,11 @@ class Model(ABC):
     def distribution(self, params: Mapping[str, Any]) -> CircularDistribution:
         """The member with these parameters, unchecked, since those of a failed fit are NaN."""
 
+    @property
+    def depends_on_zero(self) -> bool:
+        """Whether turning the data changes more than the fitted directions."""
+        return False
+
     def nests(self, other: "Model") -> bool:
         """Whether `other` is a regular special case, so that Wilks' theorem applies."""
         return other == self
@@ -51,6 +56,10 @@ class FamilyModel(Model):
     @property
     def methods(self) -> tuple[str, ...]:
         return "mle", "qls", "moments"
+
+    @property
+    def depends_on_zero(self) -> bool:
+        return self.family.recipe.zero_is_full_turn
 
     def distribution(self, params: Mapping[str, Any]) -> Family:
         return self.family(**params, validate_args=False)

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 from jaxcirc.distributions import FAMILIES
 from jaxcirc.distributions.family import Family
@@ -12,23 +13,25 @@ ModelLike = str | type[Family] | Model
 
 
 def as_model(model: ModelLike) -> Model:
-    if isinstance(model, Model):
-        return model
+    return model if isinstance(model, Model) else FamilyModel(as_family(model))
+
+
+def as_family(model: str | type[Family]) -> type[Family]:
     if isinstance(model, type) and issubclass(model, Family):
-        return FamilyModel(model)
+        return model
     name = model.strip().lower() if isinstance(model, str) else ""
     if name in FAMILIES:
-        return FamilyModel(FAMILIES[name])
+        return FAMILIES[name]
     close = difflib.get_close_matches(name, FAMILIES, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
-    raise InputError(
-        f"model must be a family's class or one of {', '.join(FAMILIES)}, got {model!r}{hint}"
-    )
+    raise InputError(f"model must be one of {', '.join(FAMILIES)}, got {model!r}{hint}")
 
 
 def as_models(models: ModelLike | Iterable[ModelLike]) -> list[Model]:
     """Several distinct models. Any string may list them, separated by commas."""
-    items = models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+    items: Any = (
+        models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+    )
     found = [
         as_model(part)
         for item in items

@@ -1,6 +1,7 @@
 """Modified Bessel functions of the first kind, with derivatives that hold from 0 to infinity."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -60,7 +61,7 @@ def _log_i0e_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
 
 
 @ratio_and_gap.defjvp
-def _ratio_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _ratio_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     change = ratio_slope(*primals) * tangents[0]
     return ratio_and_gap(*primals), (change, -change)
 

@@ -1,14 +1,17 @@
 """Sine, cosine and logarithm as polynomials.
 
 On a CPU, XLA calls libm once for each float64 element. These vectorise, and are good to 2 ulp.
-Other float types go to XLA.
+Other float types go to XLA, and so do small arrays, which would not repay the compilation.
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from numpy.polynomial import Chebyshev, Polynomial
 
 from jaxcirc.numerics.arrays import horner
 
@@ -17,6 +20,12 @@ _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
 _ATANH = [2 / (2 * k + 1) for k in range(11)]
 # pi/2 in three parts. The first two have 33 bits, so their multiples are exact up to 2^20.
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+_ROUGH_LOG: list[Any] = (
+    Chebyshev.interpolate(lambda x: np.log1p(x) / x, 5, [0.5**0.5 - 1, 2**0.5 - 1])
+    .convert(kind=Polynomial)
+    .coef.tolist()
+)
+_SMALL = 16
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
@@ -24,8 +33,14 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 @jax.jit
 def sincos(x: Array) -> tuple[Array, Array]:
     """Sine and cosine. Past |x| = 1e6 the error grows to that of rounding x itself."""
-    if x.dtype != jnp.float64:
-        return jnp.sin(x), jnp.cos(x)
+    native = x.dtype != jnp.float64 or x.size <= _SMALL
+    sin, cos = (jnp.sin(x), jnp.cos(x)) if native else _sincos_polynomial(x)
+    # XLA takes these for cheap, and would repeat them in each use and for each element that they
+    # broadcast to. It never does so with a division.
+    return sin / (1 + 0 * sin), cos / (1 + 0 * cos)
+
+
+def _sincos_polynomial(x: Array) -> tuple[Array, Array]:
     quarters = jnp.round(x * (2 / math.pi))
     for part in _HALF_PI:
         x = x - quarters * part
@@ -38,7 +53,7 @@ def sincos(x: Array) -> tuple[Array, Array]:
 
 
 @sincos.defjvp
-def _sincos_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _sincos_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     sin, cos = sincos(*primals)
     return (sin, cos), (cos * tangents[0], -sin * tangents[0])
 
@@ -65,22 +80,35 @@ def sine_defect(x: Array, sin_x: Array) -> Array:
 @jax.jit
 def log_shifted(x: Array, add_one: Array) -> Array:
     """log(1 + x) where `add_one` holds, and log x elsewhere, for a positive, finite argument."""
-    if x.dtype != jnp.float64:
+    if x.dtype != jnp.float64 or x.size <= _SMALL:
         return jnp.where(add_one, jnp.log1p(x), jnp.log(x))
-    bits = lax.bitcast_convert_type(jnp.where(add_one, 1 + x, x), jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    excess = jnp.where(add_one & (exponent == 0), x, mantissa - 1)
+    whole, excess = _split_log(x, add_one)
     ratio = excess / (excess + 2)
-    whole = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
     # Adding 0 * x keeps a NaN, which the bits alone would turn into a number.
     return whole + ratio * horner(_ATANH, ratio * ratio) + 0 * x
 
 
 @log_shifted.defjvp
-def _log_shifted_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, ...]:
+def _log_shifted_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
     x, add_one = primals
     return log_shifted(x, add_one), tangents[0] * (1 / jnp.where(add_one, 1 + x, x))
+
+
+def rough_log_shifted(x: Array, add_one: Array) -> Array:
+    """`log_shifted` to five digits, for ranking. With no division, it takes a third of the time."""
+    if x.dtype != jnp.float64:
+        return log_shifted(x, add_one)
+    whole, excess = _split_log(x, add_one)
+    return whole + excess * horner(_ROUGH_LOG, excess)
+
+
+def _split_log(x: Array, add_one: Array) -> tuple[Array, Array]:
+    """Write the logarithm as whole + log(1 + excess), with 1 + excess within sqrt(2) of 1."""
+    bits = lax.bitcast_convert_type(jnp.where(add_one, 1 + x, x), jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    excess = jnp.where(add_one & (exponent == 0), x, mantissa - 1)
+    return exponent.astype(jnp.int32).astype(x.dtype) * math.log(2), excess
 
 
 def log_positive(x: Array) -> Array:

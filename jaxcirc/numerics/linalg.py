@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.numerics.arrays import epsilon, tiny
@@ -17,14 +18,19 @@ class Inverse(NamedTuple):
     """A direction of clearly negative curvature, or zeros."""
 
 
+def diagonal(matrix: Array) -> Array:
+    """Like `jnp.diagonal`, but a slice, which fuses with its neighbours where a gather does not."""
+    return lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
+
+
 def positive_inverse(matrix: Array, floor: float = 0.0) -> Inverse:
     """Invert by the sweep operator, raising pivots as in Gill and Murray's modified Cholesky.
 
     Rows and columns are first scaled by their diagonal entry, or by `floor` if that is larger.
     """
     size, eps = len(matrix), epsilon(matrix)
-    index = jnp.arange(size)
-    scale = lax.rsqrt(jnp.maximum(jnp.abs(jnp.diagonal(matrix)), max(floor, tiny(matrix))))
+    index = np.arange(size)
+    scale = lax.rsqrt(jnp.maximum(jnp.abs(diagonal(matrix)), max(floor, tiny(matrix))))
     scales = jnp.outer(scale, scale)
 
     def sweep(k: int | Array, state: Inverse) -> Inverse:

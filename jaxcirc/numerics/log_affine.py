@@ -1,7 +1,7 @@
 """Weighted sums of log(base + a u + b v), with their derivatives in (a, b) by hand.
 
-Such sums are all that cardioid likelihoods cost. By hand, a value, gradient and Hessian take six
-dot products and one division for each term, a third of the time that autodiff needs.
+Such sums are all that cardioid likelihoods cost. By hand, a value, gradient and Hessian take one
+division for each term and one small matrix product, a third of the time that autodiff needs.
 """
 
 from functools import partial
@@ -13,7 +13,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcirc.numerics.arrays import epsilon, tiny, weighted_sum
-from jaxcirc.numerics.elementary import log_shifted
+from jaxcirc.numerics.elementary import log_shifted, rough_log_shifted
 
 
 class Affine(NamedTuple):
@@ -30,6 +30,9 @@ class Affine(NamedTuple):
 
     def log_at(self, a: Array, b: Array) -> Array:
         return log_shifted(self._floored(a, b), self.add_one)
+
+    def rough_log_at(self, a: Array, b: Array) -> Array:
+        return rough_log_shifted(self._floored(a, b), self.add_one)
 
     def _floored(self, a: Array, b: Array) -> Array:
         # A term of 0 must stay finite, with its derivatives, in case its weight is 0 too.
@@ -50,9 +53,12 @@ def sum_log_affine(a: Array, b: Array, terms: Affine, weights: Array) -> Array:
 
 
 @jax.custom_jvp
-def _gradient(a: Array, b: Array, terms: Affine, weights: Array) -> tuple[Array, Array]:
-    u, v = terms.log_slopes(a, b)
-    return weighted_sum(weights, u), weighted_sum(weights, v)
+def _value_and_gradient(a: Array, b: Array, terms: Affine, weights: Array) -> tuple[Array, ...]:
+    return _sums(weights, terms.log_at(a, b), *terms.log_slopes(a, b))
+
+
+def _sums(weights: Array, *values: Array) -> tuple[Array, ...]:
+    return jnp.unstack(weighted_sum(weights, jnp.stack(values)))
 
 
 def _dense(tangent: Any) -> Any:
@@ -69,16 +75,16 @@ def _data_vary(tangents: tuple[Any, ...]) -> bool:
 def _sum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
     if _data_vary(tangents):
         return jax.jvp(sum_log_affine.fun, primals, jax.tree.map(_dense, tangents))
-    by_a, by_b = _gradient(*primals)
-    return sum_log_affine(*primals), by_a * _dense(tangents[0]) + by_b * _dense(tangents[1])
+    value, by_a, by_b = _value_and_gradient(*primals)
+    return value, by_a * _dense(tangents[0]) + by_b * _dense(tangents[1])
 
 
-@partial(_gradient.defjvp, symbolic_zeros=True)
+@partial(_value_and_gradient.defjvp, symbolic_zeros=True)
 def _gradient_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
     if _data_vary(tangents):
-        return jax.jvp(_gradient.fun, primals, jax.tree.map(_dense, tangents))
+        return jax.jvp(_value_and_gradient.fun, primals, jax.tree.map(_dense, tangents))
     a, b, terms, weights = primals
     u, v = terms.log_slopes(a, b)
-    uu, uv, vv = (weighted_sum(weights, product) for product in (u * u, u * v, v * v))
+    value, by_a, by_b, uu, uv, vv = _sums(weights, terms.log_at(a, b), u, v, u * u, u * v, v * v)
     da, db = _dense(tangents[0]), _dense(tangents[1])
-    return _gradient(*primals), (-uu * da - uv * db, -uv * da - vv * db)
+    return (value, by_a, by_b), (by_a * da + by_b * db, -uu * da - uv * db, -uv * da - vv * db)

@@ -1,0 +1,89 @@
+"""Batches of single-family fits through `jc.fit`, against a loop of each peer's fit.
+
+Run it on an idle machine. Peers fit every sample unless --peer-samples limits them, in which case
+their time is scaled up.
+"""
+
+import argparse
+import math
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from harness import Row, report, time_ours, timed
+from pycircstat2.distributions import cardioid, wrapcauchy
+from scipy import optimize, stats
+
+import jaxcirc as jc
+
+SIZE = 100
+
+
+def ec_profile_loss(params: np.ndarray, theta: np.ndarray) -> float:
+    rho, mu = params
+    cdf = theta / math.tau + rho / math.pi * (np.sin(theta - mu) + math.sin(mu))
+    log_cdf = np.log(np.maximum(cdf, 1e-300)).sum()
+    log_density = np.log(np.maximum(1 + 2 * rho * np.cos(theta - mu), 1e-300) / math.tau).sum()
+    beta = -len(theta) / log_cdf
+    return -(len(theta) * math.log(beta) + (beta - 1) * log_cdf + log_density)
+
+
+def scipy_ec(theta: np.ndarray) -> float:
+    starts = [(0.25, (k + 0.5) * math.pi / 2) for k in range(4)]
+    bounds = [(0, 0.5), (None, None)]
+    return -min(
+        optimize.minimize(ec_profile_loss, x, (theta,), "L-BFGS-B", bounds=bounds).fun
+        for x in starts
+    )
+
+
+def von_mises_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    return stats.vonmises.logpdf(theta, fitted[:, :1], fitted[:, 1:2]).sum(1)
+
+
+def cardioid_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    return np.log((1 + 2 * fitted[:, 1:] * np.cos(theta - fitted[:, :1])) / math.tau).sum(1)
+
+
+def cauchy_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    return stats.wrapcauchy.logpdf((theta - fitted[:, :1]) % math.tau, fitted[:, 1:]).sum(1)
+
+
+def run_case(
+    truth: jc.distributions.Family,
+    count: int,
+    peer_name: str,
+    peer: Callable,
+    peer_loglik: Callable,
+    target: str,
+    peer_samples: int | None,
+) -> Row:
+    with jax.enable_x64(True):
+        theta = np.asarray(truth.sample(jax.random.key(0), (count, SIZE)))
+    first, warm, fit = time_ours(lambda: jc.fit(type(truth), theta))
+    assert fit.converged.all()
+    part = theta[:peer_samples]
+    seconds, fitted = timed(lambda: np.array([peer(sample) for sample in part]))
+    gain = fit.loglik[: len(part)] - peer_loglik(fitted, part)
+    case = f"{count:,} x {truth!r}"
+    return Row(case, peer_name, first, warm, seconds * count / len(part), target, gain)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer-samples", type=int)
+    limit = parser.parse_args().peer_samples
+    ec = "SciPy L-BFGS-B", scipy_ec, lambda loglik, _: loglik, "200x, 6x"
+    von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
+    cases = [
+        (jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000, *ec),
+        (jc.ExponentiatedCardioid(4.189, 0.3, 1), 5000, *ec),
+        (jc.VonMises(1, 2), 20_000, *von_mises),
+        (jc.Cardioid(1, 0.3), 5000, "pycircstat2", cardioid.fit, cardioid_loglik, "20x"),
+        (jc.WrappedCauchy(1, 0.6), 5000, "pycircstat2", wrapcauchy.fit, cauchy_loglik, "20x"),
+    ]
+    report([run_case(*case, limit) for case in cases])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from jaxcirc.cli.app import main
+
+main()

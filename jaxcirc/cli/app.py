@@ -1,0 +1,56 @@
+"""The `jaxcirc` command."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from jaxcirc import __version__
+from jaxcirc.cli.datasets import datasets
+from jaxcirc.cli.describe import describe
+from jaxcirc.cli.fit import fit
+from jaxcirc.cli.printing import tell
+from jaxcirc.cli.sample import sample
+from jaxcirc.errors import InputError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (fit, describe, sample, datasets):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Fit and compare models of circular data: directions, headings and times of day."""
+    if version or context.invoked_subcommand is None:
+        print(f"jaxcirc {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Run a command. A user's mistake ends in one line on standard error, and exit status 2."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("once", category=UserWarning)
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        try:
+            status = app(arguments, prog_name="jaxcirc", standalone_mode=False)
+            sys.stdout.flush()
+        except InputError as error:
+            _fail(str(error))
+        except typer.TyperException as error:
+            _fail(error.format_message())
+        except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            status = 1
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    sys.exit(status or 0)
+
+
+def _fail(message: str) -> NoReturn:
+    tell(f"error: {message}")
+    sys.exit(2)

@@ -1,0 +1,81 @@
+"""`jaxcirc fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from jaxcirc.cli import options
+from jaxcirc.cli.cache import use_compilation_cache
+from jaxcirc.cli.options import OutputFormat
+from jaxcirc.cli.printing import deliver, progress, tell
+
+
+def fit(
+    source: options.Source,
+    column: options.Columns = None,
+    units: options.Units = None,
+    model: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAMES",
+            help="The models to rank, like vonmises,cardioid,ec. By default vonmises.",
+        ),
+    ] = None,
+    by: options.By = None,
+    weights: options.Weights = None,
+    missing: options.Missing = None,
+    calm: options.Calm = None,
+    axial: options.Axial = False,
+    method: Annotated[str | None, Option(help="mle (the default), qls or moments.")] = None,
+    criterion: Annotated[str, Option(help="Rank by bic, aic or aicc.")] = "bic",
+    gof: Annotated[
+        bool, Option("--gof", help="Add bootstrap p-values of goodness of fit.")
+    ] = False,
+    replications: Annotated[int, Option(min=1, help="How many, for --gof.")] = 999,
+    seed: options.Seed = 0,
+    output_format: options.Format = None,
+    output: options.Output = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")
+    ] = None,
+) -> None:
+    """Fit models to a column of angles, and rank them."""
+    options.check_targets(source, output=output, plot=plot)
+
+    from jaxcirc.cli import fit_report
+    from jaxcirc.fitting.api import compare
+    from jaxcirc.io import records
+    from jaxcirc.io.observations import Selection, read_observations
+    from jaxcirc.models.names import as_models
+
+    models = as_models(model or "vonmises")
+    picked = options.one_column(column), units, by or (), weights, missing or (), calm, axial
+    data = read_observations(Selection(source, *picked))
+    if plot:
+        from jaxcirc.plots import overview
+
+        overview.check_file(plot, len(data.groups))
+    for note in data.notes:
+        tell(note)
+
+    use_compilation_cache()
+    with progress("fitting"):
+        comparison = compare(models, method=method, criterion=criterion, **data.as_arguments())
+    with progress("testing the fits"):
+        count = replications if gof else 0
+        tests = {name: fit.gof(count, seed=seed) for name, fit in comparison.fits.items()}
+    fits = fit_report.records(comparison, tests, data.groups, pvalues=gof)
+
+    match options.choose_format(output_format, output):
+        case OutputFormat.JSON:
+            head = {"units": data.units.name, "axial": data.units.axial, "criterion": criterion}
+            deliver(records.to_json(head | {"fits": fits}), output)
+        case OutputFormat.CSV:
+            deliver(records.to_csv(fits), output)
+        case OutputFormat.TABLE:
+            deliver(fit_report.table(comparison, fits, data.units), output)
+    if plot:
+        titles = [", ".join(f"{k} {v}" for k, v in group.items()) for group in data.groups]
+        overview.save(list(comparison.fits.values()), titles, plot)
+        tell(f"wrote {plot}")

@@ -1,0 +1,103 @@
+"""What `jaxcirc fit` prints."""
+
+import math
+from itertools import permutations
+
+import numpy as np
+
+from jaxcirc.angles.units import Units
+from jaxcirc.cli.printing import render_table
+from jaxcirc.fitting.comparison import Comparison
+from jaxcirc.fitting.goodness import GoodnessOfFit
+from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
+from jaxcirc.fitting.tables import format_estimates
+from jaxcirc.io.records import Record
+
+_STATUS_NOTES = {
+    "boundary": "a parameter is on a bound of its range, and has no standard error",
+    "degenerate": "too many angles are equal for the model to have a best fit",
+    "too_few_data": "there are fewer observations than parameters",
+    "not_converged": "the search stopped short of an optimum",
+}
+
+
+def records(
+    comparison: Comparison,
+    tests: dict[str, GoodnessOfFit],
+    groups: list[dict[str, str]],
+    pvalues: bool,
+) -> list[Record]:
+    """A record for each group and model, each group's best first."""
+    by_model = []
+    for (name, fit), standing in zip(comparison.fits.items(), comparison._standings(), strict=True):
+        columns = {"n": fit.n, "n_missing": fit.n_missing, "params": fit.params}
+        columns |= {"stderr": fit.stderr}
+        columns |= {key: getattr(fit, key) for key in ("loglik", "aic", "aicc", "bic", "status")}
+        columns |= standing | {"kuiper": tests[name].kuiper, "watson": tests[name].watson}
+        if pvalues:
+            columns |= tests[name]._asdict()
+        head = {"model": name, "method": fit.method}
+        by_model.append([head | _row(columns, i) for i in range(len(groups))])
+
+    ranked = []
+    for group, rows in zip(groups, zip(*by_model, strict=True), strict=True):
+        for row in sorted(rows, key=lambda row: np.nan_to_num(row["rank"], nan=math.inf)):
+            rank = None if math.isnan(row["rank"]) else int(row["rank"])
+            ranked.append({"group": group or None} | row | {"rank": rank})
+    return ranked
+
+
+def table(comparison: Comparison, fits: list[Record], units: Units) -> str:
+    """The fits, with each one's parameters on rows of their own."""
+    figures = {"loglik": ".6f", comparison.criterion: ".2f"}
+    figures |= {"delta": ".2f"} if len(comparison.fits) > 1 else {}
+    figures |= {"kuiper": ".4f", "kuiper_pvalue": ".3f", "watson": ".5f", "watson_pvalue": ".3f"}
+    figures = {key: form for key, form in figures.items() if key in fits[0]}
+    by = list(fits[0]["group"] or {})
+
+    rows = []
+    for fit in fits:
+        domains = comparison.fits[fit["model"]]._estimate.model.domains
+        estimates = format_estimates(fit["params"], fit["stderr"], domains, units.cycle)
+        lines = [f"{name:<5} {text}" for name, text in estimates.items()] or [""]
+        head = [*(fit["group"] or {}).values(), fit["model"], f"{fit['n']:.10g}"]
+        tail = [
+            "" if math.isnan(fit[key]) else format(fit[key], form) for key, form in figures.items()
+        ]
+        rows.append([*head, lines[0], *tail, fit["status"]])
+        rows += [[""] * len(head) + [line] for line in lines[1:]]
+
+    names = ["p" if key.endswith("pvalue") else key for key in figures]
+    headings = [*by, "model", "n", "estimate (s.e.)", *names, "status"]
+    numeric = {len(by) + 1, *range(len(by) + 3, len(headings) - 1)}
+    notes = _notes(comparison, fits, units)
+    return render_table(headings, rows, numeric) + "\n" + "".join(f"{note}\n" for note in notes)
+
+
+def _row(columns: Record, i: int) -> Record:
+    return {k: _row(v, i) if isinstance(v, dict) else v[i] for k, v in columns.items()}
+
+
+def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str]:
+    order = f" Best first, by {comparison.criterion.upper()}." if len(comparison.fits) > 1 else ""
+    unit = units.name if units.name.isalpha() else f"units of period {units.name}"
+    notes = [f"Directions are in {unit}; likelihoods are per radian.{order}"]
+    if units.axial:
+        notes.append("The data are axial: concentrations describe the doubled angles.")
+    statuses = {fit["status"] for fit in fits}
+    notes += [f"{status}: {note}." for status, note in _STATUS_NOTES.items() if status in statuses]
+    if failed := sum(fit.get("failed", 0) for fit in fits if fit["rank"]):
+        notes.append(f"{failed} replications could not be refitted, and are not in the p-values.")
+    for name, fit in comparison.fits.items():
+        if fit._estimate.model.depends_on_zero:
+            notes.append(f"The fit of {name} depends on where the zero direction lies.")
+    if comparison.shape == (1,):
+        for null, other in permutations(comparison.fits.values(), 2):
+            nested = other._estimate.model.nests(null._estimate.model)
+            if nested and all(each.method == "mle" and each.converged[0] for each in (null, other)):
+                statistic, pvalue, df = (a[0] for a in likelihood_ratio_test(null, other))
+                notes.append(
+                    f"Likelihood ratio of {null.model} against {other.model}: "
+                    f"{statistic:.4f} on {df} df, p = {pvalue:.4g}."
+                )
+    return notes

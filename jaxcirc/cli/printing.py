@@ -1,0 +1,69 @@
+"""Tables, notes and progress. Results go to standard output, and all else to standard error."""
+
+import io
+import sys
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def render_table(headings: list[str], rows: list[list[str]], numeric: Collection[int] = ()) -> str:
+    """A plain table that is never cut or wrapped. `numeric` columns are set flush right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for i, heading in enumerate(headings):
+        table.add_column(Text(printable(heading)), justify="right" if i in numeric else "left")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    text = io.StringIO()
+    Console(file=text, width=10_000, color_system=None).print(table)
+    return "".join(line.rstrip() + "\n" for line in text.getvalue().splitlines())
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a user's text cannot steer the terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def deliver(text: str, output: Path | None) -> None:
+    if output is None:
+        sys.stdout.write(text)
+    else:
+        output.write_text(text, encoding="utf-8")
+        tell(f"wrote {output}")
+
+
+@contextmanager
+def progress(label: str) -> Iterator[None]:
+    """A bar on a terminal. In a log, a line every few seconds."""
+    from jaxcirc.batching.blocks import reporting
+
+    if sys.stderr.isatty():
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(label, total=None)
+            with reporting(lambda done, total: bar.update(task, completed=done, total=total)):
+                yield
+        return
+
+    last = time.monotonic()
+
+    def log(done: int, total: int) -> None:
+        nonlocal last
+        if 0 < done < total and time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            tell(f"{label}: {done} of {total}")
+            last = time.monotonic()
+
+    with reporting(log):
+        yield

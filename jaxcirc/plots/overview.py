@@ -1,0 +1,93 @@
+"""A figure of fits: a rose diagram, a linear view and a P-P plot for each sample."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import jax
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
+from matplotlib.projections.polar import PolarAxes
+
+from jaxcirc.errors import InputError
+from jaxcirc.plots import panels
+
+if TYPE_CHECKING:
+    from jaxcirc.fitting.result import Fit
+
+MAX_SAMPLES = 60
+
+
+def overview(fits: list[Fit]) -> Figure:
+    """Draw fits to the same samples, in a figure that pyplot can show."""
+    from matplotlib import pyplot
+
+    shape = fits[0].shape
+    _check_count(math.prod(shape))
+    titles = [
+        f"sample {', '.join(map(str, index))}" if shape else "" for index in np.ndindex(shape)
+    ]
+    return _draw(pyplot.figure(), fits, titles)
+
+
+def save(fits: list[Fit], titles: list[str], path: Path) -> None:
+    _draw(Figure(), fits, titles).savefig(path, dpi=150 if len(titles) < 10 else 80)
+
+
+def check_file(path: Path, samples: int) -> None:
+    """Refuse what `save` could not do."""
+    _check_count(samples)
+    if path.suffix.lower()[1:] not in set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}:
+        raise InputError(
+            f"--plot must end in an image type like .png, .pdf or .svg, got {str(path)!r}"
+        )
+
+
+def _check_count(samples: int) -> None:
+    if not 1 <= samples <= MAX_SAMPLES:
+        raise InputError(f"a plot must show from 1 to {MAX_SAMPLES} samples, got {samples}")
+
+
+def _draw(figure: Figure, fits: list[Fit], titles: list[str]) -> Figure:
+    figure.set_size_inches(12, 0.3 + 3.7 * len(titles))
+    figure.set_layout_engine("constrained")
+    rows = figure.subfigures(len(titles), 1, squeeze=False)[:, 0]
+    for index, row, title in zip(np.ndindex(fits[0].shape), rows, titles, strict=True):
+        _draw_sample(row, [fit[index] if index else fit for fit in fits], title)
+    return figure
+
+
+def _draw_sample(row: SubFigure, fits: list[Fit], title: str) -> None:
+    samples = fits[0]._task.samples
+    theta, weights = next(iter(samples))
+    heading = f"{title}, n = {fits[0].n:.10g}".removeprefix(", ")
+    row.suptitle(heading, x=0.01, ha="left", parse_math=False)
+    if not len(theta):
+        return
+    angles, levels = panels.pp_points(theta, weights)
+    curves, handles = [], []
+    for i, fit in enumerate(fits):
+        color = f"C{i}" if fit.converged else "none"
+        label = fit.model if fit.converged else f"{fit.model} ({fit.status})"
+        handles.append(Line2D([], [], color=color, label=label))
+        if fit.converged:
+            curves.append(_curve(fit, color, angles))
+
+    grid = row.add_gridspec(1, 3, width_ratios=[1, 1.5, 1])
+    rose = cast(PolarAxes, row.add_subplot(grid[0], projection="polar"))
+    panels.rose(rose, theta, weights, curves, samples.units)
+    panels.linear(row.add_subplot(grid[1]), theta, weights, curves, samples.units)
+    panels.pp(row.add_subplot(grid[2]), levels, curves)
+    row.legend(handles=handles, loc="outside lower center", ncols=min(len(fits), 8), frameon=False)
+
+
+def _curve(fit: Fit, color: str, angles: np.ndarray) -> panels.Curve:
+    with jax.enable_x64(True):
+        density = np.exp(np.asarray(fit.dist.log_prob(panels.GRID)))
+        # Padded to the grid's length, so that samples of every size share one compilation.
+        cdf = np.asarray(fit.dist.cdf(np.resize(angles, len(panels.GRID))))[: len(angles)]
+    return panels.Curve(color, density, cdf)

@@ -1,0 +1,93 @@
+"""The three views of a sample and its fitted models."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.projections.polar import PolarAxes
+
+from jaxcirc.angles.units import Units
+from jaxcirc.plots.histogram import histogram
+
+GRID = np.linspace(0, math.tau, 1441)[1:-1]
+_BARS: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.55", "linewidth": 0.5}
+_PP_POINTS = 400
+
+
+class Curve(NamedTuple):
+    """A fitted model, evaluated for drawing."""
+
+    color: str
+    density: np.ndarray
+    """Per radian, on `GRID`."""
+    cdf: np.ndarray
+    """At the angles that `pp_points` gives."""
+
+
+def rose(
+    axes: PolarAxes, theta: np.ndarray, weights: np.ndarray, curves: list[Curve], units: Units
+) -> None:
+    """Radii are square roots of the density, so that areas are in proportion to frequencies."""
+    edges, heights = histogram(theta, weights)
+    copies = 2 if units.axial else 1
+    for turn in math.tau * np.arange(copies):
+        width = (edges[1] - edges[0]) / copies
+        axes.bar((edges[:-1] + turn) / copies, np.sqrt(heights), width, align="edge", **_BARS)
+        for curve in curves:
+            axes.plot((GRID + turn) / copies, np.sqrt(curve.density), color=curve.color)
+    if units.name != "radians":  # A compass or a clock.
+        axes.set_theta_zero_location("N")
+        axes.set_theta_direction(-1)
+    fractions = np.arange(8) / 8
+    axes.set_xticks(math.tau * fractions, [_tick(each, units) for each in fractions])
+    axes.set(yticks=[], ylim=(0, math.sqrt(_ceiling(heights, curves))), axisbelow=True)
+    axes.grid(color="0.9")
+
+
+def linear(
+    axes: Axes, theta: np.ndarray, weights: np.ndarray, curves: list[Curve], units: Units
+) -> None:
+    edges, heights = histogram(theta, weights)
+    scale = units.per_radian
+    for turn in (-math.tau, 0, math.tau):  # A bin may straddle the seam.
+        width = (edges[1] - edges[0]) * scale
+        axes.bar((edges[:-1] + turn) * scale, heights / scale, width, align="edge", **_BARS)
+    for curve in curves:
+        axes.plot(GRID * scale, curve.density / scale, color=curve.color)
+    fractions = np.linspace(0, units.cycle / units.period, 5)
+    axes.set_xticks(units.period * fractions, [_tick(each, units) for each in fractions])
+    axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, curves) / scale), ylabel="density")
+    axes.set_xlabel(units.name if units.name.isalpha() else f"period {units.name}")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def pp_points(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Angles in (0, 2 pi], and the middle of the sample cdf's step at each."""
+    distinct, places = np.unique(math.tau - (-theta % math.tau), return_inverse=True)
+    shares = np.bincount(places, weights) / weights.sum()
+    kept = np.unique(np.linspace(0, len(distinct) - 1, _PP_POINTS).round().astype(int))
+    return distinct[kept], (np.cumsum(shares) - shares / 2)[kept]
+
+
+def pp(axes: Axes, levels: np.ndarray, curves: list[Curve]) -> None:
+    axes.axline((0, 0), (1, 1), color="0.6", linewidth=0.8)
+    for curve in curves:
+        axes.plot(curve.cdf, levels, "o", color=curve.color, markersize=3, alpha=0.8)
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="fitted cdf", ylabel="sample cdf", aspect=1)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _ceiling(heights: np.ndarray, curves: list[Curve]) -> float:
+    """Room for the curves, but not for a pole that would flatten the data."""
+    peak = max([heights.max(), *(curve.density.max() for curve in curves)])
+    return 1.05 * float(min(peak, 4 * heights.max()))
+
+
+def _tick(fraction: float, units: Units) -> str:
+    if units.name == "radians":
+        return ["0", "π/4", "π/2", "3π/4", "π", "5π/4", "3π/2", "7π/4", "2π"][round(8 * fraction)]
+    value = fraction * units.period
+    if units.name == "hours":
+        return f"{int(value)}:{round(value % 1 * 60):02}"
+    return f"{value:g}°" if units.name == "degrees" else f"{value:g}"
