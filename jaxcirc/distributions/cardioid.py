@@ -23,7 +23,7 @@ from jaxcirc.numerics.log_affine import Affine, sum_log_affine
 @jax.jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
-    return jnp.log(height(theta - mu, rho)) - LOG_TAU
+    return jnp.log(height(theta, mu, rho)) - LOG_TAU
 
 
 @jax.jit

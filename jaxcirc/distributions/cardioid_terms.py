@@ -5,18 +5,21 @@ from jax import Array
 
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.numerics.arrays import tiny
-from jaxcirc.numerics.elementary import cos, sin, sincos, sine_defect
+from jaxcirc.numerics.elementary import sincos, sine_defect
 from jaxcirc.numerics.log_affine import Affine
 from jaxcirc.numerics.roots import invert_increasing
 
 
-def height(offset: Array, rho: Array) -> Array:
-    """1 + 2 rho cos(offset), as a sum of positive terms."""
-    return (1 - 2 * rho) + 4 * rho * cos(offset / 2) ** 2
+def height(theta: Array, mu: Array, rho: Array) -> Array:
+    """1 + 2 rho cos(theta - mu), as a sum of positive terms."""
+    # theta - mu would round away the digits of a small theta.
+    (sin_theta, cos_theta), (sin_mu, cos_mu) = sincos(theta / 2), sincos(mu / 2)
+    return (1 - 2 * rho) + 4 * rho * (cos_theta * cos_mu + sin_theta * sin_mu) ** 2
 
 
 def coefficients(mu: Array, rho: Array) -> tuple[Array, Array]:
-    return height(mu, rho), 2 * rho * sin(mu)
+    sin, cos = sincos(mu / 2)
+    return (1 - 2 * rho) + 4 * rho * cos**2, 4 * rho * sin * cos
 
 
 def terms(t: Array) -> tuple[Affine, Affine]:

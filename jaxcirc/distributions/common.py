@@ -8,9 +8,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import TAU, signed, wrap, wrap_for_cdf
-from jaxcirc.numerics.arrays import nudge, promote
+from jaxcirc.numerics.arrays import nudge, promote, weighted_sum
 from jaxcirc.numerics.elementary import sincos
-from jaxcirc.numerics.quadrature import integrate
+from jaxcirc.numerics.quadrature import gauss_legendre
 from jaxcirc.numerics.roots import invert_increasing
 
 Shape = tuple[int, ...]
@@ -86,8 +86,10 @@ def symmetric_cdf(
     turns = jnp.round((start + theta - end) / TAU)
     mass = (turns + end_whole - start_whole) + (end_part - start_part)
 
-    # Where the two tails cancel, the arc is so short that the density is nearly flat on it.
+    # On an arc so short that the density is nearly flat, the two tails cancel.
     params, arc = lax.stop_gradient(((mu[..., None], concentration[..., None]), theta))
-    direct = integrate(lambda t: jnp.exp(logpdf(t, *params)), 0 * arc, arc, 3)
-    short = (mass < 0.01 * jnp.abs(start_part)) & (theta < 0.05)
+    nodes, weights = (jnp.asarray(part, arc.dtype) for part in gauss_legendre(3))
+    logs = logpdf(jnp.tensordot(arc, nodes, 0), *params)
+    short = (jnp.ptp(logs, axis=-1) < 0.01) & (theta < 0.01)
+    direct = arc * weighted_sum(weights, jnp.exp(logs))
     return pin_ends(nudge(mass, jnp.where(short, direct, mass)), theta)

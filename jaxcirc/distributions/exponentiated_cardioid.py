@@ -40,7 +40,7 @@ def _log_cardioid_cdf(theta: Array, mu: Array, rho: Array) -> Array:
 @jax.jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     theta, mu, rho, beta = promote(theta, mu, rho, beta)
-    log_base = jnp.log(beta * height(theta - mu, rho)) - LOG_TAU
+    log_base = jnp.log(beta * height(theta, mu, rho)) - LOG_TAU
     return log_base + (beta - 1) * _log_cardioid_cdf(theta, mu, rho)
 
 
@@ -136,7 +136,7 @@ def _spread(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Spread:
 def _rise(theta: Array, mu: Array, rho: Array, beta: Array) -> Array:
     """A positive multiple of the density's slope, on [0, 2 pi]."""
     curve = 2 * rho * sin(theta - mu) * cardioid.cdf(theta, mu, rho)
-    return (beta - 1) * height(theta - mu, rho) ** 2 / TAU - curve
+    return (beta - 1) * height(theta, mu, rho) ** 2 / TAU - curve
 
 
 @jax.jit

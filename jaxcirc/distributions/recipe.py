@@ -84,7 +84,8 @@ def location_scale_starts(
         else:
             directions = _telling_directions(sample, first.direction)
         factors: Sequence[float] = (1.0,) if set(fixed) - {"mu"} else (1e-3, 0.03, 0.3, 1.0, 3.0)
-        variance = jnp.clip(first.variance * jnp.asarray(factors, dtype), max=0.98)
+        variance = first.variance * jnp.asarray(factors, dtype)
+        variance = jnp.minimum(variance, jnp.maximum(first.variance, 0.98))
         mu, variance = jnp.broadcast_arrays(directions[:, :, None], variance[None, None])
         if "mu" in fixed:  # With one direction to try, each concentration is polished.
             mu, variance = mu[0].T, variance[0].T

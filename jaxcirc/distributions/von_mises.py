@@ -87,7 +87,7 @@ def _draw_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tu
 @jax.jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, kappa: ArrayLike) -> Array:
     p, mu, kappa = promote(p, mu, kappa)
-    return common.rotate_moment(bessel.order_ratio(p.astype(jnp.int32), kappa), p, mu)
+    return common.rotate_moment(bessel.order_ratio(p, kappa), p, mu)
 
 
 @jax.jit

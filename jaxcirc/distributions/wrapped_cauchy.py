@@ -24,7 +24,7 @@ from jaxcirc.distributions.recipe import (
     match_resultant_length,
 )
 from jaxcirc.numerics.arrays import epsilon, promote, weighted_sum
-from jaxcirc.numerics.elementary import haversine, log_positive, sin, sincos
+from jaxcirc.numerics.elementary import haversine, log_positive, sin, sincos, whole_power
 
 
 def _squared_distance(haversine: Array, rho: Array) -> Array:
@@ -68,8 +68,7 @@ def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None
 @jax.jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     p, mu, rho = promote(p, mu, rho)
-    length = lax.pow(*jnp.broadcast_arrays(rho, jnp.abs(p).astype(jnp.int32)))
-    return common.rotate_moment(length, p, mu)
+    return common.rotate_moment(whole_power(rho, jnp.abs(p)), p, mu)
 
 
 @jax.jit

@@ -18,7 +18,7 @@ from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe, location_scale_starts, match_resultant_length
 from jaxcirc.numerics.arrays import promote, tiny
-from jaxcirc.numerics.elementary import cos, sin
+from jaxcirc.numerics.elementary import cos, sin, whole_power
 
 # Below this rho, four Fourier terms reach float64 precision. Above it, five windings do.
 _FOURIER_BELOW = 0.2
@@ -81,10 +81,7 @@ def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None
 @jax.jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     p, mu, rho = promote(p, mu, rho)
-    # A whole exponent has a derivative at rho = 0, but the square of a large p would overflow it.
-    low = jnp.abs(p) <= 2
-    whole = lax.pow(*jnp.broadcast_arrays(rho, jnp.where(low, p**2, 0).astype(jnp.int32)))
-    return common.rotate_moment(jnp.where(low, whole, rho ** jnp.where(low, 9, p**2)), p, mu)
+    return common.rotate_moment(whole_power(rho, p**2), p, mu)
 
 
 @jax.jit

@@ -91,9 +91,8 @@ class Fit:
     def aicc(self) -> np.ndarray:
         """Infinite unless there are two more observations than parameters."""
         k, spare = self.n_params, self.n - self.n_params - 1
-        return self.aic + np.where(
-            spare > 0, 2 * k * (k + 1) / np.where(spare > 0, spare, 1), np.inf
-        )
+        corrected = self.aic + 2 * k * (k + 1) / np.where(spare > 0, spare, 1)
+        return np.where((spare > 0) | np.isnan(corrected), corrected, np.inf)[()]
 
     @property
     def bic(self) -> np.ndarray:

@@ -27,6 +27,12 @@ class Solver:
     def transformation(self) -> optax.GradientTransformationExtraArgs:
         return newton() if self.optimizer is None else optax.with_extra_args_support(self.optimizer)
 
+    def extra_arguments(
+        self, step: Array, grad: Array, loss: Callable[..., Array]
+    ) -> dict[str, Any]:
+        """What `update` needs besides the value. optax's line searches refuse anything more."""
+        return {"step": step} if self.optimizer is None else {"grad": grad, "value_fn": loss}
+
     @property
     def step_limit(self) -> int:
         return self.max_steps or (200 if self.optimizer is None else 10_000)
@@ -119,7 +125,11 @@ def _step(
     # That last step is too small to need checking, and doubles the correct digits.
     polished = jnp.where(arrived & (jnp.abs(remaining).max() < 0.01), x + remaining, x)
     here = Minimum(polished, value, arrived | (decrement < eps**0.6))
-    leading = downhill & no_worse(value, best.value)
+    # Among optima that are equal but for rounding, the first one found stays.
+    may_tie = (least <= best.value) | ~best.converged
+    leading = downhill & jnp.where(
+        may_tie, no_worse(value, best.value), ~no_worse(best.value, value)
+    )
 
     # A descent that trails is dropped once it plainly heads for the best point, or a worse one.
     miss = x + remaining - best.x
@@ -130,7 +140,7 @@ def _step(
     ended = (downhill & (arrived | futile)) | lost | (steps + 1 >= solver.step_limit)
 
     updates, optimizer_state = solver.transformation.update(
-        grad, optimizer_state, x, value=value, grad=grad, value_fn=objective, step=remaining
+        grad, optimizer_state, x, value=value, **solver.extra_arguments(remaining, grad, objective)
     )
     onward = _Descent(optax.apply_updates(x, updates), optimizer_state, least, steps + 1)
     fresh = _next_descent(solver, search.starts, search.scores)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.scipy.special import i0e, i1e
 
 from jaxcirc.numerics.arrays import horner
-from jaxcirc.numerics.elementary import cos, haversine, sin, sine_defect
+from jaxcirc.numerics.elementary import cos, haversine, sin, sine_defect, whole_power
 
 
 def _asymptotic_series(terms: int) -> list[float]:
@@ -84,8 +84,7 @@ def order_ratio(order: Array, x: Array) -> Array:
     Bessel's integral is taken through its saddle point, where it hardly oscillates, so that a
     fixed midpoint rule keeps the relative accuracy of even a tiny result.
     """
-    whole = jnp.maximum(jnp.abs(order), 1)
-    p = whole.astype(x.dtype)
+    p = jnp.maximum(jnp.abs(order), 1).astype(x.dtype)
     radius = jnp.sqrt(x**2 + p**2)
     reach = lax.stop_gradient(2 * jnp.arcsin(jnp.sqrt(jnp.minimum(20 / radius, 1))))
     nodes = 48
@@ -95,7 +94,7 @@ def order_ratio(order: Array, x: Array) -> Array:
     # x/(p + radius) is 1 - shortfall. Its power is taken in the form that is exact at each end.
     lift = p**2 / (radius + x)
     shortfall, large = (p + lift) / (p + radius), x > p
-    log_power = p * jnp.log1p(-jnp.where(large, shortfall, 0))
-    power = lax.pow(*jnp.broadcast_arrays(jnp.where(large, 1, x / (p + radius)), whole))
-    ratio = power * jnp.exp(log_power + lift - log_i0e(x)) * integral / math.pi
+    log_power = lift + p * jnp.log1p(-jnp.where(large, shortfall, 0))
+    power = whole_power(jnp.where(large, 1, x / (p + radius) * jnp.exp(lift / p)), p)
+    ratio = power * jnp.exp(jnp.where(large, log_power, 0) - log_i0e(x)) * integral / math.pi
     return jnp.where(order == 0, 1, ratio)

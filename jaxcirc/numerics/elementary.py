@@ -111,6 +111,18 @@ def _split_log(x: Array, add_one: Array) -> tuple[Array, Array]:
     return exponent.astype(jnp.int32).astype(x.dtype) * math.log(2), excess
 
 
+@jax.custom_jvp
+def whole_power(x: Array, p: Array) -> Array:
+    """x^p for a whole p >= 0 held as a float, with all its derivatives finite at x = 0."""
+    return x**p
+
+
+@whole_power.defjvp
+def _whole_power_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
+    x, p = primals
+    return whole_power(x, p), p * whole_power(x, jnp.maximum(p - 1, 0)) * tangents[0]
+
+
 def log_positive(x: Array) -> Array:
     """log x for a positive, finite x."""
     return log_shifted(x, jnp.asarray(False))

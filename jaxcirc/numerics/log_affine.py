@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcirc.numerics.arrays import epsilon, tiny, weighted_sum
+from jaxcirc.numerics.arrays import tiny, weighted_sum
 from jaxcirc.numerics.elementary import log_shifted, rough_log_shifted
 
 
@@ -37,7 +37,7 @@ class Affine(NamedTuple):
     def _floored(self, a: Array, b: Array) -> Array:
         # A term of 0 must stay finite, with its derivatives, in case its weight is 0 too.
         value = self.at(a, b)
-        floor = epsilon(value) ** 2 * jnp.abs(self.u) + tiny(value)
+        floor = tiny(value) ** 0.4 * jnp.abs(self.u) + tiny(value)
         return jnp.where(~self.add_one & (value < floor), floor, value)
 
     def log_slopes(self, a: Array, b: Array) -> tuple[Array, Array]:

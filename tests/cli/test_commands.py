@@ -1,0 +1,139 @@
+import csv
+import io
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcirc as jc
+from jaxcirc.cli.app import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        with pytest.raises(SystemExit) as end:
+            main(command.split())
+        output = capsys.readouterr()
+        assert end.value.code == status, output.err
+        return output
+
+    return run
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda constant: pytest.fail(f"{constant} in JSON"))
+
+
+def test_the_demo_prints_the_reference_values_and_draws(run, tmp_path):
+    out = run("fit milwaukee --units radians --model cardioid,ec,vonmises --plot m.png").out
+    figures = [
+        "1.17862 (0.6153)",
+        "-32.815867",
+        "0.7371",
+        "0.02572",
+        "5.00947",
+        "4.67064",
+        "0.002783",
+    ]
+    assert [out.index(figure) for figure in figures] == sorted(out.index(each) for each in figures)
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_by_group_matches_scipy(run):
+    document = strict_json(
+        run("fit palaeocurrents --by site --model uniform,vonmises --format json").out
+    )
+    assert (document["format_version"], document["units"], len(document["fits"])) == (
+        1,
+        "degrees",
+        6,
+    )
+    record = document["fits"][2]
+    angles = jc.datasets.load("palaeocurrents").query("site == 2")["azimuth"]
+    kappa, mu, _ = stats.vonmises.fit(np.radians(angles), fscale=1)
+    assert (record["group"], record["model"], record["n"]) == ({"site": "2"}, "vonmises", 30)
+    assert record["params"] == pytest.approx({"mu": np.degrees(mu) % 360, "kappa": kappa})
+    assert {"n_missing", "stderr", "loglik", "aic", "bic", "status"} <= set(record)
+
+
+def test_awkward_groups_stay_text_and_failed_fits_stay_visible(run, tmp_path):
+    rows = ["=1+1,355", "=1+1,5", "[red]$x^$,30", "[red]$x^$,30", "none,M"]
+    (tmp_path / "w.csv").write_text("\n".join(["model,dir", *rows]))
+    command = "fit w.csv --column dir --by model"
+    table = run(command + " --plot w.svg --gof --replications 19")
+    assert all(
+        text in table.out for text in ("[red]$x^$", "degenerate", "too_few_data", "mu    0 (")
+    )
+    assert "left out: 1 missing" in table.err
+    assert strict_json(run(command + " --format json").out)["fits"][1]["params"]["kappa"] is None
+    assert run(command + " --output fits.csv").out == ""
+    first = next(csv.DictReader(io.StringIO((tmp_path / "fits.csv").read_text())))
+    assert (first["group_model"], first["model"]) == ("'=1+1", "vonmises")
+    assert float(first["kappa"]) == pytest.approx(131.6470598327)
+
+
+def test_bundled_data_bring_their_conventions(run):
+    def summary(name):
+        return strict_json(run(f"describe {name} --format json").out)["summaries"][0]
+
+    assert summary("mallards")["n"] == 714
+    feldspar = jc.datasets.load("feldspar")["orientation"]
+    assert summary("feldspar")["mean_direction"] == pytest.approx(stats.circmean(feldspar, 180))
+    hours = [int(time[:-3]) + int(time[-2:]) / 60 for time in jc.datasets.load("icu")["time"]]
+    assert summary("icu")["mean_direction"] == pytest.approx(stats.circmean(hours, 24))
+    assert "0.4313" in run("describe milwaukee").out
+    assert len(run("describe palaeocurrents --by site").out.splitlines()) == 5
+    assert all(name in run("datasets").out for name in jc.datasets.names())
+    assert run("datasets turtles").out.count("\n") == 77
+
+
+def test_samples_can_be_fitted(run):
+    run("sample vonmises --param mu=90 --param kappa=4 --units degrees -n 2000 --output s.csv")
+    params = strict_json(run("fit s.csv --format json").out)["fits"][0]["params"]
+    assert params == pytest.approx({"mu": 90, "kappa": 4}, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit nowhere.csv", "neither a file nor a bundled data set"),
+        ("fit .", "Is a directory"),
+        ("fit", "Missing argument"),
+        ("fit turtles --colour red", "No such option"),
+        ("fit turtles --model vm", "model must be one of"),
+        ("fit turtles --format xml", "'xml' is not one of"),
+        ("fit turtles --plot p.doc", "--plot must end in"),
+        ("fit turtles --output no/f.csv", "a folder that exists"),
+        ("fit turtles --output a.png --plot a.png", "--plot would overwrite --output"),
+        ("describe turtles --by site", "no column named 'site'"),
+        ("sample vonmises --param mu=1", "--param kappa=VALUE"),
+        ("sample cardioid --param mu=1,rho=0.7", "rho must be in [0, 0.5], got 0.7"),
+        ("datasets nothing", "got 'nothing'"),
+    ],
+)
+def test_a_mistake_is_one_line(run, command, message):
+    output = run(command, status=2)
+    assert output.out == ""
+    assert output.err.count("\n") == 1
+    assert message in output.err
+
+
+def test_the_cache_is_used_only_if_private(tmp_path):
+    script = (
+        "import jax, os; from jaxcirc.cli.cache import use_compilation_cache as use\n"
+        "folder = os.environ['XDG_CACHE_HOME'] + '/jaxcirc'\n"
+        "os.mkdir(folder); os.chmod(folder, 0o777); use()\n"
+        "assert jax.config.jax_compilation_cache_dir is None\n"
+        "os.rmdir(folder); use()\n"
+        "assert jax.config.jax_compilation_cache_dir == folder\n"
+    )
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    environment["XDG_CACHE_HOME"] = str(tmp_path)
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)

@@ -1,0 +1,230 @@
+"""One battery for every registered family. Inputs come from the family's own `domains`."""
+
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from jaxcirc.distributions import FAMILIES
+
+TAU = 2 * np.pi
+pytestmark = [
+    pytest.mark.usefixtures("x64"),
+    pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES),
+]
+
+
+def log_uniform(low, high):
+    return st.floats(np.log(low), np.log(high)).map(np.exp)
+
+
+def values(domain, smooth):
+    """The whole range or, where `smooth`, a part that finite differences can probe."""
+    if domain.is_direction:
+        return st.floats(-7, 7, allow_subnormal=False)
+    low, span = domain.low, domain.high - domain.low
+    if smooth:
+        return st.floats(0.05, 0.9).map(lambda x: low + x * min(span, 8))
+    if span == np.inf:
+        inside = (log_uniform(1e-6, 1e8) if domain.closed[0] else log_uniform(0.05, 200)).map(
+            lambda x: low + x
+        )
+    else:
+        inside = log_uniform(1e-6, 1).map(lambda x: domain.high - x * span)
+    bounds = [b for b, closed in zip((low, domain.high), domain.closed, strict=True) if closed]
+    return st.one_of(inside, inside, *map(st.just, bounds))
+
+
+def draw_params(data, family, smooth=False):
+    return {k: np.float64(data.draw(values(d, smooth), k)) for k, d in family.domains.items()}
+
+
+def panel_rule(dist):
+    """Signed angles and weights for integrating, crowded at the density's features."""
+    centres = np.r_[0, [v for k, v in dist.get_args().items() if dist.domains[k].is_direction]]
+    steps = np.r_[0, 2.0 ** -np.arange(1, 44)]
+    edges = (centres[:, None] + np.r_[steps, -steps] + np.pi) % TAU - np.pi
+    edges = np.sort(np.r_[edges.ravel(), np.linspace(-np.pi, np.pi, 65)])
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+
+
+def expectation(dist, function):
+    """By quadrature of the density. The sliver after 0, which may hold a pole, is from the cdf."""
+    theta, weights = panel_rule(dist)
+    sliver = 2.0**-40
+    masses = np.where((theta > 0) & (theta < sliver), 0, weights * np.exp(dist.log_prob(theta)))
+    return masses @ function(theta) + float(dist.cdf(sliver)) * function(np.float64(0))
+
+
+@given(st.data())
+def test_density_integrates_to_one(family, data):
+    assert expectation(family(**draw_params(data, family)), np.ones_like) == pytest.approx(
+        1, abs=1e-9
+    )
+
+
+@given(st.data())
+def test_cdf_and_quantile_invert(family, data):
+    dist = family(**draw_params(data, family))
+    u = np.r_[0, 1e-9, np.linspace(0.01, 0.99, 25), 1 - 1e-9, 1]
+    theta = np.asarray(dist.icdf(u))
+    assert (theta[0], theta[-1]) == (0, TAU)
+    assert (np.diff(theta) >= 0).all()
+    # The level lies between the cdf's values at the neighbouring floats.
+    below, above = np.maximum(theta * (1 - 1e-15), 0), np.minimum(theta * (1 + 1e-15), TAU)
+    assert (dist.cdf(below) <= u + 1e-11).all()
+    assert (dist.cdf(above) >= u - 1e-11).all()
+    assert np.isnan(dist.icdf(np.resize([-0.1, 1.1, np.nan], len(u)))).all()
+
+
+@given(st.data())
+def test_draws_follow_the_cdf(family, data):
+    dist = family(**draw_params(data, family))
+    draws = np.asarray(dist.sample(jax.random.key(data.draw(st.integers(0, 99))), (4000,)))
+    assert ((draws >= 0) & (draws < TAU)).all()
+    assert stats.kstest(np.asarray(dist.cdf(draws)), "uniform").pvalue > 1e-5
+
+
+@given(st.data())
+def test_moments_and_measures_match_quadrature(family, data):
+    dist = family(**draw_params(data, family))
+    orders = np.array([-2, 0, 1, 2, 3, 25])
+    exact = np.array([expectation(dist, lambda t, p=p: np.exp(1j * p * t)) for p in orders])
+    np.testing.assert_allclose(dist.trig_moment(orders), exact, atol=1e-9)
+
+    found, length = dist.describe(), abs(exact[2])
+    assert found["resultant_length"] == pytest.approx(length, abs=1e-9)
+    assert found["variance"] == pytest.approx(1 - length, abs=1e-9)
+    if 0.01 < length < 0.99:
+        central = exact[3] * np.conj(exact[2] / length) ** 2
+        assert np.exp(1j * float(found["mean_direction"])) == pytest.approx(exact[2] / length)
+        wanted = {
+            "std": np.sqrt(-2 * np.log(length)),
+            "dispersion": (1 - central.real) / (2 * length**2),
+            "skewness": central.imag / (1 - length) ** 1.5,
+            "kurtosis": (central.real - length**4) / (1 - length) ** 2,
+        }
+        assert {k: float(found[k]) for k in wanted} == pytest.approx(wanted, rel=1e-6, abs=1e-6)
+
+
+@given(st.data())
+def test_modes_are_local_maxima(family, data):
+    dist = family(**draw_params(data, family, smooth=True))
+    grid = np.linspace(0, TAU, 20_001)[1:]
+    density = np.asarray(dist.log_prob(grid))
+    peaks = grid[1:-1][(density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])]
+    modes = np.asarray(dist.modes())
+    inner = [each[(each > 0.01) & (each < TAU - 0.01)] for each in (modes, peaks)]
+    np.testing.assert_allclose(*inner, atol=1e-3)
+
+
+@cache
+def derivative_kernels(family, name):
+    def function(x):
+        dist = family(**dict(zip(family.domains, x[1:], strict=True)))
+        if name == "trig_moment":
+            return dist.trig_moment(2).real + dist.trig_moment(1).imag
+        return getattr(dist, name)(x[0] / TAU if name == "icdf" else x[0])
+
+    return jax.jit(function), jax.jit(jax.grad(function)), jax.jit(jax.hessian(function))
+
+
+@pytest.mark.parametrize("name", ["log_prob", "cdf", "icdf", "trig_moment"])
+@given(data=st.data())
+def test_two_derivatives_match_differences(family, name, data):
+    x = np.array([data.draw(st.floats(0.3, 6)), *draw_params(data, family, smooth=True).values()])
+    value, grad, hessian = derivative_kernels(family, name)
+    for function, derivative in ((value, grad), (grad, hessian)):
+        steps = 1e-5 * np.eye(len(x))
+        differences = np.array(
+            [
+                (
+                    8 * (function(x + h) - function(x - h))
+                    - function(x + 2 * h)
+                    + function(x - 2 * h)
+                )
+                / 12e-5
+                for h in steps
+            ]
+        )
+        scale = 1 + np.abs(differences).max()
+        np.testing.assert_allclose(derivative(x), differences, atol=2e-6 * scale)
+
+
+@given(st.data())
+def test_derivatives_are_finite_over_the_whole_range(family, data):
+    params = draw_params(data, family)
+    x = np.array([float(family(**params).icdf(0.37)), *params.values()])
+    for name in ("log_prob", "cdf", "trig_moment"):
+        assert all(np.isfinite(each(x)).all() for each in derivative_kernels(family, name)), name
+
+
+def test_draws_carry_the_gradient_of_their_moments(family):
+    params = dict.fromkeys(family.domains, 0.35)
+
+    def mean_cosine(params):
+        return jnp.cos(family(**params).sample(jax.random.key(0), (50_000,)) - 1).mean()
+
+    exact = jax.grad(lambda p: (family(**p).trig_moment(1) * np.exp(-1j)).real)(params)
+    found = jax.jit(jax.grad(mean_cosine))(params)
+    np.testing.assert_allclose(jax.tree.leaves(found), jax.tree.leaves(exact), atol=0.03)
+
+
+@given(st.data())
+def test_float32_agrees_with_float64(family, data):
+    single = {k: np.float32(v) for k, v in draw_params(data, family).items()}
+    double = family(**{k: np.float64(v) for k, v in single.items()})
+    theta = (
+        np.asarray(double.icdf(np.linspace(0.05, 0.95, 29))).astype(np.float32).clip(1e-9, 6.283)
+    )
+    with jax.enable_x64(False):
+        dist = family(**single)
+        log_prob, cdf = np.asarray(dist.log_prob(theta)), np.asarray(dist.cdf(theta))
+        draws = np.asarray(dist.sample(jax.random.key(0), (29,)))
+        assert np.isfinite(dist.log_prob(draws)).all()
+        assert np.isfinite(dist.icdf(cdf)).all()
+    assert log_prob.dtype == cdf.dtype == draws.dtype == np.float32
+    # Rounding an angle moves the cdf by about the density times float32's spacing.
+    theta = theta.astype(float)
+    peak = np.exp(np.r_[double.log_prob(theta), double.log_prob(np.full(29, TAU))]).max()
+    slack = 2e-6 * peak if "mu" in single and family.short_name != "ec" else 2e-4
+    np.testing.assert_allclose(cdf, double.cdf(theta), atol=1e-5 + slack)
+    np.testing.assert_allclose(log_prob, double.log_prob(theta), atol=1e-4 + 10 * slack, rtol=1e-4)
+
+
+def test_broadcasts_and_passes_through_jit_and_vmap(family):
+    params = {k: np.linspace(0.1, 0.4, 3) for k in family.domains}
+    dist, theta = family(**params), np.array([[0.4], [4.0]])
+    one = family(**{k: v[2] for k, v in params.items()})
+    for name, argument in (("log_prob", theta), ("cdf", theta), ("icdf", theta / 5)):
+        table = jax.jit(lambda d, x, name=name: getattr(d, name)(x))(dist, argument)
+        np.testing.assert_allclose(table[:, -1], getattr(one, name)(argument[:, 0]), rtol=1e-13)
+    key = jax.random.key(0)
+    assert dist.sample(key, (5,)).shape == (5, *dist.batch_shape)
+    assert dist.modes().shape[:-1] == dist.describe()["std"].shape == dist.batch_shape
+    if params:
+        assert jax.vmap(lambda d: d.sample(key, (5,)))(dist).shape == (3, 5)
+
+
+def test_any_real_angle_is_accepted(family):
+    dist = family(**dict.fromkeys(family.domains, 0.3))
+    theta = 4 + TAU * np.array([0, -1, 3, -50])
+    for function in (dist.log_prob, dist.cdf):
+        np.testing.assert_allclose(function(theta), float(function(theta)[0]), rtol=1e-12)
+        assert np.isnan(function(np.full(4, np.nan))).all()
+    assert (dist.cdf(0), dist.cdf(TAU)) == (0, 1)
+    assert dist.log_prob(0) == dist.log_prob(TAU)
+
+
+def test_a_parameter_out_of_range_is_named(family):
+    for name, domain in family.domains.items():
+        bad = np.nan if domain.is_direction else domain.low - 1
+        with pytest.raises(ValueError, match=f"{name} must be .* got {bad} at index 1"):
+            family(**dict.fromkeys(family.domains, 0.3) | {name: [0.3, bad]})
