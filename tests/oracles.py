@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 from scipy import optimize, special
 
-mp.mp.dps = 40
+mp.mp.dps = 60
 TAU = 2 * np.pi
 
 
@@ -56,7 +56,7 @@ def mp_cdf(name, t, mu=0, second=0, beta=1):
 def cdf(name, theta, mu, second, beta=1.0):
     """For theta in [0, 2 pi] and moderate concentrations."""
     if name in ("cardioid", "ec"):
-        base = theta / TAU + second / np.pi * (np.sin(theta - mu) + np.sin(mu))
+        base = theta / TAU + 2 * second / np.pi * np.sin(theta / 2) * np.cos(theta / 2 - mu)
         return np.maximum(base, 0) ** beta
     total = theta / TAU
     for p in range(1, 150 if name == "wrappedcauchy" else 40):
