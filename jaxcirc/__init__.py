@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxcirc import datasets, distributions, models
+    from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.cardioid import Cardioid
     from jaxcirc.distributions.exponentiated_cardioid import ExponentiatedCardioid
+    from jaxcirc.distributions.mixture import Mixture
+    from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
     from jaxcirc.distributions.uniform import CircularUniform
     from jaxcirc.distributions.von_mises import VonMises
     from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
@@ -25,6 +28,8 @@ __version__ = "0.1.0"
 # Names load on first use, so that `jaxcirc --help` does not wait for JAX.
 _SUBPACKAGES = ("datasets", "distributions", "models")
 _HOMES = {
+    "Bernstein": "distributions.bernstein",
+    "Mixture": "distributions.mixture",
     "InputError": "errors",
     "compare": "fitting.api",
     "fit": "fitting.api",
@@ -37,6 +42,7 @@ _HOMES = {
     "describe": "statistics.summary",
 }
 __all__ = [
+    "Bernstein",
     "Cardioid",
     "CircularUniform",
     "Comparison",
@@ -44,6 +50,8 @@ __all__ = [
     "ExponentiatedCardioid",
     "Fit",
     "InputError",
+    "Mixture",
+    "ShiftedScaledBeta",
     "Status",
     "VonMises",
     "WrappedCauchy",

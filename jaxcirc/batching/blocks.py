@@ -38,17 +38,21 @@ def reporting(reporter: Reporter) -> Iterator[None]:
         _reporter.reset(token)
 
 
-def plan_blocks(lengths: np.ndarray) -> list[Block]:
+def plan_blocks(lengths: np.ndarray, one_by_one: bool = False) -> list[Block]:
     """Group samples by padded length. Each new shape costs a compilation, so there are few."""
     elements = 2**16 if jax.default_backend() == "cpu" else 2**24
     longest = int(lengths.max())
-    if lengths.min() == longest and len(lengths) * longest >= elements:
+    if one_by_one:
+        padded, elements = _round_up(lengths, [128, 256, *(2**k for k in range(10, 40))]), 0
+    elif lengths.min() == longest and len(lengths) * longest >= elements:
         # A big, even batch repays a close fit: four sizes to each doubling.
         grain = 1 << max(longest.bit_length() - 3, 2)
         padded = np.full(len(lengths), -(-longest // grain) * grain)
     else:
-        sizes = np.array([32, 128, 512, 2048, *(2**k for k in range(13, 40))])
-        padded = sizes[np.searchsorted(sizes, lengths)]
+        padded = _round_up(lengths, [32, 128, 512, 2048, *(2**k for k in range(13, 40))])
+    # In a small batch, a second compilation would cost more than the padding does.
+    if padded.max() <= 512 and len(lengths) <= 256:
+        padded = np.full_like(padded, padded.max())
 
     blocks = []
     for length in np.unique(padded).tolist():
@@ -58,6 +62,10 @@ def plan_blocks(lengths: np.ndarray) -> list[Block]:
             rows = 1 if len(members) == 1 else min(rows, _SMALL_BLOCK)
         blocks += [Block(members[i : i + rows], rows, length) for i in range(0, len(members), rows)]
     return blocks
+
+
+def _round_up(lengths: np.ndarray, sizes: list[int]) -> np.ndarray:
+    return np.array(sizes)[np.searchsorted(sizes, lengths)]
 
 
 def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype) -> Any:
@@ -72,16 +80,30 @@ def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtyp
     report(0, total)
     gathered = None
     for block, result in _in_parallel(run, blocks):
-        if len(blocks) == 1:
-            gathered = result
-        else:
-            if gathered is None:
-                gathered = jax.tree.map(lambda a: np.empty((total, *a.shape[1:]), a.dtype), result)
-            for whole, part in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
-                whole[block.members] = part
+        gathered = result if len(blocks) == 1 else _place(gathered, result, block.members, total)
         done += len(block.members)
         report(done, total)
     return gathered
+
+
+def _place(gathered: Any, result: Any, members: np.ndarray, total: int) -> Any:
+    """Write a block's rows into the batch's. Rows of unequal width are padded with NaN."""
+
+    def place(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
+        if whole.shape[1:] != part.shape[1:]:
+            width = max(whole.shape[1], part.shape[1])
+            whole, part = (widen(each, width) for each in (whole, part))
+        whole[members] = part
+        return whole
+
+    if gathered is None:
+        gathered = jax.tree.map(lambda a: np.empty((total, *a.shape[1:]), a.dtype), result)
+    return jax.tree.map(place, gathered, result)
+
+
+def widen(rows: np.ndarray, width: int) -> np.ndarray:
+    extra = width - rows.shape[1]
+    return np.pad(rows, [(0, 0), (0, extra)], constant_values=np.nan) if extra else rows
 
 
 def _in_parallel(run: Callable[[Block], Any], blocks: list[Block]) -> Iterator[tuple[Block, Any]]:

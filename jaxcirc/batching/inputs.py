@@ -36,14 +36,15 @@ def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
     return samples
 
 
-def collapse_ties(samples: Samples) -> Samples:
+def collapse_ties(samples: Samples, always: bool = False) -> Samples:
     """Merge equal angles into weights, if a few long samples look rounded. Fits are unchanged."""
     lengths = samples.lengths
-    if lengths.max() < _COLLAPSE_FROM or len(lengths) > 1000:
-        return samples
-    probe = samples.storage.read(samples.numbers.ravel()[[lengths.argmax()]])[0][0, :_COLLAPSE_FROM]
-    if len(np.unique(probe)) > len(probe) // 2:
-        return samples
+    if not always:
+        if lengths.max() < _COLLAPSE_FROM or len(lengths) > 1000:
+            return samples
+        probe = samples.storage.read(samples.numbers.ravel()[[lengths.argmax()]])[0]
+        if len(np.unique(probe[0, :_COLLAPSE_FROM])) > _COLLAPSE_FROM // 2:
+            return samples
     angles, totals = [], []
     for theta, weights in samples:
         distinct = np.unique(theta)

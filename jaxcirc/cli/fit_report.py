@@ -10,9 +10,11 @@ from jaxcirc.cli.printing import render_table
 from jaxcirc.fitting.comparison import Comparison
 from jaxcirc.fitting.goodness import GoodnessOfFit
 from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
+from jaxcirc.fitting.result import Fit
 from jaxcirc.fitting.tables import format_estimates
 from jaxcirc.io.records import Record
 
+_MOST_CELLS = 10
 _STATUS_NOTES = {
     "boundary": "a parameter is on a bound of its range, and has no standard error",
     "degenerate": "too many angles are equal for the model to have a best fit",
@@ -30,14 +32,18 @@ def records(
     """A record for each group and model, each group's best first."""
     by_model = []
     for (name, fit), standing in zip(comparison.fits.items(), comparison._standings(), strict=True):
-        columns = {"n": fit.n, "n_missing": fit.n_missing, "params": fit.params}
-        columns |= {"stderr": fit.stderr}
+        columns = {"n": fit.n, "n_missing": fit.n_missing, "params": {}, "stderr": {}}
         columns |= {key: getattr(fit, key) for key in ("loglik", "aic", "aicc", "bic", "status")}
         columns |= standing | {"kuiper": tests[name].kuiper, "watson": tests[name].watson}
         if pvalues:
             columns |= tests[name]._asdict()
         head = {"model": name, "method": fit.method}
-        by_model.append([head | _row(columns, i) for i in range(len(groups))])
+        by_model.append(
+            [
+                head | _row(columns, i) | {"params": one.params, "stderr": one.stderr}
+                for i, one in enumerate(fit)
+            ]
+        )
 
     ranked = []
     for group, rows in zip(groups, zip(*by_model, strict=True), strict=True):
@@ -49,7 +55,7 @@ def records(
 
 def table(comparison: Comparison, fits: list[Record], units: Units) -> str:
     """The fits, with each one's parameters on rows of their own."""
-    figures = {"loglik": ".6f", comparison.criterion: ".2f"}
+    figures = {"loglik": ".6f", comparison._criterion_column: ".2f"}
     figures |= {"delta": ".2f"} if len(comparison.fits) > 1 else {}
     figures |= {"kuiper": ".4f", "kuiper_pvalue": ".3f", "watson": ".5f", "watson_pvalue": ".3f"}
     figures = {key: form for key, form in figures.items() if key in fits[0]}
@@ -59,7 +65,7 @@ def table(comparison: Comparison, fits: list[Record], units: Units) -> str:
     for fit in fits:
         domains = comparison.fits[fit["model"]]._estimate.model.domains
         estimates = format_estimates(fit["params"], fit["stderr"], domains, units.cycle)
-        lines = [f"{name:<5} {text}" for name, text in estimates.items()] or [""]
+        lines = _lines(estimates)
         head = [*(fit["group"] or {}).values(), fit["model"], f"{fit['n']:.10g}"]
         tail = [
             "" if math.isnan(fit[key]) else format(fit[key], form) for key, form in figures.items()
@@ -74,14 +80,32 @@ def table(comparison: Comparison, fits: list[Record], units: Units) -> str:
     return render_table(headings, rows, numeric) + "\n" + "".join(f"{note}\n" for note in notes)
 
 
+def _lines(estimates: dict[str, list[str]]) -> list[str]:
+    """A line for each parameter, with a few components to a line."""
+    width, lines = max(map(len, estimates), default=0), []
+    for name, cells in estimates.items():
+        if len(cells) > _MOST_CELLS:
+            cells = [f"{len(cells)} values: see --format json"]
+        for start in range(0, len(cells), 2):
+            label = "" if start else name
+            lines.append(f"{label:<{width}} {', '.join(cells[start : start + 2])}")
+    return lines or [""]
+
+
 def _row(columns: Record, i: int) -> Record:
     return {k: _row(v, i) if isinstance(v, dict) else v[i] for k, v in columns.items()}
+
+
+def _has_narrowest_component(fit: Fit) -> bool:
+    return bool(np.any(fit._estimate.extras.get("capped", False) & fit.converged))
 
 
 def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str]:
     order = f" Best first, by {comparison.criterion.upper()}." if len(comparison.fits) > 1 else ""
     unit = units.name if units.name.isalpha() else f"units of period {units.name}"
-    notes = [f"Directions are in {unit}; likelihoods are per radian.{order}"]
+    binned = next(iter(comparison.fits.values()))._task.estimator.bin_width is not None
+    scale = "of the bins' probabilities" if binned else "per radian"
+    notes = [f"Directions are in {unit}; likelihoods are {scale}.{order}"]
     if units.axial:
         notes.append("The data are axial: concentrations describe the doubled angles.")
     statuses = {fit["status"] for fit in fits}
@@ -91,6 +115,14 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
     for name, fit in comparison.fits.items():
         if fit._estimate.model.depends_on_zero:
             notes.append(f"The fit of {name} depends on where the zero direction lies.")
+        if np.isnan(fit.n_params[fit.converged]).any() and comparison.criterion != "cv":
+            notes.append(
+                f"{name} has no {comparison.criterion.upper()}: rank it with --criterion cv."
+            )
+    narrow = [name for name, fit in comparison.fits.items() if _has_narrowest_component(fit)]
+    if narrow:
+        advice = "" if binned else " If the angles are rounded or heaped, pass --bin-width."
+        notes.append(f"A component of {', '.join(narrow)} is as narrow as is allowed.{advice}")
     if comparison.shape == (1,):
         for null, other in permutations(comparison.fits.values(), 2):
             nested = other._estimate.model.nests(null._estimate.model)

@@ -28,7 +28,7 @@ def sample(
     import numpy as np
 
     from jaxcirc.angles.units import parse_units
-    from jaxcirc.models.names import as_family
+    from jaxcirc.distributions import as_family
 
     family, scale = as_family(model), parse_units(units)
     params = _parse_params(param or [])

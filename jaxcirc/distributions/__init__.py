@@ -1,14 +1,22 @@
 """Distributions on the circle. Each module holds a family's pure functions and its class."""
 
+import difflib
+from collections.abc import Collection
+
 from jaxcirc.distributions import (
+    bernstein,
     cardioid,
     exponentiated_cardioid,
+    shifted_scaled_beta,
     uniform,
     von_mises,
     wrapped_cauchy,
     wrapped_normal,
 )
 from jaxcirc.distributions.family import Family
+from jaxcirc.errors import InputError
+
+__all__ = ["FAMILIES", "Family", "bernstein"]
 
 FAMILIES: dict[str, type[Family]] = {
     family.short_name: family
@@ -19,6 +27,20 @@ FAMILIES: dict[str, type[Family]] = {
         exponentiated_cardioid.ExponentiatedCardioid,
         wrapped_cauchy.WrappedCauchy,
         wrapped_normal.WrappedNormal,
+        shifted_scaled_beta.ShiftedScaledBeta,
     )
 }
 """The registry, by short name."""
+
+
+def as_family(family: object, also: Collection[str] = ()) -> type[Family]:
+    """A family by its class or short name. `also` holds other names that the caller would take."""
+    if isinstance(family, type) and issubclass(family, Family):
+        return family
+    name = family.strip().lower() if isinstance(family, str) else ""
+    if name in FAMILIES:
+        return FAMILIES[name]
+    known = [*FAMILIES, *also]
+    close = difflib.get_close_matches(name, known, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"model must be one of {', '.join(known)}, got {family!r}{hint}")

@@ -62,6 +62,26 @@ def invert_cdf(cdf: Callable[..., Array], u: ArrayLike, *params: ArrayLike) -> A
     return invert_increasing(lambda theta: cdf(theta, *rest), check_level(u), guess, 0, TAU)
 
 
+def turn_fractions(offset: Array) -> tuple[Array, Array]:
+    """The share of a turn from an origin forward to an offset, and the share that is left."""
+    x = signed(offset) / TAU
+    return jnp.where(x < 0, 1 + x, x), jnp.where(x < 0, -x, 1 - x)
+
+
+def shifted_cdf(
+    split_cdf: Callable[[Array, Array], tuple[Array, Array]], theta: Array, origin: Array
+) -> Array:
+    """The cdf from 0 of a distribution on the turn that starts at `origin`.
+
+    split_cdf takes `turn_fractions`, and gives the cdf from the origin as a sum of two terms.
+    """
+    theta = wrap_for_cdf(theta)
+    start, end = turn_fractions(-origin), turn_fractions(theta - origin)
+    (start_whole, start_part), (end_whole, end_part) = split_cdf(*start), split_cdf(*end)
+    turns = jnp.round(start[0] + theta / TAU - end[0])
+    return pin_ends((turns + end_whole - start_whole) + (end_part - start_part), theta)
+
+
 def symmetric_cdf(
     tail: Callable[[Array, Array], Array],
     logpdf: Callable[[Array, Array, Array], Array],

@@ -126,6 +126,17 @@ class Between(Domain):
 
 
 @dataclass(frozen=True)
+class Weight(Between):
+    """One of a set of shares that sum to 1."""
+
+    low: float = 0.0
+    high: float = 1.0
+
+    def on_bound(self, value: Any) -> Any:
+        return value == 0  # A share of 1 only follows from the others'.
+
+
+@dataclass(frozen=True)
 class BelowOne(Domain):
     """[0, 1)."""
 

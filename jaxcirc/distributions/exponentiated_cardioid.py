@@ -12,25 +12,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.core import Tracer
 from jax.typing import ArrayLike
 
-from jaxcirc.angles.sample import Resultant
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed, wrap_estimate, wrap_for_cdf
-from jaxcirc.distributions import cardioid, common
+from jaxcirc.distributions import by_quadrature, cardioid, common
 from jaxcirc.distributions.cardioid_terms import coefficients, height, quantile, terms
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Positive
 from jaxcirc.distributions.exponentiated_cardioid_fit import RECIPE
 from jaxcirc.distributions.family import Family, Functions, as_parameter
-from jaxcirc.distributions.measures import Spread, polar
+from jaxcirc.distributions.measures import Spread
 from jaxcirc.numerics.arrays import epsilon, nudge, promote, tiny
-from jaxcirc.numerics.elementary import haversine, sin, sincos
-from jaxcirc.numerics.quadrature import graded_rule
+from jaxcirc.numerics.elementary import sin
 from jaxcirc.numerics.roots import invert_increasing
-
-_ORDERS_PER_PANEL = 2
-_PANELS = 32
 
 
 def _log_cardioid_cdf(theta: Array, mu: Array, rho: Array) -> Array:
@@ -98,39 +92,26 @@ def sample(
     return nudge(draws, jnp.clip(draws, 1e3 * tiny(draws), TAU * (1 - epsilon(draws))))
 
 
-def _masses(panels: int, mu: Array, rho: Array, beta: Array) -> tuple[Array, Array]:
-    """Angles and probabilities, along a new last axis, that stand in for the distribution."""
-    nodes, weights = graded_rule(panels)
-    t = lax.broadcast_to_rank(jnp.asarray(math.pi * np.r_[nodes, -nodes], mu.dtype), mu.ndim + 1)
-    widths = jnp.asarray(math.pi * np.r_[weights, weights], mu.dtype).reshape(t.shape)
-    masses = widths * jnp.exp(logpdf(t, mu[..., None], rho[..., None], beta[..., None]))
-    # What the rule misses is in the pole, closer to 0 than its first node.
-    return t, masses.at[..., 0].add(1 - masses.sum(-1))
+def _discretise(panels: int, *params: Array) -> tuple[Array, Array]:
+    columns = [param[..., None] for param in params]
+    return by_quadrature.discretise(lambda t: logpdf(t, *columns), panels, params[0])
 
 
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
-    order = 1 if isinstance(p, Tracer) else int(np.max(np.abs(np.asarray(p)), initial=1))
-    panels = max(_PANELS, 2 ** math.ceil(math.log2(order / _ORDERS_PER_PANEL)))
-    return _trig_moment(panels, p, mu, rho, beta)
+    return _trig_moment(by_quadrature.panels_for(p), p, mu, rho, beta)
 
 
 @partial(jax.jit, static_argnums=0)
 def _trig_moment(panels: int, *arguments: ArrayLike) -> Array:
     p, *params = promote(*arguments)
-    t, masses = _masses(panels, *params)
-    sin, cos = sincos(p[..., None] * t)
-    moment = lax.complex((masses * cos).sum(-1), (masses * sin).sum(-1))
-    return jnp.where(jnp.abs(p) <= _ORDERS_PER_PANEL * panels, moment, jnp.nan)
+    angles, masses = _discretise(panels, *params)
+    return by_quadrature.moment(p, angles, masses, panels)
 
 
 @jax.jit
 def _spread(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Spread:
-    t, masses = _masses(_PANELS, *promote(mu, rho, beta))
-    direction, length = polar(_trig_moment(_PANELS, 1, mu, rho, beta))
-    variance = (masses * 2 * haversine(t - direction[..., None])).sum(-1)
-    first = Resultant(direction, length, variance)
-    return Spread.about(first, t, lambda values: (masses * values).sum(-1))
+    return by_quadrature.spread(*_discretise(by_quadrature.PANELS, *promote(mu, rho, beta)))
 
 
 def _rise(theta: Array, mu: Array, rho: Array, beta: Array) -> Array:

@@ -123,6 +123,7 @@ RECIPE = Recipe(
     likelihood=Likelihood(
         _prepare, _mean_logpdf, Chart(_disc_starts, _loss, _params, _margin, _rough_loss)
     ),
+    narrowest=lambda variance: {"beta": TAU / jnp.sqrt(2 * variance)},
     on_disc=True,
     zero_is_full_turn=True,
 )

@@ -42,13 +42,21 @@ class Likelihood(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    starts: Callable[[Sample, Params], Params]
-    """(sample, fixed) -> candidates for each parameter, broadcasting to (groups, candidates)."""
+    starts: Callable[[Sample, Params], Params] | None
+    """(sample, fixed) -> candidates for each parameter, broadcasting to (groups, candidates).
+
+    None for SSB, whose likelihood jumps and whose shapes are whole numbers. It has its own search.
+    """
     match: Callable[[Resultant], Params] | None = None
     """The member with a given first moment, if that moment settles every parameter."""
     likelihood: Likelihood | None = None
     collapses: Callable[[Sample, Params], Array] | None = None
     """(sample, estimate) -> whether the likelihood has no single maximum, though the data vary."""
+    narrowest: Callable[[Array], Params] | None = None
+    """variance -> upper limits that keep a mixture's component about that wide, or wider.
+
+    Needed if the density can grow without bound.
+    """
     on_disc: bool = False
     """Whether `mu` and `rho` <= 1/2 are best searched together, as a point of the unit disc."""
     zero_is_full_turn: bool = False
@@ -65,6 +73,16 @@ def match_resultant_length(first: Resultant) -> Params:
     """`Recipe.match` for a family whose `rho` is its resultant length."""
     rho = jnp.where(first.length < 0.5, first.length, 1 - first.variance)
     return {"mu": first.direction, "rho": rho}
+
+
+def narrowest_by(match: Callable[[Resultant], Params]) -> Callable[[Array], Params]:
+    """`Recipe.narrowest` for a family with a direction `mu` and a concentration."""
+
+    def narrowest(variance: Array) -> Params:
+        params = match(Resultant(0 * variance, 1 - variance, variance))
+        return {name: value for name, value in params.items() if name != "mu"}
+
+    return narrowest
 
 
 def location_scale_starts(

@@ -16,7 +16,7 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
-from jaxcirc.distributions.recipe import Likelihood, Recipe, location_scale_starts
+from jaxcirc.distributions.recipe import Likelihood, Recipe, location_scale_starts, narrowest_by
 from jaxcirc.numerics import bessel
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine, sincos
@@ -120,6 +120,7 @@ class VonMises(Family):
     recipe = Recipe(
         starts=location_scale_starts(_match),
         match=_match,
+        narrowest=narrowest_by(_match),
         likelihood=Likelihood(Sample.resultant, _mean_logpdf, matched=True),
     )
 

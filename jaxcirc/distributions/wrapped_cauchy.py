@@ -146,6 +146,8 @@ class WrappedCauchy(Family):
         match=match_resultant_length,
         likelihood=Likelihood(_prepare, _mean_logpdf, Chart(_start, _loss, _params)),
         collapses=_collapses,
+        # Its width is its half width at half height, 1 - rho, since its variance is in the tails.
+        narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},
     )
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:

@@ -16,7 +16,12 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import BelowOne, Direction
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
-from jaxcirc.distributions.recipe import Recipe, location_scale_starts, match_resultant_length
+from jaxcirc.distributions.recipe import (
+    Recipe,
+    location_scale_starts,
+    match_resultant_length,
+    narrowest_by,
+)
 from jaxcirc.numerics.arrays import promote, tiny
 from jaxcirc.numerics.elementary import cos, sin, whole_power
 
@@ -102,7 +107,11 @@ class WrappedNormal(Family):
     short_name = "wrappednormal"
     domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": BelowOne()}
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = Recipe(location_scale_starts(match_resultant_length), match_resultant_length)
+    recipe = Recipe(
+        starts=location_scale_starts(match_resultant_length),
+        match=match_resultant_length,
+        narrowest=narrowest_by(match_resultant_length),
+    )
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:
         super().__init__(mu, rho, validate_args=validate_args)

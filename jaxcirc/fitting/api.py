@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from jaxcirc.angles.units import parse_units
 from jaxcirc.batching.inputs import as_samples, refuse_tracers
 from jaxcirc.batching.samples import Samples
-from jaxcirc.errors import InputError
+from jaxcirc.errors import InputError, require_count
 from jaxcirc.fitting.comparison import CRITERIA, Comparison
 from jaxcirc.fitting.core import check_fixed
+from jaxcirc.fitting.cross_validation import held_out_loglik, split
 from jaxcirc.fitting.estimate import Estimator, make_estimator
 from jaxcirc.fitting.result import Fit
 from jaxcirc.fitting.task import Task
@@ -29,6 +32,7 @@ def fit(
     fixed: Mapping[str, ArrayLike] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     *,
+    bin_width: float | None = None,
     axial: bool = False,
     max_steps: int | None = None,
     dtype: DTypeLike = "float64",
@@ -36,19 +40,22 @@ def fit(
     """Fit a model to one sample, or to each sample of a batch.
 
     Args:
-        model: A family's class, or a short name such as "vonmises".
+        model: A family's class, a model from `jaxcirc.models`, or a short name such as "ssb:2".
         theta: Angles of shape (..., n), or a list of samples of any lengths. NaN is missing.
         weights: How many times each angle was seen.
-        method: "mle" (the default), "qls" or "moments".
+        method: "mle" (the default), "qls" or "moments"; for Bernstein "empirical" or "mle".
         units: "radians", "degrees", "hours", "turns", or the length of one period.
         fixed: Parameters to hold, by name: one value, or one for each sample. Angles in `units`.
         optimizer: An optax optimiser to use in place of Newton's method.
+        bin_width: If given, each angle stands for an interval this wide about it, in `units`.
         axial: Whether opposite directions are the same. The model describes the doubled angles.
         max_steps: From each start: 200 by default, or 10,000 with an `optimizer`.
         dtype: "float64" or "float32", whatever JAX's own setting is.
     """
     estimator = make_estimator(model, method, optimizer, max_steps)
-    return _run(estimator, as_samples(theta, weights, parse_units(units, axial)), fixed, dtype)
+    samples = as_samples(theta, weights, parse_units(units, axial))
+    task = _make_task(estimator, samples, fixed, bin_width, dtype)
+    return Fit(task, task.run())
 
 
 def compare(
@@ -59,30 +66,54 @@ def compare(
     units: str | float = "radians",
     *,
     criterion: str = "bic",
+    folds: int = 10,
+    seed: int = 0,
+    bin_width: float | None = None,
     axial: bool = False,
     dtype: DTypeLike = "float64",
 ) -> Comparison:
-    """Fit several models to the same samples, and rank them by "bic", "aic" or "aicc".
+    """Fit several models to the same samples, and rank them by "bic", "aic", "aicc" or "cv".
 
-    The other arguments are those of `fit`.
+    "cv" is the log-likelihood of held-out data, over `folds` folds that `seed` draws. It is the
+    only criterion that a kernel estimate has. The other arguments are those of `fit`.
     """
     if criterion not in CRITERIA:
         raise InputError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")
     estimators = [make_estimator(model, method, None, None) for model in as_models(models)]
     samples = as_samples(theta, weights, parse_units(units, axial))
-    fits = {each.model.name: _run(each, samples, None, dtype) for each in estimators}
-    return Comparison(fits, criterion)
+    folds, seed = require_count(folds, "folds", 2, 1000), require_count(seed, "seed", 0, 2**32 - 1)
+    tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
+    fits = {name: Fit(task, task.run()) for name, task in tasks.items()}
+    if criterion != "cv":
+        return Comparison(fits, criterion)
+    parts = split(samples, folds, seed)
+    return Comparison(fits, "cv", {name: held_out_loglik(t, *parts) for name, t in tasks.items()})
 
 
-def _run(estimator: Estimator, samples: Samples, fixed: Any, dtype: DTypeLike) -> Fit:
+def _make_task(
+    estimator: Estimator, samples: Samples, fixed: Any, bin_width: Any, dtype: DTypeLike
+) -> Task:
     refuse_tracers(fixed, "fixed")
     held = {}
     for name, value in check_fixed(estimator.model, fixed, samples.shape).items():
         is_direction = estimator.model.domains[name].is_direction
         value = samples.units.to_radians(value) if is_direction else np.asarray(value, float)
         held[name] = np.broadcast_to(value, samples.shape).reshape(math.prod(samples.shape))
-    task = Task(estimator, samples, held, _float_type(dtype))
-    return Fit(task, task.run())
+    needed, most = estimator.model.least_size(held), 0.0
+    for _, weights in samples if needed > 1 else ():
+        if (most := max(most, weights.sum(), len(weights))) >= needed:
+            break
+    if needed > 1 and most < needed:
+        raise InputError(
+            f"{estimator.model.name} needs at least {needed} observations, got {most:g}: "
+            "choose a smaller model"
+        )
+    if bin_width is not None:
+        half = samples.units.cycle / 2
+        if not isinstance(bin_width, Real) or not 0 < float(bin_width) <= half:
+            raise InputError(f"bin_width must be above 0 and at most {half:g}, got {bin_width!r}")
+        estimator = replace(estimator, bin_width=float(bin_width) / samples.units.per_radian)
+    return Task(estimator, samples, held, _float_type(dtype))
 
 
 def _float_type(dtype: Any) -> np.dtype:

@@ -1,5 +1,6 @@
 """The parametric bootstrap: simulate from each fit of a batch, and score the simulated samples."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -29,6 +30,7 @@ def bootstrap(
     seed: int,
     score: Score,
     summarise: Callable[[Any, np.ndarray], Any],
+    costly: bool = False,
 ) -> Any:
     """Run score(theta, refit) on blocks of simulated samples, and summarise each fit's scores.
 
@@ -38,7 +40,10 @@ def bootstrap(
     """
     require_count(replications, "replications", 1, MAX_REPLICATIONS)
     require_count(seed, "seed", 0, 2**32 - 1)
-    truths = flatten_batch(estimate)
+    truths, costly = flatten_batch(estimate), costly or estimate.model.is_costly
+    width = task.estimator.bin_width
+    if width is not None:
+        anchors = np.array([theta[0] if len(theta) else 0 for theta, _ in task.samples], task.dtype)
     whole = np.abs(estimate.n - np.rint(estimate.n)) <= 1e-6 * estimate.n
     rule = f"a whole number of at most {_MAX_SIZE} for a bootstrap"
     require(whole & (estimate.n <= _MAX_SIZE), estimate.n, "the sum of the weights", rule)
@@ -49,13 +54,18 @@ def bootstrap(
         rows = jax.tree.map(lambda leaf: block.pad(leaf[place]), truths)
         counters = (block.pad(a).astype(np.uint32) for a in (place, replication))
         theta = _simulate(block.length, np.uint32(seed), *counters, rows, block.pad(sizes[place]))
+        if width is not None:  # Rounded to the same bins as the data.
+            anchor = block.pad(anchors[place])[:, None]
+            theta = anchor + width * np.rint(
+                ((np.asarray(theta) - anchor + np.pi) % math.tau - np.pi) / width
+            )
         ones = np.ones(theta.shape, task.dtype)
         return score(theta, lambda other: other.fit_block(block, theta, ones, place))
 
     summaries = []
     step = max(_REPLICATIONS_IN_MEMORY // replications, 1)
     for places in np.split(np.arange(len(sizes)), range(step, len(sizes), step)):
-        blocks = plan_blocks(np.repeat(np.maximum(sizes[places], 1), replications))
+        blocks = plan_blocks(np.repeat(np.maximum(sizes[places], 1), replications), costly)
         scores = run_blocks(partial(work, places), blocks, task.dtype)
         scores = jax.tree.map(lambda a: a.reshape(-1, replications, *a.shape[1:]), scores)
         summaries.append(summarise(scores, places))

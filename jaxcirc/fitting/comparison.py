@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-CRITERIA = ("bic", "aic", "aicc")
+CRITERIA = ("bic", "aic", "aicc", "cv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +27,8 @@ class Comparison:
     fits: dict[str, Fit]
     """By model, in the order given."""
     criterion: str
+    cv_loglik: dict[str, np.ndarray] | None = None
+    """The held-out log-likelihood by model, if the criterion is "cv"."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,7 +58,7 @@ class Comparison:
         """A row for each sample and model, the best first.
 
         `delta` is the criterion's excess over the best, and `support` is exp(-delta/2), scaled to
-        sum to 1 for each sample.
+        sum to 1 for each sample. For "cv", the criterion is -2 `cv_loglik`, and has no `support`.
         """
         import pandas as pd
 
@@ -67,7 +69,8 @@ class Comparison:
         frame = pd.concat(frames).astype({"rank": "Int64"})
         order = np.argsort(self._scores.reshape(len(frames), -1), axis=0, kind="stable")
         frame = frame.iloc[(order * len(frames[0]) + np.arange(len(frames[0]))).T.ravel()]
-        last = ["loglik", "aic", "aicc", "bic", "delta", "support", "status"]
+        last = ["loglik", "aic", "aicc", "bic", "cv_loglik", "delta", "support", "status"]
+        last = [name for name in last if name in frame]
         middle = [name for name in frame.columns if name not in ("rank", *last)]
         return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
 
@@ -81,7 +84,9 @@ class Comparison:
         """The `Fit` of the model of that name, or the comparison for a part of the batch."""
         if isinstance(index, str):
             return self.fits[index]
-        return Comparison({name: fit[index] for name, fit in self.fits.items()}, self.criterion)
+        fits = {name: fit[index] for name, fit in self.fits.items()}
+        held_out = self.cv_loglik and {name: a[index] for name, a in self.cv_loglik.items()}
+        return Comparison(fits, self.criterion, held_out)
 
     def __repr__(self) -> str:
         head = f"Comparison by {self.criterion}"
@@ -89,14 +94,24 @@ class Comparison:
             wins = Counter(self.best_model.ravel()).most_common()
             tally = ", ".join(f"{name or 'none'} in {count}" for name, count in wins)
             return f"{head}, for a batch of shape {self.shape}. Best: {tally}"
-        columns = ["rank", "model", "loglik", self.criterion, "delta", "support", "status"]
+        columns = ["rank", "model", "loglik", self._criterion_column, "delta", "status"]
         return f"{head}\n{self.to_frame()[columns].to_string(index=False)}"
 
     @cached_property
     def _scores(self) -> np.ndarray:
         """The criterion by model and sample, infinite for a fit that cannot be ranked."""
-        fits = self.fits.values()
-        return np.stack([np.where(f.converged, getattr(f, self.criterion), np.inf) for f in fits])
+        scores = np.stack(
+            [
+                -2 * self.cv_loglik[name] if self.cv_loglik else getattr(fit, self.criterion)
+                for name, fit in self.fits.items()
+            ]
+        )
+        converged = np.stack([fit.converged for fit in self.fits.values()])
+        return np.where(converged & ~np.isnan(scores), scores, np.inf)
+
+    @property
+    def _criterion_column(self) -> str:
+        return "cv_loglik" if self.cv_loglik else self.criterion
 
     def _standings(self) -> list[dict[str, np.ndarray]]:
         """Each model's rank, delta and support, which are NaN where it is not ranked."""
@@ -106,5 +121,7 @@ class Comparison:
         delta = scores - np.fmin.reduce(scores)
         support = np.exp(-delta / 2) / np.maximum(np.nansum(np.exp(-delta / 2), axis=0), 1)
         return [
-            {"rank": rank[i], "delta": delta[i], "support": support[i]} for i in range(len(scores))
+            {"rank": rank[i], "delta": delta[i]}
+            | ({"cv_loglik": self.cv_loglik[name]} if self.cv_loglik else {"support": support[i]})
+            for i, name in enumerate(self.fits)
         ]

@@ -1,6 +1,6 @@
 """From an optimum to an `Estimate`: its likelihood, standard errors and status."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.distributions.domains import Direction, Params
+from jaxcirc.distributions.domains import Direction, Params, Weight
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.search import derivatives
 from jaxcirc.numerics.arrays import epsilon
@@ -21,6 +21,11 @@ class Optimum(NamedTuple):
     converged: Array
     collapsed: Array
     """Whether the data leave the model without a single optimum."""
+    capped: Mapping[str, Array] = {}
+    """Flags on parameters that met a limit of the search. They count as on a bound."""
+    rough: Mapping[str, Array] = {}
+    """Flags on parameters in which the likelihood is not smooth."""
+    discrete: Collection[str] = ()
 
 
 def conclude(
@@ -38,40 +43,48 @@ def conclude(
         for value in [optimum.params[name]]
     }
     void = {name: jnp.asarray(False) for name in domains}
-    n_params = jnp.asarray(len(free))
+    # The weights have one degree of freedom fewer than their number.
+    n_params = jnp.asarray(sum(params[name].size for name in free) - ("weights" in free))
     for name in free:
         if isinstance(domain := domains[name], Direction) and domain.void_without:
-            void[name] = params[domain.void_without] == 0
-            n_params -= (void[name] & (domain.void_without in fixed)).astype(n_params.dtype)
+            void[name] = jnp.broadcast_to(params[domain.void_without] == 0, params[name].shape)
+            n_params -= jnp.sum(void[name] & (domain.void_without in fixed))
 
-    on_bound = {name: domains[name].on_bound(params[name]) for name in free}
-    escaped = _any([~domains[name].contains(params[name]) for name in free])
-    lost = _any([jnp.isnan(params[name]) for name in free])
-    too_few = sample.size < jnp.maximum(n_params, 1).astype(dtype)
-    degenerate = optimum.collapsed | (escaped & ~lost)
-    status = jnp.where(_any(list(on_bound.values())), Status.BOUNDARY, Status.CONVERGED)
-
+    rough = {k: jnp.asarray(optimum.rough.get(k, False)) | (k in optimum.discrete) for k in free}
+    on_bound = {
+        name: (domains[name].on_bound(params[name]) & ~rough[name])
+        | optimum.capped.get(name, False)
+        for name in free
+    }
     if estimator.method == "mle" and free:
-        smooth = {name: ~(on_bound[name] | void[name]) for name in free}
-        mean, variances = _inverse_information(mean_logpdf, params, smooth)
+        smooth = {
+            name: ~(on_bound[name] | void[name] | rough[name])
+            for name in free
+            if name not in optimum.discrete
+        }
+        shares = [name for name in free if isinstance(domains[name], Weight)]
+        mean, variances = _inverse_information(mean_logpdf, params, smooth, shares)
     else:
         mean, variances = mean_logpdf(params), {}
-    status = jnp.where(optimum.converged & ~lost & ~jnp.isnan(mean), status, Status.NOT_CONVERGED)
-    status = jnp.where(
-        too_few, Status.TOO_FEW_DATA, jnp.where(degenerate, Status.DEGENERATE, status)
+
+    lost = _any(jnp.isnan(params[name]) for name in free)
+    escaped = _any(~domains[name].contains(params[name]) for name in free) & ~lost
+    too_few, degenerate = sample.size < jnp.maximum(n_params, 1), optimum.collapsed | escaped
+    status = jnp.select(
+        [too_few, degenerate, ~optimum.converged | lost | jnp.isnan(mean), _any(on_bound.values())],
+        [Status.TOO_FEW_DATA, Status.DEGENERATE, Status.NOT_CONVERGED, Status.BOUNDARY],
+        Status.CONVERGED,
     )
 
     nan = jnp.asarray(jnp.nan, dtype)
-    unbounded = jnp.inf if estimator.method == "mle" else jnp.nan
+    limit = jnp.inf if estimator.method == "mle" and estimator.bin_width is None else jnp.nan
+    errors = {
+        name: jnp.sqrt(variances.get(name, nan * params[name]) / sample.n) for name in domains
+    }
     return Estimate(
         params={name: jnp.where(too_few | void[name], nan, params[name]) for name in domains},
-        stderr={
-            name: jnp.where(
-                status <= Status.BOUNDARY, jnp.sqrt(variances.get(name, nan) / sample.n), nan
-            )
-            for name in domains
-        },
-        loglik=jnp.where(too_few, nan, jnp.where(degenerate, unbounded, sample.n * mean)),
+        stderr={name: jnp.where(status <= Status.BOUNDARY, errors[name], nan) for name in domains},
+        loglik=jnp.where(too_few, nan, jnp.where(degenerate, limit, sample.n * mean)),
         n=sample.n,
         n_params=n_params,
         status=status.astype(jnp.int8),
@@ -79,21 +92,23 @@ def conclude(
     )
 
 
-def _any(flags: list[Array]) -> Array:
+def _any(flags: Iterable[Array]) -> Array:
     return reduce(jnp.logical_or, (flag.any() for flag in flags), jnp.asarray(False))
 
 
 def _inverse_information(
-    mean_logpdf: Callable[[Params], Array], params: Params, smooth: dict[str, Array]
+    mean_logpdf: Callable[[Params], Array], params: Params, smooth: Params, shares: list[str]
 ) -> tuple[Array, Params]:
     """The mean log density, and the diagonal of the inverse of one observation's information.
 
-    Only the parameters flagged as `smooth` vary. The others are held, and get NaN.
+    Only the parameters flagged as `smooth` vary. The others are held, and get NaN. `shares` vary
+    freely, as a Poisson process's rates would, and the variance of their total is then taken out.
     """
     x, unravel = ravel_pytree({name: params[name] for name in smooth})
     varies = ravel_pytree(smooth)[0]
     value, _, hessian = derivatives(lambda x: mean_logpdf(params | unravel(x)), x)
     both = varies[:, None] & varies[None]
     inverse = positive_inverse(jnp.where(both, -hessian, jnp.eye(len(x), dtype=x.dtype)))
-    usable = varies & (inverse.least_pivot > 100 * epsilon(x))
-    return value, unravel(jnp.where(usable, diagonal(inverse.matrix), jnp.nan))
+    usable = varies & (inverse.least_pivot > 1e3 * epsilon(x))
+    variances = unravel(jnp.where(usable, diagonal(inverse.matrix), jnp.nan))
+    return value, variances | {k: jnp.maximum(variances[k] - params[k] ** 2, 0) for k in shares}

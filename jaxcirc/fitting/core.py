@@ -1,8 +1,8 @@
-"""The traceable core: one compiled kernel behind every fit."""
+"""The traceable core: which estimator serves which model, and `mle`."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,28 +12,45 @@ from jax import Array
 from jax.core import Tracer
 from jax.typing import ArrayLike
 
+from jaxcirc.batching.compiling import host_kernel
 from jaxcirc.batching.inputs import joint_shape
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
+from jaxcirc.fitting.bernstein.order import estimate_bernstein
 from jaxcirc.fitting.estimate import Estimate, Estimator, make_estimator
 from jaxcirc.fitting.families import estimate_family
-from jaxcirc.models.base import FamilyModel, Model
+from jaxcirc.fitting.kernel_estimate import estimate_kernel
+from jaxcirc.fitting.mixtures.beta import estimate_beta_mixture
+from jaxcirc.fitting.mixtures.smooth import estimate_smooth_mixture
+from jaxcirc.models.base import Model
+from jaxcirc.models.mixtures import BetaMixtureModel, MixtureModel
 from jaxcirc.models.names import ModelLike
+from jaxcirc.models.smoothers import BernsteinModel, KernelModel
 from jaxcirc.numerics.arrays import promote
 
-_KERNELS: dict[type[Model], Any] = {FamilyModel: estimate_family}
+
+def _estimate_rows(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
+    model = estimator.model
+    estimate = estimate_kernel if isinstance(model, KernelModel) else estimate_family
+    return cast(Any, estimate)(model, estimator, theta, weights, fixed)
 
 
-def estimate_rows(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
+_traceable = jax.jit(_estimate_rows, static_argnums=0)
+
+
+def estimate_rows(
+    estimator: Estimator, theta: Any, weights: Any, fixed: Any, *, traced: bool = False
+) -> Estimate:
     """Fit each row of `theta`. `fixed` has a value for each row."""
-    # What a traced caller could not be told in an error makes that row fail.
-    bad = jnp.isinf(theta) | (~jnp.isnan(theta) & ~((weights >= 0) & (weights < jnp.inf)))
-    weights = jnp.where(bad, jnp.nan, weights)
-    return _KERNELS[type(estimator.model)](estimator.model, estimator, theta, weights, fixed)
-
-
-_traceable = jax.jit(estimate_rows, static_argnums=0)
+    match model := estimator.model:
+        case BernsteinModel():
+            return estimate_bernstein(model, estimator, np.asarray(theta), weights, fixed)
+        case BetaMixtureModel():
+            return estimate_beta_mixture(model, estimator, theta, weights, fixed)
+        case MixtureModel():
+            return estimate_smooth_mixture(model, estimator, theta, weights, fixed)
+    return (_traceable if traced else host_kernel(_estimate_rows))(estimator, theta, weights, fixed)
 
 
 def mle(
@@ -52,6 +69,8 @@ def mle(
     says so in its `status`.
     """
     estimator = make_estimator(model, "mle", optimizer, max_steps)
+    if isinstance(estimator.model, BernsteinModel):
+        raise InputError(f"model must be traceable, got {estimator.model.name}: use jaxcirc.fit")
     (theta,) = promote(as_parameter(theta))
     if theta.ndim == 0 or theta.size == 0:
         raise InputError(f"theta must hold at least one angle on its last axis, got {theta.shape}")
@@ -63,7 +82,10 @@ def mle(
         for name, value in check_fixed(estimator.model, fixed, batch).items()
     }
     theta, weights = (jnp.broadcast_to(a, (*batch, n)).reshape(rows, n) for a in (theta, weights))
-    return reshape_batch(_traceable(estimator, theta, weights, held), batch)
+    # What a traced caller could not be told in an error makes that row fail.
+    bad = jnp.isinf(theta) | (~jnp.isnan(theta) & ~((weights >= 0) & (weights < jnp.inf)))
+    weights = jnp.where(bad, jnp.nan, weights)
+    return reshape_batch(estimate_rows(estimator, theta, weights, held, traced=True), batch)
 
 
 def reshape_batch(rows: Estimate, shape: tuple[int, ...]) -> Estimate:
@@ -77,9 +99,13 @@ def check_fixed(model: Model, fixed: Any, batch: tuple[int, ...]) -> dict[str, A
     if not isinstance(fixed, Mapping):
         raise InputError(f"fixed must be a dict of parameters' values by name, got {fixed!r}")
     values = {name: as_parameter(value) for name, value in fixed.items()}
+    if isinstance(model, MixtureModel) and set(values) >= set(model.family.domains):
+        raise InputError(
+            f"fixed must leave the components something to differ in, got {list(values)}"
+        )
     for name, value in values.items():
-        if name not in model.domains:
-            known = ", ".join(model.domains) or "none"
+        if name not in model.fixable:
+            known = ", ".join(model.fixable) or "none"
             raise InputError(f"fixed must name parameters of {model.name} ({known}), got {name!r}")
         if not isinstance(value, Tracer):
             model.domains[name].check(f"fixed {name}", value)

@@ -37,6 +37,8 @@ class Estimator:
     model: Model
     method: str
     solver: Solver
+    bin_width: float | None = None
+    """In radians."""
 
 
 def make_estimator(
@@ -68,6 +70,8 @@ class Estimate:
     status: Any
     """A `Status` code for each fit."""
     model: Model = field(metadata={"static": True})
+    extras: dict[str, Any] = field(default_factory=dict)
+    """Not parameters: a kernel estimate's centres, or whether a mixture met its limit."""
 
     @property
     def converged(self) -> Any:
@@ -76,10 +80,10 @@ class Estimate:
 
     @property
     def dist(self) -> CircularDistribution:
-        params = dict(self.params)
+        params = self.params | self.extras
         for name, domain in self.model.domains.items():
             if isinstance(domain, Direction) and domain.void_without:
                 # Any value serves for a direction that was reported as NaN for lack of meaning.
                 xp = jnp if isinstance(params[name], jax.Array) else np
-                params[name] = xp.where(params[domain.void_without] == 0, 0, params[name])
+                params[name] = xp.where(xp.isnan(params[name]), 0, params[name])
         return self.model.distribution(params)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
@@ -23,7 +24,7 @@ def estimate_family(
 ) -> Estimate:
     """Fit each row of theta."""
     family, recipe, size = model.family, model.family.recipe, theta.shape[1]
-    likelihood, lanes = objectives.likelihood_of(family), lane_count(size)
+    likelihood, lanes = objectives.likelihood_of(family, estimator.bin_width), lane_count(size)
     free = len(family.domains) - len(fixed)
 
     def finish(data: Data, params: Params, converged: Array) -> Estimate:
@@ -31,14 +32,17 @@ def estimate_family(
         if estimator.method != "mle":
             prepared = likelihood.prepare(sample)
         collapsed = jnp.asarray(False)
-        if recipe.collapses and estimator.method == "mle" and set(family.domains) - {"mu", *fixed}:
-            collapsed = recipe.collapses(sample, params)
+        if estimator.method == "mle" and set(family.domains) - {"mu", *fixed}:
+            if (width := estimator.bin_width) is not None:
+                collapsed = _within_two_bins(sample, width) & (recipe.narrowest is not None)
+            elif recipe.collapses:
+                collapsed = recipe.collapses(sample, params)
         optimum = Optimum(params | fixed, converged, collapsed)
         return conclude(
             estimator, sample, optimum, fixed, lambda p: likelihood.mean_logpdf(prepared, **p)
         )
 
-    if solve := _closed_form(family, estimator.method, fixed):
+    if solve := _closed_form(family, estimator.method, likelihood.matched, fixed):
 
         def fit_directly(theta: Array, weights: Array, fixed: Params) -> Estimate:
             sample = Sample.of(theta, weights)
@@ -48,7 +52,7 @@ def estimate_family(
         return map_lanes(fit_directly, 4 * lanes, theta, weights, fixed)
 
     if estimator.method == "mle":
-        objective = objectives.maximum_likelihood(family)
+        objective = objectives.maximum_likelihood(likelihood)
     elif estimator.method == "qls":
         objective = objectives.quantile_least_squares(family)
     else:
@@ -71,16 +75,20 @@ def estimate_family(
     return map_lanes(finish, lanes, data, params, best.converged)
 
 
+def _within_two_bins(sample: Sample, width: float) -> Array:
+    """If so, a density that shrinks onto the bins' common edge fits better than any other."""
+    offsets = jnp.where(sample.shares > 0, signed(sample.theta - sample.anchor), 0)
+    return jnp.ptp(offsets) < width * 1.001
+
+
 def _closed_form(
-    family: type[Family], method: str, fixed: Params
+    family: type[Family], method: str, matched: bool, fixed: Params
 ) -> Callable[[Sample, Params], Params] | None:
     """The estimator as a formula, if it has one."""
     recipe = family.recipe
     if len(fixed) == len(family.domains):
         return lambda sample, fixed: {}
-    by_moment = method == "moments" or (
-        method == "mle" and objectives.likelihood_of(family).matched
-    )
+    by_moment = method == "moments" or (method == "mle" and matched)
     if not by_moment or (match := recipe.match) is None:
         return None
 

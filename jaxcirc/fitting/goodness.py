@@ -1,5 +1,6 @@
 """Goodness of fit, for any model."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,9 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import wrap_estimate
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.distributions.binned import bin_edges
 from jaxcirc.errors import require_count
 from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, Refit, bootstrap, exceedance, flatten_batch
 from jaxcirc.fitting.estimate import Estimate
@@ -35,12 +38,14 @@ def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int
     require_count(replications, "replications", 0, MAX_REPLICATIONS)
     samples, rows, shape = collapse_ties(task.samples), flatten_batch(estimate), task.samples.shape
 
+    width = task.estimator.bin_width
+
     def observe(block: Block) -> tuple[Array, Array]:
         fits = jax.tree.map(lambda leaf: block.pad(leaf[block.members]), rows)
-        return _statistics(fits, *samples.load(block, task.dtype))
+        return _statistics(width, fits, *samples.load(block, task.dtype))
 
     def score(theta: Array, refit: Refit) -> tuple[Array, Array]:
-        return _statistics(refit(task), theta, np.ones(theta.shape, task.dtype))
+        return _statistics(width, refit(task), theta, np.ones(theta.shape, task.dtype))
 
     def summarise(simulated: tuple[np.ndarray, ...], places: np.ndarray) -> tuple[np.ndarray, ...]:
         pvalues = (exceedance(a[places], b) for a, b in zip(observed, simulated, strict=True))
@@ -57,11 +62,19 @@ def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int
     )
 
 
-@jax.jit
-def _statistics(fits: Estimate, theta: Array, weights: Array) -> tuple[Array, Array]:
+@partial(jax.jit, static_argnums=0)
+def _statistics(
+    width: float | None, fits: Estimate, theta: Array, weights: Array
+) -> tuple[Array, Array]:
     def of_one(fit: Estimate, theta: Array, weights: Array) -> tuple[Array, Array]:
         sample = Sample.of(theta, weights)
-        kuiper, watson = kuiper_and_watson(sample, fit.dist.cdf(sample.theta))
+        if width is None:
+            kuiper, watson = kuiper_and_watson(sample, fit.dist.cdf(sample.theta))
+        else:
+            edges = bin_edges(fit.dist, sample.theta, width)
+            # Rounded, so that one bin reached by two turns of the circle is still one bin.
+            places = jnp.round(wrap_estimate(sample.theta - width / 2) * (997 / width) + 0.3)
+            kuiper, watson = kuiper_and_watson(sample, places, edges)
         return jnp.where(fit.converged, kuiper, jnp.nan), jnp.where(fit.converged, watson, jnp.nan)
 
     return map_lanes(of_one, lane_count(4 * theta.shape[1]), fits, theta, weights)

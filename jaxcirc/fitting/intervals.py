@@ -13,7 +13,9 @@ from jaxcirc.distributions.domains import Domain
 from jaxcirc.errors import InputError
 from jaxcirc.fitting.bootstrap import bootstrap, flatten_batch
 from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.mixtures.labels import align_labels
 from jaxcirc.fitting.task import Task
+from jaxcirc.models.mixtures import MixtureModel
 
 _METHODS = ("wald", "profile", "bootstrap")
 _PROFILE_SCAN = np.linspace(0, 1, 17)[1:] ** 1.5
@@ -32,6 +34,11 @@ def confint(
         raise InputError(f"level must be between 0 and 1, got {level!r}")
     if method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, got {method!r}")
+    model = estimate.model
+    if not model.has_intervals:
+        raise InputError(f"intervals need a parametric model, got {model.name}")
+    if method == "profile" and isinstance(model, MixtureModel):
+        raise InputError(f"method must be wald or bootstrap for {model.name}, got 'profile'")
     if method == "bootstrap":
         return _percentiles(task, estimate, level, replications, seed)
     if task.estimator.method != "mle":
@@ -59,9 +66,13 @@ def _percentiles(
     rows = flatten_batch(estimate)
 
     def summarise(refits: Estimate, places: np.ndarray) -> dict[str, Interval]:
-        ends = {}
+        ends, params = {}, refits.params
+        if "weights" in params:
+            params = align_labels(
+                estimate.model, params, {k: v[places] for k, v in rows.params.items()}
+            )
         for name, domain in estimate.model.domains.items():
-            draws, centre = refits.params[name].copy(), rows.params[name][places, None]
+            draws, centre = params[name].copy(), rows.params[name][places, None]
             draws[~refits.converged | (name in task.fixed)] = np.nan
             if domain.is_direction:
                 draws = centre + (draws - centre + math.pi) % math.tau - math.pi

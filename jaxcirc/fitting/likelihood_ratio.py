@@ -37,6 +37,9 @@ def likelihood_ratio_test(
         raise InputError(
             "null and alternative must be fits to the same samples, got different ones"
         )
+    widths = [fit._task.estimator.bin_width for fit in (null, alternative)]
+    if not np.isclose(widths[0] or 0, widths[1] or 0):
+        raise InputError("null and alternative must have the same bin_width, got different ones")
     statistic = _statistic(null._estimate, alternative._estimate)
     df = alternative.n_params - null.n_params
 
@@ -50,7 +53,8 @@ def likelihood_ratio_test(
     def summarise(refits: tuple[Estimate, Estimate], places: np.ndarray) -> np.ndarray:
         return exceedance(np.ravel(statistic)[places], _statistic(*refits))
 
-    pvalue = bootstrap(null._task, null._estimate, replications, seed, score, summarise)
+    costly = alternative._estimate.model.is_costly
+    pvalue = bootstrap(null._task, null._estimate, replications, seed, score, summarise, costly)
     return LikelihoodRatio(statistic, pvalue, df)
 
 

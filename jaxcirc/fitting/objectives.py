@@ -12,6 +12,7 @@ from jax import Array
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions import disc
+from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, Likelihood
@@ -60,17 +61,18 @@ class Coordinates:
         return params | disc.to_polar(x[-2:]) if self.on_disc else params
 
 
-def likelihood_of(family: type[Family]) -> Likelihood:
-    """The family's own fast likelihood, or else the one that its log density gives."""
+def likelihood_of(family: type[Family], bin_width: float | None) -> Likelihood:
+    """The family's own fast likelihood, or else the one that its density or its cdf gives."""
 
     def mean_logpdf(sample: Sample, **params: Array) -> Array:
-        return sample.mean(family.functions.logpdf(sample.theta, **params))
+        dist = family(**params, validate_args=False)
+        return sample.mean(log_likelihoods(dist, sample.theta, bin_width))
 
-    return family.recipe.likelihood or Likelihood(lambda sample: sample, mean_logpdf)
+    own = family.recipe.likelihood if bin_width is None else None
+    return own or Likelihood(lambda sample: sample, mean_logpdf)
 
 
-def maximum_likelihood(family: type[Family]) -> Objective:
-    likelihood = likelihood_of(family)
+def maximum_likelihood(likelihood: Likelihood) -> Objective:
     return Objective(
         likelihood.prepare, lambda data, params: -likelihood.mean_logpdf(data, **params)
     )
@@ -113,6 +115,7 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
     coordinates = Coordinates(family, fixed)
 
     def starts(data: Data) -> Array:
+        assert family.recipe.starts is not None
         return coordinates.to_free(family.recipe.starts(data.sample, data.fixed))
 
     def params(x: Array, data: Data) -> Params:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.fitting import goodness, intervals, tables
 from jaxcirc.fitting.estimate import Estimate, Status
+from jaxcirc.fitting.mixtures.labels import membership
 from jaxcirc.fitting.task import Task
 
 if TYPE_CHECKING:
@@ -21,6 +22,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
+
+
+def _trim_padding(estimate: Estimate) -> Estimate:
+    """Drop the weights that only pad a Bernstein polynomial to the order of others in its batch."""
+    if "order" not in estimate.params:
+        return estimate
+    width = int(np.nanmax(estimate.params["order"], initial=1))
+    params, stderr = (
+        each | {"weights": each["weights"][..., :width]}
+        for each in (estimate.params, estimate.stderr)
+    )
+    return replace(estimate, params=params, stderr=stderr)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +93,7 @@ class Fit:
 
     @property
     def n_params(self) -> np.ndarray:
-        """The number of free parameters."""
+        """The number of free parameters. NaN for a kernel estimate, which so has no AIC or BIC."""
         return self._estimate.n_params[()]
 
     @property
@@ -126,6 +139,14 @@ class Fit:
         """
         return goodness.goodness_of_fit(self._task, self._estimate, replications, seed)
 
+    def membership(self) -> Any:
+        """For a mixture, the probability that each observation came from each component.
+
+        The shape is (..., n, components), with a uniform component last and NaN for a missing
+        angle. Samples of unequal lengths give a list.
+        """
+        return membership(self._task, self._estimate)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample."""
         return tables.to_frame(self.shape, self._columns())
@@ -143,7 +164,7 @@ class Fit:
         part = jax.tree.map(
             lambda leaf: np.asarray(leaf.reshape(-1, *leaf.shape[rank:])[places]), self._estimate
         )
-        return Fit(self._task.take(places), part)
+        return Fit(self._task.take(places), _trim_padding(part))
 
     def __len__(self) -> int:
         if not self.shape:

@@ -49,8 +49,8 @@ def _pad_zeros(text: str, value: float) -> str:
 
 def format_estimates(
     params: dict[str, Any], stderr: dict[str, Any], domains: Mapping[str, Domain], cycle: float
-) -> dict[str, str]:
-    """Each parameter of a single fit, with its standard error in brackets."""
+) -> dict[str, list[str]]:
+    """Each value of each parameter of a single fit, with its standard error in brackets."""
     lines = {}
     for name, values in params.items():
         is_direction = domains[name].is_direction
@@ -59,7 +59,7 @@ def format_estimates(
             + ("" if math.isnan(error) else f" ({error:#.4g})")
             for value, error in zip(np.ravel(values), np.ravel(stderr[name]), strict=True)
         ]
-        lines[name] = ", ".join(cells)
+        lines[name] = cells
     return lines
 
 
@@ -74,7 +74,8 @@ def summarise_fit(fit: Fit) -> str:
     return "\n".join(
         [
             f"{head}, n = {fit.n:.10g}{missing}: {fit.status}",
-            *(f"  {name:<7} {text}" for name, text in estimates.items()),
-            f"  loglik  {fit.loglik:.6f}, AIC {fit.aic:.3f}, BIC {fit.bic:.3f}",
+            *(f"  {name:<7} {', '.join(cells)}" for name, cells in estimates.items()),
+            f"  loglik  {fit.loglik:.6f}"
+            + ("" if math.isnan(fit.aic) else f", AIC {fit.aic:.3f}, BIC {fit.bic:.3f}"),
         ]
     )

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
-from jaxcirc.batching.compiling import host_kernel
 from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.samples import Samples
 from jaxcirc.fitting.core import estimate_rows, reshape_batch
@@ -33,14 +32,15 @@ class Task:
         fixed = {
             k: block.pad(values[places].astype(self.dtype)) for k, values in self.fixed.items()
         }
-        return host_kernel(estimate_rows)(self.estimator, theta, weights, fixed)
+        return estimate_rows(self.estimator, theta, weights, fixed)
 
     def run(self) -> Estimate:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""
-        samples = collapse_ties(self.samples)
+        costly = self.estimator.model.is_costly
+        samples = collapse_ties(self.samples, always=costly)
 
         def work(block: Block) -> Estimate:
             return self.fit_block(block, *samples.load(block, self.dtype), block.members)
 
-        rows = run_blocks(work, plan_blocks(samples.lengths), self.dtype)
+        rows = run_blocks(work, plan_blocks(samples.lengths, costly), self.dtype)
         return reshape_batch(rows, samples.shape)

@@ -1,7 +1,7 @@
 """What every model offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,25 @@ class Model(ABC):
     def depends_on_zero(self) -> bool:
         """Whether turning the data changes more than the fitted directions."""
         return False
+
+    @property
+    def fixable(self) -> Collection[str]:
+        """The parameters that `fixed` may hold."""
+        return tuple(self.domains)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a fit takes so long that samples are best fitted one by one, with ties merged."""
+        return False
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether its parameters estimate anything, as those of a smoother do not."""
+        return True
+
+    def least_size(self, fixed: Collection[str]) -> int:
+        """The size below which a sample is refused outright, if the model's size was a choice."""
+        return 0
 
     def nests(self, other: "Model") -> bool:
         """Whether `other` is a regular special case, so that Wilks' theorem applies."""

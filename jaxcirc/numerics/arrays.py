@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 Tree = TypeVar("Tree")
@@ -52,6 +53,11 @@ def select(condition: Array, when_true: Tree, when_false: Tree) -> Tree:
 def nudge(x: Array, value: ArrayLike) -> Array:
     """Return `value`, a rounding error away from `x`, with the derivatives of `x`."""
     return jnp.where(jnp.isfinite(x), x - lax.stop_gradient(x), 0) + lax.stop_gradient(value)
+
+
+def dense(tangent: Any) -> Any:
+    """A tangent as an array, also if JAX has passed it as a symbolic zero."""
+    return jnp.zeros(tangent.shape, tangent.dtype) if isinstance(tangent, SymbolicZero) else tangent
 
 
 def map_in_memory(function: Callable[[Any], Tree], xs: Any, size: int) -> Tree:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcirc.numerics.arrays import tiny, weighted_sum
+from jaxcirc.numerics.arrays import dense, tiny, weighted_sum
 from jaxcirc.numerics.elementary import log_shifted, rough_log_shifted
 
 
@@ -61,12 +61,6 @@ def _sums(weights: Array, *values: Array) -> tuple[Array, ...]:
     return jnp.unstack(weighted_sum(weights, jnp.stack(values)))
 
 
-def _dense(tangent: Any) -> Any:
-    if isinstance(tangent, SymbolicZero):
-        return jnp.zeros(tangent.shape, tangent.dtype)
-    return tangent
-
-
 def _data_vary(tangents: tuple[Any, ...]) -> bool:
     return not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(tangents[2:]))
 
@@ -74,17 +68,17 @@ def _data_vary(tangents: tuple[Any, ...]) -> bool:
 @partial(sum_log_affine.defjvp, symbolic_zeros=True)
 def _sum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
     if _data_vary(tangents):
-        return jax.jvp(sum_log_affine.fun, primals, jax.tree.map(_dense, tangents))
+        return jax.jvp(sum_log_affine.fun, primals, jax.tree.map(dense, tangents))
     value, by_a, by_b = _value_and_gradient(*primals)
-    return value, by_a * _dense(tangents[0]) + by_b * _dense(tangents[1])
+    return value, by_a * dense(tangents[0]) + by_b * dense(tangents[1])
 
 
 @partial(_value_and_gradient.defjvp, symbolic_zeros=True)
 def _gradient_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
     if _data_vary(tangents):
-        return jax.jvp(_value_and_gradient.fun, primals, jax.tree.map(_dense, tangents))
+        return jax.jvp(_value_and_gradient.fun, primals, jax.tree.map(dense, tangents))
     a, b, terms, weights = primals
     u, v = terms.log_slopes(a, b)
     value, by_a, by_b, uu, uv, vv = _sums(weights, terms.log_at(a, b), u, v, u * u, u * v, v * v)
-    da, db = _dense(tangents[0]), _dense(tangents[1])
+    da, db = dense(tangents[0]), dense(tangents[1])
     return (value, by_a, by_b), (by_a * da + by_b * db, -uu * da - uv * db, -uv * da - vv * db)

@@ -1,0 +1,68 @@
+"""Stand-ins of a fixed size for a long sample, and the spacing of its angles."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import TAU
+from jaxcirc.numerics.arrays import epsilon, tiny
+
+
+def sort(sample: Sample) -> Sample:
+    theta, shares = lax.sort((sample.theta, sample.shares), num_keys=1)
+    return sample._replace(theta=theta, shares=shares)
+
+
+def spacing(sample: Sample) -> tuple[Array, Array]:
+    """The median gap between neighbouring distinct angles, and how many such angles there are.
+
+    For rounded data that gap is the step of the rounding.
+    """
+    theta = jnp.sort(lax.stop_gradient(jnp.where(sample.shares > 0, sample.theta, sample.anchor)))
+    gaps = jnp.diff(theta, append=theta[:1] + TAU)
+    real = gaps > 64 * epsilon(theta)
+    count = real.sum()
+    return jnp.sort(jnp.where(real, gaps, jnp.inf))[(count - 1) // 2], count
+
+
+def coarsen(sample: Sample, size: int) -> Sample:
+    """At most `size` angles: the means of bins that are all both narrow and light."""
+    if len(sample.theta) <= size:
+        return sample
+    sample = sort(sample)
+    place = (sample.theta / TAU + 0.5 + jnp.cumsum(sample.shares) - sample.shares / 2) / 2
+    bins = jnp.clip((place * size).astype(jnp.int32), 0, size - 1)
+    shares, totals = (
+        jax.ops.segment_sum(each, bins, size)
+        for each in (sample.shares, sample.shares * sample.theta)
+    )
+    theta = jnp.where(shares > 0, totals / jnp.maximum(shares, tiny(shares)), sample.anchor)
+    return Sample(theta, shares, sample.n, theta[jnp.argmax(shares)])
+
+
+def condense(sample: Sample, size: int) -> Sample:
+    """At most `size` angles: in each of size/2 equal bins, two that keep its first three moments.
+
+    That is a Gauss rule, so a function that is smooth across a bin keeps its mean to fourth order.
+    """
+    if len(sample.theta) <= size:
+        return sample
+    count, floor = size // 2, tiny(sample.theta)
+    bins = jnp.clip(((sample.theta / TAU + 0.5) * count).astype(jnp.int32), 0, count - 1)
+    shares = jax.ops.segment_sum(sample.shares, bins, count)
+
+    def mean(values: Array) -> Array:
+        return jax.ops.segment_sum(sample.shares * values, bins, count) / jnp.maximum(shares, floor)
+
+    centre = mean(sample.theta)
+    offsets = sample.theta - centre[bins]
+    variance = mean(offsets**2)
+    varies = variance > (64 * epsilon(centre)) ** 2
+    lean = jnp.where(varies, mean(offsets**3) / jnp.where(varies, 2 * variance, 1), 0)
+    reach = jnp.where(varies, jnp.sqrt(jnp.where(varies, variance + lean**2, 1)), 0)
+    upper = jnp.where(varies, (1 - lean / jnp.where(varies, reach, 1)) / 2, 1)
+    theta = jnp.concatenate([centre + lean - reach, centre + lean + reach])
+    return sample._replace(
+        theta=theta, shares=jnp.concatenate([shares * (1 - upper), shares * upper])
+    )

@@ -1,0 +1,148 @@
+"""The circular Bernstein polynomial: the sum over j of weights[j - 1] SSB(origin, j, k - j + 1).
+
+The order k is the length of the weights' last axis, less any NaN at its end. That padding lets one
+batch hold several orders.
+"""
+
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.core import Tracer
+from jax.typing import ArrayLike
+from numpyro.distributions import constraints
+
+from jaxcirc.angles.wrapping import TAU
+from jaxcirc.distributions import by_quadrature, common, shifted_scaled_beta
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.composite import Composite, as_weights, check_weights, pick
+from jaxcirc.distributions.domains import Direction
+from jaxcirc.distributions.family import as_order, as_parameter
+from jaxcirc.numerics.arrays import promote
+from jaxcirc.numerics.beta import MAX_SHAPE, log_normaliser, logs
+
+MAX_ORDER = MAX_SHAPE
+
+
+def _align(weights: ArrayLike, *others: ArrayLike) -> tuple[Array, ...]:
+    """The weights with 0 for padding, the order, and the other arguments at the same rank."""
+    weights, *rest = promote(weights, *(jnp.asarray(other)[..., None] for other in others))
+    # A set of weights that is NaN throughout stays so.
+    padding = jnp.isnan(weights) & ~jnp.isnan(weights[..., :1])
+    order = jnp.sum(~padding, axis=-1).astype(weights.dtype)
+    return jnp.where(padding, 0, weights), order, *(each[..., 0] for each in rest)
+
+
+def _polynomial(coefficients: Array, degree: Array, x: Array, rest: Array) -> Array:
+    """The sum of coefficients[j] times the binomial probability of j in `degree` trials."""
+    log_x, log_rest = logs(x, rest)
+
+    def add(total: Array, term: tuple[Array, Array]) -> tuple[Array, None]:
+        j, coefficient = term
+        j = jnp.minimum(j, degree)
+        log_basis = log_normaliser(j + 1, degree - j + 1) + j * log_x + (degree - j) * log_rest
+        return total + coefficient * jnp.exp(log_basis), None
+
+    terms = jnp.arange(coefficients.shape[-1], dtype=x.dtype), jnp.moveaxis(coefficients, -1, 0)
+    start = jnp.zeros(jnp.broadcast_shapes(x.shape, degree.shape), x.dtype)
+    return lax.scan(add, start, terms)[0] / (degree + 1)
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
+    weights, order, theta, origin = _align(weights, theta, origin)
+    height = _polynomial(weights, order - 1, *common.turn_fractions(theta - origin))
+    return jnp.log(order * height / TAU)
+
+
+@jax.jit
+def cdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
+    weights, order, theta, origin = _align(weights, theta, origin)
+    totals = jnp.cumulative_sum(weights, axis=-1, include_initial=True)
+    j = lax.broadcast_to_rank(jnp.arange(totals.shape[-1], dtype=order.dtype), totals.ndim)
+    totals = jnp.where(j <= order[..., None], totals, 0)
+
+    def split(x: Array, rest: Array) -> tuple[Array, Array]:
+        return jnp.zeros_like(x), _polynomial(totals, order, x, rest)
+
+    return common.shifted_cdf(split, theta, origin)
+
+
+def icdf(u: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
+    return Bernstein(origin, weights, validate_args=False).icdf(u)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(key: Array, origin: ArrayLike, weights: ArrayLike, shape: Shape | None = None) -> Array:
+    weights, order, origin = _align(weights, origin)
+    pick_key, draw_key = jax.random.split(key)
+    j = pick(pick_key, weights, common.draw_shape(shape, origin, order))
+    j, order = promote(j, order)
+    return shifted_scaled_beta.sample(draw_key, origin, j + 1, order - j)
+
+
+def _discretise(panels: int, origin: Array, weights: Array) -> tuple[Array, Array]:
+    offsets, masses = by_quadrature.discretise(
+        lambda t: logpdf(t, 0.0, weights[..., None, :]), panels, origin
+    )
+    return origin[..., None] + offsets, masses
+
+
+def trig_moment(p: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
+    """By quadrature, since the closed form's alternating sum cancels. A traced p over 64 is NaN."""
+    return _trig_moment(by_quadrature.panels_for(p), p, origin, weights)
+
+
+@partial(jax.jit, static_argnums=0)
+def _trig_moment(panels: int, p: Array, origin: Array, weights: Array) -> Array:
+    _, _, p, origin = _align(weights, p, origin)
+    angles, masses = _discretise(panels, origin, lax.broadcast_to_rank(weights, p.ndim + 1))
+    return by_quadrature.moment(p, angles, masses, panels)
+
+
+def modes(origin: ArrayLike, weights: ArrayLike) -> Array:
+    return Bernstein(origin, weights, validate_args=False).modes()
+
+
+class Bernstein(Composite):
+    """A Bernstein polynomial of order up to 1000. It is continuous if its end weights are equal."""
+
+    arg_constraints: ClassVar = {"origin": constraints.real, "weights": constraints.simplex}
+
+    def __init__(
+        self, origin: ArrayLike, weights: ArrayLike, *, validate_args: bool | None = None
+    ) -> None:
+        self.origin, self.weights = as_parameter(origin), as_weights(weights, MAX_ORDER)
+        super().__init__(self.batch_shape, validate_args=validate_args)
+
+    @property
+    def batch_shape(self) -> Shape:
+        return np.broadcast_shapes(np.shape(self.origin), np.shape(self.weights)[:-1])
+
+    def validate_args(self, strict: bool = True) -> None:
+        if not isinstance(self.origin, Tracer):
+            Direction().check("origin", self.origin)
+        check_weights(self.weights, padded=True)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return logpdf(as_parameter(value), self.origin, self.weights)
+
+    def cdf(self, value: ArrayLike) -> Array:
+        return cdf(as_parameter(value), self.origin, self.weights)
+
+    def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
+        return sample(key, self.origin, self.weights, self.shape(tuple(sample_shape)))
+
+    def trig_moment(self, p: ArrayLike) -> Array:
+        return trig_moment(as_order(p), self.origin, self.weights)
+
+    def _mode_hints(self) -> tuple[Array, int]:
+        return promote(self.origin, self.weights)[0], self.weights.shape[-1] // 2 + 1
+
+    def _spread_over_batch(self) -> "Bernstein":
+        shape = self.batch_shape
+        weights = jnp.broadcast_to(self.weights, (*shape, self.weights.shape[-1]))
+        return Bernstein(jnp.broadcast_to(self.origin, shape), weights, validate_args=False)

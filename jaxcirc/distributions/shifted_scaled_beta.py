@@ -1,0 +1,105 @@
+"""The shifted, scaled beta (SSB) distribution: a beta on the turn that starts at `origin`.
+
+The density jumps at the origin when exactly one shape is 1. It takes the later side's value there.
+"""
+
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
+from jaxcirc.distributions import by_quadrature, common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import Between, Direction
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.measures import Spread
+from jaxcirc.distributions.recipe import Recipe
+from jaxcirc.numerics import beta as beta_law
+from jaxcirc.numerics.arrays import promote
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
+    theta, origin, alpha, beta = promote(theta, origin, alpha, beta)
+    return beta_law.log_density(*common.turn_fractions(theta - origin), alpha, beta) - LOG_TAU
+
+
+@jax.jit
+def cdf(theta: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
+    theta, origin, alpha, beta = promote(theta, origin, alpha, beta)
+    return common.shifted_cdf(
+        lambda x, rest: beta_law.split_cdf(x, rest, alpha, beta), theta, origin
+    )
+
+
+@jax.jit
+def icdf(u: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
+    return common.invert_cdf(cdf, u, origin, alpha, beta)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(
+    key: Array, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike, shape: Shape | None = None
+) -> Array:
+    origin, alpha, beta = params = promote(origin, alpha, beta)
+    shape = common.draw_shape(shape, *params)
+    shapes = jnp.broadcast_to(alpha, shape), jnp.broadcast_to(beta, shape)
+    return common.rotate_draws(TAU * jax.random.beta(key, *shapes, dtype=origin.dtype), origin)
+
+
+def _discretise(panels: int, origin: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
+    offsets, masses = by_quadrature.discretise(
+        lambda t: logpdf(t, 0.0, alpha[..., None], beta[..., None]), panels, origin
+    )
+    return origin[..., None] + offsets, masses
+
+
+def trig_moment(p: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
+    """By quadrature, since the closed form's alternating sum cancels. A traced p over 64 is NaN."""
+    return _trig_moment(by_quadrature.panels_for(p), p, origin, alpha, beta)
+
+
+@partial(jax.jit, static_argnums=0)
+def _trig_moment(panels: int, *arguments: ArrayLike) -> Array:
+    p, *params = promote(*arguments)
+    angles, masses = _discretise(panels, *params)
+    return by_quadrature.moment(p, angles, masses, panels)
+
+
+@jax.jit
+def _spread(origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Spread:
+    return by_quadrature.spread(*_discretise(by_quadrature.PANELS, *promote(origin, alpha, beta)))
+
+
+@jax.jit
+def modes(origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
+    origin, alpha, beta = promote(origin, alpha, beta)
+    return wrap(origin + TAU * (alpha - 1) / (alpha + beta - 2))[..., None]
+
+
+class ShiftedScaledBeta(Family):
+    """(theta - origin) mod 2 pi, as a share of the turn, is beta with shapes from 1 to 1000."""
+
+    short_name = "ssb"
+    domains: ClassVar = {
+        "origin": Direction(),
+        "alpha": Between(1.0, beta_law.MAX_SHAPE),
+        "beta": Between(1.0, beta_law.MAX_SHAPE),
+    }
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    recipe = Recipe(starts=None)
+    special_cases = ()
+
+    def __init__(
+        self,
+        origin: ArrayLike,
+        alpha: ArrayLike,
+        beta: ArrayLike,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        super().__init__(origin, alpha, beta, validate_args=validate_args)

@@ -1,0 +1,1 @@
+"""Estimators of Bernstein polynomials. They run in NumPy, since the data decide their sizes."""

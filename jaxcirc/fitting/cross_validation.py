@@ -1,0 +1,67 @@
+"""The held-out log-likelihood, by which any models can be compared."""
+
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.units import parse_units
+from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.batching.samples import Ragged, Samples
+from jaxcirc.distributions.binned import log_likelihoods
+from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.task import Task
+
+
+def split(samples: Samples, folds: int, seed: int) -> tuple[Samples, Samples]:
+    """Training and held-out samples, flattened, each sample's folds together.
+
+    Observations are shuffled and dealt to the folds in turn, so a weight of 3 goes to three folds,
+    as its repeats would. A row of fractional weight stays together.
+    """
+    angles, kept, held = [], [], []
+    for theta, weights in samples:
+        order = np.random.default_rng(seed).permutation(len(theta))
+        theta, weights = theta[order], weights[order]
+        units = np.ones_like(weights) if (weights % 1).any() else weights
+        dealt = np.r_[0, np.cumsum(units)]
+        for fold in range(folds):
+            share = np.diff(np.ceil((dealt - fold) / folds)) * (weights / units)
+            angles.append(theta)
+            kept.append(weights - share)
+            held.append(share)
+
+    def gather(weights: list[np.ndarray]) -> Samples:
+        storage = Ragged(
+            [a[w > 0] for a, w in zip(angles, weights, strict=True)], [w[w > 0] for w in weights]
+        )
+        numbers = np.arange(len(angles))
+        return Samples(storage, numbers, 0 * numbers, parse_units("radians"))
+
+    return gather(kept), gather(held)
+
+
+def held_out_loglik(task: Task, training: Samples, held_out: Samples) -> np.ndarray:
+    """Summed over the folds. NaN if a fit to any of them fails."""
+    fits, width = replace(task, samples=training).run(), task.estimator.bin_width
+
+    def score(block: Block) -> Array:
+        rows = jax.tree.map(lambda leaf: block.pad(leaf[block.members]), fits)
+        return _logliks(width, rows, *held_out.load(block, task.dtype))
+
+    scores = run_blocks(score, plan_blocks(held_out.lengths), task.dtype)
+    return scores.reshape(*task.samples.shape, -1).sum(-1)
+
+
+@partial(jax.jit, static_argnums=0)
+def _logliks(bin_width: float | None, fits: Estimate, theta: Array, weights: Array) -> Array:
+    def of_one(fit: Estimate, theta: Array, weights: Array) -> Array:
+        sample = Sample.of(theta, weights)
+        logs = jnp.where(sample.shares > 0, log_likelihoods(fit.dist, sample.theta, bin_width), 0)
+        return jnp.where(fit.converged, sample.n * sample.mean(logs), jnp.nan)
+
+    return jax.lax.map(lambda row: of_one(*row), (fits, theta, weights))

@@ -1,0 +1,206 @@
+"""SSB mixtures: search over whole shapes, then polish whatever is smooth by Newton's method."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.angles import compression
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import signed
+from jaxcirc.distributions.domains import Between, Params
+from jaxcirc.distributions.recipe import Chart
+from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
+from jaxcirc.fitting.conclusion import Optimum
+from jaxcirc.fitting.estimate import Estimate, Estimator
+from jaxcirc.fitting.mixtures import common
+from jaxcirc.fitting.mixtures.beta_search import Chain, Search, clearance
+from jaxcirc.fitting.search import Solver, minimise
+from jaxcirc.models.mixtures import BetaMixtureModel
+from jaxcirc.numerics.arrays import epsilon, select
+
+CHAINS = 48
+STEPS_PER_COMPONENT = 150
+_HEAT = 1.5
+
+
+class _Data(NamedTuple):
+    sample: Sample
+    base: Chain
+    pinned: Array
+    """The origins that stay where they are, because the likelihood jumps or bends there."""
+
+
+@dataclass(frozen=True)
+class _Space:
+    """The smooth parameters as one vector: roots of weights, turns of origins, and real shapes."""
+
+    search: Search
+    real_shapes: bool
+
+    @property
+    def shapes(self) -> Between:
+        return Between(1.0, self.search.max_shape)
+
+    def prepare(self, chain: Chain, sample: Sample) -> _Data:
+        search, origin = self.search, chain.origin
+        offsets = signed(origin[:, None] - sample.theta[None])
+        nearest = jnp.argmin(jnp.where(sample.shares[None] > 0, jnp.abs(offsets), jnp.inf), axis=1)
+        offset = jnp.take_along_axis(offsets, nearest[:, None], axis=1)[:, 0]
+        hugging = jnp.abs(offset) < 3 * clearance(origin)
+        flat = (chain.alpha == 1) & (chain.beta == 1)
+        jumps = (jnp.minimum(chain.alpha, chain.beta) == 1) & ~flat
+        pinned = jumps & (hugging | (search.bin_width is not None))
+        if search.origins == "free":
+            pinned |= flat
+        else:
+            pinned = jnp.broadcast_to(
+                pinned.any() | flat.all() | (search.origins == "fixed"), flat.shape
+            )
+        if search.origins != "fixed":  # An origin that hugs an observation moves with it.
+            follower = sample.theta[nearest]
+            origin = origin + jnp.where(pinned & hugging, follower - lax.stop_gradient(follower), 0)
+        return _Data(sample, chain._replace(origin=origin), pinned)
+
+    def start(self, data: _Data) -> Array:
+        base = data.base
+        turns = jnp.zeros_like(base.origin if self.search.origins == "free" else base.origin[:1])
+        shapes = [self.shapes.to_free(base.alpha), self.shapes.to_free(base.beta)]
+        return jnp.concatenate([jnp.sqrt(base.weights), turns, *shapes * self.real_shapes])
+
+    def unpack(self, x: Array, data: _Data) -> tuple[Array, Params]:
+        base, k = data.base, len(data.base.origin)
+        roots, turns, shapes = jnp.split(x, [len(base.weights), len(x) - 2 * k * self.real_shapes])
+        params = {"origin": base.origin + jnp.where(data.pinned, 0, turns)}
+        alpha, beta = self.shapes.from_free(shapes).reshape(2, k) if self.real_shapes else base[1:3]
+        return roots, params | {"alpha": alpha, "beta": beta}
+
+    def loss(self, x: Array, data: _Data) -> Array:
+        roots, params = self.unpack(x, data)
+        theta, width = data.sample.theta, self.search.bin_width
+        return common.rate_loss(
+            roots,
+            common.component_likelihoods(ShiftedScaledBeta, params, theta, width),
+            data.sample,
+        )
+
+
+def estimate_beta_mixture(
+    model: BetaMixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
+) -> Estimate:
+    """Each stage is compiled apart, so that the models of a range like 1-3 share their stages."""
+    origins = "fixed" if fixed else "common" if model.common_origin else "free"
+    search = Search(model.max_shape, origins, estimator.bin_width)
+    space = _Space(search, model.real_shapes)
+    sample, whole = _no_components(model.uniform, theta, weights)
+    origin, polished = fixed.get("origin", whole.score), whole
+    for k in range(1, model.k + 1):
+        whole = _grow(search, sample, origin, whole)
+        if model.real_shapes or k == model.k:
+            rival = polished if model.real_shapes and k > 1 else None
+            polished, pinned, converged = _polish(
+                space, estimator.solver, sample, origin, whole, rival
+            )
+    return _finish(estimator, origins, sample, polished, pinned, converged)
+
+
+@partial(jax.jit, static_argnums=0)
+def _no_components(uniform: bool, theta: Array, weights: Array) -> tuple[Sample, Chain]:
+    none, ones = jnp.zeros_like(theta[:, :0]), jnp.ones_like(theta[:, : int(uniform)])
+    return jax.vmap(Sample.of)(theta, weights), Chain(
+        none, none, none, ones, jnp.zeros_like(theta[:, 0])
+    )
+
+
+def _embed(smaller: Chain, origin: Array) -> Chain:
+    """The same density with one more component, which is flat, and has no weight unless alone."""
+    k = len(smaller.origin)
+    weights = jnp.insert(smaller.weights, k, 0 if len(smaller.weights) else 1)
+    origins = jnp.append(smaller.origin, smaller.origin[0] if k else origin)
+    return Chain(
+        origins, jnp.append(smaller.alpha, 1), jnp.append(smaller.beta, 1), weights, smaller.score
+    )
+
+
+def _best(chains: Chain) -> Chain:
+    return jax.tree.map(lambda leaf: leaf[jnp.argmax(chains.score)], chains)
+
+
+@partial(jax.jit, static_argnums=0)
+def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chain:
+    def grow(sample: Sample, origin: Array, smaller: Chain) -> Chain:
+        base, few = _embed(smaller, origin), compression.coarsen(sample, common.SEARCH_SIZE)
+        k = len(base.origin)
+        # A third of the chains start from the smaller fit, and the rest anywhere.
+        u = jax.random.uniform(jax.random.key(k), (CHAINS, k, 6), origin.dtype)
+        scattered = jax.vmap(search.scatter, (None, 0, None))(base, u, few)
+        chains = jax.vmap(select, (0, None, 0))(jnp.arange(CHAINS) < CHAINS // 3, base, scattered)
+        chains = jax.vmap(partial(search.settle, sample=few, steps=0))(chains)
+        chains = search.anneal(chains, few, STEPS_PER_COMPONENT * k, _HEAT, seed=k)
+        if few is sample:
+            return _best(chains)
+        finalists = jax.tree.map(lambda a, b: jnp.stack([a, b]), _best(chains), base)
+        finalist = _best(lax.map(partial(search.settle, sample=sample, steps=0), finalists))
+        alone = jax.tree.map(lambda leaf: leaf[None], finalist)
+        return _best(search.anneal(alone, sample, STEPS_PER_COMPONENT, 0, seed=k))
+
+    return lax.map(lambda row: grow(*row), lax.stop_gradient((sample, origin, smaller)))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _polish(
+    space: _Space,
+    solver: Solver,
+    sample: Sample,
+    origin: Array,
+    whole: Chain,
+    smaller: Chain | None,
+) -> tuple[Chain, Array, Array]:
+    """Polish a fit, and the `smaller` one too if it is given, and keep the better."""
+    chart = Chart(lambda data: space.start(data)[None, None], space.loss, lambda x, _: {})
+    rivals = (
+        [whole]
+        if smaller is None
+        else [whole, jax.vmap(_embed)(lax.stop_gradient(smaller), origin)]
+    )
+    if space.search.origins == "fixed":
+        rivals = [each._replace(origin=0 * each.origin + origin[:, None]) for each in rivals]
+
+    def polish(chain: Chain) -> tuple[Chain, Array, Array]:
+        data = jax.vmap(space.prepare)(chain, sample)
+        best = minimise(chart, data, chain.origin.shape[1] * sample.theta.shape[1], solver)
+        roots, params = jax.vmap(space.unpack)(best.x, data)
+        weights = jax.vmap(common.weights_of)(roots)
+        return Chain(**params, weights=weights, score=-best.value), data.pinned, best.converged
+
+    results = lax.map(polish, jax.tree.map(lambda *leaves: jnp.stack(leaves), *rivals))
+    winner = jnp.argmax(results[0].score + jnp.where(results[2], epsilon(origin) ** 0.7, 0), axis=0)
+    return jax.tree.map(lambda leaf: leaf[winner, jnp.arange(len(winner))], results)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _finish(
+    estimator: Estimator, origins: str, sample: Sample, fit: Chain, pinned: Array, converged: Array
+) -> Estimate:
+    model = estimator.model
+    assert isinstance(model, BetaMixtureModel)
+
+    def finish(sample: Sample, fit: Chain, pinned: Array, converged: Array) -> Estimate:
+        shapes = {"alpha": fit.alpha, "beta": fit.beta}
+        origin, pinned = (fit.origin, pinned) if origins == "free" else (fit.origin[0], pinned[0])
+        used = fit.weights[: model.k] > 0
+        optimum = Optimum(
+            {"origin": origin, **shapes},
+            converged,
+            jnp.asarray(False),
+            capped={name: (shape == model.max_shape) & used for name, shape in shapes.items()},
+            rough={"origin": pinned},
+            discrete=() if model.real_shapes else tuple(shapes),
+        )
+        held = ("origin",) * (origins == "fixed")
+        return common.conclude_mixture(estimator, model, sample, fit.weights, optimum, held)
+
+    return lax.map(lambda row: finish(*row), (sample, fit, pinned, converged))

@@ -1,0 +1,57 @@
+"""Which component is which, and which one each observation belongs to."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.distributions.binned import log_likelihoods
+from jaxcirc.distributions.mixture import Mixture
+from jaxcirc.errors import InputError
+from jaxcirc.fitting.bootstrap import flatten_batch
+from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.task import Task
+from jaxcirc.models.base import Model
+
+
+def membership(task: Task, estimate: Estimate) -> Any:
+    if not isinstance(estimate.dist, Mixture):
+        raise InputError(f"membership needs a mixture, got {estimate.model.name}")
+    samples, rows, lengths = task.samples, flatten_batch(estimate), task.samples.lengths
+
+    def of_one(fit: Estimate, theta: Any) -> jax.Array:
+        mixture, width = fit.dist, task.estimator.bin_width
+        assert isinstance(mixture, Mixture)
+        return mixture._posterior(lambda part: log_likelihoods(part, theta[:, None], width))
+
+    def work(block: Block) -> np.ndarray:
+        fits = jax.tree.map(lambda leaf: block.pad(leaf[block.members]), rows)
+        values = samples.storage.read(samples.numbers.ravel()[block.members])[0]
+        theta = np.full((block.rows, block.length), np.nan, task.dtype)
+        theta[: len(values), : values.shape[1]] = samples.units.to_radians(values)
+        return np.asarray(jax.vmap(of_one)(fits, theta)).reshape(block.rows, -1)
+
+    count = rows.params["weights"].shape[-1] + ("uniform_weight" in rows.params)
+    found = run_blocks(work, plan_blocks(lengths), task.dtype).reshape(len(lengths), -1, count)
+    if lengths.min() < lengths.max():
+        return [each[:length] for each, length in zip(found, lengths, strict=True)]
+    return found[:, : lengths[0]].reshape(*samples.shape, lengths[0], count)
+
+
+def align_labels(
+    model: Model, refits: dict[str, np.ndarray], fits: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Order the components of refits, of shape (fits, replications, k), to match their fit's."""
+    from scipy.optimize import linear_sum_assignment
+
+    names = [name for name, values in refits.items() if values.ndim == 3]
+    costs = np.zeros(())
+    for name in names:
+        ours, theirs = fits[name][:, None, :, None], refits[name][:, :, None, :]
+        if model.domains[name].is_direction:
+            costs = costs + np.nan_to_num(1 - np.cos(ours - theirs))
+        else:
+            costs = costs + np.nan_to_num(((ours - theirs) / (1 + ours + theirs)) ** 2) / 2
+    orders = np.array([[linear_sum_assignment(cost)[1] for cost in row] for row in costs])
+    return refits | {name: np.take_along_axis(refits[name], orders, axis=2) for name in names}

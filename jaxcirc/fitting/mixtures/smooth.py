@@ -1,0 +1,232 @@
+"""Mixtures of a smooth family, by Newton's method from starts that add or move one component."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.angles import compression
+from jaxcirc.angles.sample import Sample
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.recipe import Chart
+from jaxcirc.fitting.conclusion import Optimum
+from jaxcirc.fitting.estimate import Estimate, Estimator
+from jaxcirc.fitting.families import estimate_family
+from jaxcirc.fitting.mixtures import common, proposals
+from jaxcirc.fitting.objectives import Coordinates
+from jaxcirc.fitting.search import Minimum, Solver, minimise, stationary
+from jaxcirc.models.base import FamilyModel
+from jaxcirc.models.mixtures import MixtureModel
+from jaxcirc.numerics.arrays import epsilon, select
+from jaxcirc.numerics.elementary import sin
+
+_WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
+
+
+class _Data(NamedTuple):
+    sample: Sample
+    fixed: Params
+    least_variance: Array
+    caps: Array
+    """How large each free coordinate of a component may be, if it is limited."""
+
+
+class _Fit(NamedTuple):
+    components: Array
+    """Shape (k, p), in free coordinates."""
+    roots: Array
+    """The square roots of the weights, the uniform component's last."""
+    converged: Array
+
+
+@dataclass(frozen=True)
+class _Space:
+    """A mixture's parameters as one vector, folded so that no component passes its caps."""
+
+    family: type[Family]
+    fixed: tuple[str, ...]
+    uniform: bool
+    bin_width: float | None
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.family, self.fixed)
+
+    def limits(self, variance: Array) -> Params:
+        narrowest = self.family.recipe.narrowest
+        limits = narrowest(variance) if narrowest else {}
+        return {name: limits[name] for name in self.coordinates.scalars if name in limits}
+
+    def prepare(self, sample: Sample, fixed: Params, single: Array) -> _Data:
+        gap = compression.spacing(sample)[0] if self.bin_width is None else self.bin_width / 2
+        variance = jnp.asarray(jnp.minimum(gap**2 / 8, _WIDEST_LIMIT), single.dtype)
+        caps = jnp.full_like(single, jnp.inf)
+        for name, limit in self.limits(variance).items():
+            i = self.coordinates.scalars.index(name)
+            # The one-component fit must stay within reach, or adding components could lose.
+            own = jnp.where(jnp.isfinite(single[i]), jnp.abs(single[i]), 0)
+            caps = caps.at[i].set(jnp.maximum(self.family.domains[name].to_free(limit), own))
+        return _Data(sample, fixed, variance, lax.stop_gradient(caps))
+
+    def pack(self, components: Array, roots: Array, data: _Data, reach: float = 1) -> Array:
+        caps, limited = self._caps(data)
+        folded = caps * jnp.arcsin(jnp.clip(components / caps, -reach, reach))
+        return jnp.concatenate([jnp.where(limited, folded, components).ravel(), roots])
+
+    def unpack(self, x: Array, data: _Data) -> tuple[Array, Array]:
+        caps, limited = self._caps(data)
+        k = (len(x) - self.uniform) // (caps.size + 1)
+        folded, roots = jnp.split(x, [k * caps.size])
+        folded = folded.reshape(k, -1)
+        return jnp.where(limited, caps * sin(folded / caps), folded), roots
+
+    def params(self, components: Array, fixed: Params) -> Params:
+        return jax.vmap(self.coordinates.from_free)(components) | fixed
+
+    def likelihoods(self, components: Array, data: _Data) -> Array:
+        params = {k: jnp.atleast_1d(v) for k, v in self.params(components, data.fixed).items()}
+        return common.component_likelihoods(self.family, params, data.sample.theta, self.bin_width)
+
+    def loss(self, x: Array, data: _Data) -> Array:
+        components, roots = self.unpack(x, data)
+        return common.rate_loss(roots, self.likelihoods(components, data), data.sample)
+
+    def _caps(self, data: _Data) -> tuple[Array, Array]:
+        limited = jnp.isfinite(data.caps)[None]
+        return jnp.where(limited, data.caps[None], 1), limited
+
+
+def estimate_smooth_mixture(
+    model: MixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
+) -> Estimate:
+    """Each stage is compiled apart, so that the models of a range like 1-4 share their stages."""
+    space = _Space(model.family, tuple(sorted(fixed)), model.uniform, estimator.bin_width)
+    plain = replace(estimator, model=FamilyModel(model.family))
+    data, single, fit, collapsed = _first_component(space, plain, theta, weights, fixed)
+    for _ in range(model.k - (not model.uniform)):
+        fit = _grow(space, estimator.solver, data, single, fit)
+    return _finish(space, estimator, data, fit, collapsed)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _first_component(
+    space: _Space, plain: Estimator, theta: Array, weights: Array, fixed: Params
+) -> tuple[_Data, Array, _Fit, Array]:
+    estimate = estimate_family(FamilyModel(space.family), plain, theta, weights, fixed)
+    single = jax.vmap(space.coordinates.to_free)(estimate.dist.get_args())
+    data = jax.vmap(space.prepare)(jax.vmap(Sample.of)(theta, weights), fixed, single)
+    # With a uniform component, the first stage starts from that one alone.
+    components = single[:, None][:, : 1 - space.uniform]
+    fit = _Fit(components, jnp.ones_like(single[:, :1]), estimate.converged)
+    return data, single, fit, jnp.isinf(estimate.loglik)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _grow(space: _Space, solver: Solver, full: _Data, single: Array, smaller: _Fit) -> _Fit:
+    """Add a component. Then take each one out in turn, and look for a better place for it."""
+    data, single, smaller = lax.stop_gradient((full, single, smaller))
+    k, length = smaller.components.shape[1] + 1, data.sample.theta.shape[1]
+    size = min(length, common.SEARCH_SIZE)
+    few = data
+    if length > size:
+        coarse = jax.vmap(partial(compression.coarsen, size=size))(data.sample)
+        few = jax.vmap(space.prepare)(coarse, data.fixed, single)
+    # The smaller fit, with a new last component of no weight.
+    embedded = _Fit(
+        jnp.concatenate([smaller.components, single[:, None]], axis=1),
+        jnp.insert(smaller.roots, k - 1, 0, axis=1),
+        smaller.converged,
+    )
+
+    def search(starts: Array, data: _Data, size: int) -> tuple[Minimum, _Fit]:
+        chart = Chart(
+            lambda pair: pair[0][:, None], lambda x, pair: space.loss(x, pair[1]), lambda x, _: {}
+        )
+        best = minimise(chart, (starts, data), size * k, solver)
+        components, roots = jax.vmap(space.unpack)(best.x, data)
+        return best, _Fit(components, roots, best.converged)
+
+    def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
+        starts = map_lanes(partial(_starts, space, turn), lane_count(8 * size), best[1], few)
+        found, fit = search(starts, few, size)
+        gain = best[0] - found.value
+        better = (gain > epsilon(gain) ** 0.7) | (
+            (gain > -(epsilon(gain) ** 0.7)) & ~best[1].converged
+        )
+        return jax.vmap(select)(better | (turn == 0), (found.value, fit), best), None
+
+    turns = jnp.arange(1 if k <= 2 else 1 + k)
+    (_, fit), _ = lax.scan(attempt, (jnp.full_like(single[:, 0], jnp.inf), embedded), turns)
+    if length > size:
+        starts = [
+            jax.vmap(space.pack)(each.components, each.roots, data) for each in (fit, embedded)
+        ]
+        fit = search(jnp.stack(starts, axis=1), data, length)[1]
+
+    def follow_data(fit: _Fit, data: _Data) -> _Fit:
+        x = lax.stop_gradient(space.pack(fit.components, fit.roots, data))
+        components, roots = space.unpack(stationary(space.loss, x, data), data)
+        return _Fit(components, roots, fit.converged)
+
+    return jax.vmap(follow_data)(fit, full)
+
+
+def _starts(space: _Space, turn: Array, fit: _Fit, data: _Data) -> Array:
+    """Starts that put a new component in one slot, and others that begin afresh."""
+    k, sample = len(fit.components), data.sample
+    slot = jnp.arange(len(fit.roots)) == (turn + k - 1) % k
+    usable = jnp.nan_to_num(jnp.clip(fit.components, -data.caps[None], data.caps[None]))
+    kept = jnp.where(slot, 0, fit.roots**2)
+    kept = kept / kept.sum()
+    rest = common.blend(kept, space.likelihoods(usable, data))
+
+    ordered = compression.sort(sample)
+    proposed = proposals.components(space.family, ordered, data.fixed, data.least_variance)
+    options = space.coordinates.to_free(proposed)
+    options = jnp.clip(options, -0.99 * data.caps[None], 0.99 * data.caps[None])
+    picks, shares = proposals.best_additions(
+        space.likelihoods(options, data), rest, sample, 4 if k <= 2 else 8
+    )
+
+    def insert(pick: Array, share: Array) -> Array:
+        components = jnp.where(slot[:k, None], options[pick][None], usable)
+        return space.pack(components, jnp.sqrt(jnp.where(slot, share, (1 - share) * kept)), data)
+
+    starts = jax.vmap(insert)(picks, shares)
+    if space.family.recipe.match is None:
+        return starts
+    offsets = (0.618 * turn.astype(starts.dtype) + jnp.asarray([0, 0.5], starts.dtype)) % 1
+    even = jnp.sqrt(jnp.where(jnp.arange(len(slot)) < k, 1, 0.2).astype(starts.dtype) / k)
+
+    def partition(offset: Array) -> Array:
+        params = proposals.partition(space.family, ordered, k, offset, data.least_variance)
+        return space.pack(space.coordinates.to_free(params), even, data, reach=0.99)
+
+    return jnp.concatenate([starts, jax.vmap(partition)(offsets)])
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _finish(space: _Space, estimator: Estimator, data: _Data, fit: _Fit, tied: Array) -> Estimate:
+    model = estimator.model
+    assert isinstance(model, MixtureModel)
+    searched = model.k > 1 or model.uniform
+
+    def finish(data: _Data, fit: _Fit, tied: Array) -> Estimate:
+        at_cap = jnp.abs(fit.components) >= data.caps[None] * (1 - epsilon(fit.roots) ** 0.6)
+        weights = common.weights_of(fit.roots)
+        scalars = space.coordinates.scalars
+        capped = {
+            name: at_cap[:, scalars.index(name)] & (weights[: model.k] > 0) & searched
+            for name in space.limits(data.least_variance)
+        }
+        if searched:  # Each component could sit on an angle of its own.
+            tied = (compression.spacing(data.sample)[1] <= model.k) & bool(capped)
+        optimum = Optimum(space.params(fit.components, data.fixed), fit.converged, tied, capped)
+        return common.conclude_mixture(estimator, model, data.sample, weights, optimum, space.fixed)
+
+    return map_lanes(finish, lane_count(model.k * data.sample.theta.shape[1]), data, fit, tied)
