@@ -19,7 +19,7 @@ def fit(
         list[str] | None,
         Option(
             metavar="NAMES",
-            help="The models to rank, like vonmises,cardioid,ec. By default vonmises.",
+            help="To rank, like ec,vonmises:1-3,ssb:2,bernstein,kde. By default vonmises.",
         ),
     ] = None,
     by: options.By = None,
@@ -27,8 +27,14 @@ def fit(
     missing: options.Missing = None,
     calm: options.Calm = None,
     axial: options.Axial = False,
-    method: Annotated[str | None, Option(help="mle (the default), qls or moments.")] = None,
-    criterion: Annotated[str, Option(help="Rank by bic, aic or aicc.")] = "bic",
+    method: Annotated[
+        str | None, Option(help="mle, qls or moments; for bernstein, empirical or mle.")
+    ] = None,
+    criterion: Annotated[str, Option(help="Rank by bic, aic, aicc or cv.")] = "bic",
+    folds: Annotated[int, Option(help="How many, for --criterion cv.")] = 10,
+    bin_width: Annotated[
+        float | None, Option(help="Take each angle as an interval this wide, in its units.")
+    ] = None,
     gof: Annotated[
         bool, Option("--gof", help="Add bootstrap p-values of goodness of fit.")
     ] = False,
@@ -61,7 +67,15 @@ def fit(
 
     use_compilation_cache()
     with progress("fitting"):
-        comparison = compare(models, method=method, criterion=criterion, **data.as_arguments())
+        comparison = compare(
+            models,
+            method=method,
+            criterion=criterion,
+            folds=folds,
+            seed=seed,
+            bin_width=bin_width,
+            **data.as_arguments(),
+        )
     with progress("testing the fits"):
         count = replications if gof else 0
         tests = {name: fit.gof(count, seed=seed) for name, fit in comparison.fits.items()}
@@ -69,7 +83,12 @@ def fit(
 
     match options.choose_format(output_format, output):
         case OutputFormat.JSON:
-            head = {"units": data.units.name, "axial": data.units.axial, "criterion": criterion}
+            head = {
+                "units": data.units.name,
+                "axial": data.units.axial,
+                "criterion": criterion,
+                "bin_width": bin_width,
+            }
             deliver(records.to_json(head | {"fits": fits}), output)
         case OutputFormat.CSV:
             deliver(records.to_csv(fits), output)

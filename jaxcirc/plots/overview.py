@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
 
+from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError
 from jaxcirc.plots import panels
 
@@ -90,4 +91,7 @@ def _curve(fit: Fit, color: str, angles: np.ndarray) -> panels.Curve:
         density = np.exp(np.asarray(fit.dist.log_prob(panels.GRID)))
         # Padded to the grid's length, so that samples of every size share one compilation.
         cdf = np.asarray(fit.dist.cdf(np.resize(angles, len(panels.GRID))))[: len(angles)]
-    return panels.Curve(color, density, cdf)
+        parts = np.empty((0, len(density)))
+        if isinstance(dist := fit.dist, Mixture):
+            parts = density * np.nan_to_num(np.asarray(dist.membership(panels.GRID)).T)
+    return panels.Curve(color, density, cdf, parts if len(parts) > 1 else parts[:0])

@@ -1,6 +1,7 @@
 """The three views of a sample and its fitted models."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ class Curve(NamedTuple):
     """Per radian, on `GRID`."""
     cdf: np.ndarray
     """At the angles that `pp_points` gives."""
+    components: np.ndarray
+    """A mixture's weighted parts, a row for each, on `GRID`."""
 
 
 def rose(
@@ -35,7 +38,7 @@ def rose(
         width = (edges[1] - edges[0]) / copies
         axes.bar((edges[:-1] + turn) / copies, np.sqrt(heights), width, align="edge", **_BARS)
         for curve in curves:
-            axes.plot((GRID + turn) / copies, np.sqrt(curve.density), color=curve.color)
+            _draw_curve(axes, (GRID + turn) / copies, curve, np.sqrt)
     if units.name != "radians":  # A compass or a clock.
         axes.set_theta_zero_location("N")
         axes.set_theta_direction(-1)
@@ -54,7 +57,7 @@ def linear(
         width = (edges[1] - edges[0]) * scale
         axes.bar((edges[:-1] + turn) * scale, heights / scale, width, align="edge", **_BARS)
     for curve in curves:
-        axes.plot(GRID * scale, curve.density / scale, color=curve.color)
+        _draw_curve(axes, GRID * scale, curve, lambda density: density / scale)
     fractions = np.linspace(0, units.cycle / units.period, 5)
     axes.set_xticks(units.period * fractions, [_tick(each, units) for each in fractions])
     axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, curves) / scale), ylabel="density")
@@ -78,10 +81,16 @@ def pp(axes: Axes, levels: np.ndarray, curves: list[Curve]) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def _draw_curve(axes: Axes, x: np.ndarray, curve: Curve, height: Callable[..., np.ndarray]) -> None:
+    axes.plot(x, height(curve.density), color=curve.color, linewidth=1.3)
+    for part in curve.components:
+        axes.plot(x, height(part), color=curve.color, linewidth=0.7, linestyle="--")
+
+
 def _ceiling(heights: np.ndarray, curves: list[Curve]) -> float:
     """Room for the curves, but not for a pole that would flatten the data."""
     peak = max([heights.max(), *(curve.density.max() for curve in curves)])
-    return 1.05 * float(min(peak, 4 * heights.max()))
+    return 1.05 * float(min(peak, 2.5 * heights.max()))
 
 
 def _tick(fraction: float, units: Units) -> str:
