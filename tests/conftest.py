@@ -41,6 +41,17 @@ def morning():
     return np.radians(jc.datasets.load("milwaukee")["morning"].to_numpy())
 
 
+@pytest.fixture(scope="session")
+def turtles():
+    return np.radians(jc.datasets.load("turtles")["direction"].to_numpy())
+
+
+@pytest.fixture(scope="session")
+def icu():
+    times = jc.datasets.load("icu")["time"]
+    return np.array([int(time[:-3]) + int(time[-2:]) / 60 for time in times]) * np.pi / 12
+
+
 @pytest.fixture
 def compilations():
     """The names of the functions that JAX lowers from here on."""

@@ -2,7 +2,7 @@
 
 import mpmath as mp
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 mp.mp.dps = 60
 TAU = 2 * np.pi
@@ -109,6 +109,22 @@ def grid_maximum(name, theta, directions=720, radii=41):
         bounds=[(None, None), (0, top)],
     )
     return max(values.max(), -polished.fun)
+
+
+def ssb_pdf(theta, origin, alpha, beta):
+    return stats.beta.pdf((theta - origin) % TAU / TAU, alpha, beta) / TAU
+
+
+def ssb_cdf(theta, origin, alpha, beta):
+    """Continued over all turns."""
+    start, end = -origin / TAU, (theta - origin) / TAU
+    whole = np.floor(end) - np.floor(start)
+    return whole + stats.beta.cdf(end % 1, alpha, beta) - stats.beta.cdf(start % 1, alpha, beta)
+
+
+def bernstein_pdf(theta, origin, weights):
+    j = np.arange(1, len(weights) + 1)
+    return ssb_pdf(np.asarray(theta)[..., None], origin, j, j[::-1]) @ weights
 
 
 def turn(difference, period=TAU):

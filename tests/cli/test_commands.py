@@ -79,6 +79,20 @@ def test_awkward_groups_stay_text_and_failed_fits_stay_visible(run, tmp_path):
     assert float(first["kappa"]) == pytest.approx(131.6470598327)
 
 
+def test_flexible_models_are_ranked_and_drawn(run, tmp_path):
+    command = "fit turtles --model vonmises:1-2,bernstein,kde"
+    out = run(command + " --plot t.svg").out
+    assert out.index("vonmises:2") < out.index("vonmises:1") < out.index("kde")
+    assert "kde has no BIC: rank it with --criterion cv" in out
+    assert "stroke-dasharray" in (tmp_path / "t.svg").read_text()
+    best, *_, last = strict_json(run(command + " --format json").out)["fits"]
+    assert best["params"]["mu"] == pytest.approx([63.47, 241.20], abs=0.01)
+    assert (last["model"], last["bic"], last["rank"]) == ("kde", None, None)
+    assert "mu_2,mu_se_2" in run(command + " --format csv").out
+    assert "cv_loglik" in run("fit turtles --model vonmises,kde --criterion cv --folds 4").out
+    assert "bins' probabilities" in run("fit mallards --model cardioid --bin-width 20").out
+
+
 def test_bundled_data_bring_their_conventions(run):
     def summary(name):
         return strict_json(run(f"describe {name} --format json").out)["summaries"][0]
@@ -108,6 +122,7 @@ def test_samples_can_be_fitted(run):
         ("fit", "Missing argument"),
         ("fit turtles --colour red", "No such option"),
         ("fit turtles --model vm", "model must be one of"),
+        ("fit turtles --model ssb:1-99", "k must be a whole number from 1 to 10, got 11"),
         ("fit turtles --format xml", "'xml' is not one of"),
         ("fit turtles --plot p.doc", "--plot must end in"),
         ("fit turtles --output no/f.csv", "a folder that exists"),

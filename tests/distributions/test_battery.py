@@ -1,4 +1,4 @@
-"""One battery for every registered family. Inputs come from the family's own `domains`."""
+"""One battery for every registered family and each composite. Inputs come from their `domains`."""
 
 from functools import cache
 
@@ -6,16 +6,60 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
+import jaxcirc as jc
 from jaxcirc.distributions import FAMILIES
+from jaxcirc.distributions.domains import AtLeast, Between, Direction
+from jaxcirc.distributions.kernel_density import KernelDensity
 
 TAU = 2 * np.pi
+
+
+class Built:
+    """A composite distribution that is built from scalars, so that it can pass for a family."""
+
+    def __init__(self, short_name, build, **domains):
+        self.short_name, self.build, self.domains = short_name, build, domains
+
+    def __call__(self, **params):
+        return self.build(**params)
+
+
+def stack(*values):
+    return jnp.stack(jnp.broadcast_arrays(*values), axis=-1)
+
+
+def bernstein(origin, w):
+    return jc.Bernstein(origin, stack(w / 2, 0.1 + 0 * w, 0 * w, 0.8 - 0.7 * w, 0.1 + w / 5))
+
+
+def stacked_mixture(mu, kappa, w):
+    components = jc.VonMises(stack(mu, 0 * mu), stack(kappa, 3 + 0 * kappa))
+    return jc.Mixture(stack(0.8 * w, 0.8 * (1 - w)), components, 0.2)
+
+
+def listed_mixture(origin, rho, w):
+    return jc.Mixture(stack(w, 1 - w), [jc.ShiftedScaledBeta(origin, 2, 7), jc.Cardioid(1, rho)])
+
+
+def kernel_density(mu, w):
+    return KernelDensity(stack(mu, mu + 2, 0 * mu), stack(w / 2, 0.5, (1 - w) / 2), 5 + 40 * w)
+
+
+SHARE = Between(0.0, 1.0)
+SUBJECTS = [
+    *FAMILIES.values(),
+    Built("bernstein", bernstein, origin=Direction(), w=SHARE),
+    Built("stacked", stacked_mixture, mu=Direction(), kappa=AtLeast(0.0), w=SHARE),
+    Built("listed", listed_mixture, origin=Direction(), rho=Between(0.0, 0.5), w=SHARE),
+    Built("kde", kernel_density, mu=Direction(), w=SHARE),
+]
 pytestmark = [
     pytest.mark.usefixtures("x64"),
-    pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES),
+    pytest.mark.parametrize("family", SUBJECTS, ids=lambda subject: subject.short_name),
 ]
 
 
@@ -34,6 +78,8 @@ def values(domain, smooth):
         inside = (log_uniform(1e-6, 1e8) if domain.closed[0] else log_uniform(0.05, 200)).map(
             lambda x: low + x
         )
+    elif span > 1:
+        inside = log_uniform(low, domain.high).map(lambda x: min(x, domain.high))
     else:
         inside = log_uniform(1e-6, 1).map(lambda x: domain.high - x * span)
     bounds = [b for b, closed in zip((low, domain.high), domain.closed, strict=True) if closed]
@@ -44,9 +90,13 @@ def draw_params(data, family, smooth=False):
     return {k: np.float64(data.draw(values(d, smooth), k)) for k, d in family.domains.items()}
 
 
-def panel_rule(dist):
+def typical(family, scale=0.3):
+    return {k: scale + (0 if d.is_direction else d.low) for k, d in family.domains.items()}
+
+
+def panel_rule(directions):
     """Signed angles and weights for integrating, crowded at the density's features."""
-    centres = np.r_[0, [v for k, v in dist.get_args().items() if dist.domains[k].is_direction]]
+    centres = np.r_[0, directions]
     steps = np.r_[0, 2.0 ** -np.arange(1, 44)]
     edges = (centres[:, None] + np.r_[steps, -steps] + np.pi) % TAU - np.pi
     edges = np.sort(np.r_[edges.ravel(), np.linspace(-np.pi, np.pi, 65)])
@@ -55,9 +105,10 @@ def panel_rule(dist):
     return (edges[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
 
 
-def expectation(dist, function):
+def expectation(family, params, function):
     """By quadrature of the density. The sliver after 0, which may hold a pole, is from the cdf."""
-    theta, weights = panel_rule(dist)
+    dist = family(**params)
+    theta, weights = panel_rule([v for k, v in params.items() if family.domains[k].is_direction])
     sliver = 2.0**-40
     masses = np.where((theta > 0) & (theta < sliver), 0, weights * np.exp(dist.log_prob(theta)))
     return masses @ function(theta) + float(dist.cdf(sliver)) * function(np.float64(0))
@@ -65,7 +116,7 @@ def expectation(dist, function):
 
 @given(st.data())
 def test_density_integrates_to_one(family, data):
-    assert expectation(family(**draw_params(data, family)), np.ones_like) == pytest.approx(
+    assert expectation(family, draw_params(data, family), np.ones_like) == pytest.approx(
         1, abs=1e-9
     )
 
@@ -94,9 +145,11 @@ def test_draws_follow_the_cdf(family, data):
 
 @given(st.data())
 def test_moments_and_measures_match_quadrature(family, data):
-    dist = family(**draw_params(data, family))
+    dist = family(**(params := draw_params(data, family)))
     orders = np.array([-2, 0, 1, 2, 3, 25])
-    exact = np.array([expectation(dist, lambda t, p=p: np.exp(1j * p * t)) for p in orders])
+    exact = np.array(
+        [expectation(family, params, lambda t, p=p: np.exp(1j * p * t)) for p in orders]
+    )
     np.testing.assert_allclose(dist.trig_moment(orders), exact, atol=1e-9)
 
     found, length = dist.describe(), abs(exact[2])
@@ -141,6 +194,9 @@ def derivative_kernels(family, name):
 def test_two_derivatives_match_differences(family, name, data):
     x = np.array([data.draw(st.floats(0.3, 6)), *draw_params(data, family, smooth=True).values()])
     value, grad, hessian = derivative_kernels(family, name)
+    if "origin" in family.domains:  # Differences cannot cross the kink there.
+        angle = value(x) if name == "icdf" else x[0]
+        assume(min(abs(np.sin((angle - x[1]) / 2)), abs(np.sin(x[1] / 2))) > 0.02)
     for function, derivative in ((value, grad), (grad, hessian)):
         steps = 1e-5 * np.eye(len(x))
         differences = np.array(
@@ -167,7 +223,9 @@ def test_derivatives_are_finite_over_the_whole_range(family, data):
 
 
 def test_draws_carry_the_gradient_of_their_moments(family):
-    params = dict.fromkeys(family.domains, 0.35)
+    if isinstance(family, Built):
+        pytest.skip("the choice of a component is discrete")
+    params = typical(family)
 
     def mean_cosine(params):
         return jnp.cos(family(**params).sample(jax.random.key(0), (50_000,)) - 1).mean()
@@ -200,7 +258,7 @@ def test_float32_agrees_with_float64(family, data):
 
 
 def test_broadcasts_and_passes_through_jit_and_vmap(family):
-    params = {k: np.linspace(0.1, 0.4, 3) for k in family.domains}
+    params = typical(family, np.linspace(0.1, 0.4, 3))
     dist, theta = family(**params), np.array([[0.4], [4.0]])
     one = family(**{k: v[2] for k, v in params.items()})
     for name, argument in (("log_prob", theta), ("cdf", theta), ("icdf", theta / 5)):
@@ -210,21 +268,25 @@ def test_broadcasts_and_passes_through_jit_and_vmap(family):
     assert dist.sample(key, (5,)).shape == (5, *dist.batch_shape)
     assert dist.modes().shape[:-1] == dist.describe()["std"].shape == dist.batch_shape
     if params:
-        assert jax.vmap(lambda d: d.sample(key, (5,)))(dist).shape == (3, 5)
+        stacked = jax.vmap(lambda params: family(**params))(params)
+        assert stacked.batch_shape == (3,)
+        assert jax.vmap(lambda d: d.sample(key, (5,)))(stacked).shape == (3, 5)
 
 
 def test_any_real_angle_is_accepted(family):
-    dist = family(**dict.fromkeys(family.domains, 0.3))
+    dist = family(**typical(family))
     theta = 4 + TAU * np.array([0, -1, 3, -50])
     for function in (dist.log_prob, dist.cdf):
         np.testing.assert_allclose(function(theta), float(function(theta)[0]), rtol=1e-12)
         assert np.isnan(function(np.full(4, np.nan))).all()
     assert (dist.cdf(0), dist.cdf(TAU)) == (0, 1)
-    assert dist.log_prob(0) == dist.log_prob(TAU)
+    assert dist.log_prob(0) == pytest.approx(float(dist.log_prob(TAU)), abs=1e-14)
 
 
 def test_a_parameter_out_of_range_is_named(family):
+    if isinstance(family, Built):
+        pytest.skip("its checks are tested with it")
     for name, domain in family.domains.items():
         bad = np.nan if domain.is_direction else domain.low - 1
         with pytest.raises(ValueError, match=f"{name} must be .* got {bad} at index 1"):
-            family(**dict.fromkeys(family.domains, 0.3) | {name: [0.3, bad]})
+            family(**typical(family) | {name: [typical(family)[name], bad]})

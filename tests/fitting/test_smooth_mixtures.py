@@ -1,0 +1,132 @@
+import jax
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import jaxcirc as jc
+from experiments.benchmarks.restarted_em import kappa_limit, von_mises_em
+from experiments.mixture_search import simulate
+from tests import oracles
+
+
+def test_turtles_reference_standard_errors_and_membership(turtles):
+    fit = jc.fit(jc.models.mixture(jc.VonMises, 2), np.r_[turtles, np.nan])
+    assert (fit.status, fit.n_params) == ("converged", 5)
+    assert fit.loglik >= -105.411
+
+    def parts(x):
+        return stats.vonmises.pdf(turtles[:, None], x[3:], x[1:3]) * [x[0], 1 - x[0]]
+
+    def loglik(x):
+        return np.log(parts(x).sum(1)).sum()
+
+    x, h = np.hstack(list(fit.params.values()))[[0, 2, 3, 4, 5]], 1e-4 * np.eye(5)
+    assert fit.loglik == pytest.approx(loglik(x), abs=1e-10)
+    hessian = [
+        [loglik(x + a + b) - loglik(x + a - b) - loglik(x - a + b) + loglik(x - a - b) for a in h]
+        for b in h
+    ]
+    exact = np.diag(np.linalg.inv(np.array(hessian) / -4e-8)) ** 0.5
+    np.testing.assert_allclose(
+        np.hstack(list(fit.stderr.values())), np.r_[exact[0], exact], rtol=1e-4
+    )
+    np.testing.assert_allclose(fit.membership()[:-1], parts(x) / parts(x).sum(1, keepdims=True))
+    assert np.isnan(fit.membership()[-1]).all()
+    assert fit.to_frame()["kappa_2"].item() == x[4]
+
+
+def test_weights_and_rotation(turtles):
+    distinct, counts = np.unique(turtles, return_counts=True)
+    plain, turned = jc.fit("vonmises:2", turtles), jc.fit("vonmises:2", distinct + 3, counts)
+    assert turned.loglik == pytest.approx(plain.loglik, abs=1e-9)
+    # The turn takes the second direction past 0, so that it comes first.
+    np.testing.assert_allclose(turned.params["kappa"], plain.params["kappa"][::-1], rtol=1e-7)
+
+
+def test_search_against_restarted_em_and_the_likelihood_never_falls():
+    samples = [*simulate(8, seed=11), [], [1.0] * 20]
+    fits = jc.compare("vonmises:1-3", samples).fits
+    logliks = np.array([fit.loglik[:8] for fit in fits.values()])
+    assert (np.diff(logliks, axis=0) > -1e-9).all()
+    np.testing.assert_allclose(logliks[0], jc.fit("vonmises", samples[:8]).loglik)
+    for k in (2, 3):
+        fit = fits[f"vonmises:{k}"]
+        peer = [von_mises_em(theta, k, 100, np.random.default_rng(0)) for theta in samples[:8]]
+        assert (fit.loglik[:8] > np.array(peer) - 1e-6).all()
+        assert list(fit.status[8:]) == ["too_few_data", "degenerate"]
+        assert (np.diff(fit.params["mu"][:8]) >= 0).all()
+        assert [len(each) for each in fit.membership()] == [len(each) for each in samples]
+
+
+def test_bic_finds_three_clusters():
+    theta = np.random.default_rng(0).vonmises([1, 3, 5], 25, (42, 3)).ravel()
+    best = jc.compare("vonmises:1-4", theta).best
+    assert best.model == "vonmises:3"
+    np.testing.assert_allclose(best.params["mu"], [1, 3, 5], atol=0.1)
+
+
+def test_a_heap_of_ties_meets_the_stated_bound_and_is_flagged():
+    theta = np.radians(np.r_[np.arange(0, 360, 5), np.full(30, 90)])
+    fit = jc.fit("vonmises:2", theta)
+    assert fit.status == "boundary"
+    spike = fit.params["kappa"].argmax()
+    assert fit.params["kappa"][spike] == pytest.approx(kappa_limit(theta), rel=1e-3)
+    assert np.isnan(fit.stderr["kappa"][spike])
+
+
+@pytest.mark.parametrize("name", ["wrappedcauchy", "wrappednormal", "cardioid", "ec"])
+def test_other_families_reach_a_multistart_optimum(name, turtles):
+    fit = jc.fit(f"{name}:2", turtles)
+    top, count = (0.5 if name in ("ec", "cardioid") else 0.95), 2 + (name == "ec")
+
+    def loglik(x):
+        first, second = (
+            np.exp(oracles.logpdf(name, turtles, *part)) for part in np.reshape(x[1:], (2, -1))
+        )
+        return np.log(x[0] * first + (1 - x[0]) * second + 1e-300).sum()
+
+    found = np.r_[fit.params["weights"][0], np.array(list(fit.params.values())[1:]).T.ravel()]
+    assert fit.converged
+    assert fit.loglik == pytest.approx(loglik(found), abs=1e-8)
+    bounds = [(0.01, 0.99), *[(0, 6.3), (0.01, top), (0.2, 20)][:count] * 2]
+    starts = np.random.default_rng(0).uniform(*np.transpose(bounds), (12, len(bounds)))
+    best = -min(optimize.minimize(lambda x: -loglik(x), x, bounds=bounds).fun for x in starts)
+    assert fit.loglik > best - 1e-6
+
+
+def test_a_uniform_component_and_a_fixed_parameter(turtles):
+    fit = jc.fit("vonmises:1+uniform", turtles, fixed={"kappa": 5})
+
+    def loss(x):
+        return -np.log(x[0] * stats.vonmises.pdf(turtles, 5, x[1]) + (1 - x[0]) / (2 * np.pi)).sum()
+
+    best = optimize.minimize(loss, [0.5, 1], method="Nelder-Mead", options={"xatol": 1e-8})
+    assert (fit.loglik, fit.n_params) == (pytest.approx(-best.fun), 2)
+    assert fit.params["uniform_weight"] == pytest.approx(1 - best.x[0], abs=1e-6)
+    assert fit.stderr["uniform_weight"] == pytest.approx(fit.stderr["weights"][0])
+    assert fit.membership().shape == (76, 2)
+
+
+def test_a_long_sample_is_polished_in_full(x64):
+    truth = jc.Mixture([0.7, 0.3], jc.VonMises([1.0, 2.5], [3.0, 20.0]))
+    theta = np.asarray(truth.sample(jax.random.key(0), (2000,)))
+    fit = jc.fit("vonmises:2", theta)
+    assert fit.loglik == pytest.approx(float(fit.dist.log_prob(theta).sum()))
+    assert fit.loglik > von_mises_em(theta, 2, 8, np.random.default_rng(0)) - 1e-7
+
+
+def test_the_bootstrap_keeps_labels_across_the_seam(turtles):
+    fit = jc.fit("vonmises:2", turtles - np.radians(63))
+    low, high = fit.confint(0.8, "bootstrap", replications=30)["mu"]
+    assert ((low < fit.params["mu"]) & (fit.params["mu"] < high) & (high - low < 1)).all()
+    assert fit.gof(30).watson_pvalue > 0.05
+
+
+def test_implicit_gradient(turtles, x64):
+    distinct, counts = np.unique(turtles, return_counts=True)
+    move = np.random.default_rng(0).uniform(-1, 1, len(counts))
+    slope = jax.grad(lambda t: jc.mle("vonmises:2", distinct, counts + t * move).params["kappa"][1])
+    ends = [
+        jc.fit("vonmises:2", distinct, counts + t * move).params["kappa"][1] for t in (-1e-4, 1e-4)
+    ]
+    assert slope(0.0) == pytest.approx((ends[1] - ends[0]) / 2e-4, rel=1e-5)
