@@ -18,7 +18,8 @@ def measure(model: str, count: int, size: int) -> None:
     seconds, fit = timed(lambda: jc.fit(model, theta))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     print(
-        f"{count:,} x {size:,}, {model}: {(peak - theta.nbytes) / 1e6:.0f} MB beyond the input, with Python and JAX; "
+        f"{count:,} x {size:,}, {model}: "
+        f"{(peak - theta.nbytes) / 1e6:.0f} MB beyond the input, with Python and JAX; "
         f"{seconds:.0f} s; {fit.converged.sum():,} converged"
     )
 

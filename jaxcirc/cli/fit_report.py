@@ -122,7 +122,10 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
     narrow = [name for name, fit in comparison.fits.items() if _has_narrowest_component(fit)]
     if narrow:
         advice = "" if binned else " If the angles are rounded or heaped, pass --bin-width."
-        notes.append(f"A component of {', '.join(narrow)} is as narrow as is allowed.{advice}")
+        notes.append(
+            f"A component of {', '.join(narrow)} is as narrow as is allowed, so the likelihood and "
+            f"rank depend on that limit.{advice}"
+        )
     if comparison.shape == (1,):
         for null, other in permutations(comparison.fits.values(), 2):
             nested = other._estimate.model.nests(null._estimate.model)

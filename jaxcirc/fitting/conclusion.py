@@ -111,4 +111,6 @@ def _inverse_information(
     inverse = positive_inverse(jnp.where(both, -hessian, jnp.eye(len(x), dtype=x.dtype)))
     usable = varies & (inverse.least_pivot > 1e3 * epsilon(x))
     variances = unravel(jnp.where(usable, diagonal(inverse.matrix), jnp.nan))
-    return value, variances | {k: jnp.maximum(variances[k] - params[k] ** 2, 0) for k in shares}
+    for name in shares:  # A lone share of 1 is no estimate.
+        variances[name] = jnp.where(params[name] < 1, variances[name] - params[name] ** 2, jnp.nan)
+    return value, variances

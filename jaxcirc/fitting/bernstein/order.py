@@ -45,7 +45,8 @@ def estimate_bernstein(
         origins[i], orders[i], shares[i, :order] = fit.origin % 1 * math.tau, order, fit.weights
         logliks[i], n_params[i] = loglik(data, fit), count(order)
         on_bound = estimator.method == "mle" and not fit.weights.all()
-        status[i] = Status.NOT_CONVERGED if not found else Status.BOUNDARY if on_bound else 0
+        ended = Status.BOUNDARY if on_bound else Status.CONVERGED
+        status[i] = ended if found else Status.NOT_CONVERGED
 
     longest = int(np.nanmax(orders, initial=1))
     params = {"origin": origins, "order": orders, "weights": shares[:, :longest]}
