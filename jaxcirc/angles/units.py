@@ -27,8 +27,17 @@ class Units:
     def per_radian(self) -> float:
         return self.cycle / math.tau
 
+    def widen(self, values: np.ndarray) -> np.ndarray:
+        """As float64. What was a whole number of turns in a narrower float stays so."""
+        values = np.asarray(values)
+        wide = np.asarray(values, np.float64)
+        if values.dtype.kind != "f" or values.dtype.itemsize >= 8:
+            return wide
+        whole = self.cycle * np.rint(wide / self.cycle)
+        return np.where(np.abs(wide - whole) <= np.finfo(values.dtype).eps * np.abs(whole), 0, wide)
+
     def to_radians(self, values: np.ndarray) -> np.ndarray:
-        values = np.asarray(values, np.float64)
+        values = self.widen(values)
         if self.cycle == math.tau:
             return values
         # Wrapping comes first, so that 0, 360 and 720 degrees are exactly the same angle.
@@ -37,6 +46,8 @@ class Units:
 
 def parse_units(units: str | float, axial: bool = False) -> Units:
     """Look up units by name, or take a number as the length of one period."""
+    if not isinstance(axial, bool | np.bool_):
+        raise InputError(f"axial must be True or False, got {axial!r}")
     if isinstance(units, str):
         name = units.strip().lower()
         name = _ABBREVIATIONS.get(name, name)
@@ -46,6 +57,6 @@ def parse_units(units: str | float, axial: bool = False) -> Units:
         period = float(units)
     except (TypeError, ValueError):
         period = math.nan
-    if not 0 < period < math.inf:
+    if isinstance(units, bool) or not 0 < period < math.inf:
         raise InputError(f"units must be {', '.join(_PERIODS)} or a positive period, got {units!r}")
     return Units(f"{period:.15g}", period, axial)

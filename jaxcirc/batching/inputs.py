@@ -17,6 +17,7 @@ from jaxcirc.errors import InputError, require
 _COPY_UP_TO = 2**20
 _SCAN_ELEMENTS = 2**17
 _COLLAPSE_FROM = 4096
+_SUSPECTS = {"radians": "degrees or hours", "hours": "degrees", "degrees": "missing-value codes"}
 
 
 def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
@@ -113,7 +114,7 @@ def _is_ragged(theta: Any) -> bool:
 
 
 def _ragged(theta: Any, weights: Any, units: Units) -> Ragged:
-    angles = [as_numbers(sample, "theta", units) for sample in theta]
+    angles = [units.widen(as_numbers(sample, "theta", units)) for sample in theta]
     for i, sample in enumerate(angles):
         if sample.ndim != 1:
             raise InputError(f"theta[{i}] must be one-dimensional, got shape {sample.shape}")
@@ -165,7 +166,7 @@ def _own(array: np.ndarray) -> np.ndarray:
 def _scan(storage: Storage, shape: tuple[int, ...], units: Units) -> np.ndarray:
     """Check every value, in pieces, and count the missing ones."""
     lengths = storage.lengths
-    missing, largest = np.zeros(len(lengths), int), 0.0
+    missing, largest, scaled = np.zeros(len(lengths), int), 0.0, False
     rows = max(_SCAN_ELEMENTS // max(int(lengths.max()), 1), 1)
     for start in range(0, len(lengths), rows):
         numbers = np.arange(start, min(start + rows, len(lengths)))
@@ -181,11 +182,19 @@ def _scan(storage: Storage, shape: tuple[int, ...], units: Units) -> np.ndarray:
         if weights is not None:
             valid = (np.isfinite(weights) & (weights >= 0)) | (np.isnan(theta) & np.isnan(weights))
             _require_rows(valid, weights, numbers, shape, "weights", "finite and at least 0")
+            counts = np.where(np.isnan(theta), 0, weights)
+            scaled |= bool(np.any((counts.sum(1) < 1.001) & ((counts > 0).sum(1) > 1)))
         largest = max(largest, extent)
-    if units.name == "radians" and largest > 2 * math.tau:
+    if units.name in _SUSPECTS and largest > 2 * units.period:
         warnings.warn(
-            f"angles of up to {largest:g} were read as radians, but they look like degrees or "
-            "hours: set the units, or wrap them to one turn if they are radians",
+            f"angles of up to {largest:g} were read as {units.name}, but they look like "
+            f"{_SUSPECTS[units.name]}: check the units, or wrap the angles to one turn",
+            stacklevel=4,
+        )
+    if scaled:
+        warnings.warn(
+            "a sample's weights sum to 1 or less, but weights are frequencies: standard errors and "
+            "criteria will be those of so few observations",
             stacklevel=4,
         )
     return missing

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
 from jaxcirc.distributions.measures import Spread
+from jaxcirc.errors import InputError
 
 
 class CircularDistribution(Distribution):
@@ -27,6 +28,16 @@ class CircularDistribution(Distribution):
     @classmethod
     def gather_pytree_aux_fields(cls) -> tuple[str, ...]:
         return tuple(sorted(super().gather_pytree_aux_fields()))
+
+    def _checked_batch_shape(self) -> tuple[int, ...]:
+        try:
+            return self.batch_shape
+        except ValueError:
+            shapes = {
+                k: getattr(v, "batch_shape", getattr(v, "shape", ()))
+                for k, v in self.get_args().items()
+            }
+            raise InputError(f"the parameters' shapes must broadcast, got {shapes}") from None
 
     def _validate_sample(self, value: ArrayLike) -> Array:
         return jnp.isfinite(value)

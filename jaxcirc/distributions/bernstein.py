@@ -116,7 +116,7 @@ class Bernstein(Composite):
         self, origin: ArrayLike, weights: ArrayLike, *, validate_args: bool | None = None
     ) -> None:
         self.origin, self.weights = as_parameter(origin), as_weights(weights, MAX_ORDER)
-        super().__init__(self.batch_shape, validate_args=validate_args)
+        super().__init__(self._checked_batch_shape(), validate_args=validate_args)
 
     @property
     def batch_shape(self) -> Shape:

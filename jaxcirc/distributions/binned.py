@@ -3,11 +3,26 @@
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import logsumexp
+from jax.typing import ArrayLike
 
-from jaxcirc.angles.wrapping import wrap_estimate
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import TAU, wrap_estimate
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.numerics.arrays import epsilon
+from jaxcirc.numerics.elementary import sincos
 from jaxcirc.numerics.quadrature import gauss_legendre
+
+
+def bin_lattice(sample: Sample, width: float) -> tuple[Array, float]:
+    """The bins that tile the circle and best fit a sample: one's centre, and their width."""
+    count = round(TAU / width)
+    sin, cos = sincos(count * sample.theta)
+    return jnp.arctan2(sample.mean(sin), sample.mean(cos)) / count, TAU / count
+
+
+def round_to_lattice(theta: Array, centre: ArrayLike, width: float) -> Array:
+    """Each angle's bin, as the same float whichever turn the angle was given in."""
+    return centre + width * (jnp.round((theta - centre) / width) % round(TAU / width))
 
 
 def bin_edges(dist: CircularDistribution, theta: Array, width: float) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe
-from jaxcirc.errors import InputError, require
+from jaxcirc.errors import require
 
 
 class Functions(NamedTuple):
@@ -48,12 +48,7 @@ class Family(CircularDistribution):
     def __init__(self, *values: ArrayLike, validate_args: bool | None = None) -> None:
         for name, value in zip(self.domains, values, strict=True):
             setattr(self, name, as_parameter(value))
-        try:
-            batch_shape = self.batch_shape
-        except ValueError:
-            shapes = ", ".join(f"{k} {np.shape(v)}" for k, v in self.get_args().items())
-            raise InputError(f"the parameters' shapes must broadcast, got {shapes}") from None
-        super().__init__(batch_shape, validate_args=validate_args)
+        super().__init__(self._checked_batch_shape(), validate_args=validate_args)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:

@@ -52,7 +52,7 @@ class Mixture(Composite):
                 f"components must number {self.weights.shape[-1]} like the weights, "
                 f"got {count[0] if count else 'one'}"
             )
-        super().__init__(self.batch_shape, validate_args=validate_args)
+        super().__init__(self._checked_batch_shape(), validate_args=validate_args)
 
     @property
     def batch_shape(self) -> Shape:

@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.distributions.binned import bin_lattice, round_to_lattice
 from jaxcirc.errors import require, require_count
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.task import Task
@@ -43,7 +45,11 @@ def bootstrap(
     truths, costly = flatten_batch(estimate), costly or estimate.model.is_costly
     width = task.estimator.bin_width
     if width is not None:
-        anchors = np.array([theta[0] if len(theta) else 0 for theta, _ in task.samples], task.dtype)
+        centres = run_blocks(
+            lambda block: _bin_centres(width, *task.samples.load(block, task.dtype)),
+            plan_blocks(task.samples.lengths),
+            task.dtype,
+        )
     whole = np.abs(estimate.n - np.rint(estimate.n)) <= 1e-6 * estimate.n
     rule = f"a whole number of at most {_MAX_SIZE} for a bootstrap"
     require(whole & (estimate.n <= _MAX_SIZE), estimate.n, "the sum of the weights", rule)
@@ -55,10 +61,8 @@ def bootstrap(
         counters = (block.pad(a).astype(np.uint32) for a in (place, replication))
         theta = _simulate(block.length, np.uint32(seed), *counters, rows, block.pad(sizes[place]))
         if width is not None:  # Rounded to the same bins as the data.
-            anchor = block.pad(anchors[place])[:, None]
-            theta = anchor + width * np.rint(
-                ((np.asarray(theta) - anchor + np.pi) % math.tau - np.pi) / width
-            )
+            step = math.tau / round(math.tau / width)
+            theta = round_to_lattice(theta, block.pad(centres[place])[:, None], step)
         ones = np.ones(theta.shape, task.dtype)
         return score(theta, lambda other: other.fit_block(block, theta, ones, place))
 
@@ -97,3 +101,8 @@ def _simulate(
         return jnp.where(jnp.arange(length) < size, truth.dist.sample(key, (length,)), jnp.nan)
 
     return jax.vmap(draw)(place, replication, truths, sizes)
+
+
+@partial(jax.jit, static_argnums=0)
+def _bin_centres(width: float, theta: Array, weights: Array) -> Array:
+    return jax.vmap(lambda *row: bin_lattice(Sample.of(*row), width)[0])(theta, weights)

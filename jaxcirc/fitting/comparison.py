@@ -12,6 +12,8 @@ import numpy as np
 from jaxcirc.errors import InputError
 from jaxcirc.fitting import tables
 from jaxcirc.fitting.result import Fit
+from jaxcirc.models.base import Model
+from jaxcirc.models.names import as_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,8 +59,8 @@ class Comparison:
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample and model, the best first.
 
-        `delta` is the criterion's excess over the best, and `support` is exp(-delta/2), scaled to
-        sum to 1 for each sample. For "cv", the criterion is -2 `cv_loglik`, and has no `support`.
+        `delta` is the criterion's excess over the best, and `model_weight` is exp(-delta/2), scaled
+        to sum to 1 for each sample. For "cv", the criterion is -2 `cv_loglik`, with no weights.
         """
         import pandas as pd
 
@@ -69,7 +71,7 @@ class Comparison:
         frame = pd.concat(frames).astype({"rank": "Int64"})
         order = np.argsort(self._scores.reshape(len(frames), -1), axis=0, kind="stable")
         frame = frame.iloc[(order * len(frames[0]) + np.arange(len(frames[0]))).T.ravel()]
-        last = ["loglik", "aic", "aicc", "bic", "cv_loglik", "delta", "support", "status"]
+        last = ["loglik", "aic", "aicc", "bic", "cv_loglik", "delta", "model_weight", "status"]
         last = [name for name in last if name in frame]
         middle = [name for name in frame.columns if name not in ("rank", *last)]
         return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
@@ -81,9 +83,11 @@ class Comparison:
         return overview(list(self.fits.values()))
 
     def __getitem__(self, index: Any) -> Any:
-        """The `Fit` of the model of that name, or the comparison for a part of the batch."""
-        if isinstance(index, str):
-            return self.fits[index]
+        """The `Fit` of that model, or the comparison for a part of the batch."""
+        if isinstance(index, str | type | Model):
+            if (name := as_model(index).name) not in self.fits:
+                raise KeyError(f"{name} was not compared; the models are {', '.join(self.fits)}")
+            return self.fits[name]
         fits = {name: fit[index] for name, fit in self.fits.items()}
         held_out = self.cv_loglik and {name: a[index] for name, a in self.cv_loglik.items()}
         return Comparison(fits, self.criterion, held_out)
@@ -114,14 +118,18 @@ class Comparison:
         return "cv_loglik" if self.cv_loglik else self.criterion
 
     def _standings(self) -> list[dict[str, np.ndarray]]:
-        """Each model's rank, delta and support, which are NaN where it is not ranked."""
+        """Each model's rank, delta and weight, which are NaN where it is not ranked."""
         scores = np.where(np.isinf(self._scores), np.nan, self._scores)
         places = np.argsort(np.argsort(self._scores, axis=0, kind="stable"), axis=0)
         rank = np.where(np.isnan(scores), np.nan, places + 1)
         delta = scores - np.fmin.reduce(scores)
-        support = np.exp(-delta / 2) / np.maximum(np.nansum(np.exp(-delta / 2), axis=0), 1)
+        weight = np.exp(-delta / 2) / np.maximum(np.nansum(np.exp(-delta / 2), axis=0), 1)
         return [
             {"rank": rank[i], "delta": delta[i]}
-            | ({"cv_loglik": self.cv_loglik[name]} if self.cv_loglik else {"support": support[i]})
+            | (
+                {"cv_loglik": self.cv_loglik[name]}
+                if self.cv_loglik
+                else {"model_weight": weight[i]}
+            )
             for i, name in enumerate(self.fits)
         ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, cast
 
 import jax
@@ -25,7 +26,7 @@ from jaxcirc.fitting.mixtures.beta import estimate_beta_mixture
 from jaxcirc.fitting.mixtures.smooth import estimate_smooth_mixture
 from jaxcirc.models.base import Model
 from jaxcirc.models.mixtures import BetaMixtureModel, MixtureModel
-from jaxcirc.models.names import ModelLike
+from jaxcirc.models.names import ModelLike, as_model
 from jaxcirc.models.smoothers import BernsteinModel, KernelModel
 from jaxcirc.numerics.arrays import promote
 
@@ -68,10 +69,16 @@ def mle(
     respect to `theta`, `weights` and `fixed` come by implicit differentiation. A fit that fails
     says so in its `status`.
     """
+    model = as_model(model)
+    if isinstance(model, BernsteinModel | KernelModel):
+        raise InputError(f"model must be a family or a mixture, got {model.name}: use jaxcirc.fit")
     estimator = make_estimator(model, "mle", optimizer, max_steps)
-    if isinstance(estimator.model, BernsteinModel):
-        raise InputError(f"model must be traceable, got {estimator.model.name}: use jaxcirc.fit")
-    (theta,) = promote(as_parameter(theta))
+    try:
+        (theta,) = promote(as_parameter(theta))
+    except (TypeError, ValueError):
+        raise InputError(
+            "theta must be an array of numbers: pad unequal samples with NaN"
+        ) from None
     if theta.ndim == 0 or theta.size == 0:
         raise InputError(f"theta must hold at least one angle on its last axis, got {theta.shape}")
     weights = jnp.ones_like(theta) if weights is None else jnp.asarray(weights, theta.dtype)
@@ -84,8 +91,24 @@ def mle(
     theta, weights = (jnp.broadcast_to(a, (*batch, n)).reshape(rows, n) for a in (theta, weights))
     # What a traced caller could not be told in an error makes that row fail.
     bad = jnp.isinf(theta) | (~jnp.isnan(theta) & ~((weights >= 0) & (weights < jnp.inf)))
-    weights = jnp.where(bad, jnp.nan, weights)
-    return reshape_batch(estimate_rows(estimator, theta, weights, held, traced=True), batch)
+    for name, value in held.items():
+        bad |= ~model.domains[name].contains(value)[:, None]
+    return reshape_batch(
+        _contained(estimator, theta, jnp.where(bad, jnp.nan, weights), held), batch
+    )
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _contained(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
+    """Fit each row, so that one that fails sends no NaN into the gradient of the others."""
+    return estimate_rows(estimator, theta, weights, fixed, traced=True)
+
+
+@_contained.defjvp
+def _contained_jvp(estimator: Estimator, primals: Any, tangents: Any) -> tuple[Estimate, Estimate]:
+    estimate, push = jax.linearize(partial(_contained.fun, estimator), *primals)
+    masked = jax.tree.map(lambda each: jnp.where(estimate.converged, each.T, 0).T, tangents)
+    return estimate, push(*masked)
 
 
 def reshape_batch(rows: Estimate, shape: tuple[int, ...]) -> Estimate:
@@ -113,7 +136,8 @@ def check_fixed(model: Model, fixed: Any, batch: tuple[int, ...]) -> dict[str, A
         if len(sizes) > len(batch) or any(
             a not in (1, b) for a, b in zip(sizes[::-1], batch[::-1], strict=False)
         ):
+            shared = ", since the components share it" * isinstance(model, MixtureModel)
             raise InputError(
-                f"fixed {name} must broadcast to the batch's shape {batch}, got {sizes}"
+                f"fixed {name} must broadcast to the batch's shape {batch}{shared}, got {sizes}"
             )
     return values

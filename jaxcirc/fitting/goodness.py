@@ -13,7 +13,7 @@ from jaxcirc.angles.wrapping import wrap_estimate
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.lanes import lane_count, map_lanes
-from jaxcirc.distributions.binned import bin_edges
+from jaxcirc.distributions.binned import bin_edges, bin_lattice, round_to_lattice
 from jaxcirc.errors import require_count
 from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, Refit, bootstrap, exceedance, flatten_batch
 from jaxcirc.fitting.estimate import Estimate
@@ -71,9 +71,9 @@ def _statistics(
         if width is None:
             kuiper, watson = kuiper_and_watson(sample, fit.dist.cdf(sample.theta))
         else:
-            edges = bin_edges(fit.dist, sample.theta, width)
-            # Rounded, so that one bin reached by two turns of the circle is still one bin.
-            places = jnp.round(wrap_estimate(sample.theta - width / 2) * (997 / width) + 0.3)
+            centre, step = bin_lattice(sample, width)
+            theta = round_to_lattice(sample.theta, centre, step)
+            places, edges = wrap_estimate(theta - step / 2), bin_edges(fit.dist, theta, step)
             kuiper, watson = kuiper_and_watson(sample, places, edges)
         return jnp.where(fit.converged, kuiper, jnp.nan), jnp.where(fit.converged, watson, jnp.nan)
 

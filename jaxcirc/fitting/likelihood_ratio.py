@@ -64,6 +64,11 @@ def _statistic(null: Estimate, alternative: Estimate) -> np.ndarray:
 
 
 def _require_nested(null: Fit, alternative: Fit) -> None:
+    if "weights" in alternative._estimate.params:
+        raise InputError(
+            f"chi-squared does not hold against a mixture such as {alternative.model}: "
+            "pass replications= for a bootstrap test"
+        )
     held = null._task.fixed
     agree = all(np.array_equal(held.get(k, np.nan), v) for k, v in alternative._task.fixed.items())
     if null.model == "uniform":  # It has every direction.

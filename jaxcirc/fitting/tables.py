@@ -26,7 +26,8 @@ def to_frame(shape: tuple[int, ...], columns: dict[str, Any]) -> pd.DataFrame:
         values = np.asarray(values)
         if values.ndim > len(shape):
             parts = values.reshape(rows, -1).T
-            flat |= {f"{name}_{i}": part for i, part in enumerate(parts, 1)}
+            stem, ending = name.removesuffix("_se"), "_se" * name.endswith("_se")
+            flat |= {f"{stem}_{i}{ending}": part for i, part in enumerate(parts, 1)}
         else:
             flat[name] = np.broadcast_to(values, shape).ravel()
     index: pd.Index = pd.RangeIndex(rows, name="sample")

@@ -51,7 +51,7 @@ def _flatten(record: Record) -> dict[tuple[str, str], Any]:
                     suffixes, np.ravel(values), np.ravel(record["stderr"][name]), strict=True
                 )
                 for suffix, estimate, error in cells:
-                    row |= {("", name + suffix): estimate, ("", f"{name}_se{suffix}"): error}
+                    row |= {("", name + suffix): estimate, ("", f"{name}{suffix}_se"): error}
         elif key != "stderr":
             row["", key] = value
     return row

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxcirc.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?[\d.,:]*\d[\d.,:]*([eE][-+]?\d+)?°?")
+_SPACES = r"\s+"
 _NO_SEPARATOR = "\x1f"
 
 
@@ -63,6 +64,12 @@ def read_table(path: Path) -> Table:
         raise InputError(f"{path} is not a table under one row of column names: {cause}") from None
     cells = cells.fillna("").apply(lambda column: column.str.strip())
     cells.index += 1 + len(text) - len(body)
+    blank = cells == ""
+    if separator == _SPACES and (short := blank.any(axis=1) & ~blank.all(axis=1)).any():
+        raise InputError(
+            f"row {short.idxmax()} of {path} has too few values. Where spaces divide the columns, "
+            "a missing value needs a mark such as NA"
+        )
     if all(_NUMBER.fullmatch(cell) for cell in cells.iloc[0]):
         cells.columns = pd.Index([str(i + 1) for i in range(cells.shape[1])])
     else:
@@ -99,4 +106,4 @@ def _separator(lines: list[str], path: Path) -> str:
     for separator in "\t;,|":
         if separator in first:
             return separator
-    return r"\s+" if len(first.split()) == len(last.split()) > 1 else _NO_SEPARATOR
+    return _SPACES if len(first.split()) == len(last.split()) > 1 else _NO_SEPARATOR

@@ -88,7 +88,7 @@ def test_flexible_models_are_ranked_and_drawn(run, tmp_path):
     best, *_, last = strict_json(run(command + " --format json").out)["fits"]
     assert best["params"]["mu"] == pytest.approx([63.47, 241.20], abs=0.01)
     assert (last["model"], last["bic"], last["rank"]) == ("kde", None, None)
-    assert "mu_2,mu_se_2" in run(command + " --format csv").out
+    assert "mu_2,mu_2_se" in run(command + " --format csv").out
     assert "cv_loglik" in run("fit turtles --model vonmises,kde --criterion cv --folds 4").out
     assert "bins' probabilities" in run("fit mallards --model cardioid --bin-width 20").out
 

@@ -33,6 +33,7 @@ import jaxcirc as jc
         ({"model": "vonmisses"}, "model must be one of .* got 'vonmisses' .*'vonmises'"),
         ({"method": "em"}, "method must be one of mle, qls, moments for vonmises, got 'em'"),
         ({"units": "grads"}, "units must be radians, .* got 'grads'"),
+        ({"axial": "no"}, "axial must be True or False, got 'no'"),
         ({"units": -1}, "or a positive period, got -1"),
         (
             {"fixed": {"rho": 0.2}},
@@ -62,3 +63,10 @@ def test_degrees_passed_as_radians_draw_a_warning():
     with pytest.warns(UserWarning, match="up to 359 .* look like degrees") as caught:
         jc.fit("vonmises", [10, 200, 359])
     assert caught[0].filename == __file__
+
+
+def test_codes_and_scaled_weights_draw_a_warning():
+    with pytest.warns(UserWarning, match="up to 999 .* missing-value codes"):
+        jc.fit("vonmises", [10, 20, 999], units="degrees")
+    with pytest.warns(UserWarning, match="weights are frequencies"):
+        jc.fit("vonmises", [0.1, 0.2, 0.6, 1], [0.25] * 4)

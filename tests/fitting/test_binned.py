@@ -68,6 +68,8 @@ def test_a_bin_far_in_the_tail_keeps_its_probability():
 def test_goodness_of_fit_holds_its_level_on_compass_points():
     width = np.pi / 8
     draws = stats.wrapcauchy.rvs(0.5, size=(400, 32), random_state=0) + 1 - np.pi
-    test = jc.fit("wrappedcauchy", np.rint(draws / width) * width, bin_width=width).gof(19)
+    # As often stored: in whole degrees, so not quite on the grid.
+    points = np.rint(np.degrees(np.rint(draws / width) * width))
+    test = jc.fit("wrappedcauchy", points, units="degrees", bin_width=22.5).gof(19)
     for pvalue in (test.kuiper_pvalue, test.watson_pvalue):
         assert np.nanmean(pvalue <= 0.2) == pytest.approx(0.2, abs=0.06)  # Three standard errors.

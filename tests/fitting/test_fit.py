@@ -217,3 +217,10 @@ def test_float32(name, morning):
     assert (single.status, single.loglik.dtype) == ("converged", np.float32)
     np.testing.assert_allclose(flat(single.params), flat(double.params), rtol=1e-4)
     assert not jax.config.jax_enable_x64
+
+
+def test_a_float32_full_turn_is_still_a_full_turn():
+    degrees = [360, 10, 35, 170, 160, 5]
+    narrow, exact = np.radians(degrees).astype(np.float32), jc.fit("ec", degrees, units="degrees")
+    for given in (narrow, [narrow]):
+        assert jc.fit("ec", given).loglik == pytest.approx(exact.loglik, abs=1e-5)

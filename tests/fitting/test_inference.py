@@ -120,9 +120,10 @@ def test_compare_ranks_one_sample(morning):
     frame = comparison.to_frame()
     assert list(frame["model"]) == ["ec", "vonmises", "cardioid"]
     assert list(frame["rank"]) == [1, 2, 3]
+    assert comparison[jc.Cardioid] is comparison["cardioid"]
     assert comparison.best.model == comparison.best_model == "ec"
     np.testing.assert_allclose(frame["delta"], frame["bic"] - frame["bic"][0])
-    assert frame["support"].sum() == pytest.approx(1)
+    assert frame["model_weight"].sum() == pytest.approx(1)
     with pytest.raises(jc.InputError, match="each only once"):
         jc.compare(["ec", jc.ExponentiatedCardioid], morning)
 

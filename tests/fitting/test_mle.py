@@ -76,3 +76,16 @@ def test_kernels_lower_for_cuda_with_no_call_to_the_host(name):
     module = jax.export.export(jax.jit(kernel), platforms=["cuda"])(shape).mlir_module()
     assert "callback" not in module
     assert "lapack" not in module
+
+
+def test_a_failed_fit_leaves_the_gradient_of_the_others(morning, x64):
+    def first_kappa(scale, others):
+        return jc.mle("vonmises", scale * np.stack([morning, others])).params["kappa"][0]
+
+    slope = jax.grad(first_kappa)
+    assert slope(1.0, np.ones(21)) == pytest.approx(float(slope(1.0, morning)))
+
+
+def test_a_traced_fixed_value_out_of_range_fails(morning):
+    status = jax.jit(lambda kappa: jc.mle("vonmises", morning, fixed={"kappa": kappa}).status)
+    assert (status(1.0), status(-1.0)) == (jc.Status.CONVERGED, jc.Status.NOT_CONVERGED)

@@ -73,6 +73,7 @@ def test_groups_keep_their_text_and_every_row(read):
         ("a,b\n1,2\n", {"column": "c"}, "no column named 'c'"),
         ("a,a\n1,2\n", {"column": "a"}, "several columns named 'a'"),
         ("a,b\n1,2\n1,2,5\n", {"column": "a"}, "Expected 2 fields in line 3, saw 3"),
+        ("a d s\nA 10 1\nB  2\n", {"column": "d"}, "row 3 of .* has too few values"),
         ("12,5\n13,5\n", {}, "one number or two"),
         ("dir\n100\n1O0\n", {}, "row 3, column 'dir': '1O0' is not a number"),
         ("dir\n100\ninf\n", {}, "'inf' is not a number"),

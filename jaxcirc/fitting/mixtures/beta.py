@@ -132,7 +132,10 @@ def _best(chains: Chain) -> Chain:
 @partial(jax.jit, static_argnums=0)
 def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chain:
     def grow(sample: Sample, origin: Array, smaller: Chain) -> Chain:
-        base, few = _embed(smaller, origin), compression.coarsen(sample, common.SEARCH_SIZE)
+        base, few = (
+            _embed(smaller, origin),
+            compression.coarsen(sample, common.search_size(search.bin_width)),
+        )
         k = len(base.origin)
         # A third of the chains start from the smaller fit, and the rest anywhere.
         u = jax.random.uniform(jax.random.key(k), (CHAINS, k, 6), origin.dtype)

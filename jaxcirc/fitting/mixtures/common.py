@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
@@ -16,8 +17,11 @@ from jaxcirc.models.mixtures import MixtureModel
 from jaxcirc.numerics.arrays import epsilon, nudge, tiny
 from jaxcirc.numerics.elementary import log_positive
 
-SEARCH_SIZE = 1024
-"""A longer sample is searched through a stand-in of this size, and then polished in full."""
+
+def search_size(bin_width: float | None) -> int:
+    """A longer sample is searched through a stand-in of this size, and then polished in full."""
+    # Bins are costly to evaluate, and hide whatever is much finer than they are.
+    return 1024 if bin_width is None else min(max(round(4 * TAU / bin_width), 128), 1024)
 
 
 def component_likelihoods(
@@ -30,7 +34,7 @@ def component_likelihoods(
 
 
 def uniform_likelihood(bin_width: float | None) -> float:
-    return (bin_width or 1) / (2 * jnp.pi)
+    return (bin_width or 1) / TAU
 
 
 def blend(weights: Array, likelihoods: Array) -> Array:

@@ -131,7 +131,7 @@ def _grow(space: _Space, solver: Solver, full: _Data, single: Array, smaller: _F
     """Add a component. Then take each one out in turn, and look for a better place for it."""
     data, single, smaller = lax.stop_gradient((full, single, smaller))
     k, length = smaller.components.shape[1] + 1, data.sample.theta.shape[1]
-    size = min(length, common.SEARCH_SIZE)
+    size = min(length, common.search_size(space.bin_width))
     few = data
     if length > size:
         coarse = jax.vmap(partial(compression.coarsen, size=size))(data.sample)
