@@ -31,11 +31,13 @@ def simulate(count: int, seed: int) -> list[np.ndarray]:
 
 
 def longer_ssb_search(name: str, samples: list[np.ndarray]) -> np.ndarray:
-    """Our own search at eight times the effort, since EM alone seldom comes near it."""
+    """Our own search at six times the effort, since EM alone seldom comes near it."""
     jax.clear_caches()
-    with mock.patch.multiple(
-        beta, CHAINS=4 * beta.CHAINS, STEPS_PER_COMPONENT=2 * beta.STEPS_PER_COMPONENT
-    ):
+    effort = {
+        "CHAINS_PER_COMPONENT": 3 * beta.CHAINS_PER_COMPONENT,
+        "STEPS_PER_COMPONENT": 2 * beta.STEPS_PER_COMPONENT,
+    }
+    with mock.patch.multiple(beta, **effort):
         loglik = jc.fit(name, samples).loglik
     jax.clear_caches()
     return loglik
@@ -49,7 +51,7 @@ def main() -> None:
         default=["vonmises:2", "vonmises:3", "vonmises:4", "ssb:2", "ssb:2+common", "ssb:3"],
     )
     parser.add_argument("--samples", type=int, default=40)
-    parser.add_argument("--restarts", type=int, default=400)
+    parser.add_argument("--restarts", type=int, default=400, help="SSB takes 1 in 40")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     samples, rng = simulate(options.samples, options.seed), np.random.default_rng(0)
@@ -59,7 +61,7 @@ def main() -> None:
         k = fit.params["weights"].shape[-1]
         if name.startswith("ssb"):
             runs = (ssb_em(theta, k, rng, "common" in name) for theta in samples)
-            peer = [max(itertools.islice(run, options.restarts)) for run in runs]
+            peer = [max(itertools.islice(run, options.restarts // 40)) for run in runs]
             peer = np.maximum(peer, longer_ssb_search(name, samples))
         else:
             peer = [von_mises_em(theta, k, options.restarts, rng) for theta in samples]

@@ -22,9 +22,9 @@ from jaxcirc.fitting.search import Solver, minimise
 from jaxcirc.models.mixtures import BetaMixtureModel
 from jaxcirc.numerics.arrays import epsilon, select
 
-CHAINS = 48
+CHAINS_PER_COMPONENT = 32
 STEPS_PER_COMPONENT = 150
-_HEAT = 1.5
+_HEAT = 0.5
 
 
 class _Data(NamedTuple):
@@ -137,10 +137,11 @@ def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chai
             compression.coarsen(sample, common.search_size(search.bin_width)),
         )
         k = len(base.origin)
+        count = CHAINS_PER_COMPONENT * min(k, 4)
         # A third of the chains start from the smaller fit, and the rest anywhere.
-        u = jax.random.uniform(jax.random.key(k), (CHAINS, k, 6), origin.dtype)
+        u = jax.random.uniform(jax.random.key(k), (count, k, 6), origin.dtype)
         scattered = jax.vmap(search.scatter, (None, 0, None))(base, u, few)
-        chains = jax.vmap(select, (0, None, 0))(jnp.arange(CHAINS) < CHAINS // 3, base, scattered)
+        chains = jax.vmap(select, (0, None, 0))(jnp.arange(count) < count // 3, base, scattered)
         chains = jax.vmap(partial(search.settle, sample=few, steps=0))(chains)
         chains = search.anneal(chains, few, STEPS_PER_COMPONENT * k, _HEAT, seed=k)
         if few is sample:

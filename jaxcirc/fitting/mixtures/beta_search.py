@@ -2,7 +2,7 @@
 
 The likelihood jumps as an origin passes an observation, and EM stalls between whole numbers, so
 neither a gradient nor EM alone gets far. Here chains are annealed on the observed likelihood. Each
-move changes one component, and is followed by EM steps that enumerate the grid of shapes.
+move changes one component or two, and is followed by EM steps that enumerate the grid of shapes.
 The random numbers are fixed, so a sample always gets the same fit.
 """
 
@@ -67,10 +67,12 @@ class Search:
             accepted = moved.score > chains.score + temperature * jnp.log(u[:, -1] + tiny(u))
             chains = jax.vmap(select)(accepted, moved, chains)
             best = jax.vmap(select)(chains.score > best.score, chains, best)
-            # In the second half, the weakest chain gives way to the best state of a strong one.
+            # Now and then, the weakest chain gives way to the best state of a strong one.
             ranks = jnp.argsort(-best.score)
-            donor = jax.tree.map(lambda leaf: leaf[ranks[i % max(count // 4, 1)]], best)
-            replaced = (jnp.arange(count) == jnp.argmin(chains.score)) & (progress > 0.5)
+            donor = jax.tree.map(lambda leaf: leaf[ranks[i // 4 % max(count // 4, 1)]], best)
+            replaced = (
+                (jnp.arange(count) == jnp.argmin(chains.score)) & (progress > 0.3) & (i % 4 == 0)
+            )
             return (jax.vmap(select, (0, None, 0))(replaced, donor, chains), best), None
 
         return lax.scan(step, (chains, chains), jnp.arange(steps))[0][1]
@@ -161,13 +163,14 @@ class Search:
         return best.astype(alpha.dtype) + 1, jnp.take_along_axis(beta, best[:, None], axis=1)[:, 0]
 
     def _move(self, chain: Chain, u: Array, sample: Sample) -> Chain:
-        """Change one component: draw it afresh, slide it, or describe it from another origin."""
+        """Draw a component afresh, slide it, describe it from another origin, or cleave it."""
         origin, alpha, beta, weights, score = chain
         k, free = len(origin), self.origins == "free"
         chosen = jnp.arange(k) == (u[0] * k).astype(jnp.int32)
-        redraw, slide = u[1] < 0.3, u[1] > 0.7
+        redraw, slide = u[1] < 0.4, u[1] > 0.7
         # Two jumps that face each other can only move as a pair.
-        together = (u[1] > 0.9) | (not free)
+        neighbours = jnp.abs(signed(origin - (chosen * origin).sum())) < 0.4
+        together = ((u[1] > 0.88) & neighbours) | (not free)
 
         shift = jnp.sign(u[2] - 0.5) * _log_uniform(
             u[3], jnp.where(slide & (u[4] < 0.4), 1e-4, 0.02), jnp.where(slide, 1.0, 4.0)
@@ -194,13 +197,28 @@ class Search:
             share * chosen, (0, len(weights) - k)
         )
         weights = jnp.where(redraw, redrawn, weights / weights.sum())
-        return Chain(self._hug(origin, alpha, beta, u[10], sample), alpha, beta, weights, score)
+        result = Chain(origin, alpha, beta, weights, score)
+        if free and k > 1:
+            result = select(u[1] < 0.15, self._cleave(chain, chosen, u[2:], sample), result)
+        return result._replace(origin=self._hug(*result[:3], u[10], sample))
+
+    def _cleave(self, chain: Chain, chosen: Array, u: Array, sample: Sample) -> Chain:
+        """Make two components into jumps that face each other, as the two sides of one peak."""
+        rising, falling = chosen, jnp.roll(chosen, jnp.where(u[5] < 0.5, 1, -1))
+        pair = jnp.pad(rising | falling, (0, len(chain.weights) - len(chosen)))
+        cut = _observation(u[0], sample) + jnp.sign(u[3] - 0.5) * 1e-4
+        steep = jnp.round(_log_uniform(u[1:3], min(4.0, self.max_shape), float(self.max_shape)))
+        return Chain(
+            jnp.where(rising | falling, cut, chain.origin),
+            jnp.where(rising, steep[0], jnp.where(falling, 1, chain.alpha)),
+            jnp.where(falling, steep[1], jnp.where(rising, 1, chain.beta)),
+            jnp.where(pair, (pair * chain.weights).sum() / 2, chain.weights),
+            chain.score,
+        )
 
     def _fresh(self, origin: Array, u: Array, sample: Sample) -> tuple[Array, Array, Array]:
         """A random component with its mode at a random observation."""
-        present = sample.shares > 0
-        odds = jnp.cumsum(sample.shares + present / present.sum().astype(u.dtype))
-        theta = sample.theta[jnp.minimum(jnp.sum(odds < u[0] * odds[-1]), len(odds) - 1)]
+        theta = _observation(u[0], sample)
         total = _log_uniform(u[1], 3.0, 2.0 * self.max_shape)
         if self.origins != "free":
             return origin, *self._whole(total, ((theta - origin) / TAU) % 1, u[3], u[4])
@@ -229,6 +247,13 @@ class Search:
         ahead, _ = turn_fractions(sign[:, None] * (sample.theta[None] - origin[:, None]))
         nearest = TAU * jnp.where(sample.shares[None] > 0, ahead, 1).min(1)
         return signed(jnp.where(forward | backward, origin + sign * (nearest - gap), origin))
+
+
+def _observation(u: Array, sample: Sample) -> Array:
+    """A random one, as often by weight as not."""
+    present = sample.shares > 0
+    odds = jnp.cumsum(sample.shares + present / present.sum().astype(u.dtype))
+    return sample.theta[jnp.minimum(jnp.sum(odds < u * odds[-1]), len(odds) - 1)]
 
 
 def _variance(alpha: Array, beta: Array) -> Array:
