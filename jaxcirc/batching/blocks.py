@@ -111,7 +111,8 @@ def _in_parallel(run: Callable[[Block], Any], blocks: list[Block]) -> Iterator[t
         yield blocks[0], run(blocks[0])
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores)
+    # A second thread for each core keeps it busy while the first is in Python.
+    pool = ThreadPoolExecutor(2 * (cores or 1))
     try:
         yield from zip(blocks, pool.map(run, blocks), strict=True)
     finally:

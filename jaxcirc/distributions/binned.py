@@ -22,7 +22,7 @@ def bin_lattice(sample: Sample, width: float) -> tuple[Array, float]:
 
 def round_to_lattice(theta: Array, centre: ArrayLike, width: float) -> Array:
     """Each angle's bin, as the same float whichever turn the angle was given in."""
-    return centre + width * (jnp.round((theta - centre) / width) % round(TAU / width))
+    return width * (jnp.round((theta - centre) / width) % round(TAU / width)) + centre
 
 
 def bin_edges(dist: CircularDistribution, theta: Array, width: float) -> tuple[Array, Array]:

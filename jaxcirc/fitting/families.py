@@ -72,7 +72,7 @@ def estimate_family(
         chart, charted, 1024 if estimator.method == "moments" else size, estimator.solver
     )
     params = jax.vmap(chart.params)(best.x, charted)
-    return map_lanes(finish, lanes, data, params, best.converged)
+    return jax.vmap(finish)(data, params, best.converged)
 
 
 def _within_two_bins(sample: Sample, width: float) -> Array:
