@@ -44,6 +44,12 @@ def components(
     return _match(family, direction, jnp.maximum(variance, least_variance))
 
 
+def vary(options: Array, scalars: int) -> Array:
+    """Copies with the first `scalars` coordinates shifted, since a part differs from the whole."""
+    columns = (jnp.arange(options.shape[1]) < scalars).astype(options.dtype)[None]
+    return jnp.concatenate([options + shift * columns for shift in (0, -1, 1, 2, 3)])
+
+
 def partition(
     family: type[Family], ordered: Sample, k: int, offset: Array, least_variance: Array
 ) -> Params:

@@ -57,6 +57,10 @@ class _Space:
     def coordinates(self) -> Coordinates:
         return Coordinates(self.family, self.fixed)
 
+    def is_hard(self, k: int) -> bool:
+        """Whether adding one component to the smaller fit is likely to miss the best one."""
+        return k > 2 or (k == 2 and self.family.recipe.match is None)
+
     def limits(self, variance: Array) -> Params:
         narrowest = self.family.recipe.narrowest
         limits = narrowest(variance) if narrowest else {}
@@ -160,7 +164,7 @@ def _grow(space: _Space, solver: Solver, full: _Data, single: Array, smaller: _F
         )
         return jax.vmap(select)(better | (turn == 0), (found.value, fit), best), None
 
-    turns = jnp.arange(1 if k <= 2 else 1 + k)
+    turns = jnp.arange(1 + k if space.is_hard(k) else 1)
     (_, fit), _ = lax.scan(attempt, (jnp.full_like(single[:, 0], jnp.inf), embedded), turns)
     if length > size:
         starts = [
@@ -188,9 +192,11 @@ def _starts(space: _Space, turn: Array, fit: _Fit, data: _Data) -> Array:
     ordered = compression.sort(sample)
     proposed = proposals.components(space.family, ordered, data.fixed, data.least_variance)
     options = space.coordinates.to_free(proposed)
+    if space.family.recipe.match is None:
+        options = proposals.vary(options, len(space.coordinates.scalars))
     options = jnp.clip(options, -0.99 * data.caps[None], 0.99 * data.caps[None])
     picks, shares = proposals.best_additions(
-        space.likelihoods(options, data), rest, sample, 4 if k <= 2 else 8
+        space.likelihoods(options, data), rest, sample, 8 if space.is_hard(k) else 4
     )
 
     def insert(pick: Array, share: Array) -> Array:
