@@ -27,6 +27,11 @@ class Block(NamedTuple):
         """Extend an array that has a row for each member to `rows` rows, by repeating the last."""
         return values[np.minimum(np.arange(self.rows), len(values) - 1)]
 
+    def take(self, tree: Any, places: np.ndarray | None = None) -> Any:
+        """The padded rows of each array in a pytree: the members', or those at `places`."""
+        rows = self.pad(self.members if places is None else places)
+        return jax.tree.map(lambda leaf: leaf[rows], tree)
+
 
 @contextmanager
 def reporting(reporter: Reporter) -> Iterator[None]:
@@ -92,7 +97,7 @@ def _place(gathered: Any, result: Any, members: np.ndarray, total: int) -> Any:
     def place(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
         if whole.shape[1:] != part.shape[1:]:
             width = max(whole.shape[1], part.shape[1])
-            whole, part = (widen(each, width) for each in (whole, part))
+            whole, part = (_widen(each, width) for each in (whole, part))
         whole[members] = part
         return whole
 
@@ -101,7 +106,7 @@ def _place(gathered: Any, result: Any, members: np.ndarray, total: int) -> Any:
     return jax.tree.map(place, gathered, result)
 
 
-def widen(rows: np.ndarray, width: int) -> np.ndarray:
+def _widen(rows: np.ndarray, width: int) -> np.ndarray:
     extra = width - rows.shape[1]
     return np.pad(rows, [(0, 0), (0, extra)], constant_values=np.nan) if extra else rows
 

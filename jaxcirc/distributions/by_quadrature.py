@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +14,21 @@ from jax.typing import ArrayLike
 from jaxcirc.angles.sample import Resultant
 from jaxcirc.angles.wrapping import TAU, wrap_estimate
 from jaxcirc.distributions.measures import Spread, polar
+from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine, sincos
 from jaxcirc.numerics.quadrature import graded_rule
 
-PANELS = 32
+Discretised = Callable[..., tuple[Array, Array]]
+"""(panels, *params) -> angles and their probabilities, as from `discretise`."""
+
+_PANELS = 32
 _ORDERS_PER_PANEL = 2
 
 
 def panels_for(p: ArrayLike) -> int:
     """How many panels each half of the circle needs for moments of these orders."""
     order = 1 if isinstance(p, Tracer) else int(np.max(np.abs(np.asarray(p)), initial=1))
-    return max(PANELS, 2 ** math.ceil(math.log2(order / _ORDERS_PER_PANEL)))
+    return max(_PANELS, 2 ** math.ceil(math.log2(order / _ORDERS_PER_PANEL)))
 
 
 def discretise(logpdf: Callable[[Array], Array], panels: int, like: Array) -> tuple[Array, Array]:
@@ -47,9 +52,23 @@ def moment(p: Array, angles: Array, masses: Array, panels: int) -> Array:
     return jnp.where(jnp.abs(p) <= _ORDERS_PER_PANEL * panels, total, jnp.nan)
 
 
-def spread(angles: Array, masses: Array) -> Spread:
+def family_moment(discretised: Discretised, p: ArrayLike, *params: ArrayLike) -> Array:
+    """A moment of a family with scalar parameters, by a rule that is sized to p."""
+    return _family_moment(discretised, panels_for(p), p, *params)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _family_moment(discretised: Discretised, panels: int, *arguments: ArrayLike) -> Array:
+    p, *params = promote(*arguments)
+    angles, masses = discretised(panels, *params)
+    return moment(p, angles, masses, panels)
+
+
+@partial(jax.jit, static_argnums=0)
+def family_spread(discretised: Discretised, *params: ArrayLike) -> Spread:
+    angles, masses = discretised(_PANELS, *promote(*params))
     one = jnp.ones((1,) * (angles.ndim - 1), angles.dtype)
-    direction, length = polar(moment(one, angles, masses, PANELS))
+    direction, length = polar(moment(one, angles, masses, _PANELS))
     variance = (masses * 2 * haversine(angles - direction[..., None])).sum(-1)
     first = Resultant(direction, length, variance)
     return Spread.about(first, angles, lambda values: (masses * values).sum(-1))

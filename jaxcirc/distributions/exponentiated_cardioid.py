@@ -99,19 +99,11 @@ def _discretise(panels: int, *params: Array) -> tuple[Array, Array]:
 
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
-    return _trig_moment(by_quadrature.panels_for(p), p, mu, rho, beta)
+    return by_quadrature.family_moment(_discretise, p, mu, rho, beta)
 
 
-@partial(jax.jit, static_argnums=0)
-def _trig_moment(panels: int, *arguments: ArrayLike) -> Array:
-    p, *params = promote(*arguments)
-    angles, masses = _discretise(panels, *params)
-    return by_quadrature.moment(p, angles, masses, panels)
-
-
-@jax.jit
 def _spread(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Spread:
-    return by_quadrature.spread(*_discretise(by_quadrature.PANELS, *promote(mu, rho, beta)))
+    return by_quadrature.family_spread(_discretise, mu, rho, beta)
 
 
 def _rise(theta: Array, mu: Array, rho: Array, beta: Array) -> Array:

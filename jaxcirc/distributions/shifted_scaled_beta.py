@@ -60,19 +60,11 @@ def _discretise(panels: int, origin: Array, alpha: Array, beta: Array) -> tuple[
 
 def trig_moment(p: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
     """By quadrature, since the closed form's alternating sum cancels. A traced p over 64 is NaN."""
-    return _trig_moment(by_quadrature.panels_for(p), p, origin, alpha, beta)
+    return by_quadrature.family_moment(_discretise, p, origin, alpha, beta)
 
 
-@partial(jax.jit, static_argnums=0)
-def _trig_moment(panels: int, *arguments: ArrayLike) -> Array:
-    p, *params = promote(*arguments)
-    angles, masses = _discretise(panels, *params)
-    return by_quadrature.moment(p, angles, masses, panels)
-
-
-@jax.jit
 def _spread(origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Spread:
-    return by_quadrature.spread(*_discretise(by_quadrature.PANELS, *promote(origin, alpha, beta)))
+    return by_quadrature.family_spread(_discretise, origin, alpha, beta)
 
 
 @jax.jit

@@ -57,7 +57,7 @@ def bootstrap(
 
     def work(places: np.ndarray, block: Block) -> Any:
         place, replication = places[block.members // replications], block.members % replications
-        rows = jax.tree.map(lambda leaf: block.pad(leaf[place]), truths)
+        rows = block.take(truths, place)
         counters = (block.pad(a).astype(np.uint32) for a in (place, replication))
         theta = _simulate(block.length, np.uint32(seed), *counters, rows, block.pad(sizes[place]))
         if width is not None:  # Rounded to the same bins as the data.

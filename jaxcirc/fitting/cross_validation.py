@@ -50,8 +50,7 @@ def held_out_loglik(task: Task, training: Samples, held_out: Samples) -> np.ndar
     fits, width = replace(task, samples=training).run(), task.estimator.bin_width
 
     def score(block: Block) -> Array:
-        rows = jax.tree.map(lambda leaf: block.pad(leaf[block.members]), fits)
-        return _logliks(width, rows, *held_out.load(block, task.dtype))
+        return _logliks(width, block.take(fits), *held_out.load(block, task.dtype))
 
     scores = run_blocks(score, plan_blocks(held_out.lengths), task.dtype)
     return scores.reshape(*task.samples.shape, -1).sum(-1)

@@ -41,8 +41,7 @@ def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int
     width = task.estimator.bin_width
 
     def observe(block: Block) -> tuple[Array, Array]:
-        fits = jax.tree.map(lambda leaf: block.pad(leaf[block.members]), rows)
-        return _statistics(width, fits, *samples.load(block, task.dtype))
+        return _statistics(width, block.take(rows), *samples.load(block, task.dtype))
 
     def score(theta: Array, refit: Refit) -> tuple[Array, Array]:
         return _statistics(width, refit(task), theta, np.ones(theta.shape, task.dtype))

@@ -33,8 +33,10 @@ def estimate_kernel(
             gap, distinct = compression.spacing(sample)
             gap = jnp.maximum(gap, estimator.bin_width or 0)
             limit = jnp.clip(4 / gap**2, 2, MAX_BANDWIDTH)
-            rule = _plug_in if model.bandwidth == "plugin" else _cross_validate
-            bandwidth = jnp.minimum(rule(sample, limit), limit)
+            if model.bandwidth == "plugin":
+                bandwidth = jnp.minimum(_plug_in(sample), limit)
+            else:
+                bandwidth = jnp.minimum(_cross_validate(sample, limit), limit)
             status = jnp.where(bandwidth >= limit * (1 - 1e-3), Status.BOUNDARY, Status.CONVERGED)
             status = jnp.where(distinct < 2, Status.DEGENERATE, status)
             status = jnp.where(sample.size < 2, Status.TOO_FEW_DATA, status)
@@ -58,7 +60,7 @@ def estimate_kernel(
     return lax.map(lambda row: fit(*row), (theta, weights))
 
 
-def _plug_in(sample: Sample, limit: Array) -> Array:
+def _plug_in(sample: Sample) -> Array:
     """The concentration of least asymptotic mean integrated squared error.
 
     It needs the integral of the squared second derivative, which comes from the sample's harmonics

@@ -26,11 +26,10 @@ def membership(task: Task, estimate: Estimate) -> Any:
         return mixture._posterior(lambda part: log_likelihoods(part, theta[:, None], width))
 
     def work(block: Block) -> np.ndarray:
-        fits = jax.tree.map(lambda leaf: block.pad(leaf[block.members]), rows)
         values = samples.storage.read(samples.numbers.ravel()[block.members])[0]
         theta = np.full((block.rows, block.length), np.nan, task.dtype)
         theta[: len(values), : values.shape[1]] = samples.units.to_radians(values)
-        return np.asarray(jax.vmap(of_one)(fits, theta)).reshape(block.rows, -1)
+        return np.asarray(jax.vmap(of_one)(block.take(rows), theta)).reshape(block.rows, -1)
 
     count = rows.params["weights"].shape[-1] + ("uniform_weight" in rows.params)
     found = run_blocks(work, plan_blocks(lengths), task.dtype).reshape(len(lengths), -1, count)
