@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxcirc import datasets, distributions, models
+    from jaxcirc import datasets, distributions, models, statistics
     from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.cardioid import Cardioid
+    from jaxcirc.distributions.circula import Circula
     from jaxcirc.distributions.exponentiated_cardioid import ExponentiatedCardioid
     from jaxcirc.distributions.mixture import Mixture
     from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
@@ -26,9 +27,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Names load on first use, so that `jaxcirc --help` does not wait for JAX.
-_SUBPACKAGES = ("datasets", "distributions", "models")
+_SUBPACKAGES = ("datasets", "distributions", "models", "statistics")
 _HOMES = {
     "Bernstein": "distributions.bernstein",
+    "Circula": "distributions.circula",
     "Mixture": "distributions.mixture",
     "InputError": "errors",
     "compare": "fitting.api",
@@ -44,6 +46,7 @@ _HOMES = {
 __all__ = [
     "Bernstein",
     "Cardioid",
+    "Circula",
     "CircularUniform",
     "Comparison",
     "Estimate",
@@ -64,6 +67,7 @@ __all__ = [
     "likelihood_ratio_test",
     "mle",
     "models",
+    "statistics",
 ]
 
 

@@ -11,14 +11,8 @@ from jaxcirc.distributions.measures import Spread
 from jaxcirc.errors import InputError
 
 
-class CircularDistribution(Distribution):
-    """A NumPyro distribution on the circle.
-
-    It accepts any real angle in radians and draws in [0, 2 pi). Its cdf starts at 0.
-    """
-
-    # CircularReparam asks for this very object. Values are not checked against it.
-    support = constraints.circular
+class StableDistribution(Distribution):
+    """A NumPyro distribution whose leaves keep their order, and whose errors name its arguments."""
 
     @classmethod
     def gather_pytree_data_fields(cls) -> tuple[str, ...]:
@@ -38,6 +32,24 @@ class CircularDistribution(Distribution):
                 for k, v in self.get_args().items()
             }
             raise InputError(f"the parameters' shapes must broadcast, got {shapes}") from None
+
+    def __repr__(self) -> str:
+        arguments: dict[str, Any] = self.get_args()
+        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in arguments.items())})"
+
+
+class CircularDistribution(StableDistribution):
+    """A NumPyro distribution on the circle.
+
+    It accepts any real angle in radians and draws in [0, 2 pi). Its cdf starts at 0.
+    """
+
+    # CircularReparam asks for this very object. Values are not checked against it.
+    support = constraints.circular
+
+    def _quick_cdf(self, value: ArrayLike) -> Array:
+        """The cdf, to an absolute accuracy only if that is faster."""
+        return self.cdf(value)
 
     def _validate_sample(self, value: ArrayLike) -> Array:
         return jnp.isfinite(value)
@@ -66,7 +78,3 @@ class CircularDistribution(Distribution):
     def variance(self) -> Array:
         """The circular variance: 1 minus the resultant length."""
         return self._spread().variance
-
-    def __repr__(self) -> str:
-        arguments: dict[str, Any] = self.get_args()
-        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in arguments.items())})"

@@ -63,18 +63,17 @@ class Domain(ABC):
         values = np.asarray(value)
         if values.dtype.kind not in "iuf":
             raise InputError(f"{name} must be a real number, got {value!r}")
+        require(self.contains(values), values, name, self.rule)
+
+    @property
+    def rule(self) -> str:
         interval = f"{'(['[self.closed[0]]}{self.low:g}, {self.high:g}{')]'[self.closed[1]]}"
-        rule = "finite" if self.low == -math.inf else f"in {interval}"
-        require(self.contains(values), values, name, rule)
+        return "finite" if self.low == -math.inf else f"in {interval}"
 
 
 @dataclass(frozen=True)
-class Direction(Domain):
-    """Any angle."""
-
-    is_direction = True
-    void_without: str | None = None
-    """The parameter that, when it is 0, leaves this direction without meaning."""
+class Real(Domain):
+    """Any number."""
 
     def from_free(self, x: Array) -> Array:
         return x
@@ -82,8 +81,29 @@ class Direction(Domain):
     def to_free(self, value: Array) -> Array:
         return value
 
+
+@dataclass(frozen=True)
+class Direction(Real):
+    """Any angle."""
+
+    is_direction = True
+    void_without: str | None = None
+    """The parameter that, when it is 0, leaves this direction without meaning."""
+
     def tidy(self, value: Array) -> Array:
         return wrap_estimate(value)
+
+
+@dataclass(frozen=True)
+class Sign(Real):
+    """1 or -1."""
+
+    def contains(self, value: Any) -> Any:
+        return abs(value) == 1
+
+    @property
+    def rule(self) -> str:
+        return "1 or -1"
 
 
 @dataclass(frozen=True)
@@ -134,6 +154,11 @@ class Weight(Between):
 
     def on_bound(self, value: Any) -> Any:
         return value == 0  # A share of 1 only follows from the others'.
+
+
+@dataclass(frozen=True)
+class Weights(Weight):
+    """A vector of shares. Their sum takes one degree of freedom from them."""
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ class Functions(NamedTuple):
     modes: Callable[..., Array]
     spread: Callable[..., Spread] | None = None
     """Worth giving if the variance can be tiny. Otherwise it follows from `trig_moment`."""
+    quick_cdf: Callable[..., Array] | None = None
+    """A faster `cdf` for circulas, whose error may be absolute."""
 
 
 class Family(CircularDistribution):
@@ -67,6 +69,10 @@ class Family(CircularDistribution):
 
     def cdf(self, value: ArrayLike) -> Array:
         return self.functions.cdf(as_parameter(value), **self.get_args())
+
+    def _quick_cdf(self, value: ArrayLike) -> Array:
+        quick = self.functions.quick_cdf
+        return self.cdf(value) if quick is None else quick(as_parameter(value), **self.get_args())
 
     def icdf(self, q: ArrayLike) -> Array:
         return self.functions.icdf(as_parameter(q), **self.get_args())

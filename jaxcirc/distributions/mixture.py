@@ -77,6 +77,11 @@ class Mixture(Composite):
     def cdf(self, value: ArrayLike) -> Array:
         return _cdf(self, as_parameter(value))
 
+    def _quick_cdf(self, value: ArrayLike) -> Array:
+        theta = jnp.asarray(value)[..., None]
+        weights, cdfs = self._each(lambda block: block._quick_cdf(theta))
+        return (weights * cdfs).sum(-1)
+
     def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
         return _sample(self, key, self.shape(tuple(sample_shape)))
 

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU
-from jaxcirc.distributions import common
+from jaxcirc.distributions import common, von_mises_series
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
@@ -116,7 +116,9 @@ class VonMises(Family):
 
     short_name = "vonmises"
     domains: ClassVar = {"mu": Direction(void_without="kappa"), "kappa": AtLeast(0.0)}
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    functions = Functions(
+        logpdf, cdf, icdf, sample, trig_moment, modes, _spread, von_mises_series.cdf
+    )
     recipe = Recipe(
         starts=location_scale_starts(_match),
         match=_match,

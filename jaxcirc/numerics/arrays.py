@@ -55,6 +55,15 @@ def nudge(x: Array, value: ArrayLike) -> Array:
     return jnp.where(jnp.isfinite(x), x - lax.stop_gradient(x), 0) + lax.stop_gradient(value)
 
 
+def once(x: Array) -> Array:
+    """A finite x, computed once.
+
+    XLA repeats what it takes for cheap in each use, and for each element that it broadcasts to. It
+    never does so with a division.
+    """
+    return x / (1 + 0 * x)
+
+
 def dense(tangent: Any) -> Any:
     """A tangent as an array, also if JAX has passed it as a symbolic zero."""
     return jnp.zeros(tangent.shape, tangent.dtype) if isinstance(tangent, SymbolicZero) else tangent

@@ -49,7 +49,7 @@ def ratio_slope(x: Array) -> Array:
     """The derivative of I1/I0."""
     small, large = x < 0.01, x > _asymptotic_from(x)
     middle, inverse = jnp.where(small | large, 1, x), 1 / jnp.where(large, x, 1)
-    ratio, gap = ratio_and_gap(middle)
+    ratio, gap = ratio_and_gap(x)
     near_zero = horner(_SMALL_SLOPE_SERIES, jnp.where(small, x, 0) ** 2)
     far = inverse * horner(_LARGE_SLOPE_SERIES, inverse)
     return jnp.where(small, near_zero, jnp.where(large, far, gap * (1 + ratio) - ratio / middle))

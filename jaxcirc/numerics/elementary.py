@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
-from jaxcirc.numerics.arrays import horner
+from jaxcirc.numerics.arrays import horner, once
 
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 10)]
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
@@ -35,9 +35,7 @@ def sincos(x: Array) -> tuple[Array, Array]:
     """Sine and cosine. Past |x| = 1e6 the error grows to that of rounding x itself."""
     native = x.dtype != jnp.float64 or x.size <= _SMALL
     sin, cos = (jnp.sin(x), jnp.cos(x)) if native else _sincos_polynomial(x)
-    # XLA takes these for cheap, and would repeat them in each use and for each element that they
-    # broadcast to. It never does so with a division.
-    return sin / (1 + 0 * sin), cos / (1 + 0 * cos)
+    return once(sin), once(cos)
 
 
 def _sincos_polynomial(x: Array) -> tuple[Array, Array]:

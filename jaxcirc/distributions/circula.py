@@ -1,0 +1,148 @@
+"""The circula of Wehrly and Johnson: two margins, joined by a density on the circle.
+
+f(x, y) = 2 pi g(2 pi (F1(x) - q F2(y))) f1(x) f2(y), where g is the binding density.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.core import Tracer
+from jax.typing import ArrayLike
+from numpyro.distributions import Distribution, constraints
+
+from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
+from jaxcirc.distributions import margins
+from jaxcirc.distributions.base import CircularDistribution, StableDistribution
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.conditional import CircularConditional, Conditional, LinearConditional
+from jaxcirc.distributions.domains import Sign
+from jaxcirc.distributions.family import as_parameter
+from jaxcirc.errors import InputError
+from jaxcirc.numerics.arrays import epsilon, promote
+
+
+class Circula(StableDistribution):
+    """A joint distribution of two angles, or of an angle and a linear variable. Events are pairs.
+
+    Args:
+        first: The first margin: any circular distribution.
+        second: Another, or one of NumPyro's on the line: Weibull, Gamma, LogNormal or Normal.
+        binding: Any circular distribution. A uniform one makes the two independent.
+        q: 1 for positive association, and -1 for negative.
+    """
+
+    pytree_data_fields = ("first", "second", "binding", "q")
+
+    def __init__(
+        self,
+        first: CircularDistribution,
+        second: Distribution,
+        binding: CircularDistribution,
+        q: ArrayLike = 1,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        for name, part in (("first", first), ("binding", binding)):
+            if not isinstance(part, CircularDistribution):
+                raise InputError(f"{name} must be a circular distribution of jaxcirc, got {part!r}")
+        if not isinstance(second, CircularDistribution) and not _is_linear(second):
+            raise InputError(
+                "second must be a circular distribution of jaxcirc, or a continuous one of "
+                f"NumPyro's on the line, got {type(second).__name__}"
+            )
+        self.first, self.second, self.binding, self.q = first, second, binding, as_parameter(q)
+        super().__init__(self._checked_batch_shape(), (2,), validate_args=validate_args)
+
+    @property
+    def batch_shape(self) -> Shape:
+        parts = self.first, self.second, self.binding
+        return np.broadcast_shapes(np.shape(self.q), *(part.batch_shape for part in parts))
+
+    @property
+    def support(self) -> constraints.Constraint:
+        on_torus = isinstance(self.second, CircularDistribution)
+        return constraints.independent(constraints.circular if on_torus else constraints.real, 1)
+
+    def get_args(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.pytree_data_fields}
+
+    def validate_args(self, strict: bool = True) -> None:
+        if not isinstance(self.q, Tracer):
+            Sign().check("q", self.q)
+
+    def _validate_sample(self, value: ArrayLike) -> Array:
+        return jnp.isfinite(value).all(-1)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return _log_prob(self, _as_pairs(value))
+
+    def binding_angle(self, value: ArrayLike) -> Array:
+        """2 pi (F1 - q F2) of each pair, in [0, 2 pi). It follows the binding distribution."""
+        return wrap(_binding_angle(self, _as_pairs(value)))
+
+    def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
+        return _sample(self, key, (*sample_shape, *self.batch_shape))
+
+    def conditional(
+        self, *, first: ArrayLike | None = None, second: ArrayLike | None = None
+    ) -> Conditional:
+        """The distribution of one variable, given the value of the other."""
+        if (first is None) == (second is None):
+            raise InputError("conditional needs the value of exactly one of first and second")
+        if first is None:
+            level, q = promote(margins.cdf(self.second, as_parameter(second)), self.q)
+            return CircularConditional(self.first, self.binding, -q * level, jnp.ones_like(q))
+        level, q = promote(margins.cdf(self.first, as_parameter(first)), self.q)
+        circular = isinstance(self.second, CircularDistribution)
+        kind = CircularConditional if circular else LinearConditional
+        return kind(self.second, self.binding, level, -q)
+
+
+def _is_linear(dist: object) -> bool:
+    return (
+        isinstance(dist, Distribution)
+        and dist.event_shape == ()
+        and not dist.support.is_discrete
+        and dist.support is not constraints.circular
+    )
+
+
+def _as_pairs(value: ArrayLike) -> Array:
+    pairs = as_parameter(value)
+    if np.shape(pairs)[-1:] != (2,):
+        raise InputError(f"value must hold pairs on its last axis, got shape {np.shape(pairs)}")
+    return pairs
+
+
+@jax.jit
+def _binding_angle(dist: Circula, pairs: Array) -> Array:
+    levels = margins.cdf(dist.first, pairs[..., 0]), margins.cdf(dist.second, pairs[..., 1])
+    u, v, q = promote(*levels, dist.q)
+    return TAU * (u - q * v)
+
+
+@jax.jit
+def _log_prob(dist: Circula, pairs: Array) -> Array:
+    first, second, binding = promote(
+        dist.first.log_prob(pairs[..., 0]),
+        margins.log_prob(dist.second, pairs[..., 1]),
+        dist.binding.log_prob(_binding_angle(dist, pairs)),
+    )
+    return first + second + binding + LOG_TAU
+
+
+@partial(jax.jit, static_argnums=2)
+def _sample(dist: Circula, key: Array, shape: Shape) -> Array:
+    first_key, binding_key = jax.random.split(key)
+    # The first margin's own sampler spares one of the two inversions.
+    first = dist.first.expand(shape).sample(first_key)
+    omega = dist.binding.expand(shape).sample(binding_key)
+    u, omega, q = promote(margins.cdf(dist.first, first), omega, dist.q)
+    v = jnp.clip(q * (u - omega / TAU) % 1, epsilon(u), 1 - epsilon(u))
+    second = margins.icdf(dist.second, v)
+    circular = isinstance(dist.second, CircularDistribution)
+    return jnp.stack([first, wrap(second) if circular else second], axis=-1)
