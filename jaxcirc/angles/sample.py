@@ -1,5 +1,6 @@
 """One weighted sample of angles, in the form that traced code works on."""
 
+import math
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -43,7 +44,8 @@ class Sample(NamedTuple):
         missing = jnp.isnan(theta)
         weights = jnp.where(missing, 0, jnp.ones_like(theta) if weights is None else weights)
         theta = signed(jnp.where(missing, 0, theta))
-        anchor = lax.stop_gradient(theta[jnp.argmax(weights)])
+        # An argmax would cost more than the sines and cosines do.
+        anchor = lax.stop_gradient(jnp.where(weights > 0, theta, -math.pi)).max()
         n = weighted_sum(weights, jnp.ones_like(weights))
         return cls(jnp.where(missing, anchor, theta), weights / jnp.where(n == 0, 1, n), n, anchor)
 

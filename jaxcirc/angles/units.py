@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,19 @@ class Units:
         return (values - self.cycle * np.floor(values / self.cycle + 0.5)) / self.cycle * math.tau
 
 
-def parse_units(units: str | float, axial: bool = False) -> Units:
+UnitsLike = str | float
+RADIANS = Units("radians", math.tau)
+LINEAR = Units("linear", math.tau)
+"""For values that are no angles. Like radians, they pass through unchanged."""
+
+
+def parse_unit_pair(units: UnitsLike | tuple[UnitsLike, ...], axial: bool) -> tuple[Units, Units]:
+    """The units of two variables, given once or for each."""
+    first, second = units if isinstance(units, tuple | list) and len(units) == 2 else (units,) * 2
+    return parse_units(first, axial), parse_units(second, axial)
+
+
+def parse_units(units: Any, axial: bool = False) -> Units:
     """Look up units by name, or take a number as the length of one period."""
     if not isinstance(axial, bool | np.bool_):
         raise InputError(f"axial must be True or False, got {axial!r}")

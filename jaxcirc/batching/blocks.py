@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcirc.batching.compiling import on_host
+
 _SMALL_BLOCK = 32
 
 Reporter = Callable[[int, int], None]
@@ -79,7 +81,7 @@ def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtyp
     report = _reporter.get() or (lambda done, total: None)
 
     def run(block: Block) -> Any:
-        with jax.enable_x64(dtype == np.float64):  # The setting belongs to one thread.
+        with jax.enable_x64(dtype == np.float64), on_host():  # Both belong to one thread.
             return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(block.members)], work(block))
 
     report(0, total)

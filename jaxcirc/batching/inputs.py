@@ -10,7 +10,7 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxcirc.angles.clock import clock_hours
-from jaxcirc.angles.units import Units
+from jaxcirc.angles.units import RADIANS, Units
 from jaxcirc.batching.samples import Ragged, Rectangular, Samples, Storage
 from jaxcirc.errors import InputError, require
 
@@ -24,7 +24,7 @@ def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
     """Check the user's samples. One sample must have data; a member of a batch need not."""
     storage: Storage
     shape: tuple[int, ...]
-    if _is_ragged(theta):
+    if is_ragged(theta):
         storage, shape = _ragged(theta, weights, units), (len(theta),)
     else:
         storage, shape = _rectangular(theta, weights, units)
@@ -40,6 +40,8 @@ def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
 def collapse_ties(samples: Samples, always: bool = False) -> Samples:
     """Merge equal angles into weights, if a few long samples look rounded. Fits are unchanged."""
     lengths = samples.lengths
+    if type(samples) is not Samples:  # Pairs seldom tie.
+        return samples
     if not always:
         if lengths.max() < _COLLAPSE_FROM or len(lengths) > 1000:
             return samples
@@ -54,8 +56,7 @@ def collapse_ties(samples: Samples, always: bool = False) -> Samples:
     if any((total % 1).any() for total in totals):  # The count of observations would be lost.
         return samples
     numbers = np.arange(len(angles)).reshape(samples.shape)
-    radians = Units("radians", math.tau)
-    return Samples(Ragged(angles, totals), numbers, samples.n_missing.ravel(), radians)
+    return Samples(Ragged(angles, totals), numbers, samples.n_missing.ravel(), RADIANS)
 
 
 def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray:
@@ -102,7 +103,7 @@ def _as_number(cell: Any, name: str, units: Units | None) -> float:
         raise InputError(f"{name} must hold real numbers, got {cell!r}") from None
 
 
-def _is_ragged(theta: Any) -> bool:
+def is_ragged(theta: Any) -> bool:
     """Whether this is a sequence of samples, such as a list or a Series of arrays."""
     objects = getattr(theta, "dtype", None) == np.dtype(object) and np.ndim(theta) == 1
     if not (objects or isinstance(theta, list | tuple)) or not len(theta):
@@ -120,7 +121,7 @@ def _ragged(theta: Any, weights: Any, units: Units) -> Ragged:
             raise InputError(f"theta[{i}] must be one-dimensional, got shape {sample.shape}")
     if weights is None:
         return Ragged(angles, None)
-    if not _is_ragged(weights):
+    if not is_ragged(weights):
         shared = as_numbers(weights, "weights")
         weights = [shared] * len(angles) if shared.ndim < 2 else shared
     if len(weights) != len(angles):

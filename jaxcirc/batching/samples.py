@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from jaxcirc.angles.units import Units
+from jaxcirc.angles.units import RADIANS, Units
 from jaxcirc.batching.blocks import Block, plan_blocks
 
 
@@ -76,6 +76,15 @@ class Samples:
         """The samples at these places of the flattened batch."""
         return replace(self, numbers=np.asarray(self.numbers.ravel()[places]))
 
+    def with_rows(self, values: list[np.ndarray], weights: list[np.ndarray]) -> Self:
+        """A flat batch of the same kind, from rows like those that iteration gives."""
+        numbers, storage = np.arange(len(values)), Ragged(values, weights)
+        return replace(self, storage=storage, numbers=numbers, missing=0 * numbers, units=RADIANS)
+
+    def units_of(self, parameter: str) -> Units:
+        """The units in which a parameter is given and reported, if it is a direction."""
+        return self.units
+
     def load(self, block: Block, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         """A block's radians and weights. Padding, and whatever has no weight, is NaN."""
         values, counts = self.storage.read(self.numbers.ravel()[block.members])
@@ -93,8 +102,10 @@ class Samples:
             return False
         for block in plan_blocks(self.lengths):
             mine, theirs = (each.load(block, np.dtype(float)) for each in (self, other))
+            if mine[0].shape != theirs[0].shape:
+                return False
             turn = np.nan_to_num(mine[0] - theirs[0] + math.pi, nan=math.pi) % math.tau - math.pi
-            counts = [np.where(np.isnan(theta), 0, weights) for theta, weights in (mine, theirs)]
+            counts = [np.where(_absent(theta), 0, weights) for theta, weights in (mine, theirs)]
             if np.abs(turn).max() > 1e-9 or not np.array_equal(counts[0], counts[1]):
                 return False
         return True
@@ -103,5 +114,10 @@ class Samples:
         """Each sample's radians and weights, without what is missing or has no weight."""
         for place, length in enumerate(self.lengths.tolist()):
             theta, weights = self.load(Block(np.array([place]), 1, length), np.dtype(float))
-            kept = ~np.isnan(theta)
+            kept = ~_absent(theta)
             yield theta[kept], weights[kept]
+
+
+def _absent(block: np.ndarray) -> np.ndarray:
+    """Which observations of a loaded block are missing, whether they are angles or pairs."""
+    return np.isnan(block if block.ndim == 2 else block[..., 0])

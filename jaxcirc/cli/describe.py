@@ -28,7 +28,7 @@ def describe(
     from jaxcirc.io.observations import Selection, read_observations
     from jaxcirc.statistics import summary
 
-    picked = options.one_column(column), units, by or (), weights, missing or (), calm, axial
+    picked = options.check_columns(column), units, by or (), weights, missing or (), calm, axial
     data = read_observations(Selection(source, *picked))
     for note in data.notes:
         tell(note)

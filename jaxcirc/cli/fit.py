@@ -27,8 +27,34 @@ def fit(
     missing: options.Missing = None,
     calm: options.Calm = None,
     axial: options.Axial = False,
+    first: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="For pairs: the first margin's models.")
+    ] = None,
+    second: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAMES",
+            help="The second margin's. For a linear column: weibull, gamma, lognormal or normal.",
+        ),
+    ] = None,
+    binding: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="The binding density's.")
+    ] = None,
+    q: Annotated[
+        int | None, Option("--q", help="The sign of association, 1 or -1. By default the likelier.")
+    ] = None,
+    zero_mean: Annotated[
+        bool, Option("--zero-mean", help="Hold the binding density's mean at 0.")
+    ] = False,
+    moments: Annotated[
+        list[str] | None,
+        Option(metavar="PARTS", help="Fit these of first, second and binding by moments."),
+    ] = None,
     method: Annotated[
-        str | None, Option(help="mle, qls or moments; for bernstein, empirical or mle.")
+        str | None,
+        Option(
+            help="mle, qls or moments; for bernstein, empirical or mle; for pairs, mle or two_step."
+        ),
     ] = None,
     criterion: Annotated[str, Option(help="Rank by bic, aic, aicc or cv.")] = "bic",
     folds: Annotated[int, Option(help="How many, for --criterion cv.")] = 10,
@@ -38,7 +64,9 @@ def fit(
     gof: Annotated[
         bool, Option("--gof", help="Add bootstrap p-values of goodness of fit.")
     ] = False,
-    replications: Annotated[int, Option(min=1, help="How many, for --gof.")] = 999,
+    replications: Annotated[
+        int, Option(min=1, help="How many, for --gof and the test of independence.")
+    ] = 999,
     seed: options.Seed = 0,
     output_format: options.Format = None,
     output: options.Output = None,
@@ -46,18 +74,19 @@ def fit(
         Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")
     ] = None,
 ) -> None:
-    """Fit models to a column of angles, and rank them."""
+    """Fit models to a column of angles, or circulas to two columns, and rank them."""
     options.check_targets(source, output=output, plot=plot)
 
-    from jaxcirc.cli import fit_report
+    from jaxcirc.cli import fit_report, pairs
     from jaxcirc.fitting.api import compare
     from jaxcirc.io import records
     from jaxcirc.io.observations import Selection, read_observations
-    from jaxcirc.models.names import as_models
 
-    models = as_models(model or "vonmises")
-    picked = options.one_column(column), units, by or (), weights, missing or (), calm, axial
-    data = read_observations(Selection(source, *picked))
+    columns = options.check_columns(column, most=2)
+    parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
+    models = pairs.choose_models(model, parts, len(columns))
+    picked = columns, units, by or (), weights, missing or (), calm, axial
+    data = read_observations(Selection(source, *picked), models)
     if plot:
         from jaxcirc.plots import overview
 
@@ -79,7 +108,9 @@ def fit(
     with progress("testing the fits"):
         count = replications if gof else 0
         tests = {name: fit.gof(count, seed=seed) for name, fit in comparison.fits.items()}
-    fits = fit_report.records(comparison, tests, data.groups, pvalues=gof)
+        paired = len(columns) == 2
+        extras = pairs.dependence(comparison, data, replications, seed, gof) if paired else {}
+    fits = fit_report.records(comparison, tests, extras, data.groups, pvalues=gof)
 
     match options.choose_format(output_format, output):
         case OutputFormat.JSON:
@@ -89,6 +120,7 @@ def fit(
                 "criterion": criterion,
                 "bin_width": bin_width,
             }
+            head |= {"second_units": data.second_units.name} if data.second_units else {}
             deliver(records.to_json(head | {"fits": fits}), output)
         case OutputFormat.CSV:
             deliver(records.to_csv(fits), output)
@@ -96,5 +128,5 @@ def fit(
             deliver(fit_report.table(comparison, fits, data.units), output)
     if plot:
         titles = [", ".join(f"{k} {v}" for k, v in group.items()) for group in data.groups]
-        overview.save(list(comparison.fits.values()), titles, plot)
+        overview.save(list(comparison.fits.values()), titles, plot, data.columns)
         tell(f"wrote {plot}")

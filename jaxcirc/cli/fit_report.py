@@ -6,6 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from jaxcirc.angles.units import Units
+from jaxcirc.cli import pairs
 from jaxcirc.cli.printing import render_table
 from jaxcirc.fitting.comparison import Comparison
 from jaxcirc.fitting.goodness import GoodnessOfFit
@@ -25,7 +26,8 @@ _STATUS_NOTES = {
 
 def records(
     comparison: Comparison,
-    tests: dict[str, GoodnessOfFit],
+    tests: dict[str, GoodnessOfFit | dict[str, GoodnessOfFit]],
+    extras: dict[str, Record],
     groups: list[dict[str, str]],
     pvalues: bool,
 ) -> list[Record]:
@@ -34,9 +36,11 @@ def records(
     for (name, fit), standing in zip(comparison.fits.items(), comparison._standings(), strict=True):
         columns = {"n": fit.n, "n_missing": fit.n_missing, "params": {}, "stderr": {}}
         columns |= {key: getattr(fit, key) for key in ("loglik", "aic", "aicc", "bic", "status")}
-        columns |= standing | {"kuiper": tests[name].kuiper, "watson": tests[name].watson}
-        if pvalues:
-            columns |= tests[name]._asdict()
+        columns |= standing | extras.get(name, {})
+        test = tests[name]
+        for part, each in test.items() if isinstance(test, dict) else [("", test)]:
+            shown = each._fields if pvalues else ("kuiper", "watson")
+            columns |= {f"{part}_{key}".lstrip("_"): getattr(each, key) for key in shown}
         head = {"model": name, "method": fit.method}
         by_model.append(
             [
@@ -63,8 +67,7 @@ def table(comparison: Comparison, fits: list[Record], units: Units) -> str:
 
     rows = []
     for fit in fits:
-        domains = comparison.fits[fit["model"]]._estimate.model.domains
-        estimates = format_estimates(fit["params"], fit["stderr"], domains, units.cycle)
+        estimates = format_estimates(comparison.fits[fit["model"]], fit["params"], fit["stderr"])
         lines = _lines(estimates)
         head = [*(fit["group"] or {}).values(), fit["model"], f"{fit['n']:.10g}"]
         tail = [
@@ -77,7 +80,10 @@ def table(comparison: Comparison, fits: list[Record], units: Units) -> str:
     headings = [*by, "model", "n", "estimate (s.e.)", *names, "status"]
     numeric = {len(by) + 1, *range(len(by) + 3, len(headings) - 1)}
     notes = _notes(comparison, fits, units)
-    return render_table(headings, rows, numeric) + "\n" + "".join(f"{note}\n" for note in notes)
+    more = pairs.tables(fits) if "q" in fits[0]["params"] else ""
+    return (
+        render_table(headings, rows, numeric) + "\n" + more + "".join(f"{note}\n" for note in notes)
+    )
 
 
 def _lines(estimates: dict[str, list[str]]) -> list[str]:
@@ -110,7 +116,9 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
         notes.append("The data are axial: concentrations describe the doubled angles.")
     statuses = {fit["status"] for fit in fits}
     notes += [f"{status}: {note}." for status, note in _STATUS_NOTES.items() if status in statuses]
-    if failed := sum(fit.get("failed", 0) for fit in fits if fit["rank"]):
+    if failed := sum(
+        fit.get("failed", 0) + fit.get("first_failed", 0) for fit in fits if fit["rank"]
+    ):
         notes.append(f"{failed} replications could not be refitted, and are not in the p-values.")
     for name, fit in comparison.fits.items():
         if fit._estimate.model.depends_on_zero:
@@ -129,7 +137,12 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
     if comparison.shape == (1,):
         for null, other in permutations(comparison.fits.values(), 2):
             nested = other._estimate.model.nests(null._estimate.model)
-            if nested and all(each.method == "mle" and each.converged[0] for each in (null, other)):
+            larger = other.n_params[0] > null.n_params[0]
+            if (
+                nested
+                and larger
+                and all(each.method == "mle" and each.converged[0] for each in (null, other))
+            ):
                 statistic, pvalue, df = (a[0] for a in likelihood_ratio_test(null, other))
                 notes.append(
                     f"Likelihood ratio of {null.model} against {other.model}: "

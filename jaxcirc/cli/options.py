@@ -16,7 +16,10 @@ class OutputFormat(StrEnum):
 
 
 Source = Annotated[str, Argument(metavar="FILE|DATASET", help="A CSV file or a bundled data set.")]
-Columns = Annotated[list[str] | None, Option("--column", metavar="NAME", help="The angles.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="NAME", help="The angles. `fit` takes two, for pairs."),
+]
 Units = Annotated[
     str | None,
     Option(help="degrees, radians, hours, turns or a period. A bundled data set is converted."),
@@ -38,10 +41,11 @@ Output = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to 
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
 
 
-def one_column(columns: list[str] | None) -> str | None:
-    if columns and len(columns) > 1:
-        raise InputError(f"--column must be given once, got {', '.join(map(repr, columns))}")
-    return columns[0] if columns else None
+def check_columns(columns: list[str] | None, most: int = 1) -> list[str]:
+    if columns and len(columns) > most:
+        times = "once" if most == 1 else "once or twice"
+        raise InputError(f"--column must be given {times}, got {', '.join(map(repr, columns))}")
+    return columns or []
 
 
 def choose_format(chosen: OutputFormat | None, output: Path | None) -> OutputFormat:

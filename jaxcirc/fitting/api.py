@@ -10,14 +10,15 @@ import numpy as np
 import optax
 from numpy.typing import ArrayLike, DTypeLike
 
-from jaxcirc.angles.units import parse_units
-from jaxcirc.batching.inputs import as_samples, refuse_tracers
+from jaxcirc.angles.units import UnitsLike
+from jaxcirc.batching.inputs import refuse_tracers
 from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.fitting.comparison import CRITERIA, Comparison
 from jaxcirc.fitting.core import check_fixed
 from jaxcirc.fitting.cross_validation import held_out_loglik, split
 from jaxcirc.fitting.estimate import Estimator, make_estimator
+from jaxcirc.fitting.inputs import read_samples
 from jaxcirc.fitting.result import Fit
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.names import ModelLike, as_models
@@ -28,7 +29,7 @@ def fit(
     theta: Any,
     weights: Any = None,
     method: str | None = None,
-    units: str | float = "radians",
+    units: UnitsLike | tuple[UnitsLike, UnitsLike] = "radians",
     fixed: Mapping[str, ArrayLike] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     *,
@@ -42,9 +43,12 @@ def fit(
     Args:
         model: A family's class, a model from `jaxcirc.models`, or a short name such as "ssb:2".
         theta: Angles of shape (..., n), or a list of samples of any lengths. NaN is missing.
+            A circula takes pairs: shape (..., n, 2), or a table of two columns.
         weights: How many times each angle was seen.
-        method: "mle" (the default), "qls" or "moments"; for Bernstein "empirical" or "mle".
-        units: "radians", "degrees", "hours", "turns", or the length of one period.
+        method: "mle" (the default), "qls" or "moments"; for Bernstein "empirical" or "mle";
+            for a circula "mle" or "two_step".
+        units: "radians", "degrees", "hours", "turns", or the length of one period. Two angles
+            may have a pair of units.
         fixed: Parameters to hold, by name: one value, or one for each sample. Angles in `units`.
         optimizer: An optax optimiser to use in place of Newton's method.
         bin_width: If given, each angle stands for an interval this wide about it, in `units`.
@@ -53,7 +57,7 @@ def fit(
         dtype: "float64" or "float32", whatever JAX's own setting is.
     """
     estimator = make_estimator(model, method, optimizer, max_steps)
-    samples = as_samples(theta, weights, parse_units(units, axial))
+    samples = read_samples([estimator.model], theta, weights, units, axial)
     task = _make_task(estimator, samples, fixed, bin_width, dtype)
     return Fit(task, task.run())
 
@@ -63,7 +67,7 @@ def compare(
     theta: Any,
     weights: Any = None,
     method: str | None = None,
-    units: str | float = "radians",
+    units: UnitsLike | tuple[UnitsLike, UnitsLike] = "radians",
     *,
     criterion: str = "bic",
     folds: int = 10,
@@ -80,7 +84,7 @@ def compare(
     if criterion not in CRITERIA:
         raise InputError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")
     estimators = [make_estimator(model, method, None, None) for model in as_models(models)]
-    samples = as_samples(theta, weights, parse_units(units, axial))
+    samples = read_samples([e.model for e in estimators], theta, weights, units, axial)
     folds, seed = require_count(folds, "folds", 2, 1000), require_count(seed, "seed", 0, 2**32 - 1)
     tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
     fits = {name: Fit(task, task.run()) for name, task in tasks.items()}
@@ -97,7 +101,9 @@ def _make_task(
     held = {}
     for name, value in check_fixed(estimator.model, fixed, samples.shape).items():
         is_direction = estimator.model.domains[name].is_direction
-        value = samples.units.to_radians(value) if is_direction else np.asarray(value, float)
+        value = (
+            samples.units_of(name).to_radians(value) if is_direction else np.asarray(value, float)
+        )
         held[name] = np.broadcast_to(value, samples.shape).reshape(math.prod(samples.shape))
     needed, most = estimator.model.least_size(held), 0.0
     for _, weights in samples if needed > 1 else ():
@@ -109,6 +115,8 @@ def _make_task(
             "choose a smaller model"
         )
     if bin_width is not None:
+        if estimator.model.space != "circle":
+            raise InputError(f"bin_width is for models of one angle, got {estimator.model.name}")
         half = samples.units.cycle / 2
         if not isinstance(bin_width, Real) or not 0 < float(bin_width) <= half:
             raise InputError(f"bin_width must be above 0 and at most {half:g}, got {bin_width!r}")

@@ -12,13 +12,14 @@ from jax import Array
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.distributions.binned import bin_lattice, round_to_lattice
 from jaxcirc.errors import require, require_count
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.task import Task
 
 MAX_REPLICATIONS = 10**6
-_MAX_SIZE = 10**7
+MAX_SIZE = 10**7
 _REPLICATIONS_IN_MEMORY = 2**19
 
 Refit = Callable[[Task], Estimate]
@@ -51,8 +52,8 @@ def bootstrap(
             task.dtype,
         )
     whole = np.abs(estimate.n - np.rint(estimate.n)) <= 1e-6 * estimate.n
-    rule = f"a whole number of at most {_MAX_SIZE} for a bootstrap"
-    require(whole & (estimate.n <= _MAX_SIZE), estimate.n, "the sum of the weights", rule)
+    rule = f"a whole number of at most {MAX_SIZE} for a bootstrap"
+    require(whole & (estimate.n <= MAX_SIZE), estimate.n, "the sum of the weights", rule)
     sizes = np.where(truths.converged, np.rint(truths.n), 0).astype(np.int32)
 
     def work(places: np.ndarray, block: Block) -> Any:
@@ -63,7 +64,7 @@ def bootstrap(
         if width is not None:  # Rounded to the same bins as the data.
             step = math.tau / round(math.tau / width)
             theta = round_to_lattice(theta, block.pad(centres[place])[:, None], step)
-        ones = np.ones(theta.shape, task.dtype)
+        ones = np.ones(theta.shape[:2], task.dtype)
         return score(theta, lambda other: other.fit_block(block, theta, ones, place))
 
     summaries = []
@@ -84,25 +85,18 @@ def flatten_batch(estimate: Estimate) -> Estimate:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[rank:]), estimate)
 
 
-def exceedance(observed: np.ndarray, simulated: np.ndarray) -> np.ndarray:
-    """Each observed statistic's Monte Carlo p-value, from its row's values that are not NaN."""
-    usable = (~np.isnan(simulated)).sum(1)
-    # Statistics that are equal but for rounding count as ties.
-    beyond = (simulated >= (observed - 1e-9 * (1 + np.abs(observed)))[:, None]).sum(1)
-    return np.where(np.isnan(observed) | (usable == 0), np.nan, (1 + beyond) / (1 + usable))
-
-
-@partial(jax.jit, static_argnums=0)
+@kernel(static=1)
 def _simulate(
     length: int, seed: Array, place: Array, replication: Array, truths: Estimate, sizes: Array
 ) -> Array:
     def draw(place: Array, replication: Array, truth: Estimate, size: Array) -> Array:
         key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), place), replication)
-        return jnp.where(jnp.arange(length) < size, truth.dist.sample(key, (length,)), jnp.nan)
+        draws, used = truth.dist.sample(key, (length,)), jnp.arange(length) < size
+        return jnp.where(used.reshape(-1, *[1] * (draws.ndim - 1)), draws, jnp.nan)
 
     return jax.vmap(draw)(place, replication, truths, sizes)
 
 
-@partial(jax.jit, static_argnums=0)
+@kernel(static=1)
 def _bin_centres(width: float, theta: Array, weights: Array) -> Array:
     return jax.vmap(lambda *row: bin_lattice(Sample.of(*row), width)[0])(theta, weights)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.distributions.domains import Direction, Params, Weight
+from jaxcirc.distributions.domains import Direction, Params, Weight, Weights
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.search import derivatives
 from jaxcirc.numerics.arrays import epsilon
@@ -44,7 +44,7 @@ def conclude(
     }
     void = {name: jnp.asarray(False) for name in domains}
     # The weights have one degree of freedom fewer than their number.
-    n_params = jnp.asarray(sum(params[name].size for name in free) - ("weights" in free))
+    n_params = jnp.asarray(sum(params[k].size - isinstance(domains[k], Weights) for k in free))
     for name in free:
         if isinstance(domain := domains[name], Direction) and domain.void_without:
             void[name] = jnp.broadcast_to(params[domain.void_without] == 0, params[name].shape)

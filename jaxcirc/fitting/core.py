@@ -13,45 +13,57 @@ from jax import Array
 from jax.core import Tracer
 from jax.typing import ArrayLike
 
-from jaxcirc.batching.compiling import host_kernel
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.inputs import joint_shape
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
 from jaxcirc.fitting.bernstein.order import estimate_bernstein
+from jaxcirc.fitting.circulas.linear import estimate_linear
+from jaxcirc.fitting.circulas.stages import estimate_circula
 from jaxcirc.fitting.estimate import Estimate, Estimator, make_estimator
-from jaxcirc.fitting.families import estimate_family
+from jaxcirc.fitting.families import closed_form, estimate_family
 from jaxcirc.fitting.kernel_estimate import estimate_kernel
 from jaxcirc.fitting.mixtures.beta import estimate_beta_mixture
 from jaxcirc.fitting.mixtures.smooth import estimate_smooth_mixture
-from jaxcirc.models.base import Model
+from jaxcirc.models.base import FamilyModel, Model
+from jaxcirc.models.circulas import CirculaModel
+from jaxcirc.models.linear import LinearModel
 from jaxcirc.models.mixtures import BetaMixtureModel, MixtureModel
 from jaxcirc.models.names import ModelLike, as_model
 from jaxcirc.models.smoothers import BernsteinModel, KernelModel
 from jaxcirc.numerics.arrays import promote
 
 
-def _estimate_rows(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
-    model = estimator.model
-    estimate = estimate_kernel if isinstance(model, KernelModel) else estimate_family
-    return cast(Any, estimate)(model, estimator, theta, weights, fixed)
-
-
-_traceable = jax.jit(_estimate_rows, static_argnums=0)
-
-
-def estimate_rows(
-    estimator: Estimator, theta: Any, weights: Any, fixed: Any, *, traced: bool = False
+def _estimate_at_once(
+    estimator: Estimator, theta: Array, weights: Array, fixed: Params
 ) -> Estimate:
+    match model := estimator.model:
+        case KernelModel():
+            return estimate_kernel(model, estimator, theta, weights, fixed)
+        case LinearModel():
+            return estimate_linear(model, estimator, theta, weights, fixed)
+    return estimate_family(cast(FamilyModel, model), estimator, theta, weights, fixed)
+
+
+_by_formula = kernel(static=1)(_estimate_at_once)
+_by_search = kernel(static=1, loops=True)(_estimate_at_once)
+
+
+def estimate_rows(estimator: Estimator, theta: Any, weights: Any, fixed: Any) -> Estimate:
     """Fit each row of `theta`. `fixed` has a value for each row."""
     match model := estimator.model:
+        case CirculaModel():
+            return estimate_circula(estimate_rows, estimator, theta, weights, fixed)
         case BernsteinModel():
             return estimate_bernstein(model, estimator, np.asarray(theta), weights, fixed)
         case BetaMixtureModel():
             return estimate_beta_mixture(model, estimator, theta, weights, fixed)
         case MixtureModel():
             return estimate_smooth_mixture(model, estimator, theta, weights, fixed)
-    return (_traceable if traced else host_kernel(_estimate_rows))(estimator, theta, weights, fixed)
+        case FamilyModel() if closed_form(model.family, estimator, fixed):
+            return _by_formula(estimator, theta, weights, fixed)
+    return _by_search(estimator, theta, weights, fixed)
 
 
 def mle(
@@ -65,9 +77,9 @@ def mle(
 ) -> Estimate:
     """Maximum likelihood that works inside `jit`, `vmap` and `grad`, in the caller's precision.
 
-    `theta` holds radians, with shape (..., n) and NaN for a missing value. Derivatives with
-    respect to `theta`, `weights` and `fixed` come by implicit differentiation. A fit that fails
-    says so in its `status`.
+    `theta` holds radians, with shape (..., n) or (..., n, 2) and NaN for a missing value.
+    Derivatives with respect to `theta`, `weights` and `fixed` come by implicit differentiation. A
+    fit that fails says so in its `status`.
     """
     model = as_model(model)
     if isinstance(model, BernsteinModel | KernelModel):
@@ -79,18 +91,23 @@ def mle(
         raise InputError(
             "theta must be an array of numbers: pad unequal samples with NaN"
         ) from None
+    event = () if model.space == "circle" else (2,)
+    if event and (theta.ndim < 2 or theta.shape[-1] != 2):
+        raise InputError(f"theta must have shape (..., n, 2) for pairs, got {theta.shape}")
     if theta.ndim == 0 or theta.size == 0:
         raise InputError(f"theta must hold at least one angle on its last axis, got {theta.shape}")
-    weights = jnp.ones_like(theta) if weights is None else jnp.asarray(weights, theta.dtype)
-    *shape, n = joint_shape(theta, weights)
+    total = theta.sum(-1) if event else theta
+    weights = jnp.ones_like(total) if weights is None else jnp.asarray(weights, theta.dtype)
+    *shape, n = joint_shape(total, weights)
     batch, rows = tuple(shape), math.prod(shape)
     held = {
         name: jnp.broadcast_to(jnp.asarray(value, theta.dtype), batch).reshape(rows)
         for name, value in check_fixed(estimator.model, fixed, batch).items()
     }
-    theta, weights = (jnp.broadcast_to(a, (*batch, n)).reshape(rows, n) for a in (theta, weights))
+    theta = jnp.broadcast_to(theta, (*batch, n, *event)).reshape(rows, n, *event)
+    total, weights = (jnp.broadcast_to(a, (*batch, n)).reshape(rows, n) for a in (total, weights))
     # What a traced caller could not be told in an error makes that row fail.
-    bad = jnp.isinf(theta) | (~jnp.isnan(theta) & ~((weights >= 0) & (weights < jnp.inf)))
+    bad = jnp.isinf(total) | (~jnp.isnan(total) & ~((weights >= 0) & (weights < jnp.inf)))
     for name, value in held.items():
         bad |= ~model.domains[name].contains(value)[:, None]
     return reshape_batch(
@@ -101,7 +118,7 @@ def mle(
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _contained(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
     """Fit each row, so that one that fails sends no NaN into the gradient of the others."""
-    return estimate_rows(estimator, theta, weights, fixed, traced=True)
+    return estimate_rows(estimator, theta, weights, fixed)
 
 
 @_contained.defjvp

@@ -1,7 +1,6 @@
 """The held-out log-likelihood, by which any models can be compared."""
 
 from dataclasses import replace
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.units import parse_units
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
-from jaxcirc.batching.samples import Ragged, Samples
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.samples import Samples
 from jaxcirc.distributions.binned import log_likelihoods
+from jaxcirc.fitting.circulas.pair import Pair
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.task import Task
 
@@ -36,11 +36,8 @@ def split(samples: Samples, folds: int, seed: int) -> tuple[Samples, Samples]:
             held.append(share)
 
     def gather(weights: list[np.ndarray]) -> Samples:
-        storage = Ragged(
-            [a[w > 0] for a, w in zip(angles, weights, strict=True)], [w[w > 0] for w in weights]
-        )
-        numbers = np.arange(len(angles))
-        return Samples(storage, numbers, 0 * numbers, parse_units("radians"))
+        rows = [a[w > 0] for a, w in zip(angles, weights, strict=True)]
+        return samples.with_rows(rows, [w[w > 0] for w in weights])
 
     return gather(kept), gather(held)
 
@@ -56,11 +53,16 @@ def held_out_loglik(task: Task, training: Samples, held_out: Samples) -> np.ndar
     return scores.reshape(*task.samples.shape, -1).sum(-1)
 
 
-@partial(jax.jit, static_argnums=0)
+@kernel(static=1)
 def _logliks(bin_width: float | None, fits: Estimate, theta: Array, weights: Array) -> Array:
     def of_one(fit: Estimate, theta: Array, weights: Array) -> Array:
-        sample = Sample.of(theta, weights)
-        logs = jnp.where(sample.shares > 0, log_likelihoods(fit.dist, sample.theta, bin_width), 0)
+        if theta.ndim == 1:
+            sample = Sample.of(theta, weights)
+            logs = log_likelihoods(fit.dist, sample.theta, bin_width)
+        else:
+            pair = Pair.of(theta, weights)
+            sample, logs = pair.first, fit.dist.log_prob(pair.values)
+        logs = jnp.where(sample.shares > 0, logs, 0)
         return jnp.where(fit.converged, sample.n * sample.mean(logs), jnp.nan)
 
     return jax.lax.map(lambda row: of_one(*row), (fits, theta, weights))

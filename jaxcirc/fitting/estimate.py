@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Direction
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.fitting.search import Solver
@@ -79,11 +78,16 @@ class Estimate:
         return self.status <= Status.BOUNDARY.value
 
     @property
-    def dist(self) -> CircularDistribution:
+    def dist(self) -> Any:
+        return self.model.distribution(self.arguments)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What the model makes its distribution from."""
         params = self.params | self.extras
         for name, domain in self.model.domains.items():
             if isinstance(domain, Direction) and domain.void_without:
                 # Any value serves for a direction that was reported as NaN for lack of meaning.
                 xp = jnp if isinstance(params[name], jax.Array) else np
                 params[name] = xp.where(xp.isnan(params[name]), 0, params[name])
-        return self.model.distribution(params)
+        return params

@@ -42,7 +42,7 @@ def estimate_family(
             estimator, sample, optimum, fixed, lambda p: likelihood.mean_logpdf(prepared, **p)
         )
 
-    if solve := _closed_form(family, estimator.method, likelihood.matched, fixed):
+    if solve := closed_form(family, estimator, fixed):
 
         def fit_directly(theta: Array, weights: Array, fixed: Params) -> Estimate:
             sample = Sample.of(theta, weights)
@@ -81,11 +81,12 @@ def _within_two_bins(sample: Sample, width: float) -> Array:
     return jnp.ptp(offsets) < width * 1.001
 
 
-def _closed_form(
-    family: type[Family], method: str, matched: bool, fixed: Params
+def closed_form(
+    family: type[Family], estimator: Estimator, fixed: Params
 ) -> Callable[[Sample, Params], Params] | None:
     """The estimator as a formula, if it has one."""
-    recipe = family.recipe
+    recipe, method = family.recipe, estimator.method
+    matched = objectives.likelihood_of(family, estimator.bin_width).matched
     if len(fixed) == len(family.domains):
         return lambda sample, fixed: {}
     by_moment = method == "moments" or (method == "mle" and matched)

@@ -1,7 +1,6 @@
 """Goodness of fit, for any model."""
 
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,14 +10,21 @@ from jax import Array
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import wrap_estimate
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.distributions import margins
 from jaxcirc.distributions.binned import bin_edges, bin_lattice, round_to_lattice
 from jaxcirc.errors import require_count
-from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, Refit, bootstrap, exceedance, flatten_batch
+from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, Refit, bootstrap, flatten_batch
+from jaxcirc.fitting.circulas.pair import Pair
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.task import Task
+from jaxcirc.models.circulas import PARTS
+from jaxcirc.statistics.results import exceedance
 from jaxcirc.statistics.uniformity import kuiper_and_watson
+
+Statistics = dict[str, tuple[Array, Array]]
 
 
 class GoodnessOfFit(NamedTuple):
@@ -34,46 +40,58 @@ class GoodnessOfFit(NamedTuple):
     """How many replications could not be refitted, and so were left out of the p-values."""
 
 
-def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int) -> GoodnessOfFit:
+def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int) -> Any:
+    """A `GoodnessOfFit`, or for a circula a dict with one for each part."""
     require_count(replications, "replications", 0, MAX_REPLICATIONS)
     samples, rows, shape = collapse_ties(task.samples), flatten_batch(estimate), task.samples.shape
-
     width = task.estimator.bin_width
 
-    def observe(block: Block) -> tuple[Array, Array]:
+    def observe(block: Block) -> Statistics:
         return _statistics(width, block.take(rows), *samples.load(block, task.dtype))
 
-    def score(theta: Array, refit: Refit) -> tuple[Array, Array]:
-        return _statistics(width, refit(task), theta, np.ones(theta.shape, task.dtype))
+    def score(theta: Array, refit: Refit) -> Statistics:
+        return _statistics(width, refit(task), theta, np.ones(theta.shape[:2], task.dtype))
 
-    def summarise(simulated: tuple[np.ndarray, ...], places: np.ndarray) -> tuple[np.ndarray, ...]:
-        pvalues = (exceedance(a[places], b) for a, b in zip(observed, simulated, strict=True))
-        return *pvalues, np.isnan(simulated[0]).sum(1)
+    def summarise(simulated: Any, places: np.ndarray) -> dict[str, tuple[np.ndarray, ...]]:
+        pvalues = jax.tree.map(lambda a, b: exceedance(a[places], b), observed, simulated)
+        return {part: (*pvalues[part], np.isnan(simulated[part][0]).sum(1)) for part in pvalues}
 
     observed = run_blocks(observe, plan_blocks(samples.lengths), task.dtype)
-    kuiper, watson = (statistic.reshape(shape)[()] for statistic in observed)
-    if replications == 0:
-        return GoodnessOfFit(
-            kuiper, watson, np.nan * kuiper, np.nan * watson, np.zeros(shape, int)[()]
-        )
-    return GoodnessOfFit(
-        kuiper, watson, *bootstrap(task, estimate, replications, seed, score, summarise)
-    )
+    if replications:
+        rest = bootstrap(task, estimate, replications, seed, score, summarise)
+    else:
+        unknown = np.full(shape, np.nan)[()]
+        rest = dict.fromkeys(observed, (unknown, unknown, np.zeros(shape, int)[()]))
+    tests = {
+        part: GoodnessOfFit(*(each.reshape(shape)[()] for each in observed[part]), *rest[part])
+        for part in sorted(observed, key=("whole", *PARTS).index)
+    }
+    return tests.get("whole", tests)
 
 
-@partial(jax.jit, static_argnums=0)
-def _statistics(
-    width: float | None, fits: Estimate, theta: Array, weights: Array
-) -> tuple[Array, Array]:
-    def of_one(fit: Estimate, theta: Array, weights: Array) -> tuple[Array, Array]:
-        sample = Sample.of(theta, weights)
-        if width is None:
-            kuiper, watson = kuiper_and_watson(sample, fit.dist.cdf(sample.theta))
+@kernel(static=1)
+def _statistics(width: float | None, fits: Estimate, theta: Any, weights: Any) -> Statistics:
+    def of_one(fit: Estimate, theta: Array, weights: Array) -> Statistics:
+        if theta.ndim == 1:
+            found = {"whole": _of_angles(fit.dist, Sample.of(theta, weights), width)}
         else:
-            centre, step = bin_lattice(sample, width)
-            theta = round_to_lattice(sample.theta, centre, step)
-            places, edges = wrap_estimate(theta - step / 2), bin_edges(fit.dist, theta, step)
-            kuiper, watson = kuiper_and_watson(sample, places, edges)
-        return jnp.where(fit.converged, kuiper, jnp.nan), jnp.where(fit.converged, watson, jnp.nan)
+            found = _of_parts(fit.dist, Pair.of(theta, weights))
+        return jax.tree.map(lambda each: jnp.where(fit.converged, each, jnp.nan), found)
 
     return map_lanes(of_one, lane_count(4 * theta.shape[1]), fits, theta, weights)
+
+
+def _of_angles(dist: Any, sample: Sample, width: float | None) -> tuple[Array, Array]:
+    if width is None:
+        return kuiper_and_watson(sample, dist.cdf(sample.theta))
+    centre, step = bin_lattice(sample, width)
+    theta = round_to_lattice(sample.theta, centre, step)
+    return kuiper_and_watson(sample, wrap_estimate(theta - step / 2), bin_edges(dist, theta, step))
+
+
+def _of_parts(dist: Any, pair: Pair) -> Statistics:
+    values = pair.first.theta, pair.second.theta, dist.binding_angle(pair.values)
+    return {
+        part: kuiper_and_watson(pair.first, margins.cdf(getattr(dist, part), each))
+        for part, each in zip(PARTS, values, strict=True)
+    }

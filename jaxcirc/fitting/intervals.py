@@ -15,7 +15,6 @@ from jaxcirc.fitting.bootstrap import bootstrap, flatten_batch
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.mixtures.labels import align_labels
 from jaxcirc.fitting.task import Task
-from jaxcirc.models.mixtures import MixtureModel
 
 _METHODS = ("wald", "profile", "bootstrap")
 _PROFILE_SCAN = np.linspace(0, 1, 17)[1:] ** 1.5
@@ -37,11 +36,14 @@ def confint(
     model = estimate.model
     if not model.has_intervals:
         raise InputError(f"intervals need a parametric model, got {model.name}")
-    if method == "profile" and isinstance(model, MixtureModel):
+    holdable = {*model.fixable, *model.held} == set(model.domains)
+    if method == "profile" and not (holdable and model.is_smooth):
         raise InputError(f"method must be wald or bootstrap for {model.name}, got 'profile'")
+    chosen = {name: np.ravel(estimate.params[name]) for name in model.choices}
+    task = replace(task, fixed={**chosen, **task.fixed})
     if method == "bootstrap":
         return _percentiles(task, estimate, level, replications, seed)
-    if task.estimator.method != "mle":
+    if task.estimator.method not in ("mle", "two_step" if method == "wald" else "mle"):
         raise InputError(
             f"a {method} interval needs a maximum-likelihood fit, got one by "
             f"{task.estimator.method}: use method='bootstrap'"
@@ -63,17 +65,14 @@ def _wald(domain: Domain, value: np.ndarray, reach: np.ndarray) -> Interval:
 def _percentiles(
     task: Task, estimate: Estimate, level: float, replications: int, seed: int
 ) -> dict[str, Interval]:
-    rows = flatten_batch(estimate)
+    rows, held = flatten_batch(estimate), {*task.fixed, *estimate.model.held}
 
     def summarise(refits: Estimate, places: np.ndarray) -> dict[str, Interval]:
-        ends, params = {}, refits.params
-        if "weights" in params:
-            params = align_labels(
-                estimate.model, params, {k: v[places] for k, v in rows.params.items()}
-            )
+        ends, fits = {}, {name: values[places] for name, values in rows.params.items()}
+        params = align_labels(estimate.model, refits.params, fits)
         for name, domain in estimate.model.domains.items():
             draws, centre = params[name].copy(), rows.params[name][places, None]
-            draws[~refits.converged | (name in task.fixed)] = np.nan
+            draws[~refits.converged | (name in held)] = np.nan
             if domain.is_direction:
                 draws = centre + (draws - centre + math.pi) % math.tau - math.pi
             empty = np.isnan(draws).all(1)
@@ -91,7 +90,8 @@ def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
 
     rows, domain = flatten_batch(estimate), estimate.model.domains[name]
     ends = np.full((2, len(rows.n)), np.nan)
-    (places,) = np.nonzero(rows.converged & ~np.isnan(rows.params[name]) & (name not in task.fixed))
+    varies = name not in task.fixed and name not in estimate.model.held
+    (places,) = np.nonzero(rows.converged & ~np.isnan(rows.params[name]) & varies)
 
     def excess(x: np.ndarray, place: np.ndarray) -> np.ndarray:
         x, place = np.broadcast_arrays(x, place.astype(int))

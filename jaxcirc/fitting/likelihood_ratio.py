@@ -6,9 +6,10 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.errors import InputError
-from jaxcirc.fitting.bootstrap import Refit, bootstrap, exceedance
+from jaxcirc.fitting.bootstrap import Refit, bootstrap
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.result import Fit
+from jaxcirc.statistics.results import exceedance
 
 
 class LikelihoodRatio(NamedTuple):
@@ -64,7 +65,7 @@ def _statistic(null: Estimate, alternative: Estimate) -> np.ndarray:
 
 
 def _require_nested(null: Fit, alternative: Fit) -> None:
-    if "weights" in alternative._estimate.params:
+    if alternative._estimate.model.component_groups:
         raise InputError(
             f"chi-squared does not hold against a mixture such as {alternative.model}: "
             "pass replications= for a bootstrap test"

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.fitting import goodness, intervals, tables
+from jaxcirc.fitting.circulas.independence import independence_test
 from jaxcirc.fitting.estimate import Estimate, Status
 from jaxcirc.fitting.mixtures.labels import membership
 from jaxcirc.fitting.task import Task
+from jaxcirc.statistics.results import TestResult
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,11 +27,9 @@ _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
 def _trim_padding(estimate: Estimate) -> Estimate:
     """Drop the weights that only pad a Bernstein polynomial to the order of others in its batch."""
-    if "order" not in estimate.params:
-        return estimate
-    width = int(np.nanmax(estimate.params["order"], initial=1))
+    widths = estimate.model.used_widths(estimate.params)
     params, stderr = (
-        each | {"weights": each["weights"][..., :width]}
+        each | {name: each[name][..., :width] for name, width in widths.items()}
         for each in (estimate.params, estimate.stderr)
     )
     return replace(estimate, params=params, stderr=stderr)
@@ -68,12 +67,13 @@ class Fit:
     def stderr(self) -> dict[str, np.ndarray]:
         """From the observed information.
 
-        NaN for a parameter that is fixed or on a bound, and unless the method is "mle".
+        NaN for a parameter that is fixed or on a bound, and unless the method is "mle" or
+        "two_step". Those of "two_step" allow for the estimated margins.
         """
         return self._in_units(self._estimate.stderr)
 
     @property
-    def dist(self) -> CircularDistribution:
+    def dist(self) -> Any:
         """The fitted distribution, in radians."""
         return self._estimate.dist
 
@@ -132,12 +132,20 @@ class Fit:
         low, high = (self._in_units({name: ends[name][side] for name in ends}) for side in (0, 1))
         return {name: intervals.Interval(low[name], high[name]) for name in low}
 
-    def gof(self, replications: int = 999, *, seed: int = 0) -> goodness.GoodnessOfFit:
+    def gof(self, replications: int = 999, *, seed: int = 0) -> Any:
         """Kuiper's and Watson's tests, by a parametric bootstrap that refits each replication.
 
-        With `replications=0`, only the statistics are computed.
+        With `replications=0`, only the statistics are computed. A circula gets a dict, with the
+        tests of "first", "second" and "binding".
         """
         return goodness.goodness_of_fit(self._task, self._estimate, replications, seed)
+
+    def independence_test(self, replications: int = 999, *, seed: int = 0) -> TestResult:
+        """For a circula, a permutation test of whether the two variables are independent.
+
+        The statistic is twice what the two-step fit gains in log-likelihood from its binding.
+        """
+        return independence_test(self._task, replications, seed)
 
     def membership(self) -> Any:
         """For a mixture, the probability that each observation came from each component.
@@ -152,7 +160,10 @@ class Fit:
         return tables.to_frame(self.shape, self._columns())
 
     def plot(self) -> Figure:
-        """A rose diagram, a linear view and a P-P plot, in a row for each sample."""
+        """A rose diagram, a linear view and a P-P plot, in a row for each sample.
+
+        A circula gets its contours over the data, its margins, and a P-P plot for each part.
+        """
         from jaxcirc.plots.overview import overview
 
         return overview([self])
@@ -185,9 +196,9 @@ class Fit:
         return np.arange(math.prod(self.shape)).reshape(self.shape)
 
     def _in_units(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        scale = self._task.samples.units.per_radian
+        units_of = self._task.samples.units_of
         return {
-            name: values[name] * (scale if domain.is_direction else 1)
+            name: values[name] * (units_of(name).per_radian if domain.is_direction else 1)
             for name, domain in self._estimate.model.domains.items()
         }
 

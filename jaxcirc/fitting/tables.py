@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxcirc.distributions.domains import Domain
     from jaxcirc.fitting.result import Fit
 
 
@@ -49,12 +47,13 @@ def _pad_zeros(text: str, value: float) -> str:
 
 
 def format_estimates(
-    params: dict[str, Any], stderr: dict[str, Any], domains: Mapping[str, Domain], cycle: float
+    fit: Fit, params: dict[str, Any], stderr: dict[str, Any]
 ) -> dict[str, list[str]]:
-    """Each value of each parameter of a single fit, with its standard error in brackets."""
+    """Each value of each parameter of one of these fits, with its standard error in brackets."""
     lines = {}
     for name, values in params.items():
-        is_direction = domains[name].is_direction
+        is_direction = fit._estimate.model.domains[name].is_direction
+        cycle = fit._task.samples.units_of(name).cycle
         cells = [
             _pad_zeros(format_number(value, cycle=cycle if is_direction else None), value)
             + ("" if math.isnan(error) else f" ({error:#.4g})")
@@ -69,14 +68,14 @@ def summarise_fit(fit: Fit) -> str:
     if fit.shape:
         counts = ", ".join(f"{count} {name}" for name, count in Counter(fit.status.ravel()).items())
         return f"{head}, to a batch of shape {fit.shape}: {counts}"
-    domains, cycle = fit._estimate.model.domains, fit._task.samples.units.cycle
-    estimates = format_estimates(fit.params, fit.stderr, domains, cycle)
+    estimates = format_estimates(fit, fit.params, fit.stderr)
+    width = max(map(len, [*estimates, "loglik "]))
     missing = f" ({fit.n_missing} missing)" if fit.n_missing else ""
     return "\n".join(
         [
             f"{head}, n = {fit.n:.10g}{missing}: {fit.status}",
-            *(f"  {name:<7} {', '.join(cells)}" for name, cells in estimates.items()),
-            f"  loglik  {fit.loglik:.6f}"
+            *(f"  {name:<{width}} {', '.join(cells)}" for name, cells in estimates.items()),
+            f"  {'loglik':<{width}} {fit.loglik:.6f}"
             + ("" if math.isnan(fit.aic) else f", AIC {fit.aic:.3f}, BIC {fit.bic:.3f}"),
         ]
     )

@@ -1,7 +1,7 @@
 """A fit as a job for the host: an estimator, its samples and its fixed values."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Task:
         return replace(self, samples=self.samples.take(places), fixed=fixed)
 
     def fit_block(
-        self, block: Block, theta: np.ndarray, weights: np.ndarray, places: np.ndarray
+        self, block: Block, theta: Any, weights: np.ndarray, places: np.ndarray
     ) -> Estimate:
         """Fit a block of angles, with the fixed values of the given places."""
         fixed = {

@@ -1,7 +1,7 @@
 """Pick the angles, weights and groups out of a file or a bundled data set."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from jaxcirc import datasets
-from jaxcirc.angles.units import Units, parse_units
+from jaxcirc.angles.units import LINEAR, Units, parse_units
 from jaxcirc.errors import InputError
 from jaxcirc.io.cells import Angles, parse_angles, parse_numbers, refuse_cell
 from jaxcirc.io.table import Table, read_table
+from jaxcirc.models.base import Model
 
 
 @dataclass(frozen=True)
 class Selection:
     source: str
-    column: str | None = None
+    columns: Sequence[str] = ()
     units: str | None = None
     by: Sequence[str] = ()
     weights: str | None = None
@@ -37,25 +38,47 @@ class Observations:
     units: Units
     notes: list[str]
     """What was read, assumed and left out."""
+    columns: tuple[str, ...]
+    second_units: Units | None = None
 
     def as_arguments(self) -> dict[str, Any]:
         """The data arguments of `fit`, `compare` and `describe`."""
-        units = {"units": self.units.name, "axial": self.units.axial}
-        return {"theta": self.theta, "weights": self.weights} | units
+        units: Any = self.units.name
+        if self.second_units and self.second_units not in (LINEAR, self.units):
+            units = units, self.second_units.name
+        return {
+            "theta": self.theta,
+            "weights": self.weights,
+            "units": units,
+            "axial": self.units.axial,
+        }
 
 
-def read_observations(selection: Selection) -> Observations:
+def read_observations(selection: Selection, models: Sequence[Model] = ()) -> Observations:
+    """With two columns, the models say whether the second is linear."""
     table, known = _open(selection.source)
-    column = _angle_column(table, selection.column, known)
-    angles = parse_angles(column, selection.missing)
-    if column.name in known.get("angles", ()):
-        angles = angles._replace(units=known["units"])
-    theta, units, reason = _settle_units(column, angles, selection, known)
-    heading = f"{table.source}, column {column.name!r}: {len(theta)} rows in {units.name}{reason}"
-    notes = [heading + (", axial" if units.axial else "")]
+    names: Sequence[str | None] = selection.columns or (None,)
+    columns = [_angle_column(table, name, known) for name in names]
+    column, stated = columns[0], (selection.units or "").split(",")
+    if len(stated) > len(columns):
+        raise InputError(f"--units must name at most one for each --column, got {selection.units}")
+    theta, units, note = _read_angles(column, replace(selection, units=stated[0] or None), known)
+    notes, second, second_units = [f"{table.source}, {note}"], None, None
+    if len(columns) == 2:
+        if columns[1].name == column.name:
+            raise InputError(f"--column must name two different columns, got {column.name!r} twice")
+        if any(model.space == "cylinder" for model in models):
+            second, second_units = parse_numbers(columns[1], selection.missing), LINEAR
+            notes.append(f"column {columns[1].name!r}: linear")
+        else:
+            own = replace(selection, units=stated[-1] or None)
+            _refuse_linear(columns[1], own, known, len(stated) > 1)
+            second, second_units, note = _read_angles(columns[1], own, known)
+            notes.append(note)
+        theta = np.where(np.isnan(second), np.nan, theta)
 
     if absent := int(np.isnan(theta).sum()):
-        notes.append(f"left out: {absent} missing")
+        notes.append(f"left out: {absent} {'missing' if second is None else 'incomplete'}")
     if selection.calm is not None:
         speed = parse_numbers(table.column(selection.calm, "--calm"), selection.missing)
         notes.append(f"left out: {int(((speed == 0) & ~np.isnan(theta)).sum())} calm")
@@ -73,9 +96,47 @@ def read_observations(selection: Selection) -> Observations:
             f"column {column.name!r} has no angles: all are missing, calm or of weight 0"
         )
 
+    if second is not None:
+        positive = [model.needs_positive for model in models if model.needs_positive]
+        if positive and (bad := (second <= 0) & ~np.isnan(theta)).any():
+            advice = f"leave calms out with --calm {columns[1].name}, and codes with --missing"
+            refuse_cell(
+                columns[1], bad, f"is not above 0, as a {positive[0]} margin needs: {advice}"
+            )
+        theta = np.stack([theta, second], axis=-1)
+
     groups, rows = _group(table, selection.by)
     split = None if weights is None else [weights[each] for each in rows]
-    return Observations([theta[each] for each in rows], split, groups, units, notes)
+    labels = tuple(str(each.name) for each in columns)
+    samples = [theta[each] for each in rows]
+    return Observations(samples, split, groups, units, notes, labels, second_units)
+
+
+def _read_angles(
+    column: pd.Series, selection: Selection, known: dict[Any, Any]
+) -> tuple[np.ndarray, Units, str]:
+    angles = parse_angles(column, selection.missing)
+    if column.name in known.get("angles", ()):
+        angles = angles._replace(units=known["units"])
+    theta, units, reason = _settle_units(column, angles, selection, known)
+    note = f"column {column.name!r}: {len(theta)} rows in {units.name}{reason}"
+    return theta, units, note + (", axial" if units.axial else "")
+
+
+def _refuse_linear(
+    column: pd.Series, selection: Selection, known: dict[Any, Any], insisted: bool
+) -> None:
+    """A speed must not pass for an angle. Stating both columns' units overrides this."""
+    values, shown = parse_angles(column, selection.missing)
+    quarter = parse_units(selection.units or "degrees").period / 4
+    narrow = not (np.abs(values) > quarter).any() and not (values < 0).any()
+    doubtful = column.name not in known["angles"] if known else narrow and shown is None
+    if doubtful and not insisted:
+        raise InputError(
+            f"column {column.name!r} does not look like angles: if it is linear, pass --second "
+            "weibull, gamma, lognormal or normal; if not, state both units, as in "
+            "--units degrees,degrees"
+        )
 
 
 def _open(source: str) -> tuple[Table, dict[Any, Any]]:

@@ -104,6 +104,6 @@ def _separator(lines: list[str], path: Path) -> str:
             "add a row of column names"
         )
     for separator in "\t;,|":
-        if separator in first:
+        if separator in first and (separator != "\t" or separator in last):
             return separator
     return _SPACES if len(first.split()) == len(last.split()) > 1 else _NO_SEPARATOR

@@ -1,6 +1,7 @@
 """Descriptions of what gets estimated, beyond a single family."""
 
 from jaxcirc.models.mixtures import mixture
+from jaxcirc.models.names import circula
 from jaxcirc.models.smoothers import bernstein, kde
 
-__all__ = ["bernstein", "kde", "mixture"]
+__all__ = ["bernstein", "circula", "kde", "mixture"]

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.family import Family
 
@@ -28,8 +27,42 @@ class Model(ABC):
         """The ways to estimate it, the default first."""
 
     @abstractmethod
-    def distribution(self, params: Mapping[str, Any]) -> CircularDistribution:
+    def distribution(self, params: Mapping[str, Any]) -> Any:
         """The member with these parameters, unchecked, since those of a failed fit are NaN."""
+
+    @property
+    def space(self) -> str:
+        """What an observation is: a point of the "circle", the "torus" or the "cylinder"."""
+        return "circle"
+
+    @property
+    def needs_positive(self) -> str | None:
+        """The name of its margin, if it has one that only takes values above 0."""
+        return None
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether its likelihood has derivatives in all of its parameters."""
+        return True
+
+    @property
+    def held(self) -> Mapping[str, float]:
+        """Parameters that the model itself fixes."""
+        return {}
+
+    @property
+    def choices(self) -> Collection[str]:
+        """Parameters that pick between variants. An interval holds them at their estimates."""
+        return ()
+
+    @property
+    def component_groups(self) -> tuple[tuple[str, ...], ...]:
+        """For each mixture in it: the weights' name, then those of the components' parameters."""
+        return ()
+
+    def used_widths(self, params: Mapping[str, Any]) -> dict[str, int]:
+        """How much of each padded parameter's last axis is in use."""
+        return {}
 
     @property
     def depends_on_zero(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcirc.distributions import as_family
 from jaxcirc.distributions.base import CircularDistribution
-from jaxcirc.distributions.domains import Between, Domain, Weight
+from jaxcirc.distributions.domains import Between, Domain, Weight, Weights
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError, require_count
@@ -32,7 +32,7 @@ class MixtureModel(Model):
     @property
     def domains(self) -> Mapping[str, Domain]:
         rest = {"uniform_weight": Weight()} if self.uniform else {}
-        return {"weights": Weight(), **self.family.domains, **rest}
+        return {"weights": Weights(), **self.family.domains, **rest}
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -41,6 +41,10 @@ class MixtureModel(Model):
     @property
     def fixable(self) -> Collection[str]:
         return tuple(self.family.domains)
+
+    @property
+    def component_groups(self) -> tuple[tuple[str, ...], ...]:
+        return (("weights", *self.family.domains),) if "weights" in self.domains else ()
 
     @property
     def depends_on_zero(self) -> bool:
@@ -80,6 +84,10 @@ class BetaMixtureModel(MixtureModel):
     @property
     def fixable(self) -> Collection[str]:
         return ("origin",)
+
+    @property
+    def is_smooth(self) -> bool:
+        return False
 
     @property
     def is_costly(self) -> bool:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcirc.distributions.bernstein import MAX_ORDER, Bernstein
-from jaxcirc.distributions.domains import Between, Direction, Domain, Weight
+from jaxcirc.distributions.domains import Between, Direction, Domain, Weights
 from jaxcirc.distributions.kernel_density import MAX_BANDWIDTH, KernelDensity
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.models.base import Model
@@ -29,7 +29,7 @@ class BernsteinModel(Model):
 
     @property
     def domains(self) -> Mapping[str, Domain]:
-        return {"origin": Direction(), "order": Between(1, MAX_ORDER), "weights": Weight()}
+        return {"origin": Direction(), "order": Between(1, MAX_ORDER), "weights": Weights()}
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -44,11 +44,18 @@ class BernsteinModel(Model):
         return True
 
     @property
+    def is_smooth(self) -> bool:
+        return False
+
+    @property
     def has_intervals(self) -> bool:
         return False
 
     def least_size(self, fixed: Collection[str]) -> int:
         return self.order if isinstance(self.order, int) else 1
+
+    def used_widths(self, params: Mapping[str, Any]) -> dict[str, int]:
+        return {"weights": int(np.nanmax(params["order"], initial=1))}
 
     def distribution(self, params: Mapping[str, Any]) -> Bernstein:
         return Bernstein(params["origin"], params["weights"], validate_args=False)
@@ -74,6 +81,10 @@ class KernelModel(Model):
     @property
     def fixable(self) -> Collection[str]:
         return ()
+
+    @property
+    def is_smooth(self) -> bool:
+        return False
 
     @property
     def has_intervals(self) -> bool:

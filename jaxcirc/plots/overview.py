@@ -16,6 +16,7 @@ from matplotlib.projections.polar import PolarAxes
 from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError
 from jaxcirc.plots import panels
+from jaxcirc.plots.joint import draw_circula
 
 if TYPE_CHECKING:
     from jaxcirc.fitting.result import Fit
@@ -32,11 +33,11 @@ def overview(fits: list[Fit]) -> Figure:
     titles = [
         f"sample {', '.join(map(str, index))}" if shape else "" for index in np.ndindex(shape)
     ]
-    return _draw(pyplot.figure(), fits, titles)
+    return _draw(pyplot.figure(), fits, titles, ("first", "second"))
 
 
-def save(fits: list[Fit], titles: list[str], path: Path) -> None:
-    _draw(Figure(), fits, titles).savefig(path, dpi=150 if len(titles) < 10 else 80)
+def save(fits: list[Fit], titles: list[str], path: Path, labels: tuple[str, ...]) -> None:
+    _draw(Figure(), fits, titles, labels).savefig(path, dpi=150 if len(titles) < 10 else 70)
 
 
 def check_file(path: Path, samples: int) -> None:
@@ -53,37 +54,42 @@ def _check_count(samples: int) -> None:
         raise InputError(f"a plot must show from 1 to {MAX_SAMPLES} samples, got {samples}")
 
 
-def _draw(figure: Figure, fits: list[Fit], titles: list[str]) -> Figure:
-    figure.set_size_inches(12, 0.3 + 3.7 * len(titles))
+def _draw(figure: Figure, fits: list[Fit], titles: list[str], labels: tuple[str, ...]) -> Figure:
+    width, height = (12, 3.7) if fits[0]._estimate.model.space == "circle" else (10, 7.5)
+    figure.set_size_inches(width, 0.3 + height * len(titles))
     figure.set_layout_engine("constrained")
     rows = figure.subfigures(len(titles), 1, squeeze=False)[:, 0]
     for index, row, title in zip(np.ndindex(fits[0].shape), rows, titles, strict=True):
-        _draw_sample(row, [fit[index] if index else fit for fit in fits], title)
+        _draw_sample(row, [fit[index] if index else fit for fit in fits], title, labels)
     return figure
 
 
-def _draw_sample(row: SubFigure, fits: list[Fit], title: str) -> None:
+def _draw_sample(row: SubFigure, fits: list[Fit], title: str, labels: tuple[str, ...]) -> None:
     samples = fits[0]._task.samples
     theta, weights = next(iter(samples))
     heading = f"{title}, n = {fits[0].n:.10g}".removeprefix(", ")
     row.suptitle(heading, x=0.01, ha="left", parse_math=False)
     if not len(theta):
         return
-    angles, levels = panels.pp_points(theta, weights)
-    curves, handles = [], []
-    for i, fit in enumerate(fits):
-        color = f"C{i}" if fit.converged else "none"
-        label = fit.model if fit.converged else f"{fit.model} ({fit.status})"
-        handles.append(Line2D([], [], color=color, label=label))
-        if fit.converged:
-            curves.append(_curve(fit, color, angles))
+    handles = [
+        Line2D([], [], color=f"C{i}", label=fit.model)
+        if fit.converged
+        else Line2D([], [], color="none", label=f"{fit.model} ({fit.status})")
+        for i, fit in enumerate(fits)
+    ]
+    columns = min(len(fits), 8 if theta.ndim == 1 else 2)
+    row.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+    if theta.ndim > 1:
+        draw_circula(row, fits, labels)
+        return
 
+    angles, levels = panels.pp_points(theta, weights)
+    curves = [_curve(fit, f"C{i}", angles) for i, fit in enumerate(fits) if fit.converged]
     grid = row.add_gridspec(1, 3, width_ratios=[1, 1.5, 1])
     rose = cast(PolarAxes, row.add_subplot(grid[0], projection="polar"))
     panels.rose(rose, theta, weights, curves, samples.units)
     panels.linear(row.add_subplot(grid[1]), theta, weights, curves, samples.units)
     panels.pp(row.add_subplot(grid[2]), levels, curves)
-    row.legend(handles=handles, loc="outside lower center", ncols=min(len(fits), 8), frameon=False)
 
 
 def _curve(fit: Fit, color: str, angles: np.ndarray) -> panels.Curve:

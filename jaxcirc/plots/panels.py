@@ -43,7 +43,7 @@ def rose(
         axes.set_theta_zero_location("N")
         axes.set_theta_direction(-1)
     fractions = np.arange(8) / 8
-    axes.set_xticks(math.tau * fractions, [_tick(each, units) for each in fractions])
+    axes.set_xticks(math.tau * fractions, [tick(each, units) for each in fractions])
     axes.set(yticks=[], ylim=(0, math.sqrt(_ceiling(heights, curves))), axisbelow=True)
     axes.grid(color="0.9")
 
@@ -59,7 +59,7 @@ def linear(
     for curve in curves:
         _draw_curve(axes, GRID * scale, curve, lambda density: density / scale)
     fractions = np.linspace(0, units.cycle / units.period, 5)
-    axes.set_xticks(units.period * fractions, [_tick(each, units) for each in fractions])
+    axes.set_xticks(units.period * fractions, [tick(each, units) for each in fractions])
     axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, curves) / scale), ylabel="density")
     axes.set_xlabel(units.name if units.name.isalpha() else f"period {units.name}")
     axes.spines[["top", "right"]].set_visible(False)
@@ -93,7 +93,7 @@ def _ceiling(heights: np.ndarray, curves: list[Curve]) -> float:
     return 1.05 * float(min(peak, 2.5 * heights.max()))
 
 
-def _tick(fraction: float, units: Units) -> str:
+def tick(fraction: float, units: Units) -> str:
     if units.name == "radians":
         return ["0", "π/4", "π/2", "3π/4", "π", "5π/4", "3π/2", "7π/4", "2π"][round(8 * fraction)]
     value = fraction * units.period

@@ -1,1 +1,5 @@
-"""Sample summaries and test statistics."""
+"""Sample summaries, correlations and classical tests."""
+
+from jaxcirc.statistics.association import correlation
+
+__all__ = ["correlation"]

@@ -152,3 +152,21 @@ def test_the_cache_is_used_only_if_private(tmp_path):
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     environment["XDG_CACHE_HOME"] = str(tmp_path)
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+def test_two_columns_fit_a_circula_and_draw_it(run, tmp_path):
+    command = "fit milwaukee --column morning --column noon --units radians --method two_step"
+    (record,) = strict_json(run(f"{command} --format json --plot pair.png").out)["fits"]
+    assert (record["loglik"], record["params"]["q"]) == (pytest.approx(-70.8017, abs=1e-4), 1)
+    assert record["fisher_lee"] == pytest.approx(0.191, abs=1e-3)
+    assert 0.005 < record["independence_pvalue"] < 0.06
+    assert (tmp_path / "pair.png").stat().st_size > 10_000
+    assert "-75.058502" in run(f"{command} --q -1").out
+
+
+def test_a_speed_is_never_taken_for_an_angle(run, tmp_path):
+    (tmp_path / "w.txt").write_text("dir\tspeed\n10 3.5\n350 0\n200 26\n")
+    command = "fit w.txt --column dir --column speed"
+    assert "--second weibull" in run(command, 2).err
+    assert "row 3, column 'speed': '0' is not above 0" in run(f"{command} --second gamma", 2).err
+    assert "give --column twice" in run("fit w.txt --column dir --q 1", 2).err

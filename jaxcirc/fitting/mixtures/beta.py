@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.distributions.domains import Between, Params
 from jaxcirc.distributions.recipe import Chart
 from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
@@ -107,7 +108,7 @@ def estimate_beta_mixture(
     return _finish(estimator, origins, sample, polished, pinned, converged)
 
 
-@partial(jax.jit, static_argnums=0)
+@kernel(static=1, loops=True)
 def _no_components(uniform: bool, theta: Array, weights: Array) -> tuple[Sample, Chain]:
     none, ones = jnp.zeros_like(theta[:, :0]), jnp.ones_like(theta[:, : int(uniform)])
     return jax.vmap(Sample.of)(theta, weights), Chain(
@@ -129,7 +130,7 @@ def _best(chains: Chain) -> Chain:
     return jax.tree.map(lambda leaf: leaf[jnp.argmax(chains.score)], chains)
 
 
-@partial(jax.jit, static_argnums=0)
+@kernel(static=1, loops=True)
 def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chain:
     def grow(sample: Sample, origin: Array, smaller: Chain) -> Chain:
         base, few = (
@@ -154,7 +155,7 @@ def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chai
     return lax.map(lambda row: grow(*row), lax.stop_gradient((sample, origin, smaller)))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@kernel(static=2, loops=True)
 def _polish(
     space: _Space,
     solver: Solver,
@@ -185,7 +186,7 @@ def _polish(
     return jax.tree.map(lambda leaf: leaf[winner, jnp.arange(len(winner))], results)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@kernel(static=2, loops=True)
 def _finish(
     estimator: Estimator, origins: str, sample: Sample, fit: Chain, pinned: Array, converged: Array
 ) -> Estimate:

@@ -57,6 +57,14 @@ def weights_of(roots: Array) -> Array:
     return jnp.where(weights < epsilon(roots) ** 0.75, nudge(weights, 0.0), weights)
 
 
+def component_order(model: MixtureModel, params: Params) -> Array:
+    """By their parameters, direction first."""
+    domains = model.family.domains.items()
+    return jnp.lexsort(
+        [jnp.broadcast_to(d.tidy(params[name]), model.k) for name, d in domains][::-1]
+    )
+
+
 def conclude_mixture(
     estimator: Estimator,
     model: MixtureModel,
@@ -65,10 +73,9 @@ def conclude_mixture(
     optimum: Optimum,
     fixed: Collection[str],
 ) -> Estimate:
-    """Put the components in order of their parameters, direction first, and conclude."""
+    """Put the components in order, and conclude."""
     k, domains = model.k, model.family.domains
-    keys = [jnp.broadcast_to(domains[name].tidy(optimum.params[name]), k) for name in domains]
-    order = jnp.lexsort(keys[::-1])
+    order = component_order(model, optimum.params)
     shares = {"weights": weights[:k][order]} | (
         {"uniform_weight": weights[k]} if model.uniform else {}
     )

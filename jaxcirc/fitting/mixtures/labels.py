@@ -44,13 +44,16 @@ def align_labels(
     """Order the components of refits, of shape (fits, replications, k), to match their fit's."""
     from scipy.optimize import linear_sum_assignment
 
-    names = [name for name, values in refits.items() if values.ndim == 3]
-    costs = np.zeros(())
-    for name in names:
-        ours, theirs = fits[name][:, None, :, None], refits[name][:, :, None, :]
-        if model.domains[name].is_direction:
-            costs = costs + np.nan_to_num(1 - np.cos(ours - theirs))
-        else:
-            costs = costs + np.nan_to_num(((ours - theirs) / (1 + ours + theirs)) ** 2) / 2
-    orders = np.array([[linear_sum_assignment(cost)[1] for cost in row] for row in costs])
-    return refits | {name: np.take_along_axis(refits[name], orders, axis=2) for name in names}
+    aligned = dict(refits)
+    for group in model.component_groups:
+        names = [name for name in group if refits[name].ndim == 3]
+        costs = np.zeros(())
+        for name in names:
+            ours, theirs = fits[name][:, None, :, None], refits[name][:, :, None, :]
+            if model.domains[name].is_direction:
+                costs = costs + np.nan_to_num(1 - np.cos(ours - theirs))
+            else:
+                costs = costs + np.nan_to_num(((ours - theirs) / (1 + ours + theirs)) ** 2) / 2
+        orders = np.array([[linear_sum_assignment(cost)[1] for cost in row] for row in costs])
+        aligned |= {name: np.take_along_axis(refits[name], orders, axis=2) for name in names}
+    return aligned

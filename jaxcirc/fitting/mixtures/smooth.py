@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
@@ -45,7 +46,7 @@ class _Fit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Space:
+class MixtureSpace:
     """A mixture's parameters as one vector, folded so that no component passes its caps."""
 
     family: type[Family]
@@ -100,6 +101,12 @@ class _Space:
         components, roots = self.unpack(x, data)
         return common.rate_loss(roots, self.likelihoods(components, data), data.sample)
 
+    def capped(self, components: Array, weights: Array, data: _Data) -> Params:
+        """For each limited parameter, which of the components in use are at the limit."""
+        at_cap = jnp.abs(components) >= data.caps[None] * (1 - epsilon(weights) ** 0.6)
+        used, scalars = weights[: len(components)] > 0, self.coordinates.scalars
+        return {k: at_cap[:, scalars.index(k)] & used for k in self.limits(data.least_variance)}
+
     def _caps(self, data: _Data) -> tuple[Array, Array]:
         limited = jnp.isfinite(data.caps)[None]
         return jnp.where(limited, data.caps[None], 1), limited
@@ -109,7 +116,7 @@ def estimate_smooth_mixture(
     model: MixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
 ) -> Estimate:
     """Each stage is compiled apart, so that the models of a range like 1-4 share their stages."""
-    space = _Space(model.family, tuple(sorted(fixed)), model.uniform, estimator.bin_width)
+    space = MixtureSpace(model.family, tuple(sorted(fixed)), model.uniform, estimator.bin_width)
     plain = replace(estimator, model=FamilyModel(model.family))
     data, single, fit, collapsed = _first_component(space, plain, theta, weights, fixed)
     for _ in range(model.k - (not model.uniform)):
@@ -117,9 +124,9 @@ def estimate_smooth_mixture(
     return _finish(space, estimator, data, fit, collapsed)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@kernel(static=2, loops=True)
 def _first_component(
-    space: _Space, plain: Estimator, theta: Array, weights: Array, fixed: Params
+    space: MixtureSpace, plain: Estimator, theta: Array, weights: Array, fixed: Params
 ) -> tuple[_Data, Array, _Fit, Array]:
     estimate = estimate_family(FamilyModel(space.family), plain, theta, weights, fixed)
     single = jax.vmap(space.coordinates.to_free)(estimate.dist.get_args())
@@ -130,8 +137,8 @@ def _first_component(
     return data, single, fit, jnp.isinf(estimate.loglik)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _grow(space: _Space, solver: Solver, full: _Data, single: Array, smaller: _Fit) -> _Fit:
+@kernel(static=2, loops=True)
+def _grow(space: MixtureSpace, solver: Solver, full: _Data, single: Array, smaller: _Fit) -> _Fit:
     """Add a component. Then take each one out in turn, and look for a better place for it."""
     data, single, smaller = lax.stop_gradient((full, single, smaller))
     k, length = smaller.components.shape[1] + 1, data.sample.theta.shape[1]
@@ -180,7 +187,7 @@ def _grow(space: _Space, solver: Solver, full: _Data, single: Array, smaller: _F
     return jax.vmap(follow_data)(fit, full)
 
 
-def _starts(space: _Space, turn: Array, fit: _Fit, data: _Data) -> Array:
+def _starts(space: MixtureSpace, turn: Array, fit: _Fit, data: _Data) -> Array:
     """Starts that put a new component in one slot, and others that begin afresh."""
     k, sample = len(fit.components), data.sample
     slot = jnp.arange(len(fit.roots)) == (turn + k - 1) % k
@@ -216,20 +223,17 @@ def _starts(space: _Space, turn: Array, fit: _Fit, data: _Data) -> Array:
     return jnp.concatenate([starts, jax.vmap(partition)(offsets)])
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _finish(space: _Space, estimator: Estimator, data: _Data, fit: _Fit, tied: Array) -> Estimate:
+@kernel(static=2, loops=True)
+def _finish(
+    space: MixtureSpace, estimator: Estimator, data: _Data, fit: _Fit, tied: Array
+) -> Estimate:
     model = estimator.model
     assert isinstance(model, MixtureModel)
     searched = model.k > 1 or model.uniform
 
     def finish(data: _Data, fit: _Fit, tied: Array) -> Estimate:
-        at_cap = jnp.abs(fit.components) >= data.caps[None] * (1 - epsilon(fit.roots) ** 0.6)
         weights = common.weights_of(fit.roots)
-        scalars = space.coordinates.scalars
-        capped = {
-            name: at_cap[:, scalars.index(name)] & (weights[: model.k] > 0) & searched
-            for name in space.limits(data.least_variance)
-        }
+        capped = {k: v & searched for k, v in space.capped(fit.components, weights, data).items()}
         if searched:  # Each component could sit on an angle of its own.
             tied = (compression.spacing(data.sample)[1] <= model.k) & bool(capped)
         optimum = Optimum(space.params(fit.components, data.fixed), fit.converged, tied, capped)

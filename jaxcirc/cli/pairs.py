@@ -1,0 +1,104 @@
+"""What `jaxcirc fit` adds for two columns: the circulas to fit, and measures of dependence."""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+from jaxcirc.cli.printing import render_table
+from jaxcirc.errors import InputError
+from jaxcirc.fitting.comparison import Comparison
+from jaxcirc.io.observations import Observations
+from jaxcirc.io.records import Record
+from jaxcirc.models.base import FamilyModel, Model
+from jaxcirc.models.circulas import PARTS, CirculaModel
+from jaxcirc.models.names import as_models, as_parts, circula
+from jaxcirc.statistics.association import METHODS, correlation
+
+
+class CirculaOptions(NamedTuple):
+    first: list[str] | None
+    second: list[str] | None
+    binding: list[str] | None
+    q: int | None
+    zero_mean: bool
+    moments: list[str] | None
+
+    @property
+    def given(self) -> list[str]:
+        chosen = (
+            k for k, value in self._asdict().items() if value is not None and value is not False
+        )
+        return [f"--{name.replace('_', '-')}" for name in chosen]
+
+
+def choose_models(names: list[str] | None, options: CirculaOptions, columns: int) -> list[Model]:
+    """With two columns, a model of one angle in --model serves for each margin not set apart."""
+    models = as_models(names or "vonmises")
+    whole = [model for model in models if model.space != "circle"]
+    if columns < 2:
+        if wanted := [*options.given, *(model.name for model in whole)]:
+            raise InputError(f"{wanted[0]} is for pairs: give --column twice")
+        return models
+    if whole and options.given:
+        raise InputError(f"{options.given[0]} cannot change --model {whole[0].name}: give one only")
+    moments = [part for each in options.moments or () for part in each.split(",")]
+    built = [
+        circula(*parts, options.q, zero_mean=options.zero_mean, moments=moments)
+        for model in models
+        if model not in whole
+        for parts in product(
+            as_parts(options.first) if options.first else [model],
+            as_parts(options.second) if options.second else [model],
+            as_parts(options.binding or ["vonmises"]),
+        )
+    ]
+    return list(dict.fromkeys([*whole, *built]))
+
+
+def dependence(
+    comparison: Comparison, data: Observations, replications: int, seed: int, thorough: bool
+) -> dict[str, Record]:
+    """By model, columns for its records. A slow binding is only tested if `thorough`."""
+    arguments = data.as_arguments()
+    x, y = zip(*(each.T for each in arguments.pop("theta")), strict=True)
+    linear = next(iter(comparison.fits.values()))._estimate.model.space == "cylinder"
+    shared = {
+        name: correlation(list(x), list(y), **arguments, method=name)
+        for name in (METHODS[2:] if linear else METHODS[:2])
+    }
+    whole = data.weights is None or not any((each % 1 > 0).any() for each in data.weights)
+    found = {}
+    for name, fit in comparison.fits.items():
+        model = fit._estimate.model
+        assert isinstance(model, CirculaModel)
+        found[name] = dict(shared)
+        if model.binding.domains and (
+            thorough or (whole and isinstance(model.binding, FamilyModel))
+        ):
+            test = fit.independence_test(replications, seed=seed)
+            found[name] |= {"independence": test.statistic, "independence_pvalue": test.pvalue}
+    return found
+
+
+def tables(fits: list[Record]) -> str:
+    """Each part's goodness of fit, and then the dependence."""
+
+    def render(heads: list[str], rows: list[tuple[Record, list[str], str]], forms: Record) -> str:
+        keys = [key for key in forms if any(start + key in fit for fit, _, start in rows)]
+        cells = [
+            [*(fit["group"] or {}).values(), fit["model"], *labels]
+            + [
+                "" if math.isnan(v := fit.get(start + k, math.nan)) else format(v, forms[k])
+                for k in keys
+            ]
+            for fit, labels, start in rows
+        ]
+        names = [*(fits[0]["group"] or {}), "model", *heads]
+        figures = ["p" if key.endswith("pvalue") else key for key in keys]
+        return render_table(names + figures, cells, range(len(names), len(names) + len(keys)))
+
+    goodness = {"kuiper": ".4f", "kuiper_pvalue": ".3f", "watson": ".5f", "watson_pvalue": ".3f"}
+    measures = dict.fromkeys(METHODS, ".4f") | {"independence": ".3f", "independence_pvalue": ".3f"}
+    parts = [(fit, [part], f"{part}_") for fit in fits for part in PARTS]
+    whole = [(fit, list[str](), "") for fit in fits]
+    return f"{render(['part'], parts, goodness)}\n{render([], whole, measures)}\n"

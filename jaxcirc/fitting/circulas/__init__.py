@@ -1,0 +1,1 @@
+"""Estimators of circulas: the two-step algorithm, and joint maximum likelihood from there."""

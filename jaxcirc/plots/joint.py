@@ -1,0 +1,131 @@
+"""A circula over its data: contours with the margins beside them, and a P-P plot for each part."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from jaxcirc.angles.units import LINEAR, Units
+from jaxcirc.distributions import margins
+from jaxcirc.models.circulas import PARTS
+from jaxcirc.plots import panels
+from jaxcirc.plots.histogram import histogram
+
+if TYPE_CHECKING:
+    from jaxcirc.fitting.result import Fit
+
+_CELLS = 256
+_MASSES = np.array([0.95, 0.75, 0.5, 0.25])
+_MOST_POINTS = 5000
+
+
+class _Variable(NamedTuple):
+    values: np.ndarray
+    units: Units
+    label: str
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        if self.units != LINEAR:
+            return 0, math.tau
+        low, high = self.values.min(), self.values.max()
+        room = 0.05 * (high - low) or 1
+        return (0 if 0 < low < high / 3 else low - room), high + room
+
+    @property
+    def grid(self) -> np.ndarray:
+        low, high = self.limits
+        return low + (high - low) * (np.arange(_CELLS) + 0.5) / _CELLS
+
+    @property
+    def shown(self) -> np.ndarray:
+        return self.values if self.units == LINEAR else self.values % math.tau
+
+    def histogram(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.units == LINEAR:
+            count = min(int(2 * len(weights) ** 0.4) + 4, 40)
+            return np.histogram(self.values, count, self.limits, True, weights)[::-1]
+        edges, heights = histogram(self.values, weights)
+        return np.r_[edges[:-1] - math.tau, edges[:-1], edges + math.tau], np.tile(heights, 3)
+
+    def mark(self, axis: Any) -> None:
+        if self.units != LINEAR:
+            fractions = np.linspace(0, 1, 5)
+            share = self.units.cycle / self.units.period
+            axis.set_ticks(
+                math.tau * fractions, [panels.tick(share * f, self.units) for f in fractions]
+            )
+        axis.set_label_text(self.label, parse_math=False)
+
+
+def draw_circula(row: SubFigure, fits: list[Fit], labels: tuple[str, ...]) -> None:
+    """The contours enclose 25%, 50%, 75% and 95% of the probability."""
+    samples = fits[0]._task.samples
+    pairs, weights = next(iter(samples))
+    x, y = (
+        _Variable(pairs[:, i], samples.units_of(f"{part}_"), label)
+        for i, (part, label) in enumerate(zip(PARTS, labels, strict=False))
+    )
+    outer = row.add_gridspec(3, 2, width_ratios=[3.1, 1])
+    grid = outer[:, 0].subgridspec(2, 2, width_ratios=[6, 1], height_ratios=[1, 6])
+    main = row.add_subplot(grid[1, 0])
+    top, side = row.add_subplot(grid[0, 0], sharex=main), row.add_subplot(grid[1, 1], sharey=main)
+    checks = [row.add_subplot(outer[i, 1], title=part) for i, part in enumerate(PARTS)]
+
+    _scatter(main, x, y, weights)
+    top.stairs(*x.histogram(weights)[::-1], fill=True, color="0.85")
+    side.stairs(*y.histogram(weights)[::-1], fill=True, color="0.85", orientation="horizontal")
+    top.set_axis_off()
+    side.set_axis_off()
+    for axes in checks:
+        panels.pp(axes, np.empty(0), [])
+    for i, fit in enumerate(fits):
+        if fit.converged:
+            with jax.enable_x64(True):
+                _draw_fit(fit.dist, f"C{i}", pairs, weights, x, y, [main, top, side, *checks])
+    main.set(xlim=x.limits, ylim=y.limits)
+    x.mark(main.xaxis)
+    y.mark(main.yaxis)
+
+
+def _scatter(axes: Axes, x: _Variable, y: _Variable, weights: np.ndarray) -> None:
+    """Areas follow the weights. Very many points are drawn as a shaded histogram."""
+    if len(weights) > _MOST_POINTS:
+        bins = [each.histogram(weights)[0] for each in (x, y)]
+        counts = np.histogram2d(x.shown, y.shown, bins, weights=weights)[0]
+        axes.pcolormesh(*bins, counts.T, cmap="Greys", vmax=1.6 * counts.max(), rasterized=True)
+        return
+    size = np.clip(900 / len(weights) ** 0.75, 2, 25) * weights / weights.mean()
+    axes.scatter(x.shown, y.shown, size, "0.35", alpha=0.7, linewidths=0)
+
+
+def _draw_fit(
+    dist: Any,
+    color: str,
+    pairs: np.ndarray,
+    weights: np.ndarray,
+    x: _Variable,
+    y: _Variable,
+    axes: list[Axes],
+) -> None:
+    main, top, side, *checks = axes
+    density = np.exp(np.asarray(dist.log_prob(np.stack(np.meshgrid(x.grid, y.grid), axis=-1))))
+    ranked = np.sort(density, axis=None)[::-1]
+    enclosed = np.cumsum(ranked) * np.ptp(x.limits) * np.ptp(y.limits) / _CELLS**2
+    levels = np.unique(ranked[np.minimum(np.searchsorted(enclosed, _MASSES), len(ranked) - 1)])
+    if np.ptp(density) > 1e-9 * density.max():
+        main.contour(x.grid, y.grid, density, levels, colors=color, linewidths=[0.6, 0.9, 1.2, 1.5])
+    top.plot(x.grid, np.exp(dist.first.log_prob(x.grid)), color=color)
+    side.plot(np.exp(margins.log_prob(dist.second, y.grid)), y.grid, color=color)
+
+    padded = np.resize(pairs, (1 << max(len(pairs), 512).bit_length(), 2))
+    values = padded[:, 0], padded[:, 1], dist.binding_angle(padded)
+    for check, part, each in zip(checks, PARTS, values, strict=True):
+        u = np.asarray(margins.cdf(getattr(dist, part), each))[: len(pairs)]
+        fitted, observed = panels.pp_points(math.tau * np.clip(u, 1e-12, 1), weights)
+        check.plot(fitted / math.tau, observed, "o", color=color, markersize=2.5, alpha=0.8)
