@@ -20,6 +20,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/families.py
 	$(BIN)/python experiments/benchmarks/mixtures.py
 	$(BIN)/python experiments/benchmarks/circulas.py
+	$(BIN)/python experiments/benchmarks/posteriors.py
 	$(BIN)/python experiments/benchmarks/memory.py
 
 clean:

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxcirc import datasets, distributions, models, statistics
+    from jaxcirc.bayes.api import posterior
+    from jaxcirc.bayes.factors import BayesFactor, bayes_factor
+    from jaxcirc.bayes.result import Posterior
     from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.cardioid import Cardioid
     from jaxcirc.distributions.circula import Circula
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from jaxcirc.fitting.estimate import Estimate, Status
     from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
     from jaxcirc.fitting.result import Fit
+    from jaxcirc.io.archive import load
     from jaxcirc.statistics.summary import describe
 
 __version__ = "0.1.0"
@@ -29,6 +33,10 @@ __version__ = "0.1.0"
 # Names load on first use, so that `jaxcirc --help` does not wait for JAX.
 _SUBPACKAGES = ("datasets", "distributions", "models", "statistics")
 _HOMES = {
+    "posterior": "bayes.api",
+    "BayesFactor": "bayes.factors",
+    "bayes_factor": "bayes.factors",
+    "Posterior": "bayes.result",
     "Bernstein": "distributions.bernstein",
     "Circula": "distributions.circula",
     "Mixture": "distributions.mixture",
@@ -41,9 +49,11 @@ _HOMES = {
     "Status": "fitting.estimate",
     "likelihood_ratio_test": "fitting.likelihood_ratio",
     "Fit": "fitting.result",
+    "load": "io.archive",
     "describe": "statistics.summary",
 }
 __all__ = [
+    "BayesFactor",
     "Bernstein",
     "Cardioid",
     "Circula",
@@ -54,19 +64,23 @@ __all__ = [
     "Fit",
     "InputError",
     "Mixture",
+    "Posterior",
     "ShiftedScaledBeta",
     "Status",
     "VonMises",
     "WrappedCauchy",
     "WrappedNormal",
+    "bayes_factor",
     "compare",
     "datasets",
     "describe",
     "distributions",
     "fit",
     "likelihood_ratio_test",
+    "load",
     "mle",
     "models",
+    "posterior",
     "statistics",
 ]
 

@@ -1,5 +1,7 @@
 """The error for mistakes that the user can mend."""
 
+from numbers import Real
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,6 +17,12 @@ def require(valid: ArrayLike, values: ArrayLike, name: str, rule: str) -> None:
     index = tuple(int(i) for i in np.unravel_index(np.argmin(valid), np.shape(valid)))
     place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
     raise InputError(f"{name} must be {rule}, got {np.asarray(values)[index]}{place}")
+
+
+def require_level(value: object, name: str = "level") -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be between 0 and 1, got {value!r}")
+    return float(value)
 
 
 def require_count(value: object, name: str, least: int, most: int | None = None) -> int:

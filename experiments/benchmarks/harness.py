@@ -59,3 +59,11 @@ def report(rows: list[Row]) -> None:
     console = Console(width=220)
     console.print(f"Python {platform.python_version()}, jax {jax.__version__}, float64")
     console.print(table)
+
+
+def report_rates(unit: str, rows: list[tuple[str, str, float, float, float, str]]) -> None:
+    """Rows of a case, a peer, its rate, ours, ours with compilation, and the target."""
+    print(f"| case | peer | peer, {unit} | ours | ratio | with compilation | target |")
+    for case, peer, theirs, warm, first, target in rows:
+        ratios = f"{warm / theirs:.0f}x | {first / theirs:.1f}x"
+        print(f"| {case} | {peer} | {theirs:,.0f} | {warm:,.0f} | {ratios} | {target} |")

@@ -25,6 +25,10 @@ class Units:
         return self.period / 2 if self.axial else self.period
 
     @property
+    def label(self) -> str:
+        return self.name if self.name.isalpha() else f"units of period {self.name}"
+
+    @property
     def per_radian(self) -> float:
         return self.cycle / math.tau
 

@@ -3,19 +3,15 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcirc.batching.compiling import on_host
+from jaxcirc.batching.progress import current_reporter
 
 _SMALL_BLOCK = 32
-
-Reporter = Callable[[int, int], None]
-_reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 
 
 class Block(NamedTuple):
@@ -33,16 +29,6 @@ class Block(NamedTuple):
         """The padded rows of each array in a pytree: the members', or those at `places`."""
         rows = self.pad(self.members if places is None else places)
         return jax.tree.map(lambda leaf: leaf[rows], tree)
-
-
-@contextmanager
-def reporting(reporter: Reporter) -> Iterator[None]:
-    """Call reporter(done, total) as blocks finish."""
-    token = _reporter.set(reporter)
-    try:
-        yield
-    finally:
-        _reporter.reset(token)
 
 
 def plan_blocks(lengths: np.ndarray, one_by_one: bool = False) -> list[Block]:
@@ -78,7 +64,7 @@ def _round_up(lengths: np.ndarray, sizes: list[int]) -> np.ndarray:
 def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype) -> Any:
     """Gather work(block), a pytree with a row for each member, into NumPy arrays for the batch."""
     total, done = sum(len(block.members) for block in blocks), 0
-    report = _reporter.get() or (lambda done, total: None)
+    report = current_reporter()
 
     def run(block: Block) -> Any:
         with jax.enable_x64(dtype == np.float64), on_host():  # Both belong to one thread.
@@ -94,11 +80,11 @@ def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtyp
 
 
 def _place(gathered: Any, result: Any, members: np.ndarray, total: int) -> Any:
-    """Write a block's rows into the batch's. Rows of unequal width are padded with NaN."""
+    """Write a block's rows into the batch's. Rows of unequal width are padded with NaN or -1."""
 
     def place(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
         if whole.shape[1:] != part.shape[1:]:
-            width = max(whole.shape[1], part.shape[1])
+            width = max(whole.shape[-1], part.shape[-1])
             whole, part = (_widen(each, width) for each in (whole, part))
         whole[members] = part
         return whole
@@ -109,8 +95,8 @@ def _place(gathered: Any, result: Any, members: np.ndarray, total: int) -> Any:
 
 
 def _widen(rows: np.ndarray, width: int) -> np.ndarray:
-    extra = width - rows.shape[1]
-    return np.pad(rows, [(0, 0), (0, extra)], constant_values=np.nan) if extra else rows
+    pads = [(0, 0)] * (rows.ndim - 1) + [(0, width - rows.shape[-1])]
+    return np.pad(rows, pads, constant_values=np.nan if rows.dtype.kind == "f" else -1)
 
 
 def _in_parallel(run: Callable[[Block], Any], blocks: list[Block]) -> Iterator[tuple[Block, Any]]:

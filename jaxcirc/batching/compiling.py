@@ -42,35 +42,54 @@ def kernel(
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         traceable = jax.jit(function, static_argnums=range(static))
 
-        @cache
-        def tuned() -> Any:
-            return jax.jit(function, static_argnums=range(static), compiler_options=_options(loops))
+        tuned: dict[Any, Any] = {}
 
         @wraps(function)
         def call(*args: Any) -> Any:
-            leaves = jax.tree.leaves(args[static:])
+            leaves, structure = jax.tree.flatten(args[static:])
             direct = _on_host.get() and not any(isinstance(leaf, Tracer) for leaf in leaves)
             with on_host(False):
-                return (tuned() if direct else traceable)(*args)
+                if not direct:
+                    return traceable(*args)
+                if (key := (args[:static], structure)) not in tuned:
+                    options = _options(
+                        loops, _takes_arctangent(traceable.trace(*args).jaxpr, set())
+                    )
+                    tuned[key] = jax.jit(
+                        function, static_argnums=range(static), compiler_options=options
+                    )
+                return tuned[key](*args)
 
         return call
 
     return decorate
 
 
+def _takes_arctangent(item: Any, seen: set[int]) -> bool:
+    """Of a jaxpr, or of any parameter of one of its equations."""
+    if id(item) in seen:
+        return False
+    if isinstance(item, tuple | list):
+        return any(_takes_arctangent(each, seen) for each in item)
+    if hasattr(item, "eqns"):
+        seen.add(id(item))
+        return any(
+            eqn.primitive.name == "atan" or _takes_arctangent([*eqn.params.values()], seen)
+            for eqn in item.eqns
+        )
+    return False
+
+
 @cache
-def _options(loops: bool) -> dict[str, Any]:
+def _options(loops: bool, arctangent: bool) -> dict[str, Any]:
+    """Those that this XLA knows. With wide vectors, jax 0.10 can get the arctangent wrong."""
     options: dict[str, Any] = {}
+    x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
     for name, value in [*[_OLDER_EMITTERS] * loops, _WIDE_VECTORS]:
-        if _is_sound(options | {name: value}):
+        try:
+            probe = jax.jit(jnp.arctan, compiler_options=options | {name: value})(x)
+        except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.
+            continue
+        if not arctangent or np.allclose(probe, np.arctan(x)):
             options[name] = value
     return options
-
-
-def _is_sound(options: dict[str, Any]) -> bool:
-    # With wide vectors, the newer code generator of jax 0.10 gets the arctangent wrong.
-    x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
-    try:
-        return np.allclose(jax.jit(jnp.arctan, compiler_options=options)(x), np.arctan(x))
-    except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.
-        return False

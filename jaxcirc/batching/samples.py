@@ -43,6 +43,14 @@ class Ragged(Storage):
         self.weights = None if weights is None else np.concatenate([*weights, [0]])
         self.weighted = weights is not None
 
+    @classmethod
+    def from_flat(cls, theta: np.ndarray, weights: np.ndarray | None, lengths: np.ndarray) -> Self:
+        if lengths.sum() != len(theta):
+            raise ValueError("the samples' lengths do not add up")
+        joined = cls([theta], None if weights is None else [weights])
+        joined.lengths, joined.offsets = lengths, np.cumsum(lengths) - lengths
+        return joined
+
     def read(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         lengths = self.lengths[numbers, None]
         steps = np.arange(lengths.max())

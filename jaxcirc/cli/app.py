@@ -8,15 +8,17 @@ from typing import Annotated, NoReturn
 import typer
 
 from jaxcirc import __version__
+from jaxcirc.cli.bayes_factor import bayes_factor
 from jaxcirc.cli.datasets import datasets
 from jaxcirc.cli.describe import describe
 from jaxcirc.cli.fit import fit
+from jaxcirc.cli.posterior import posterior
 from jaxcirc.cli.printing import tell
 from jaxcirc.cli.sample import sample
 from jaxcirc.errors import InputError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, describe, sample, datasets):
+for command in (fit, posterior, bayes_factor, describe, sample, datasets):
     app.command()(command)
 
 

@@ -46,8 +46,7 @@ def describe(
 
     match options.choose_format(output_format, output):
         case OutputFormat.JSON:
-            head = {"units": data.units.name, "axial": data.units.axial}
-            deliver(records.to_json(head | {"summaries": rows}), output)
+            deliver(records.to_json(data.describe_units() | {"summaries": rows}), output)
         case OutputFormat.CSV:
             deliver(records.to_csv(rows), output)
         case OutputFormat.TABLE if by:

@@ -1,6 +1,5 @@
 """`jaxcirc fit`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -70,12 +69,11 @@ def fit(
     seed: options.Seed = 0,
     output_format: options.Format = None,
     output: options.Output = None,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")
-    ] = None,
+    plot: options.Plot = None,
+    save: options.Save = None,
 ) -> None:
     """Fit models to a column of angles, or circulas to two columns, and rank them."""
-    options.check_targets(source, output=output, plot=plot)
+    options.check_targets(source, output=output, plot=plot, save=save)
 
     from jaxcirc.cli import fit_report, pairs
     from jaxcirc.fitting.api import compare
@@ -88,9 +86,9 @@ def fit(
     picked = columns, units, by or (), weights, missing or (), calm, axial
     data = read_observations(Selection(source, *picked), models)
     if plot:
-        from jaxcirc.plots import overview
+        from jaxcirc.plots import overview, sheets
 
-        overview.check_file(plot, len(data.groups))
+        sheets.check_file(plot, len(data.groups))
     for note in data.notes:
         tell(note)
 
@@ -114,19 +112,17 @@ def fit(
 
     match options.choose_format(output_format, output):
         case OutputFormat.JSON:
-            head = {
-                "units": data.units.name,
-                "axial": data.units.axial,
-                "criterion": criterion,
-                "bin_width": bin_width,
-            }
-            head |= {"second_units": data.second_units.name} if data.second_units else {}
+            head = data.describe_units() | {"criterion": criterion, "bin_width": bin_width}
             deliver(records.to_json(head | {"fits": fits}), output)
         case OutputFormat.CSV:
             deliver(records.to_csv(fits), output)
         case OutputFormat.TABLE:
             deliver(fit_report.table(comparison, fits, data.units), output)
     if plot:
-        titles = [", ".join(f"{k} {v}" for k, v in group.items()) for group in data.groups]
-        overview.save(list(comparison.fits.values()), titles, plot, data.columns)
-        tell(f"wrote {plot}")
+        found = list(comparison.fits.values())
+        sheets.write(overview.overview(found, data.titles, data.columns, sheets.Figure()), plot)
+    if save:
+        result = comparison if len(models) > 1 else comparison[models[0]]
+        (result if by else result[0]).save(save)
+    for path in filter(None, (plot, save)):
+        tell(f"wrote {path}")

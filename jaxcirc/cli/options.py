@@ -1,12 +1,17 @@
 """Options that several commands share."""
 
+import math
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from jaxcirc.angles.clock import clock_hours
 from jaxcirc.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxcirc.angles.units import Units as AngleUnits
 
 
 class OutputFormat(StrEnum):
@@ -39,6 +44,25 @@ Format = Annotated[
 ]
 Output = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
+Save = Annotated[Path | None, Option(metavar="FILE", help="Keep the result, with its data.")]
+At = Annotated[
+    list[str] | None, Option(metavar="ANGLES", help="Give the density at these, like 0,90,180.")
+]
+
+
+def parse_angles(texts: list[str] | None, units: "AngleUnits") -> list[float]:
+    """Numbers in the data's units, or clock times, with commas between them."""
+    angles = []
+    for text in (text for each in texts or () for text in each.split(",")):
+        hours = clock_hours(text) if units.period == 24 else None
+        try:
+            angles.append(float(text) if hours is None else hours)
+        except ValueError:
+            angles.append(math.nan)
+        if not math.isfinite(angles[-1]):
+            raise InputError(f"an angle must be a number in {units.label}, got {text!r}")
+    return angles
 
 
 def check_columns(columns: list[str] | None, most: int = 1) -> list[str]:

@@ -16,12 +16,12 @@ from jaxcirc.statistics.association import METHODS, correlation
 
 
 class CirculaOptions(NamedTuple):
-    first: list[str] | None
-    second: list[str] | None
-    binding: list[str] | None
-    q: int | None
-    zero_mean: bool
-    moments: list[str] | None
+    first: list[str] | None = None
+    second: list[str] | None = None
+    binding: list[str] | None = None
+    q: int | None = None
+    zero_mean: bool = False
+    moments: list[str] | None = None
 
     @property
     def given(self) -> list[str]:

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
+
+from jaxcirc.batching.progress import progress_bar, reporting
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -48,13 +49,9 @@ def deliver(text: str, output: Path | None) -> None:
 @contextmanager
 def progress(label: str) -> Iterator[None]:
     """A bar on a terminal. In a log, a line every few seconds."""
-    from jaxcirc.batching.blocks import reporting
-
     if sys.stderr.isatty():
-        with Progress(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(label, total=None)
-            with reporting(lambda done, total: bar.update(task, completed=done, total=total)):
-                yield
+        with progress_bar(label):
+            yield
         return
 
     last = time.monotonic()

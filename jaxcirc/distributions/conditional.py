@@ -16,7 +16,7 @@ from jaxcirc.distributions import common, margins
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.family import as_order, as_parameter
-from jaxcirc.errors import InputError
+from jaxcirc.errors import require_level
 from jaxcirc.numerics.arrays import epsilon, promote
 from jaxcirc.numerics.quadrature import gauss_legendre
 
@@ -57,8 +57,7 @@ class Conditional(StableDistribution):
 
         An arc starts in [0, 2 pi), and may end past a full turn.
         """
-        if not 0 < level < 1:
-            raise InputError(f"level must be between 0 and 1, got {level!r}")
+        require_level(level)
         if isinstance(self, CircularDistribution):
             return _shortest_arc(self, level)
         return self.icdf((1 - level) / 2), self.icdf((1 + level) / 2)

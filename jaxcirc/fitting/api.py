@@ -1,6 +1,5 @@
 """`fit` and `compare`: check the user's arguments, and run the task."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -11,14 +10,12 @@ import optax
 from numpy.typing import ArrayLike, DTypeLike
 
 from jaxcirc.angles.units import UnitsLike
-from jaxcirc.batching.inputs import refuse_tracers
 from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.fitting.comparison import CRITERIA, Comparison
-from jaxcirc.fitting.core import check_fixed
 from jaxcirc.fitting.cross_validation import held_out_loglik, split
 from jaxcirc.fitting.estimate import Estimator, make_estimator
-from jaxcirc.fitting.inputs import read_samples
+from jaxcirc.fitting.inputs import read_fixed, read_samples
 from jaxcirc.fitting.result import Fit
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.names import ModelLike, as_models
@@ -97,14 +94,7 @@ def compare(
 def _make_task(
     estimator: Estimator, samples: Samples, fixed: Any, bin_width: Any, dtype: DTypeLike
 ) -> Task:
-    refuse_tracers(fixed, "fixed")
-    held = {}
-    for name, value in check_fixed(estimator.model, fixed, samples.shape).items():
-        is_direction = estimator.model.domains[name].is_direction
-        value = (
-            samples.units_of(name).to_radians(value) if is_direction else np.asarray(value, float)
-        )
-        held[name] = np.broadcast_to(value, samples.shape).reshape(math.prod(samples.shape))
+    held = read_fixed(estimator.model, fixed, samples)
     needed, most = estimator.model.least_size(held), 0.0
     for _, weights in samples if needed > 1 else ():
         if (most := max(most, weights.sum(), len(weights))) >= needed:

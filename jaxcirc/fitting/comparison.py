@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcirc.container import PathLike
 from jaxcirc.errors import InputError
 from jaxcirc.fitting import tables
 from jaxcirc.fitting.result import Fit
@@ -81,6 +82,12 @@ class Comparison:
         from jaxcirc.plots.overview import overview
 
         return overview(list(self.fits.values()))
+
+    def save(self, path: PathLike) -> None:
+        """Write it, with its data, for `jaxcirc.load`."""
+        from jaxcirc.io.archive import save
+
+        save(self, path)
 
     def __getitem__(self, index: Any) -> Any:
         """The `Fit` of that model, or the comparison for a part of the batch."""

@@ -44,6 +44,8 @@ def make_estimator(
     model: ModelLike, method: str | None, optimizer: Any, max_steps: int | None
 ) -> Estimator:
     model = as_model(model)
+    if not model.methods:
+        raise InputError(f"{model.name} has no point estimate: use jaxcirc.posterior")
     if method is not None and method not in model.methods:
         choices = ", ".join(model.methods)
         raise InputError(f"method must be one of {choices} for {model.name}, got {method!r}")

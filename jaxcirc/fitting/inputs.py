@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxcirc.angles.units import LINEAR, parse_unit_pair, parse_units
-from jaxcirc.batching.inputs import as_samples
+from jaxcirc.batching.inputs import as_samples, refuse_tracers
 from jaxcirc.batching.pairs import as_pairs
 from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError
+from jaxcirc.fitting.core import check_fixed
 from jaxcirc.models.base import Model
 
 
@@ -23,3 +26,16 @@ def read_samples(
     first, second = parse_unit_pair(units, axial)
     positive = next(filter(None, (model.needs_positive for model in models)), None)
     return as_pairs(theta, weights, first, second if "torus" in spaces else LINEAR, positive)
+
+
+def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarray]:
+    """In radians, with a value for each sample of the flattened batch."""
+    refuse_tracers(fixed, "fixed")
+    held = {}
+    for name, value in check_fixed(model, fixed, samples.shape).items():
+        is_direction = model.domains[name].is_direction
+        value = (
+            samples.units_of(name).to_radians(value) if is_direction else np.asarray(value, float)
+        )
+        held[name] = np.broadcast_to(value, samples.shape).reshape(-1)
+    return held

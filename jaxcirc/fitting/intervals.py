@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from numbers import Real
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxcirc.distributions.domains import Domain
-from jaxcirc.errors import InputError
+from jaxcirc.errors import InputError, require_level
 from jaxcirc.fitting.bootstrap import bootstrap, flatten_batch
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.mixtures.labels import align_labels
@@ -29,8 +28,7 @@ class Interval(NamedTuple):
 def confint(
     task: Task, estimate: Estimate, level: float, method: str, replications: int, seed: int
 ) -> dict[str, Interval]:
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise InputError(f"level must be between 0 and 1, got {level!r}")
+    require_level(level)
     if method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, got {method!r}")
     model = estimate.model

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jaxcirc.container import PathLike
 from jaxcirc.fitting import goodness, intervals, tables
 from jaxcirc.fitting.circulas.independence import independence_test
 from jaxcirc.fitting.estimate import Estimate, Status
@@ -167,6 +168,12 @@ class Fit:
         from jaxcirc.plots.overview import overview
 
         return overview([self])
+
+    def save(self, path: PathLike) -> None:
+        """Write it, with its data, for `jaxcirc.load`."""
+        from jaxcirc.io.archive import save
+
+        save(self, path)
 
     def __getitem__(self, index: Any) -> Fit:
         if not self.shape:

@@ -41,6 +41,15 @@ class Observations:
     columns: tuple[str, ...]
     second_units: Units | None = None
 
+    @property
+    def titles(self) -> list[str]:
+        return [", ".join(f"{k} {v}" for k, v in group.items()) for group in self.groups]
+
+    def describe_units(self) -> dict[str, Any]:
+        """For the head of a JSON document."""
+        second = {"second_units": self.second_units.name} if self.second_units else {}
+        return {"units": self.units.name, "axial": self.units.axial} | second
+
     def as_arguments(self) -> dict[str, Any]:
         """The data arguments of `fit`, `compare` and `describe`."""
         units: Any = self.units.name
@@ -110,6 +119,22 @@ def read_observations(selection: Selection, models: Sequence[Model] = ()) -> Obs
     labels = tuple(str(each.name) for each in columns)
     samples = [theta[each] for each in rows]
     return Observations(samples, split, groups, units, notes, labels, second_units)
+
+
+def read_separately(selection: Selection) -> Observations:
+    """Each column as samples of its own, and not as one half of pairs."""
+    if len(selection.columns) < 2:
+        return read_observations(selection)
+    parts = [read_observations(replace(selection, columns=[name])) for name in selection.columns]
+    if len({part.units for part in parts}) > 1:
+        raise InputError("the columns must be in the same units")
+    return replace(
+        parts[0],
+        theta=[sample for part in parts for sample in part.theta],
+        weights=parts[0].weights and [each for part in parts for each in part.weights or ()],
+        groups=[{"column": part.columns[0]} | group for part in parts for group in part.groups],
+        notes=[note for part in parts for note in part.notes],
+    )
 
 
 def _read_angles(

@@ -9,6 +9,11 @@ from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.family import Family
 
 
+def spell(number: float) -> str:
+    """A number in a model's name: short, but read back exactly."""
+    return f"{number:g}" if float(f"{number:g}") == number else repr(number)
+
+
 class Model(ABC):
     """A frozen, hashable description of a set of distributions."""
 
@@ -29,6 +34,11 @@ class Model(ABC):
     @abstractmethod
     def distribution(self, params: Mapping[str, Any]) -> Any:
         """The member with these parameters, unchecked, since those of a failed fit are NaN."""
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each parameter, where the model settles it."""
+        return dict.fromkeys(self.domains, ())
 
     @property
     def space(self) -> str:

@@ -37,7 +37,11 @@ class CirculaModel(Model):
 
     def __post_init__(self) -> None:
         for part, model in self.parts.items():
-            if model.space != "circle" or (isinstance(model, LinearModel) and part != "second"):
+            if (
+                not model.methods
+                or model.space != "circle"
+                or (isinstance(model, LinearModel) and part != "second")
+            ):
                 hint = ": a linear variable goes second" * isinstance(model, LinearModel)
                 raise InputError(f"{part} must be a model of one angle, got {model.name}{hint}")
             if part in self.moments and "moments" not in model.methods:
@@ -74,6 +78,11 @@ class CirculaModel(Model):
                     domain = replace(domain, void_without=f"{part}_{domain.void_without}")
                 domains[name] = domain
         return domains | {"q": Sign()}
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        each = (prefixed(part, model.shapes) for part, model in self.parts.items())
+        return {name: shape for shapes in each for name, shape in shapes.items()} | {"q": ()}
 
     @property
     def is_smooth(self) -> bool:

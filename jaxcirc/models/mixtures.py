@@ -43,6 +43,11 @@ class MixtureModel(Model):
         return tuple(self.family.domains)
 
     @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        each = [name for group in self.component_groups for name in group]
+        return {name: (self.k,) * (name in each) for name in self.domains}
+
+    @property
     def component_groups(self) -> tuple[tuple[str, ...], ...]:
         return (("weights", *self.family.domains),) if "weights" in self.domains else ()
 
@@ -84,6 +89,10 @@ class BetaMixtureModel(MixtureModel):
     @property
     def fixable(self) -> Collection[str]:
         return ("origin",)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return super().shapes | ({"origin": ()} if self.common_origin else {})
 
     @property
     def is_smooth(self) -> bool:

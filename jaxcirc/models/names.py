@@ -5,13 +5,15 @@ from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any
 
-from numpyro.distributions import Distribution
+from numpyro.distributions import Distribution, Gamma
 
 from jaxcirc.distributions import as_family
 from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.errors import InputError
 from jaxcirc.models.base import FamilyModel, Model
 from jaxcirc.models.circulas import PARTS, CirculaModel
+from jaxcirc.models.dirichlet import dirichlet_process, parse_grid
 from jaxcirc.models.linear import LINEAR_MODELS
 from jaxcirc.models.mixtures import SingleBetaModel, mixture
 from jaxcirc.models.smoothers import bernstein, kde
@@ -21,7 +23,7 @@ ModelLike = str | type[Family] | Model
 _SMOOTHERS: dict[str, Any] = {"bernstein": bernstein, "kde": kde}
 _FLAGS = {"uniform": "uniform", "common": "common_origin", "real": "real_shapes"}
 _RANGE = re.compile(r"(.+:)\s*(\d{1,9})\s*-\s*(\d{1,9})(.*)")
-_CIRCULA = re.compile(r"\s*circula\s*(?:\((.*)\))?\s*", re.IGNORECASE)
+_CALL = re.compile(r"\s*(circula|dp)\s*(?:\((.*)\))?\s*", re.IGNORECASE)
 _OUTER_COMMA = re.compile(r",(?![^(]*\))")
 
 
@@ -31,8 +33,9 @@ def as_model(model: ModelLike) -> Model:
         return model
     if not isinstance(model, str):
         return _single(as_family(model, also=_SMOOTHERS))
-    if match := _CIRCULA.fullmatch(model):
-        return _parse_circula(match[1] or "")
+    if match := _CALL.fullmatch(model):
+        items = [item.strip() for item in (match[2] or "").lower().split(",") if item.strip()]
+        return (_parse_circula if match[1].lower() == "circula" else _parse_dirichlet)(items)
     if _RANGE.fullmatch(model) or "," in model:
         raise InputError(f"model must be one model, got {model!r}: `compare` takes several")
     head, *flags = (part.strip() for part in model.lower().split("+"))
@@ -41,7 +44,7 @@ def as_model(model: ModelLike) -> Model:
         raise InputError(f"{name} can only be the second margin of a circula, got {model!r}")
     if name in _SMOOTHERS and not flags:
         return _SMOOTHERS[name](_as_number(setting) if colon else None)
-    family = as_family(name, also=() if flags else [*_SMOOTHERS, "circula"])
+    family = as_family(name, also=() if flags else [*_SMOOTHERS, "circula", "dp"])
     if not colon and not flags:
         return _single(family)
     options: dict[str, Any] = {}
@@ -123,10 +126,10 @@ def _as_part(model: Any) -> Model:
     return _linear(model) or as_model(model)
 
 
-def _parse_circula(text: str) -> Model:
+def _parse_circula(items: list[str]) -> Model:
     """The parts in order, then any of q=1, q=-1, zero_mean and moments=PART+PART."""
     parts, options = list[Any](), dict[str, Any]()
-    for item in filter(None, (item.strip() for item in text.lower().split(","))):
+    for item in items:
         key, equals, value = (each.strip() for each in item.partition("="))
         if key == "q":
             options["q"] = _as_number(value)
@@ -139,6 +142,31 @@ def _parse_circula(text: str) -> Model:
     if len(parts) > 3:
         raise InputError(f"a circula has three parts, got {', '.join(parts)}")
     return circula(*parts, **options)
+
+
+def _parse_dirichlet(items: list[str]) -> Model:
+    """Any of mass=M, belief=P, mass_prior=SHAPE/RATE, kappa=GRID, separate and base=MU/KAPPA."""
+    options: dict[str, Any] = {}
+    for item in items:
+        key, _, text = (each.strip() for each in item.partition("="))
+        values = [_as_number(each) for each in text.split("/")]
+        pair = len(values) == 2 and all(isinstance(each, Real) for each in values)
+        if key in ("mass", "belief"):
+            options[key] = _as_number(text)
+        elif key == "kappa":
+            options[key] = parse_grid(text.replace("/", ","))
+        elif key == "mass_prior" and pair:
+            options["mass"] = Gamma(*values, validate_args=False)
+        elif key == "base" and pair:
+            options[key] = VonMises(*values)
+        elif item == "separate":
+            options["shared_kappa"] = False
+        else:
+            raise InputError(
+                "dp takes mass=M, belief=P, mass_prior=SHAPE/RATE, kappa=GRID, separate and "
+                f"base=MU/KAPPA, got {item!r}"
+            )
+    return dirichlet_process(**options)
 
 
 def _expand(model: ModelLike) -> list[Model]:

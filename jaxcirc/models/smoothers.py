@@ -13,7 +13,7 @@ from jaxcirc.distributions.bernstein import MAX_ORDER, Bernstein
 from jaxcirc.distributions.domains import Between, Direction, Domain, Weights
 from jaxcirc.distributions.kernel_density import MAX_BANDWIDTH, KernelDensity
 from jaxcirc.errors import InputError, require_count
-from jaxcirc.models.base import Model
+from jaxcirc.models.base import Model, spell
 
 ORDER_RULES = ("sqrt", "tests", "bic")
 BANDWIDTH_RULES = ("plugin", "cv")
@@ -67,7 +67,7 @@ class KernelModel(Model):
 
     @property
     def name(self) -> str:
-        rule = self.bandwidth if isinstance(self.bandwidth, str) else f"{self.bandwidth:g}"
+        rule = self.bandwidth if isinstance(self.bandwidth, str) else spell(self.bandwidth)
         return "kde" if rule == "plugin" else f"kde:{rule}"
 
     @property

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from jaxcirc.angles.units import LINEAR, Units
+from jaxcirc.batching.samples import Samples
 from jaxcirc.distributions import margins
 from jaxcirc.models.circulas import PARTS
 from jaxcirc.plots import panels
@@ -19,7 +20,6 @@ from jaxcirc.plots.histogram import histogram
 if TYPE_CHECKING:
     from jaxcirc.fitting.result import Fit
 
-_CELLS = 256
 _MASSES = np.array([0.95, 0.75, 0.5, 0.25])
 _MOST_POINTS = 5000
 
@@ -28,6 +28,7 @@ class _Variable(NamedTuple):
     values: np.ndarray
     units: Units
     label: str
+    cells: int
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -40,7 +41,7 @@ class _Variable(NamedTuple):
     @property
     def grid(self) -> np.ndarray:
         low, high = self.limits
-        return low + (high - low) * (np.arange(_CELLS) + 0.5) / _CELLS
+        return low + (high - low) * (np.arange(self.cells) + 0.5) / self.cells
 
     @property
     def shown(self) -> np.ndarray:
@@ -64,33 +65,86 @@ class _Variable(NamedTuple):
 
 
 def draw_circula(row: SubFigure, fits: list[Fit], labels: tuple[str, ...]) -> None:
-    """The contours enclose 25%, 50%, 75% and 95% of the probability."""
-    samples = fits[0]._task.samples
-    pairs, weights = next(iter(samples))
-    x, y = (
-        _Variable(pairs[:, i], samples.units_of(f"{part}_"), label)
-        for i, (part, label) in enumerate(zip(PARTS, labels, strict=False))
-    )
-    outer = row.add_gridspec(3, 2, width_ratios=[3.1, 1])
-    grid = outer[:, 0].subgridspec(2, 2, width_ratios=[6, 1], height_ratios=[1, 6])
-    main = row.add_subplot(grid[1, 0])
-    top, side = row.add_subplot(grid[0, 0], sharex=main), row.add_subplot(grid[1, 1], sharey=main)
+    outer, samples = row.add_gridspec(3, 2, width_ratios=[3.1, 1]), fits[0]._task.samples
+    view = _View.of(row, outer[:, 0], samples, labels)
     checks = [row.add_subplot(outer[i, 1], title=part) for i, part in enumerate(PARTS)]
-
-    _scatter(main, x, y, weights)
-    top.stairs(*x.histogram(weights)[::-1], fill=True, color="0.85")
-    side.stairs(*y.histogram(weights)[::-1], fill=True, color="0.85", orientation="horizontal")
-    top.set_axis_off()
-    side.set_axis_off()
     for axes in checks:
         panels.pp(axes, np.empty(0), [])
     for i, fit in enumerate(fits):
         if fit.converged:
             with jax.enable_x64(True):
-                _draw_fit(fit.dist, f"C{i}", pairs, weights, x, y, [main, top, side, *checks])
-    main.set(xlim=x.limits, ylim=y.limits)
-    x.mark(main.xaxis)
-    y.mark(main.yaxis)
+                dist, x, y = fit.dist, view.x.grid, view.y.grid
+                logs = (
+                    dist.log_prob(view.mesh),
+                    dist.first.log_prob(x),
+                    margins.log_prob(dist.second, y),
+                )
+                view.draw(f"C{i}", *(np.exp(each) for each in logs))
+                _draw_checks(checks, f"C{i}", dist, *next(iter(samples)))
+
+
+def draw_densities(
+    row: SubFigure, samples: Samples, densities: list[Any], labels: tuple[str, ...]
+) -> None:
+    """Costly functions of pairs, which are taken on a coarser mesh."""
+    view = _View.of(row, row.add_gridspec()[0], samples, labels, cells=64)
+    for i, function in enumerate(densities):
+        density = function(view.mesh)
+        first, second = (
+            density.mean(0) * np.ptp(view.y.limits),
+            density.mean(1) * np.ptp(view.x.limits),
+        )
+        view.draw(f"C{i}", density, first, second)
+
+
+class _View(NamedTuple):
+    x: _Variable
+    y: _Variable
+    main: Axes
+    top: Axes
+    side: Axes
+
+    @classmethod
+    def of(
+        cls, row: SubFigure, place: Any, samples: Samples, labels: tuple[str, ...], cells: int = 256
+    ) -> _View:
+        """The data, with their histograms above and beside them."""
+        pairs, weights = next(iter(samples))
+        x, y = (
+            _Variable(pairs[:, i], samples.units_of(f"{PARTS[i]}_"), labels[i], cells)
+            for i in (0, 1)
+        )
+        grid = place.subgridspec(2, 2, width_ratios=[6, 1], height_ratios=[1, 6])
+        main = row.add_subplot(grid[1, 0])
+        top, side = (
+            row.add_subplot(grid[0, 0], sharex=main),
+            row.add_subplot(grid[1, 1], sharey=main),
+        )
+        _scatter(main, x, y, weights)
+        top.stairs(*x.histogram(weights)[::-1], fill=True, color="0.85")
+        side.stairs(*y.histogram(weights)[::-1], fill=True, color="0.85", orientation="horizontal")
+        top.set_axis_off()
+        side.set_axis_off()
+        x.mark(main.xaxis)
+        y.mark(main.yaxis)
+        main.set(xlim=x.limits, ylim=y.limits)
+        return cls(x, y, main, top, side)
+
+    @property
+    def mesh(self) -> np.ndarray:
+        return np.stack(np.meshgrid(self.x.grid, self.y.grid), axis=-1)
+
+    def draw(self, color: str, *densities: np.ndarray) -> None:
+        """A density on the mesh, whose contours enclose `_MASSES`, and its two margins."""
+        (density, first, second), x, y = densities, self.x, self.y
+        ranked = np.sort(density, axis=None)[::-1]
+        enclosed = np.cumsum(ranked) * np.ptp(x.limits) * np.ptp(y.limits) / len(ranked)
+        levels = np.unique(ranked[np.minimum(np.searchsorted(enclosed, _MASSES), len(ranked) - 1)])
+        if np.ptp(density) > 1e-9 * density.max():
+            widths = [0.6, 0.9, 1.2, 1.5]
+            self.main.contour(x.grid, y.grid, density, levels, colors=color, linewidths=widths)
+        self.top.plot(x.grid, first, color=color)
+        self.side.plot(second, y.grid, color=color)
 
 
 def _scatter(axes: Axes, x: _Variable, y: _Variable, weights: np.ndarray) -> None:
@@ -104,25 +158,9 @@ def _scatter(axes: Axes, x: _Variable, y: _Variable, weights: np.ndarray) -> Non
     axes.scatter(x.shown, y.shown, size, "0.35", alpha=0.7, linewidths=0)
 
 
-def _draw_fit(
-    dist: Any,
-    color: str,
-    pairs: np.ndarray,
-    weights: np.ndarray,
-    x: _Variable,
-    y: _Variable,
-    axes: list[Axes],
+def _draw_checks(
+    checks: list[Axes], color: str, dist: Any, pairs: np.ndarray, weights: np.ndarray
 ) -> None:
-    main, top, side, *checks = axes
-    density = np.exp(np.asarray(dist.log_prob(np.stack(np.meshgrid(x.grid, y.grid), axis=-1))))
-    ranked = np.sort(density, axis=None)[::-1]
-    enclosed = np.cumsum(ranked) * np.ptp(x.limits) * np.ptp(y.limits) / _CELLS**2
-    levels = np.unique(ranked[np.minimum(np.searchsorted(enclosed, _MASSES), len(ranked) - 1)])
-    if np.ptp(density) > 1e-9 * density.max():
-        main.contour(x.grid, y.grid, density, levels, colors=color, linewidths=[0.6, 0.9, 1.2, 1.5])
-    top.plot(x.grid, np.exp(dist.first.log_prob(x.grid)), color=color)
-    side.plot(np.exp(margins.log_prob(dist.second, y.grid)), y.grid, color=color)
-
     padded = np.resize(pairs, (1 << max(len(pairs), 512).bit_length(), 2))
     values = padded[:, 0], padded[:, 1], dist.binding_angle(padded)
     for check, part, each in zip(checks, PARTS, values, strict=True):

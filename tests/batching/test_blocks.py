@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcirc as jc
-from jaxcirc.batching.blocks import plan_blocks, reporting
+from jaxcirc.batching.blocks import plan_blocks
 from jaxcirc.batching.lanes import while_each
+from jaxcirc.batching.progress import reporting
 
 
 @given(st.lists(st.integers(0, 10**5), min_size=1, max_size=8), st.integers(1, 900))

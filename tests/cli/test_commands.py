@@ -170,3 +170,22 @@ def test_a_speed_is_never_taken_for_an_angle(run, tmp_path):
     assert "--second weibull" in run(command, 2).err
     assert "row 3, column 'speed': '0' is not above 0" in run(f"{command} --second gamma", 2).err
     assert "give --column twice" in run("fit w.txt --column dir --q 1", 2).err
+
+
+def test_a_posterior_with_a_prior_is_printed_drawn_and_saved(run, tmp_path):
+    command = "posterior turtles --prior mu=VonMises(90,1e6) --prior kappa=Gamma(2,1) --at 60,240"
+    out = run(f"{command} --format json --plot p.png --trace t.svg --save p.jc").out
+    (record,) = strict_json(out)["posteriors"]
+    assert record["summary"]["mu"]["mean"] == pytest.approx(90, abs=0.01)
+    densities = [point["density"] for point in record["predictive"]]
+    np.testing.assert_allclose(jc.load("p.jc").predictive([60, 240]), densities)
+    assert (tmp_path / "p.png").exists()
+    assert "density(60)" in run(command).out
+    assert "--prior must be like" in run("posterior turtles --prior kappa=Gamma(-1,1)", 2).err
+
+
+def test_bayes_factors_for_each_two_groups(run):
+    out = run("bayes-factor palaeocurrents --by site --kappa 0:2:0.2 --base pooled,1").out
+    assert out.count("site") == 6
+    assert "2.076972" in out
+    assert "from 2 to 200 samples" in run("bayes-factor turtles", 2).err

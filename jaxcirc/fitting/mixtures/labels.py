@@ -1,5 +1,6 @@
 """Which component is which, and which one each observation belongs to."""
 
+from itertools import permutations
 from typing import Any
 
 import jax
@@ -38,12 +39,22 @@ def membership(task: Task, estimate: Estimate) -> Any:
     return found[:, : lengths[0]].reshape(*samples.shape, lengths[0], count)
 
 
+def cheapest_orders(costs: np.ndarray) -> np.ndarray:
+    """For each square matrix on the last two axes, the column that is matched to each row."""
+    from scipy.optimize import linear_sum_assignment
+
+    k = costs.shape[-1]
+    if k > 4:
+        orders = [linear_sum_assignment(each)[1] for each in costs.reshape(-1, k, k)]
+        return np.reshape(orders, costs.shape[:-1])
+    every = np.array(list(permutations(range(k))))
+    return every[costs[..., np.arange(k), every].sum(-1).argmin(-1)]
+
+
 def align_labels(
     model: Model, refits: dict[str, np.ndarray], fits: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Order the components of refits, of shape (fits, replications, k), to match their fit's."""
-    from scipy.optimize import linear_sum_assignment
-
     aligned = dict(refits)
     for group in model.component_groups:
         names = [name for name in group if refits[name].ndim == 3]
@@ -54,6 +65,6 @@ def align_labels(
                 costs = costs + np.nan_to_num(1 - np.cos(ours - theirs))
             else:
                 costs = costs + np.nan_to_num(((ours - theirs) / (1 + ours + theirs)) ** 2) / 2
-        orders = np.array([[linear_sum_assignment(cost)[1] for cost in row] for row in costs])
+        orders = cheapest_orders(costs)
         aligned |= {name: np.take_along_axis(refits[name], orders, axis=2) for name in names}
     return aligned

@@ -1,0 +1,136 @@
+"""Run any sampler's chains for a batch of samples, a stretch at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from threading import Lock
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcirc.batching.blocks import Block, run_blocks
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.progress import current_reporter, ignore, reporting
+
+_STRETCH = 250
+
+Record = dict[str, Array]
+
+
+class Settings(NamedTuple):
+    draws: int
+    warmup: int
+    chains: int
+    seed: int
+
+
+class Sampler(ABC):
+    """A frozen description of a Markov chain for one sample. `shared` is the same for all."""
+
+    lanes = 1
+    """How many chains are best advanced together, when there are many."""
+
+    @abstractmethod
+    def begin(self, key: Array, inputs: Any, shared: Any) -> tuple[Any, Any]:
+        """The first state, and the data that every step reads."""
+
+    @abstractmethod
+    def step(self, key: Array, state: Any, data: Any, shared: Any) -> tuple[Any, Record]: ...
+
+
+def padded_length(length: int) -> int:
+    """A sweep's cost follows it, so it is closer than a fit's."""
+    grain = max(1 << max(length.bit_length() - 2, 0), 64)
+    return max(-(-length // grain), 1) * grain
+
+
+def run_chains(
+    sampler: Sampler,
+    load: Callable[[Block], Any],
+    lengths: np.ndarray,
+    shared: Any,
+    settings: Settings,
+) -> dict[str, np.ndarray]:
+    """Each record, with shape (samples, chains, draws, ...). `load` reads a block of samples."""
+    draws, warmup, chains, seed = settings
+    count, steps = len(lengths) * chains, warmup + draws
+    rows = sampler.lanes if count >= 4 * sampler.lanes else 1
+    widths = np.repeat([padded_length(length) for length in lengths.tolist()], chains)
+    blocks = [
+        Block(members[i : i + rows], rows, int(width))
+        for width in np.unique(widths)
+        for members in [np.flatnonzero(widths == width)]
+        for i in range(0, len(members), rows)
+    ]
+    report, lock, done = current_reporter(), Lock(), 0
+
+    def work(block: Block) -> Any:
+        nonlocal done
+        places, numbers = np.divmod(block.members, chains)
+        counters = (block.pad(each).astype(np.uint32) for each in (places, numbers))
+        inputs = load(block._replace(members=places))
+        keys, state, data = _begin(sampler, np.uint32(seed), *counters, inputs, shared)
+        kept = []
+        for start in range(0, steps, _STRETCH):
+            length = min(_STRETCH, steps - start)
+            state, records = _advance(sampler, start, length, keys, state, data, shared)
+            wanted = np.s_[:, max(warmup - start, 0) : length]
+            kept.append(
+                {name: np.array(np.asarray(each)[wanted]) for name, each in records.items()}
+            )
+            with lock:
+                done += length * len(block.members)
+                report(done, steps * count)
+        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *kept)
+
+    with reporting(ignore):
+        records = run_blocks(work, blocks, np.dtype(float))
+    return {name: each.reshape(-1, chains, *each.shape[1:]) for name, each in records.items()}
+
+
+def _each_row(function: Callable[..., Any], *rows: Any) -> Any:
+    """`vmap`, which one row is spared, since it makes every branch and loop costlier."""
+    if len(jax.tree.leaves(rows)[0]) > 1:
+        return jax.vmap(function)(*rows)
+    return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda a: a[0], rows)))
+
+
+@kernel(static=1, loops=True)
+def _begin(
+    sampler: Sampler, seed: Array, places: Array, numbers: Array, inputs: Any, shared: Any
+) -> Any:
+    def begin(place: Array, number: Array, inputs: Any) -> Any:
+        key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), place), number)
+        first, later = jax.random.split(key)
+        return later, *sampler.begin(first, inputs, shared)
+
+    # Weak types would make the second stretch compile again.
+    return jax.tree.map(_strong, _each_row(begin, places, numbers, inputs))
+
+
+def _strong(leaf: Array) -> Array:
+    return leaf.astype(leaf.dtype) if jax.typeof(leaf).weak_type else leaf
+
+
+@kernel(static=1, loops=True)
+def _advance(
+    sampler: Sampler, start: Array, length: Array, keys: Array, state: Any, data: Any, shared: Any
+) -> Any:
+    def advance(key: Array, state: Any, data: Any) -> Any:
+        @jax.jit  # Traced once, for its shapes and for the loop.
+        def step(i: Array, state: Any) -> tuple[Any, Record]:
+            return sampler.step(jax.random.fold_in(key, start + i), state, data, shared)
+
+        def body(i: Array, carry: Any) -> Any:
+            state, record = step(i, carry[0])
+            return state, {name: carry[1][name].at[i].set(record[name]) for name in record}
+
+        shapes = step.eval_shape(length, state)[1]
+        empty = {
+            name: jnp.zeros((_STRETCH, *each.shape), each.dtype) for name, each in shapes.items()
+        }
+        return lax.fori_loop(0, length, body, (state, empty))
+
+    return jax.tree.map(_strong, _each_row(advance, keys, state, data))

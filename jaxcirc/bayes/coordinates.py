@@ -1,0 +1,160 @@
+"""Unconstrained coordinates for NUTS, in which no direction has a wall.
+
+A direction and its concentration are one point of the plane, so that there is no funnel where the
+concentration is 0 and the direction means nothing. A direction alone is a point near the unit
+circle. Each is measured from a `frame`, which is turned to where the posterior lies.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions.transforms import StickBreakingTransform
+
+from jaxcirc.distributions.domains import Direction, Domain, Params, Weight, Weights
+
+_RING_WIDTH = 0.15
+_STRETCH = 10.0  # Up to this radius a von Mises' potential is about quadratic, and seldom diverges.
+
+Shape = tuple[int, ...]
+Bounds = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Piece(ABC):
+    name: str
+    shape: Shape
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @abstractmethod
+    def constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
+        """The parameters, and the logs of the map's Jacobian."""
+
+    @abstractmethod
+    def free(self, params: Params, frame: Params) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Scalar(Piece):
+    bounds: Bounds
+    unit: str | None = None
+    """For a location in the user's units, the parameter that is its scale."""
+
+    def constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
+        (low, high), x = self.bounds, x.reshape(self.shape)
+        if low > -math.inf and high < math.inf:
+            value = low + (high - low) * jax.nn.sigmoid(x)
+            return {self.name: value}, jax.nn.log_sigmoid(x) + jax.nn.log_sigmoid(-x)
+        if low > -math.inf or high < math.inf:
+            return {self.name: low + jnp.exp(x) if low > -math.inf else high - jnp.exp(x)}, x
+        return {self.name: frame[self.name] + frame[self.unit] * x if self.unit else x}, 0 * x
+
+    def free(self, params: Params, frame: Params) -> Array:
+        (low, high), value = self.bounds, params[self.name]
+        if low == -math.inf and high == math.inf:
+            return (value - frame[self.name]) / frame[self.unit] if self.unit else value
+        room = 1e-6 * (high - low) if math.isfinite(high - low) else 1e-30
+        above, below = (jnp.log(jnp.maximum(gap, room)) for gap in (value - low, high - value))
+        return above if high == math.inf else below if low == -math.inf else above - below
+
+
+@dataclass(frozen=True)
+class Ring(Piece):
+    @property
+    def size(self) -> int:
+        return 2 * math.prod(self.shape)
+
+    def constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
+        along, across = x.reshape(2, *self.shape)
+        params, log_jacobian = self._radial(jnp.sqrt(along**2 + across**2))
+        return params | {self.name: frame[self.name] + jnp.arctan2(across, along)}, log_jacobian
+
+    def free(self, params: Params, frame: Params) -> Array:
+        turn, radius = params[self.name] - frame[self.name], self._radius(params)
+        return jnp.stack([radius * jnp.cos(turn), radius * jnp.sin(turn)])
+
+    def _radial(self, radius: Array) -> tuple[Params, Array]:
+        return {}, -((jnp.log(radius) / _RING_WIDTH) ** 2) / 2
+
+    def _radius(self, params: Params) -> Array | float:
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Plane(Ring):
+    """Near 0 the concentration is the squared radius, which keeps the density there finite."""
+
+    concentration: str
+    high: float
+
+    def _radial(self, radius: Array) -> tuple[Params, Array]:
+        if self.high == math.inf:
+            scaled = radius / _STRETCH
+            value = (_STRETCH * jnp.sinh(scaled)) ** 2
+            return {self.concentration: value}, jnp.log(jnp.sinh(2 * scaled) / radius)
+        tanh = jnp.tanh(radius)
+        log_slope = jnp.log(tanh / radius) - 2 * jnp.log(jnp.cosh(radius))
+        return {self.concentration: self.high * tanh**2}, log_slope
+
+    def _radius(self, params: Params) -> Array:
+        value = jnp.maximum(params[self.concentration], 1e-4)
+        if self.high == math.inf:
+            return _STRETCH * jnp.arcsinh(jnp.sqrt(value) / _STRETCH)
+        return jnp.arctanh(jnp.sqrt(jnp.minimum(value / self.high, 1 - 1e-12)))
+
+
+@dataclass(frozen=True)
+class Simplex(Piece):
+    rest: str | None
+    """The name of a uniform component's weight."""
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] - (self.rest is None)
+
+    def constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
+        transform = StickBreakingTransform()
+        weights = transform(x)
+        params = {self.name: weights[: self.shape[0]]} | (
+            {self.rest: weights[-1]} if self.rest else {}
+        )
+        return params, transform.log_abs_det_jacobian(x, weights)
+
+    def free(self, params: Params, frame: Params) -> Array:
+        weights = self.joined(params) + 1e-4
+        return StickBreakingTransform().inv(weights / weights.sum())
+
+    def joined(self, params: Params) -> Array:
+        return jnp.hstack([params[name] for name in (self.name, self.rest) if name])
+
+
+def pieces_for(
+    domains: Mapping[str, Domain], shapes: Mapping[str, Shape], bounds: Mapping[str, Bounds]
+) -> tuple[Piece, ...]:
+    """For the parameters in `shapes`. `bounds` are those of priors narrower than their domains."""
+    limits = {name: bounds.get(name, (domains[name].low, domains[name].high)) for name in shapes}
+    pieces: list[Piece] = []
+    paired = set()
+    for name, shape in shapes.items():
+        if isinstance(domain := domains[name], Direction):
+            other = domain.void_without
+            if other and other in shapes and limits[other][0] == 0 and other not in paired:
+                pieces.append(Plane(name, shape, other, limits[other][1]))
+                paired.add(other)
+            else:
+                pieces.append(Ring(name, shape))
+    for name, shape in shapes.items():
+        if isinstance(domain := domains[name], Weights):
+            rest = name.replace("weights", "uniform_weight")
+            pieces.append(Simplex(name, shape, rest if rest in shapes else None))
+        elif not (domain.is_direction or isinstance(domain, Weight) or name in paired):
+            unit = name.replace("loc", "scale") if name.endswith("loc") else None
+            pieces.append(Scalar(name, shape, limits[name], unit))
+    return tuple(pieces)

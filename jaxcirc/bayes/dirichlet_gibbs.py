@@ -1,0 +1,244 @@
+"""The Gibbs sampler of Ghosh, Jammalamadaka and Tiwari, with MacEachern's remixing.
+
+Clusters live in a fixed number of slots. A draw is kept as the trigonometric moments of its
+density, whose number depends on kappa and not on the sample's size.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy.special import ive
+
+from jaxcirc.bayes.chains import Record, Sampler
+from jaxcirc.distributions import von_mises
+from jaxcirc.models.dirichlet import DirichletProcessModel
+from jaxcirc.numerics.bessel import log_i0e
+from jaxcirc.numerics.elementary import sincos
+
+_ATOMS = 48
+
+
+class _State(NamedTuple):
+    slots: Array
+    """Each observation's."""
+    means: Array
+    kappa: Array
+    """An index into the grid: one, or one for each observation."""
+    mass: Array
+
+
+class _Data(NamedTuple):
+    points: Array
+    """Shape (2, n): the cosines and sines, with zeros for the padding at the end."""
+    n: Array
+
+
+@dataclass(frozen=True)
+class DirichletGibbs(Sampler):
+    model: DirichletProcessModel
+    capacity: int
+    allocations: bool
+
+    @property
+    def grid(self) -> Array:
+        return jnp.asarray(self.model.kappa)
+
+    @property
+    def base(self) -> Array:
+        """Its kappa e^(i mu), as a column."""
+        mu, kappa = self.model.base
+        return kappa * jnp.array([[math.cos(mu)], [math.sin(mu)]])
+
+    def begin(self, key: Array, theta: Array, shared: Any) -> tuple[_State, _Data]:
+        present = ~jnp.isnan(theta)
+        points = jnp.where(present[None], jnp.stack(sincos(jnp.nan_to_num(theta))[::-1]), 0)
+        n = present.sum()
+        # Chains start from different numbers of equal arcs.
+        arc_key, turn_key, kappa_key = jax.random.split(key, 3)
+        arcs = jax.random.randint(arc_key, (), 1, min(self.capacity, 12) + 1)
+        turns = (jnp.nan_to_num(theta) / math.tau + jax.random.uniform(turn_key)) % 1
+        slots = jnp.where(present, jnp.floor(turns * arcs), -1).astype(jnp.int32)
+        kappa = jax.random.randint(kappa_key, (), 0, len(self.grid))
+        kappa = kappa if self.model.shared_kappa else jnp.full(len(theta), kappa)
+        totals = _sums(points, slots, self.capacity)
+        means = jnp.arctan2(totals[1], totals[0])
+        return _State(slots, means, kappa, jnp.asarray(self.model.typical_mass(n), float)), _Data(
+            points, n
+        )
+
+    def step(self, key: Array, state: _State, data: _Data, shared: Any) -> tuple[_State, Record]:
+        keys, grid = jax.random.split(key, 6), self.grid
+        slots, counts, means, full = self._allocate(keys[0], state, data)
+        clusters, kappa, mass = jnp.sum(counts > 0), state.kappa, state.mass
+
+        if not self.model.shared_kappa:
+            cosines = (data.points * means[:, slots]).sum(0)
+            logs = jnp.outer(cosines - 1, grid) - log_i0e(grid)[None]
+            kappa = _draw(logs, jax.random.uniform(keys[1], kappa.shape))
+            pulls = _sums(data.points * grid[kappa][None], slots, self.capacity)
+        else:
+            if len(grid) > 1:
+                slots = self._move_kappa(keys[5], kappa, slots, means, data)
+                counts = _sums(jnp.ones((1, len(slots))), slots, self.capacity)[0]
+            totals = _sums(data.points, slots, self.capacity)
+            if len(grid) > 1:  # With the means summed out, which mixes far faster.
+                lengths = _length(grid[None, :, None] * totals[:, None] + self.base[:, None])
+                logs = _log_i0(lengths).sum(1) - data.n * _log_i0(grid)
+                kappa = _draw(logs, jax.random.uniform(keys[1]))
+            pulls = grid[kappa] * totals
+        angles = _draw_means(keys[2], pulls + self.base)  # The remixing.
+
+        if isinstance(self.model.mass, tuple):  # Escobar and West (1995).
+            mass = _draw_mass(keys[3], mass, clusters, data.n, *self.model.mass)
+
+        # Given the clusters, the process's weights on them are Dirichlet.
+        rates = jax.random.exponential(keys[4], (1, len(slots)))
+        rates = _sums(rates, slots, self.capacity)[0]
+        orders = jnp.arange(1.0, harmonics(self.model) + 1)
+        waves = jnp.stack(sincos(jnp.outer(orders, angles))[::-1])
+        record = {"clusters": clusters, "mass": mass, "full": full}
+        record |= {"expected": waves @ counts / data.n, "moments": waves @ rates / rates.sum()}
+        record |= {"kappa": grid[kappa]} if self.model.shared_kappa else {}
+        record |= {"allocations": slots} if self.allocations else {}
+        return _State(slots, angles, kappa, mass), record
+
+    def _move_kappa(
+        self, key: Array, kappa: Array, slots: Array, means: Array, data: _Data
+    ) -> Array:
+        """New allocations, after a Metropolis step in kappa with most of them summed out.
+
+        Given all the allocations, kappa can hardly move. In a random order, each cluster keeps only
+        its first member. Given Dirichlet weights, the others choose among the earlier clusters.
+        """
+        place_key, step_key = jax.random.split(key)
+        order, rates, u = 1 - jax.random.uniform(place_key, (3, len(slots)))
+        size, side, level = jax.random.uniform(step_key, (3,))
+        weights = _sums(-jnp.log(rates)[None], slots, self.capacity)[0]
+        opened = jax.ops.segment_min(order, slots, self.capacity)
+        first = (opened[slots] == order)[:, None]
+        allowed = jnp.where(first, opened[None] == order[:, None], opened[None] < order[:, None])
+        drops, present = data.points.T @ means - 1, slots >= 0
+
+        def odds(index: Array) -> tuple[Array, Array]:
+            each = jnp.where(allowed, weights[None] * jnp.exp(self.grid[index] * drops) + 1e-300, 0)
+            logs = jnp.where(present, jnp.log(each.sum(1)), 0)
+            return each, logs.sum() - data.n * log_i0e(self.grid[index])
+
+        count = len(self.grid)
+        other = (kappa + jnp.where(side < 0.5, 1, -1) * (count**size**2).astype(int)) % count
+        (held, before), (moved, after) = odds(kappa), odds(other)
+        totals = jnp.cumsum(jnp.where(jnp.log(level) < after - before, moved, held), axis=1)
+        drawn = jnp.sum(totals[:, :-1] < (u * totals[:, -1])[:, None], axis=1, dtype=jnp.int32)
+        return jnp.where(present, drawn, -1)
+
+    def _allocate(self, key: Array, state: _State, data: _Data) -> tuple[Array, ...]:
+        """Let each observation in turn join a cluster, or open one."""
+        mean_key, pick_key = jax.random.split(key)
+        kappa = jnp.broadcast_to(self.grid[state.kappa], state.slots.shape)
+        pulls = kappa[None] * data.points
+        lengths = _length(pulls + self.base)
+        opening = state.mass * jnp.exp(_log_i0(lengths) - _log_i0(_length(self.base)) - kappa)
+        fresh = jnp.stack(sincos(_draw_means(mean_key, pulls + self.base))[::-1])
+        u = 1 - jax.random.uniform(pick_key, kappa.shape)
+        table = jnp.stack([*pulls, kappa, opening, *fresh, u], axis=1)
+        places = jnp.arange(self.capacity, dtype=jnp.int32)
+
+        def place(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            slots, counts, cos, sin, full = carry
+            x, y, kappa, opening, fresh_cos, fresh_sin, u = table[i]
+            counts = counts - (places == slots[i])
+            empty = counts == 0
+            spare = empty.sum()
+            odds = jnp.where(empty, opening / spare, counts * jnp.exp(x * cos + y * sin - kappa))
+            totals = jnp.cumsum(odds + 1e-300)
+            slot = jnp.sum(totals[:-1] < u * totals[-1], dtype=jnp.int32)
+            chosen = places == slot
+            cos, sin = (
+                jnp.where(chosen & empty, *pair) for pair in ((fresh_cos, cos), (fresh_sin, sin))
+            )
+            return slots.at[i].set(slot), counts + chosen, cos, sin, full | (spare == 0)
+
+        counts = _sums(jnp.ones_like(kappa)[None], state.slots, self.capacity)[0]
+        start = state.slots, counts, *sincos(state.means)[::-1], jnp.asarray(False)
+        slots, counts, cos, sin, full = lax.fori_loop(0, data.n, place, start)
+        return slots, counts, jnp.stack([cos, sin]), full
+
+
+def harmonics(model: DirichletProcessModel) -> int:
+    """Beyond so many, the sharpest kernel's moments are under 1e-13."""
+    return int(7.8 * math.sqrt(max(model.kappa))) + 8
+
+
+def finish_densities(
+    model: DirichletProcessModel, records: dict[str, np.ndarray], n: np.ndarray, seed: int
+) -> dict[str, np.ndarray]:
+    """From the clusters' moments to those of densities: each draw's, and their expectation.
+
+    `expected` is the mean of the paper's equation 14. `moments` is a draw of the random density,
+    so that its spread is that of a credible band. Its part beyond the clusters is 48 atoms by
+    stick breaking, and the base distribution for what they leave.
+    """
+    orders, (mu, concentration) = np.arange(1, harmonics(model) + 1), model.base
+    kernels = ive(orders, np.array(model.kappa)[:, None]) / ive(0, np.array(model.kappa)[:, None])
+    base = ive(orders, concentration) / ive(0, concentration) * np.exp(1j * orders * mu)
+    expected, moments = np.empty_like(records["expected"][:, 0, 0]), records["moments"]
+    for place, size in enumerate(n):
+        rng, mass = np.random.default_rng([seed, place]), records["mass"][place][..., None]
+        kernel = kernels.mean(0)
+        if model.shared_kappa:
+            kernel = kernels[(records["kappa"][place][..., None] == model.kappa).argmax(-1)]
+        share, own = mass / (mass + max(size, 1)), records["expected"][place]
+        mean = (kernel * (share * base + (1 - share) * _complex(own))).mean((0, 1))
+        expected[place] = mean.real, mean.imag
+
+        left = np.exp(-np.cumsum(rng.exponential(size=(*mass.shape[:2], _ATOMS)), -1) / mass)
+        atoms = np.exp(1j * rng.vonmises(mu, concentration, left.shape))
+        terms, rest = -np.diff(left, prepend=1) + 0j, left[..., -1:] * base
+        for p in range(len(orders)):
+            terms *= atoms
+            rest[..., p] += terms.sum(-1)
+        share = rng.beta(mass, max(size, 1))
+        drawn = kernel * (share * rest + (1 - share) * _complex(moments[place]))
+        moments[place] = np.stack([drawn.real, drawn.imag], axis=-2)
+    return {"expected": expected, "moments": moments}
+
+
+def _complex(parts: np.ndarray) -> np.ndarray:
+    return parts[..., 0, :] + 1j * parts[..., 1, :]
+
+
+def _sums(values: Array, slots: Array, capacity: int) -> Array:
+    """Each row's sum in each slot. Padding is in slot -1, and is dropped."""
+    return jax.vmap(lambda row: jax.ops.segment_sum(row, slots, capacity))(values)
+
+
+def _length(points: Array) -> Array:
+    return jnp.sqrt(points[0] ** 2 + points[1] ** 2)
+
+
+def _log_i0(x: Array) -> Array:
+    return log_i0e(x) + x
+
+
+def _draw_means(key: Array, pulls: Array) -> Array:
+    return von_mises.sample(key, jnp.arctan2(pulls[1], pulls[0]), _length(pulls))
+
+
+def _draw(logs: Array, u: Array) -> Array:
+    totals = jnp.cumsum(jnp.exp(logs - logs.max(-1, keepdims=True)), axis=-1)
+    return jnp.sum(totals[..., :-1] <= u[..., None] * totals[..., -1:], axis=-1)
+
+
+def _draw_mass(
+    key: Array, mass: Array, clusters: Array, n: Array, shape: float, rate: float
+) -> Array:
+    beta_key, pick_key, gamma_key = jax.random.split(key, 3)
+    rate_now = rate - jnp.log(jax.random.beta(beta_key, mass + 1, jnp.maximum(n, 1)))
+    odds = (shape + clusters - 1) / (n * rate_now)
+    lower = jax.random.uniform(pick_key) * (1 + odds) > odds
+    return jnp.maximum(jax.random.gamma(gamma_key, shape + clusters - lower) / rate_now, 1e-300)

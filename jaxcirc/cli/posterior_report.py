@@ -1,0 +1,93 @@
+"""What `jaxcirc posterior` prints."""
+
+import math
+
+import numpy as np
+
+from jaxcirc.bayes.result import Posterior
+from jaxcirc.cli.printing import render_table
+from jaxcirc.fitting.tables import format_number
+from jaxcirc.io.records import Record
+
+
+def records(
+    posteriors: list[Posterior], groups: list[dict[str, str]], angles: list[float]
+) -> list[Record]:
+    """A record for each group and model, each group's best first."""
+    found = []
+    for i, group in enumerate(groups):
+        own = [_record(each, i, angles) for each in posteriors]
+        own.sort(key=lambda record: np.nan_to_num(record["dic3"], nan=math.inf))
+        found += [
+            {"group": group or None} | each | {"delta": each["dic3"] - own[0]["dic3"]}
+            for each in own
+        ]
+    return found
+
+
+def _record(posterior: Posterior, i: int, angles: list[float]) -> Record:
+    figures = ("n", "n_missing", "dic3", "waic", "divergences", "status")
+    record = {"model": posterior.model} | {name: getattr(posterior, name)[i] for name in figures}
+    one = posterior[i]
+    record["summary"] = one.summary().to_dict("index")
+    if angles:
+        columns = angles, one.predictive(angles), *one.predictive_band(angles)
+        names = "angle", "density", "low", "high"
+        record["predictive"] = [
+            dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)
+        ]
+    return record
+
+
+def rows(found: list[Record]) -> list[Record]:
+    """One for each parameter, and one for the density at each angle."""
+    flat = []
+    for record in found:
+        head = {key: value for key, value in record.items() if key not in ("summary", "predictive")}
+        flat += [head | {"parameter": name} | each for name, each in record["summary"].items()]
+        for point in record.get("predictive", ()):
+            name = f"density({point['angle']:.10g})"
+            flat.append(
+                head
+                | {
+                    "parameter": name,
+                    "mean": point["density"],
+                    "low": point["low"],
+                    "high": point["high"],
+                }
+            )
+    return flat
+
+
+def table(found: list[Record], posteriors: list[Posterior]) -> str:
+    by = list(found[0]["group"] or {})
+
+    def render(records: list[Record], texts: list[str], forms: dict[str, str]) -> str:
+        cells = [
+            [*(each["group"] or {}).values(), *(each[key] for key in texts)]
+            + [cell(each, key, form) for key, form in forms.items()]
+            for each in records
+        ]
+        start = len(by) + len(texts)
+        return render_table([*by, *texts, *forms], cells, range(start, start + len(forms)))
+
+    def cell(record: Record, key: str, form: str) -> str:
+        value = record.get(key, math.nan)
+        if math.isnan(value):
+            return ""
+        if key == "mean" and record["parameter"].rstrip("_0123456789") in directions:
+            return format_number(value, 4, units.cycle)
+        return format(value, form)
+
+    units = posteriors[0]._samples.units
+    directions = {
+        k for each in posteriors for k, d in each._model.domains.items() if d.is_direction
+    }
+    estimates = dict.fromkeys(("mean", "sd", "low", "high"), ".4g") | {"r_hat": ".3f", "ess": ".0f"}
+    criteria = {"n": ".10g"} | dict.fromkeys(("dic3", "delta", "waic"), ".2f")
+    return (
+        render(rows(found), ["model", "parameter"], estimates)
+        + "\n"
+        + render(found, ["model", "status"], criteria)
+        + f"\nDirections are in {units.label}; densities are per radian. Intervals hold 95%.\n"
+    )

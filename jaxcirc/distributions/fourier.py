@@ -1,0 +1,45 @@
+"""A density given by its trigonometric moments, as a Dirichlet process's draws are."""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+from numpyro.distributions import constraints
+
+from jaxcirc.angles.wrapping import TAU, wrap, wrap_for_cdf
+from jaxcirc.distributions import common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.composite import Composite
+from jaxcirc.numerics.arrays import epsilon
+from jaxcirc.numerics.elementary import sincos
+
+
+class FourierSeries(Composite):
+    """`moments` has shape (2, orders): E cos(p theta) and E sin(p theta), for p from 1 up."""
+
+    arg_constraints: ClassVar = {"moments": constraints.real_matrix}
+
+    def __init__(self, moments: Array) -> None:
+        self.moments = moments
+        super().__init__((), validate_args=False)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        cos, sin = self._waves(value)
+        height = 1 + 2 * (cos @ self.moments[0] + sin @ self.moments[1])
+        return jnp.log(jnp.maximum(height, epsilon(height)) / TAU)
+
+    def cdf(self, value: ArrayLike) -> Array:
+        theta = wrap_for_cdf(jnp.asarray(value, self.moments.dtype))
+        (cos, sin), orders = self._waves(theta), np.arange(1, self.moments.shape[1] + 1)
+        ripple = sin @ (self.moments[0] / orders) + (1 - cos) @ (self.moments[1] / orders)
+        return common.pin_ends((theta + 2 * ripple) / TAU, theta)
+
+    def sample(self, key: jax.Array, sample_shape: Shape = ()) -> Array:
+        return wrap(self.icdf(common.open_uniform(key, sample_shape, self.moments[0, 0])))
+
+    def _waves(self, value: ArrayLike) -> tuple[Array, Array]:
+        orders = lax.iota(self.moments.dtype, self.moments.shape[1]) + 1
+        return sincos(jnp.tensordot(jnp.asarray(value, orders.dtype), orders, 0))[::-1]
