@@ -56,7 +56,7 @@ def run_chains(
     """Each record, with shape (samples, chains, draws, ...). `load` reads a block of samples."""
     draws, warmup, chains, seed = settings
     count, steps = len(lengths) * chains, warmup + draws
-    rows = sampler.lanes if count >= 4 * sampler.lanes else 1
+    rows = sampler.lanes if count >= 2 * sampler.lanes else 1
     widths = np.repeat([padded_length(length) for length in lengths.tolist()], chains)
     blocks = [
         Block(members[i : i + rows], rows, int(width))

@@ -27,6 +27,7 @@ class _State(NamedTuple):
     slots: Array
     """Each observation's."""
     means: Array
+    """Shape (2, slots): their cosines and sines."""
     kappa: Array
     """An index into the grid: one, or one for each observation."""
     mass: Array
@@ -43,6 +44,8 @@ class DirichletGibbs(Sampler):
     model: DirichletProcessModel
     capacity: int
     allocations: bool
+
+    lanes = 2
 
     @property
     def grid(self) -> Array:
@@ -66,7 +69,7 @@ class DirichletGibbs(Sampler):
         kappa = jax.random.randint(kappa_key, (), 0, len(self.grid))
         kappa = kappa if self.model.shared_kappa else jnp.full(len(theta), kappa)
         totals = _sums(points, slots, self.capacity)
-        means = jnp.arctan2(totals[1], totals[0])
+        means = _unit(totals)
         return _State(slots, means, kappa, jnp.asarray(self.model.typical_mass(n), float)), _Data(
             points, n
         )
@@ -91,7 +94,7 @@ class DirichletGibbs(Sampler):
                 logs = _log_i0(lengths).sum(1) - data.n * _log_i0(grid)
                 kappa = _draw(logs, jax.random.uniform(keys[1]))
             pulls = grid[kappa] * totals
-        angles = _draw_means(keys[2], pulls + self.base)  # The remixing.
+        means = _draw_means(keys[2], pulls + self.base)  # The remixing.
 
         if isinstance(self.model.mass, tuple):  # Escobar and West (1995).
             mass = _draw_mass(keys[3], mass, clusters, data.n, *self.model.mass)
@@ -100,12 +103,12 @@ class DirichletGibbs(Sampler):
         rates = jax.random.exponential(keys[4], (1, len(slots)))
         rates = _sums(rates, slots, self.capacity)[0]
         orders = jnp.arange(1.0, harmonics(self.model) + 1)
-        waves = jnp.stack(sincos(jnp.outer(orders, angles))[::-1])
+        waves = jnp.stack(sincos(jnp.outer(orders, jnp.arctan2(means[1], means[0])))[::-1])
         record = {"clusters": clusters, "mass": mass, "full": full}
         record |= {"expected": waves @ counts / data.n, "moments": waves @ rates / rates.sum()}
         record |= {"kappa": grid[kappa]} if self.model.shared_kappa else {}
         record |= {"allocations": slots} if self.allocations else {}
-        return _State(slots, angles, kappa, mass), record
+        return _State(slots, means, kappa, mass), record
 
     def _move_kappa(
         self, key: Array, kappa: Array, slots: Array, means: Array, data: _Data
@@ -143,30 +146,30 @@ class DirichletGibbs(Sampler):
         pulls = kappa[None] * data.points
         lengths = _length(pulls + self.base)
         opening = state.mass * jnp.exp(_log_i0(lengths) - _log_i0(_length(self.base)) - kappa)
-        fresh = jnp.stack(sincos(_draw_means(mean_key, pulls + self.base))[::-1])
+        fresh = _draw_means(mean_key, pulls + self.base)
         u = 1 - jax.random.uniform(pick_key, kappa.shape)
-        table = jnp.stack([*pulls, kappa, opening, *fresh, u], axis=1)
-        places = jnp.arange(self.capacity, dtype=jnp.int32)
+        table = jnp.stack([*pulls, kappa, opening, *fresh, u, state.slots], axis=1)
+        places, rows = np.arange(self.capacity), np.arange(3)[:, None]
 
-        def place(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-            slots, counts, cos, sin, full = carry
-            x, y, kappa, opening, fresh_cos, fresh_sin, u = table[i]
-            counts = counts - (places == slots[i])
-            empty = counts == 0
-            spare = empty.sum()
-            odds = jnp.where(empty, opening / spare, counts * jnp.exp(x * cos + y * sin - kappa))
-            totals = jnp.cumsum(odds + 1e-300)
-            slot = jnp.sum(totals[:-1] < u * totals[-1], dtype=jnp.int32)
-            chosen = places == slot
-            cos, sin = (
-                jnp.where(chosen & empty, *pair) for pair in ((fresh_cos, cos), (fresh_sin, sin))
+        # On a CPU each operation's overhead outweighs its work, so there are as few as can be.
+        def place(clusters: Array, row: Array) -> tuple[Array, Array]:
+            x, y, kappa, opening, fresh_cos, fresh_sin, u, old = row
+            counts, cos, sin = clusters
+            counts = counts - (places == old)
+            odds = counts * jnp.exp(x * cos + y * sin - kappa)
+            joined, vacant = _running_sums(jnp.where(rows[:2] == 0, odds[None], counts[None] == 0))
+            # The empty slots share the odds of opening a cluster.
+            totals = joined + vacant * ((opening + 1e-300) / jnp.maximum(vacant[-1], 1))
+            slot = jnp.where(old < 0, -1, jnp.sum(totals[:-1] < u * totals[-1]))
+            chosen, fresh = (places == slot)[None], jnp.where(rows == 1, fresh_cos, fresh_sin)
+            means = jnp.where(chosen & (counts[None] == 0), fresh, clusters)
+            return jnp.where(rows == 0, counts[None] + chosen, means), slot + 0.5 * (
+                vacant[-1] == 0
             )
-            return slots.at[i].set(slot), counts + chosen, cos, sin, full | (spare == 0)
 
-        counts = _sums(jnp.ones_like(kappa)[None], state.slots, self.capacity)[0]
-        start = state.slots, counts, *sincos(state.means)[::-1], jnp.asarray(False)
-        slots, counts, cos, sin, full = lax.fori_loop(0, data.n, place, start)
-        return slots, counts, jnp.stack([cos, sin]), full
+        counts = _sums(jnp.ones_like(kappa)[None], state.slots, self.capacity)
+        clusters, marks = lax.scan(place, jnp.concatenate([counts, state.means]), table)
+        return jnp.floor(marks).astype(jnp.int32), clusters[0], clusters[1:], (marks % 1 > 0).any()
 
 
 def harmonics(model: DirichletProcessModel) -> int:
@@ -180,8 +183,8 @@ def finish_densities(
     """From the clusters' moments to those of densities: each draw's, and their expectation.
 
     `expected` is the mean of the paper's equation 14. `moments` is a draw of the random density,
-    so that its spread is that of a credible band. Its part beyond the clusters is 48 atoms by
-    stick breaking, and the base distribution for what they leave.
+    so that its spread is that of a credible band. Its part beyond the clusters is up to 48 atoms
+    by stick breaking, and the base distribution for what they leave.
     """
     orders, (mu, concentration) = np.arange(1, harmonics(model) + 1), model.base
     kernels = ive(orders, np.array(model.kappa)[:, None]) / ive(0, np.array(model.kappa)[:, None])
@@ -196,7 +199,8 @@ def finish_densities(
         mean = (kernel * (share * base + (1 - share) * _complex(own))).mean((0, 1))
         expected[place] = mean.real, mean.imag
 
-        left = np.exp(-np.cumsum(rng.exponential(size=(*mass.shape[:2], _ATOMS)), -1) / mass)
+        sticks = rng.exponential(size=(*mass.shape[:2], min(int(4 * mass.max()) + 4, _ATOMS)))
+        left = np.exp(-np.cumsum(sticks, -1) / mass)
         atoms = np.exp(1j * rng.vonmises(mu, concentration, left.shape))
         terms, rest = -np.diff(left, prepend=1) + 0j, left[..., -1:] * base
         for p in range(len(orders)):
@@ -214,7 +218,17 @@ def _complex(parts: np.ndarray) -> np.ndarray:
 
 def _sums(values: Array, slots: Array, capacity: int) -> Array:
     """Each row's sum in each slot. Padding is in slot -1, and is dropped."""
-    return jax.vmap(lambda row: jax.ops.segment_sum(row, slots, capacity))(values)
+    return values @ (slots[:, None] == np.arange(capacity)[None]).astype(values.dtype)
+
+
+def _running_sums(rows: Array) -> Array:
+    size = rows.shape[1]
+    return rows @ np.tri(size).T if size <= 64 else jnp.cumsum(rows, axis=1)
+
+
+def _unit(points: Array) -> Array:
+    length = _length(points)[None]
+    return jnp.where(length > 0, points / length, np.eye(2, 1))
 
 
 def _length(points: Array) -> Array:
@@ -226,7 +240,8 @@ def _log_i0(x: Array) -> Array:
 
 
 def _draw_means(key: Array, pulls: Array) -> Array:
-    return von_mises.sample(key, jnp.arctan2(pulls[1], pulls[0]), _length(pulls))
+    (x, y), (cos, sin) = _unit(pulls), von_mises.draw_few(key, _length(pulls))
+    return jnp.stack([x * cos - y * sin, x * sin + y * cos])
 
 
 def _draw(logs: Array, u: Array) -> Array:

@@ -55,24 +55,44 @@ def sample(key: Array, mu: ArrayLike, kappa: ArrayLike, shape: Shape | None = No
     return common.rotate_draws(_draw_about_zero(key, kappa), mu)
 
 
+def draw_few(key: Array, kappa: Array) -> tuple[Array, Array]:
+    """The cosines and sines of draws about 0, for a short vector of kappas.
+
+    For so few, a round of random numbers costs more than their use, so each makes several tries.
+    """
+
+    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        count, draws, accepted = state
+        u = jax.random.uniform(jax.random.fold_in(key, count), (2, 5, len(kappa)), kappa.dtype)
+        for tangent, rejected in zip(*_propose(kappa[None], u[0], u[1]), strict=True):
+            draws, accepted = jnp.where(accepted, draws, tangent), accepted | ~rejected
+        return count + 1, draws, accepted
+
+    start = jnp.asarray(0), jnp.zeros_like(kappa), jnp.zeros(kappa.shape, bool)
+    tangent = lax.while_loop(lambda state: ~state[2].all(), step, start)[1]
+    return (1 - tangent**2) / (1 + tangent**2), 2 * tangent / (1 + tangent**2)
+
+
+def _propose(kappa: Array, u: Array, v: Array) -> tuple[Array, Array]:
+    """A try of Best and Fisher's (1979) sampler, in half angles so that nothing cancels."""
+    offset = (1 + 1 / (jnp.hypot(1, 2 * kappa) + 2 * kappa)) / 2
+    sin, cos = sincos(math.pi * (u - 0.5))
+    tangent = jnp.sqrt(offset / (offset + 2 * kappa)) * sin / cos
+    c = offset + 2 * kappa * tangent**2 / (1 + tangent**2)
+    # Written as a rejection, so that a NaN ends the loop.
+    return tangent, v > jnp.abs(c) * jnp.exp(1 - c)
+
+
 @jax.custom_jvp
 def _draw_about_zero(key: Array, kappa: Array) -> Array:
-    """Best and Fisher's (1979) rejection sampler, in half angles so that nothing cancels."""
-    offset = (1 + 1 / (jnp.hypot(1, 2 * kappa) + 2 * kappa)) / 2
-    scale = jnp.sqrt(offset / (offset + 2 * kappa))
-
-    def propose(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         key, draws, accepted = state
-        key, angle_key, test_key = jax.random.split(key, 3)
-        sin, cos = sincos(math.pi * (common.open_uniform(angle_key, None, kappa) - 0.5))
-        tangent = scale * sin / cos
-        c = offset + 2 * kappa * tangent**2 / (1 + tangent**2)
-        # Written as a rejection, so that a NaN ends the loop.
-        rejected = common.open_uniform(test_key, None, kappa) > jnp.abs(c) * jnp.exp(1 - c)
+        key, *keys = jax.random.split(key, 3)
+        tangent, rejected = _propose(kappa, *(common.open_uniform(k, None, kappa) for k in keys))
         return key, jnp.where(accepted, draws, tangent), accepted | ~rejected
 
     start = key, jnp.zeros_like(kappa), jnp.zeros(kappa.shape, bool)
-    return 2 * jnp.arctan(lax.while_loop(lambda state: ~state[2].all(), propose, start)[1])
+    return 2 * jnp.arctan(lax.while_loop(lambda state: ~state[2].all(), step, start)[1])
 
 
 @_draw_about_zero.defjvp
