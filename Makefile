@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench experiments clean
 
 demo: $(VENV)/.core
 	$(BIN)/jaxcirc describe milwaukee --column morning --units radians
@@ -21,10 +21,19 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/mixtures.py
 	$(BIN)/python experiments/benchmarks/circulas.py
 	$(BIN)/python experiments/benchmarks/posteriors.py
+	$(BIN)/python experiments/benchmarks/studies.py
 	$(BIN)/python experiments/benchmarks/memory.py
 
+# TIMES names a file of Chicago's crimes, for the two papers that use them.
+experiments: $(VENV)/.core
+	$(BIN)/python -m experiments.exponentiated_cardioid
+	$(BIN)/python -m experiments.circula
+	$(BIN)/python -m experiments.ssb $(if $(TIMES),--times $(TIMES))
+	$(BIN)/python -m experiments.bernstein $(if $(TIMES),--times $(TIMES))
+	$(BIN)/python -m experiments.dirichlet_process
+
 clean:
-	rm -rf $(VENV) .hypothesis .mypy_cache .pytest_cache .ruff_cache milwaukee.png
+	rm -rf $(VENV) .hypothesis .mypy_cache .pytest_cache .ruff_cache milwaukee.png build
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from jaxcirc.fitting.result import Fit
     from jaxcirc.io.archive import load
     from jaxcirc.statistics.summary import describe
+    from jaxcirc.studies.api import study
+    from jaxcirc.studies.result import Study
 
 __version__ = "0.1.0"
 
@@ -50,6 +52,8 @@ _HOMES = {
     "likelihood_ratio_test": "fitting.likelihood_ratio",
     "Fit": "fitting.result",
     "load": "io.archive",
+    "study": "studies.api",
+    "Study": "studies.result",
     "describe": "statistics.summary",
 }
 __all__ = [
@@ -67,6 +71,7 @@ __all__ = [
     "Posterior",
     "ShiftedScaledBeta",
     "Status",
+    "Study",
     "VonMises",
     "WrappedCauchy",
     "WrappedNormal",
@@ -82,6 +87,7 @@ __all__ = [
     "models",
     "posterior",
     "statistics",
+    "study",
 ]
 
 

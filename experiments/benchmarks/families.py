@@ -11,30 +11,13 @@ from collections.abc import Callable
 import jax
 import numpy as np
 from harness import Row, report, time_ours, timed
+from peers import ec_loglik
 from pycircstat2.distributions import cardioid, wrapcauchy
-from scipy import optimize, stats
+from scipy import stats
 
 import jaxcirc as jc
 
 SIZE = 100
-
-
-def ec_profile_loss(params: np.ndarray, theta: np.ndarray) -> float:
-    rho, mu = params
-    cdf = theta / math.tau + rho / math.pi * (np.sin(theta - mu) + math.sin(mu))
-    log_cdf = np.log(np.maximum(cdf, 1e-300)).sum()
-    log_density = np.log(np.maximum(1 + 2 * rho * np.cos(theta - mu), 1e-300) / math.tau).sum()
-    beta = -len(theta) / log_cdf
-    return -(len(theta) * math.log(beta) + (beta - 1) * log_cdf + log_density)
-
-
-def scipy_ec(theta: np.ndarray) -> float:
-    starts = [(0.25, (k + 0.5) * math.pi / 2) for k in range(4)]
-    bounds = [(0, 0.5), (None, None)]
-    return -min(
-        optimize.minimize(ec_profile_loss, x, (theta,), "L-BFGS-B", bounds=bounds).fun
-        for x in starts
-    )
 
 
 def von_mises_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -73,7 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-samples", type=int)
     limit = parser.parse_args().peer_samples
-    ec = "SciPy L-BFGS-B", scipy_ec, lambda loglik, _: loglik, "200x, 6x"
+    ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "200x, 6x"
     von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
     cases = [
         (jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000, *ec),

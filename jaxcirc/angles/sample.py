@@ -71,6 +71,13 @@ class Sample(NamedTuple):
         variance = jnp.where(scatter < (noise / 4) ** 2, 0, scatter / (1 + length))
         return Resultant(self.anchor + jnp.arctan2(mean_rise, x), length, variance)
 
+    def mid_shares(self, keys: Array) -> Array:
+        """The mean of the two `cumulative_shares`, in half the time."""
+        if len(keys) > _PAIRWISE_UP_TO:
+            return jnp.add(*self.cumulative_shares(keys)) / 2
+        keys = lax.stop_gradient(keys)
+        return (self.shares.sum() + self.mean(jnp.sign(keys[:, None] - keys[None]))) / 2
+
     def cumulative_shares(self, keys: Array) -> tuple[Array, Array]:
         """For each key, the share of the sample below it, and the share up to and with it."""
         keys = lax.stop_gradient(keys)

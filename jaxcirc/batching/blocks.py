@@ -1,15 +1,15 @@
 """Cut a batch into blocks of a few standard shapes, and run them on all cores."""
 
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxcirc.batching.compiling import on_host
 from jaxcirc.batching.progress import current_reporter
+from jaxcirc.batching.workers import Job, in_order, run_job
 
 _SMALL_BLOCK = 32
 
@@ -31,16 +31,14 @@ class Block(NamedTuple):
         return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
-def plan_blocks(lengths: np.ndarray, one_by_one: bool = False) -> list[Block]:
+def plan_blocks(lengths: np.ndarray, one_by_one: bool = False, devices: int = 1) -> list[Block]:
     """Group samples by padded length. Each new shape costs a compilation, so there are few."""
     elements = 2**16 if jax.default_backend() == "cpu" else 2**24
     longest = int(lengths.max())
     if one_by_one:
         padded, elements = _round_up(lengths, [128, 256, *(2**k for k in range(10, 40))]), 0
     elif lengths.min() == longest and len(lengths) * longest >= elements:
-        # A big, even batch repays a close fit: four sizes to each doubling.
-        grain = 1 << max(longest.bit_length() - 3, 2)
-        padded = np.full(len(lengths), -(-longest // grain) * grain)
+        padded = np.full(len(lengths), close_length(longest))  # A big, even batch repays it.
     else:
         padded = _round_up(lengths, [32, 128, 512, 2048, *(2**k for k in range(13, 40))])
     # In a small batch, a second compilation would cost more than the padding does.
@@ -53,8 +51,17 @@ def plan_blocks(lengths: np.ndarray, one_by_one: bool = False) -> list[Block]:
         rows = min(1 << max((elements // length).bit_length() - 1, 0), 2048)
         if len(members) <= rows // 4 or len(members) <= _SMALL_BLOCK:
             rows = 1 if len(members) == 1 else min(rows, _SMALL_BLOCK)
+        if devices > 1 and len(members) >= devices:  # Each device gets as many as one would.
+            share = -(-len(members) // devices)
+            rows = devices * min(rows, 1 << (share - 1).bit_length())
         blocks += [Block(members[i : i + rows], rows, length) for i in range(0, len(members), rows)]
     return blocks
+
+
+def close_length(length: int) -> int:
+    """A padded length, of which there are four to each doubling."""
+    grain = 1 << max(length.bit_length() - 3, 2)
+    return -(-length // grain) * grain
 
 
 def _round_up(lengths: np.ndarray, sizes: list[int]) -> np.ndarray:
@@ -63,16 +70,21 @@ def _round_up(lengths: np.ndarray, sizes: list[int]) -> np.ndarray:
 
 def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype) -> Any:
     """Gather work(block), a pytree with a row for each member, into NumPy arrays for the batch."""
-    total, done = sum(len(block.members) for block in blocks), 0
-    report = current_reporter()
+    return run_jobs(lambda block: partial(work, block), blocks, dtype)
 
-    def run(block: Block) -> Any:
-        with jax.enable_x64(dtype == np.float64), on_host():  # Both belong to one thread.
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(block.members)], work(block))
 
+def run_jobs(
+    make_job: Callable[[Block], Job], blocks: list[Block], dtype: np.dtype, executor: Any = None
+) -> Any:
+    """`run_blocks`, with each block's work as a job that an executor's worker can take."""
+    total, done, report = sum(len(block.members) for block in blocks), 0, current_reporter()
     report(0, total)
+    results: Iterable[tuple[Block, Any]] = in_order(make_job, blocks, dtype, executor)
+    if len(blocks) == 1 and executor is None:
+        results = [(blocks[0], run_job(make_job(blocks[0]), dtype))]
     gathered = None
-    for block, result in _in_parallel(run, blocks):
+    for block, padded in results:
+        result = jax.tree.map(itemgetter(np.s_[: len(block.members)]), padded)
         gathered = result if len(blocks) == 1 else _place(gathered, result, block.members, total)
         done += len(block.members)
         report(done, total)
@@ -97,16 +109,3 @@ def _place(gathered: Any, result: Any, members: np.ndarray, total: int) -> Any:
 def _widen(rows: np.ndarray, width: int) -> np.ndarray:
     pads = [(0, 0)] * (rows.ndim - 1) + [(0, width - rows.shape[-1])]
     return np.pad(rows, pads, constant_values=np.nan if rows.dtype.kind == "f" else -1)
-
-
-def _in_parallel(run: Callable[[Block], Any], blocks: list[Block]) -> Iterator[tuple[Block, Any]]:
-    if len(blocks) == 1:
-        yield blocks[0], run(blocks[0])
-        return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # A second thread for each core keeps it busy while the first is in Python.
-    pool = ThreadPoolExecutor(2 * (cores or 1))
-    try:
-        yield from zip(blocks, pool.map(run, blocks), strict=True)
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -23,7 +23,7 @@ from jaxcirc.bayes.chains import Record, Sampler
 from jaxcirc.distributions.common import turn_fractions
 from jaxcirc.fitting.mixtures.common import blend
 from jaxcirc.numerics.arrays import once, select, tiny
-from jaxcirc.numerics.elementary import log_positive
+from jaxcirc.numerics.elementary import exp, log_positive
 
 _COPIES = 8
 _HOTTEST_GAIN = 8.0  # In the hottest copy, the data favour the fit over the uniform by this much.
@@ -143,7 +143,7 @@ class BetaGibbs(Sampler):
         log_x, log_rest = _logs(theta[None] - origin[:, None])
         constant = self._log_normalisers[_place(alpha), _place(beta)]
         logs = (alpha - 1)[:, None] * log_x + (beta - 1)[:, None] * log_rest + constant[:, None]
-        return jnp.exp(logs)
+        return exp(logs)
 
     def _scored(
         self, origin: Array, alpha: Array, beta: Array, weights: Array, sample: Sample

@@ -18,7 +18,7 @@ from jaxcirc.bayes.chains import Record, Sampler
 from jaxcirc.distributions import von_mises
 from jaxcirc.models.dirichlet import DirichletProcessModel
 from jaxcirc.numerics.bessel import log_i0e
-from jaxcirc.numerics.elementary import sincos
+from jaxcirc.numerics.elementary import exp, sincos
 
 _ATOMS = 48
 
@@ -128,7 +128,7 @@ class DirichletGibbs(Sampler):
         drops, present = data.points.T @ means - 1, slots >= 0
 
         def odds(index: Array) -> tuple[Array, Array]:
-            each = jnp.where(allowed, weights[None] * jnp.exp(self.grid[index] * drops) + 1e-300, 0)
+            each = jnp.where(allowed, weights[None] * exp(self.grid[index] * drops) + 1e-300, 0)
             logs = jnp.where(present, jnp.log(each.sum(1)), 0)
             return each, logs.sum() - data.n * log_i0e(self.grid[index])
 
@@ -156,8 +156,10 @@ class DirichletGibbs(Sampler):
             x, y, kappa, opening, fresh_cos, fresh_sin, u, old = row
             counts, cos, sin = clusters
             counts = counts - (places == old)
-            odds = counts * jnp.exp(x * cos + y * sin - kappa)
-            joined, vacant = _running_sums(jnp.where(rows[:2] == 0, odds[None], counts[None] == 0))
+            odds = counts * exp(x * cos + y * sin - kappa)
+            joined, vacant = jnp.cumsum(
+                jnp.where(rows[:2] == 0, odds[None], counts[None] == 0), axis=1
+            )
             # The empty slots share the odds of opening a cluster.
             totals = joined + vacant * ((opening + 1e-300) / jnp.maximum(vacant[-1], 1))
             slot = jnp.where(old < 0, -1, jnp.sum(totals[:-1] < u * totals[-1]))
@@ -219,11 +221,6 @@ def _complex(parts: np.ndarray) -> np.ndarray:
 def _sums(values: Array, slots: Array, capacity: int) -> Array:
     """Each row's sum in each slot. Padding is in slot -1, and is dropped."""
     return values @ (slots[:, None] == np.arange(capacity)[None]).astype(values.dtype)
-
-
-def _running_sums(rows: Array) -> Array:
-    size = rows.shape[1]
-    return rows @ np.tri(size).T if size <= 64 else jnp.cumsum(rows, axis=1)
 
 
 def _unit(points: Array) -> Array:

@@ -6,6 +6,7 @@ from typer import Option
 
 from jaxcirc.cli import options
 from jaxcirc.cli.cache import use_compilation_cache
+from jaxcirc.cli.cluster import connected
 from jaxcirc.cli.options import OutputFormat
 from jaxcirc.cli.printing import deliver, progress, tell
 
@@ -67,6 +68,7 @@ def fit(
         int, Option(min=1, help="How many, for --gof and the test of independence.")
     ] = 999,
     seed: options.Seed = 0,
+    scheduler: options.Scheduler = None,
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
@@ -93,7 +95,7 @@ def fit(
         tell(note)
 
     use_compilation_cache()
-    with progress("fitting"):
+    with connected(scheduler) as client, progress("fitting"):
         comparison = compare(
             models,
             method=method,
@@ -101,6 +103,7 @@ def fit(
             folds=folds,
             seed=seed,
             bin_width=bin_width,
+            executor=client,
             **data.as_arguments(),
         )
     with progress("testing the fits"):

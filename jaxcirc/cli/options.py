@@ -46,6 +46,9 @@ Output = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to 
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
 Save = Annotated[Path | None, Option(metavar="FILE", help="Keep the result, with its data.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
 At = Annotated[
     list[str] | None, Option(metavar="ANGLES", help="Give the density at these, like 0,90,180.")
 ]

@@ -9,11 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.wrapping import LOG_TAU, TAU
+from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed
 from jaxcirc.distributions import disc
 from jaxcirc.distributions.cardioid_terms import coefficients, terms
 from jaxcirc.distributions.domains import Params
-from jaxcirc.distributions.recipe import Chart, Likelihood, Recipe
+from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Recipe
+from jaxcirc.numerics import power_affine
 from jaxcirc.numerics.arrays import epsilon, map_in_memory
 from jaxcirc.numerics.elementary import sincos
 from jaxcirc.numerics.log_affine import Affine, sum_log_affine
@@ -118,12 +119,17 @@ def _starts(sample: Sample, fixed: Params) -> Params:
     return {"mu": mu, "rho": rho, "beta": beta.reshape(mu.shape)}
 
 
+def _mean_square(data: power_affine.Data, mu: Array, rho: Array, beta: Array) -> Array:
+    return power_affine.sum_of_squares(jnp.stack([*coefficients(mu, rho), beta]), data)
+
+
 RECIPE = Recipe(
     starts=_starts,
     likelihood=Likelihood(
         _prepare, _mean_logpdf, Chart(_disc_starts, _loss, _params, _margin, _rough_loss)
     ),
     narrowest=lambda variance: {"beta": TAU / jnp.sqrt(2 * variance)},
+    least_squares=LeastSquares(lambda theta: terms(signed(theta))[1], _mean_square),
     on_disc=True,
     zero_is_full_turn=True,
 )

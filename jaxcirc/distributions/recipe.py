@@ -40,6 +40,14 @@ class Likelihood(NamedTuple):
     """Whether `Recipe.match` gives its maximum, so that there is nothing to search for."""
 
 
+class LeastSquares(NamedTuple):
+    """A faster way to the loss of quantile least squares than `cdf` on each angle."""
+
+    prepare: Callable[[Array], Any]
+    mean_square: Callable[..., Array]
+    """((prepared angles, levels, shares), **params) -> the mean of (level - cdf)^2."""
+
+
 @dataclass(frozen=True)
 class Recipe:
     starts: Callable[[Sample, Params], Params] | None
@@ -61,6 +69,7 @@ class Recipe:
     """Whether `mu` and `rho` <= 1/2 are best searched together, as a point of the unit disc."""
     zero_is_full_turn: bool = False
     """Whether an observed 0 lies at the end of the turn, not at its start."""
+    least_squares: LeastSquares | None = None
 
 
 def direction_grid(groups: int, candidates: int) -> np.ndarray:

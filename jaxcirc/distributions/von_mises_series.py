@@ -19,7 +19,7 @@ from jax.typing import ArrayLike
 from jaxcirc.angles.wrapping import TAU, signed, wrap_for_cdf
 from jaxcirc.numerics.arrays import once, promote
 from jaxcirc.numerics.bessel import log_i0e
-from jaxcirc.numerics.elementary import haversine, sincos
+from jaxcirc.numerics.elementary import exp, haversine, sincos
 
 _TERMS = 30
 _DROP = 29.0  # The arc ends where the log density has fallen by this much.
@@ -58,7 +58,7 @@ def _masses(count: int, offset: Array, kappa: Array) -> Array:
     drops = -2 * haversine(jnp.tensordot(half_arc, _NODES.astype(kappa.dtype), 0))
 
     def shares(kappa: Array) -> Array:
-        heights = jnp.exp(kappa[..., None] * drops)
+        heights = exp(kappa[..., None] * drops)
         return heights / heights.sum(-1, keepdims=True)
 
     transform = _TRANSFORM.astype(kappa.dtype)
@@ -79,5 +79,5 @@ def _masses(count: int, offset: Array, kappa: Array) -> Array:
 def _masses_jvp(count: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
     (offset, kappa), (by_offset, by_kappa) = primals, tangents
     masses, drop = _masses(count + 1, offset, kappa), -2 * haversine(offset)
-    densities = _derivatives(lambda k: jnp.exp(k * drop - log_i0e(k)) / TAU, count, kappa)
+    densities = _derivatives(lambda k: exp(k * drop - log_i0e(k)) / TAU, count, kappa)
     return masses[:-1], densities * by_offset[None] + masses[1:] * by_kappa[None]

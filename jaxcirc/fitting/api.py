@@ -5,17 +5,17 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import optax
 from numpy.typing import ArrayLike, DTypeLike
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.samples import Samples
+from jaxcirc.batching.workers import as_executor
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.fitting.comparison import CRITERIA, Comparison
 from jaxcirc.fitting.cross_validation import held_out_loglik, split
 from jaxcirc.fitting.estimate import Estimator, make_estimator
-from jaxcirc.fitting.inputs import read_fixed, read_samples
+from jaxcirc.fitting.inputs import read_dtype, read_fixed, read_samples
 from jaxcirc.fitting.result import Fit
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.names import ModelLike, as_models
@@ -34,6 +34,7 @@ def fit(
     axial: bool = False,
     max_steps: int | None = None,
     dtype: DTypeLike = "float64",
+    executor: Any = None,
 ) -> Fit:
     """Fit a model to one sample, or to each sample of a batch.
 
@@ -52,11 +53,12 @@ def fit(
         axial: Whether opposite directions are the same. The model describes the doubled angles.
         max_steps: From each start: 200 by default, or 10,000 with an `optimizer`.
         dtype: "float64" or "float32", whatever JAX's own setting is.
+        executor: A Dask client or a `concurrent.futures` executor, to fit the blocks of a batch.
     """
     estimator = make_estimator(model, method, optimizer, max_steps)
     samples = read_samples([estimator.model], theta, weights, units, axial)
     task = _make_task(estimator, samples, fixed, bin_width, dtype)
-    return Fit(task, task.run())
+    return Fit(task, task.run(as_executor(executor)))
 
 
 def compare(
@@ -72,6 +74,7 @@ def compare(
     bin_width: float | None = None,
     axial: bool = False,
     dtype: DTypeLike = "float64",
+    executor: Any = None,
 ) -> Comparison:
     """Fit several models to the same samples, and rank them by "bic", "aic", "aicc" or "cv".
 
@@ -84,11 +87,15 @@ def compare(
     samples = read_samples([e.model for e in estimators], theta, weights, units, axial)
     folds, seed = require_count(folds, "folds", 2, 1000), require_count(seed, "seed", 0, 2**32 - 1)
     tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
-    fits = {name: Fit(task, task.run()) for name, task in tasks.items()}
+    fits = {name: Fit(task, task.run(as_executor(executor))) for name, task in tasks.items()}
     if criterion != "cv":
         return Comparison(fits, criterion)
     parts = split(samples, folds, seed)
-    return Comparison(fits, "cv", {name: held_out_loglik(t, *parts) for name, t in tasks.items()})
+    return Comparison(
+        fits,
+        "cv",
+        {name: held_out_loglik(t, *parts, as_executor(executor)) for name, t in tasks.items()},
+    )
 
 
 def _make_task(
@@ -111,13 +118,4 @@ def _make_task(
         if not isinstance(bin_width, Real) or not 0 < float(bin_width) <= half:
             raise InputError(f"bin_width must be above 0 and at most {half:g}, got {bin_width!r}")
         estimator = replace(estimator, bin_width=float(bin_width) / samples.units.per_radian)
-    return Task(estimator, samples, held, _float_type(dtype))
-
-
-def _float_type(dtype: Any) -> np.dtype:
-    try:
-        if np.dtype(dtype) in (np.float32, np.float64):
-            return np.dtype(dtype)
-    except TypeError:
-        pass
-    raise InputError(f"dtype must be float64 or float32, got {dtype!r}")
+    return Task(estimator, samples, held, read_dtype(dtype))

@@ -65,7 +65,7 @@ def bootstrap(
             step = math.tau / round(math.tau / width)
             theta = round_to_lattice(theta, block.pad(centres[place])[:, None], step)
         ones = np.ones(theta.shape[:2], task.dtype)
-        return score(theta, lambda other: other.fit_block(block, theta, ones, place))
+        return score(theta, lambda other: other.job(block, theta, ones, place)())
 
     summaries = []
     step = max(_REPLICATIONS_IN_MEMORY // replications, 1)

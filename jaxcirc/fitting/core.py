@@ -14,6 +14,7 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.inputs import joint_shape
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import as_parameter
@@ -64,6 +65,17 @@ def estimate_rows(estimator: Estimator, theta: Any, weights: Any, fixed: Any) ->
         case FamilyModel() if closed_form(model.family, estimator, fixed):
             return _by_formula(estimator, theta, weights, fixed)
     return _by_search(estimator, theta, weights, fixed)
+
+
+def estimate_on_devices(estimator: Estimator, theta: Any, weights: Any, fixed: Any) -> Estimate:
+    """`estimate_rows`, with the rows shared among the local devices."""
+    if not estimator.model.is_traceable:
+        return estimate_rows(estimator, theta, weights, fixed)
+    return across_devices(_estimate_share, estimator, None, theta, weights, fixed)
+
+
+def _estimate_share(estimator: Estimator, shared: None, *rows: Any) -> Estimate:
+    return estimate_rows(estimator, *rows)
 
 
 def mle(

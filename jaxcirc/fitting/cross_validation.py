@@ -1,6 +1,7 @@
 """The held-out log-likelihood, by which any models can be compared."""
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -42,9 +43,9 @@ def split(samples: Samples, folds: int, seed: int) -> tuple[Samples, Samples]:
     return gather(kept), gather(held)
 
 
-def held_out_loglik(task: Task, training: Samples, held_out: Samples) -> np.ndarray:
+def held_out_loglik(task: Task, training: Samples, held_out: Samples, executor: Any) -> np.ndarray:
     """Summed over the folds. NaN if a fit to any of them fails."""
-    fits, width = replace(task, samples=training).run(), task.estimator.bin_width
+    fits, width = replace(task, samples=training).run(executor), task.estimator.bin_width
 
     def score(block: Block) -> Array:
         return _logliks(width, block.take(fits), *held_out.load(block, task.dtype))

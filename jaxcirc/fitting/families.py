@@ -62,7 +62,10 @@ def estimate_family(
         sample = Sample.of(theta, weights)
         return Data(sample, fixed, objective.prepare(sample))
 
-    data = jax.vmap(prepare)(theta, weights, fixed)
+    group = (
+        max(lanes // 4, 1) if estimator.method == "qls" else len(theta)
+    )  # Ranks take n^2 numbers.
+    data = map_lanes(prepare, group, theta, weights, fixed)
     if estimator.method == "mle" and likelihood.chart and not fixed:
         chart, charted = likelihood.chart, data.prepared
     else:

@@ -39,3 +39,12 @@ def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarr
         )
         held[name] = np.broadcast_to(value, samples.shape).reshape(-1)
     return held
+
+
+def read_dtype(dtype: Any) -> np.dtype:
+    try:
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
+    except TypeError:
+        pass
+    raise InputError(f"dtype must be float64 or float32, got {dtype!r}")

@@ -15,7 +15,8 @@ from jaxcirc.distributions import disc
 from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.recipe import Chart, Likelihood
+from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood
+from jaxcirc.numerics.arrays import weighted_sum
 from jaxcirc.numerics.elementary import sincos
 
 
@@ -81,16 +82,20 @@ def maximum_likelihood(likelihood: Likelihood) -> Objective:
 def quantile_least_squares(family: type[Family]) -> Objective:
     """The mean of (i/n - F(theta_i))^2. Ties and weights take the mean of the ranks they cover."""
 
-    def prepare(sample: Sample) -> tuple[Sample, Array]:
+    def squares(data: tuple[Array, Array, Array], **params: Array) -> Array:
+        theta, levels, shares = data
+        return weighted_sum(shares, (levels - family.functions.cdf(theta, **params)) ** 2)
+
+    own = family.recipe.least_squares or LeastSquares(lambda theta: theta, squares)
+
+    def prepare(sample: Sample) -> tuple[Any, Array, Array]:
         late = sample.theta <= 0 if family.recipe.zero_is_full_turn else sample.theta < 0
         theta = jnp.where(late, sample.theta + TAU, sample.theta)
-        below, through = sample.cumulative_shares(theta)
-        return sample._replace(theta=theta), (below + through + 1 / sample.n) / 2
+        return own.prepare(theta), sample.mid_shares(theta) + 0.5 / sample.n, sample.shares
 
-    def loss(data: tuple[Sample, Array], params: Params) -> Array:
-        sample, levels = data
+    def loss(data: tuple[Any, Array, Array], params: Params) -> Array:
         # 12 is the inverse of the levels' variance.
-        return 12 * sample.mean((levels - family.functions.cdf(sample.theta, **params)) ** 2)
+        return 12 * own.mean_square(data, **params)
 
     return Objective(prepare, loss)
 

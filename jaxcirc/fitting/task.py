@@ -1,14 +1,17 @@
 """A fit as a job for the host: an estimator, its samples and its fixed values."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
+import jax
 import numpy as np
 
-from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.batching.blocks import Block, plan_blocks, run_jobs
 from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.samples import Samples
-from jaxcirc.fitting.core import estimate_rows, reshape_batch
+from jaxcirc.batching.workers import Job
+from jaxcirc.fitting.core import estimate_on_devices, reshape_batch
 from jaxcirc.fitting.estimate import Estimate, Estimator
 
 
@@ -25,22 +28,21 @@ class Task:
         fixed = {name: values[np.ravel(places)] for name, values in self.fixed.items()}
         return replace(self, samples=self.samples.take(places), fixed=fixed)
 
-    def fit_block(
-        self, block: Block, theta: Any, weights: np.ndarray, places: np.ndarray
-    ) -> Estimate:
-        """Fit a block of angles, with the fixed values of the given places."""
+    def job(self, block: Block, theta: Any, weights: np.ndarray, places: np.ndarray) -> Job:
+        """The fit of a block of angles, with the fixed values of the given places."""
         fixed = {
             k: block.pad(values[places].astype(self.dtype)) for k, values in self.fixed.items()
         }
-        return estimate_rows(self.estimator, theta, weights, fixed)
+        return partial(estimate_on_devices, self.estimator, theta, weights, fixed)
 
-    def run(self) -> Estimate:
+    def run(self, executor: Any = None) -> Estimate:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""
-        costly = self.estimator.model.is_costly
-        samples = collapse_ties(self.samples, always=costly)
+        model = self.estimator.model
+        samples = collapse_ties(self.samples, always=model.is_costly)
 
-        def work(block: Block) -> Estimate:
-            return self.fit_block(block, *samples.load(block, self.dtype), block.members)
+        def make_job(block: Block) -> Job:
+            return self.job(block, *samples.load(block, self.dtype), block.members)
 
-        rows = run_blocks(work, plan_blocks(samples.lengths, costly), self.dtype)
-        return reshape_batch(rows, samples.shape)
+        devices = jax.local_device_count() if model.is_traceable else 1
+        blocks = plan_blocks(samples.lengths, model.is_costly, devices)
+        return reshape_batch(run_jobs(make_job, blocks, self.dtype, executor), samples.shape)

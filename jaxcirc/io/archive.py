@@ -1,6 +1,6 @@
 """Save results with their data, and load them. docs/files.md describes the format."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,14 @@ from jaxcirc.fitting.estimate import Estimate, make_estimator
 from jaxcirc.fitting.result import Fit
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.names import as_model
+from jaxcirc.studies.result import Study
 
 Tree = dict[str, Any]
 
 _FIGURES = ("params", "stderr", "loglik", "n", "n_params", "status", "extras")
 
 
-def save(result: Fit | Comparison | Posterior, path: PathLike) -> None:
+def save(result: Fit | Comparison | Posterior | Study, path: PathLike) -> None:
     content: Tree
     match result:
         case Fit():
@@ -40,6 +41,8 @@ def save(result: Fit | Comparison | Posterior, path: PathLike) -> None:
         case Posterior():
             samples = _pack_samples(result._samples)
             content = {"samples": samples, "model": result.model, "records": result._records}
+        case Study():
+            content = {name.lstrip("_"): value for name, value in vars(result).items()}
     container.write(path, type(result).__name__.lower(), content)
 
 
@@ -47,6 +50,8 @@ def load(path: PathLike) -> Any:
     """Open a saved `Fit`, `Comparison`, `Posterior` or `Study`."""
     kind, content = container.read(path)
     with container.interpreting(path):
+        if kind == "study":
+            return Study(*(content[each.name.lstrip("_")] for each in fields(Study)))
         if kind not in ("fit", "comparison", "posterior"):
             raise InputError(f"{path} holds a {kind}, which is no result")
         samples = _unpack_samples(content["samples"])

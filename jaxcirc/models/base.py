@@ -56,6 +56,11 @@ class Model(ABC):
         return True
 
     @property
+    def is_traceable(self) -> bool:
+        """Whether its estimators run on the device."""
+        return True
+
+    @property
     def held(self) -> Mapping[str, float]:
         """Parameters that the model itself fixes."""
         return {}

@@ -127,6 +127,10 @@ class CirculaModel(Model):
         return self.zero_mean or any(model.depends_on_zero for model in self.parts.values())
 
     @property
+    def is_traceable(self) -> bool:
+        return all(model.is_traceable for model in self.parts.values())
+
+    @property
     def is_costly(self) -> bool:
         return any(model.is_costly for model in self.parts.values())
 

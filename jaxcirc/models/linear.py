@@ -39,6 +39,13 @@ class LinearModel(Model):
     def locate(self, params: Params) -> tuple[Array, Array]:
         """The inverse of `at`."""
 
+    def params_of(self, dist: Any) -> dict[str, Any]:
+        """The inverse of `distribution`."""
+        if "loc" in self.domains:
+            return {"loc": dist.loc, "scale": dist.scale}
+        scale = dist.scale if hasattr(dist, "scale") else 1 / dist.rate
+        return {"shape": dist.concentration, "scale": scale}
+
 
 @dataclass(frozen=True)
 class Normal(LinearModel):

@@ -40,6 +40,10 @@ class BernsteinModel(Model):
         return ("origin",)
 
     @property
+    def is_traceable(self) -> bool:
+        return False
+
+    @property
     def is_costly(self) -> bool:
         return True
 

@@ -1,4 +1,4 @@
-"""Sine, cosine and logarithm as polynomials.
+"""Sine, cosine, exponential and logarithm as polynomials.
 
 On a CPU, XLA calls libm once for each float64 element. These vectorise, and are good to 2 ulp.
 Other float types go to XLA, and so do small arrays, which would not repay the compilation.
@@ -25,6 +25,8 @@ _ROUGH_LOG: list[Any] = (
     .convert(kind=Polynomial)
     .coef.tolist()
 )
+_EXPONENTIAL = [1 / math.factorial(k) for k in range(14)]
+_LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
 _SMALL = 16
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
@@ -72,6 +74,27 @@ def haversine(x: Array) -> Array:
 def sine_defect(x: Array, sin_x: Array) -> Array:
     """x - sin x, accurate for small x."""
     return jnp.where(jnp.abs(x) < 1, -(x**3) * horner(_SINE, x * x), x - sin_x)
+
+
+@jax.custom_jvp
+@jax.jit
+def exp(x: Array) -> Array:
+    """A result under 1e-307 is 0, and one over 1e308 is infinite."""
+    if x.dtype != jnp.float64 or x.size <= _SMALL:
+        return jnp.exp(x)
+    rest = jnp.clip(x, -707, 709.2)
+    twos = jnp.round(rest * (1 / math.log(2)))
+    for part in _LOG_TWO:
+        rest = rest - twos * part
+    bits = (twos.astype(jnp.int32).astype(jnp.int64) + 1023) << 52
+    value = once(horner(_EXPONENTIAL, rest) * lax.bitcast_convert_type(bits, jnp.float64))
+    return jnp.where(x < -707, 0, jnp.where(x > 709.2, jnp.inf, value))
+
+
+@exp.defjvp
+def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = exp(*primals)
+    return value, value * tangents[0]
 
 
 @jax.custom_jvp

@@ -189,3 +189,20 @@ def test_bayes_factors_for_each_two_groups(run):
     assert out.count("site") == 6
     assert "2.076972" in out
     assert "from 2 to 200 samples" in run("bayes-factor turtles", 2).err
+
+
+def test_a_study_runs_from_its_toml_file(run, tmp_path):
+    design = 'sizes = [30]\nreplications = 3000\n[[truth]]\nmodel = "vonmises"\nmu = 1\nkappa = 2\n'
+    (tmp_path / "s.toml").write_text(design)
+    rows = strict_json(run("study s.toml --format json --plot s.png --checkpoint s.ck").out)["rows"]
+    expected = jc.study(jc.VonMises(1, 2), sizes=30, replications=3000).to_frame()
+    assert [row["mse"] for row in rows] == list(expected.mse)
+    assert "density_ise" in run("study s.toml --checkpoint s.ck --save s.jc").out
+    for old, new, message in [
+        ("kappa = 2", "kappa = -2", "kappa must be in"),
+        ("kappa = 2", "", "takes mu, kappa, got mu"),
+        ("sizes", "size", "got 'size'"),
+        ("[30]", "[30", "is not TOML"),
+    ]:
+        (tmp_path / "s.toml").write_text(design.replace(old, new))
+        assert message in run("study s.toml", 2).err

@@ -3,29 +3,19 @@ import numpy as np
 import pytest
 
 import jaxcirc as jc
+from experiments.exponentiated_cardioid import MODE_DIRECTIONS, MODES
 from tests import oracles
 
 pytestmark = pytest.mark.usefixtures("x64")
 PI = np.pi
 
-# The paper's Table 1: a word for each mu, and in it a digit for each rho from 0.1 to 0.5.
-TABLE_1 = {
-    0.3: "11111 11111 11111 00000 01111 11111",
-    0.6: "11111 11111 11112 01111 11111 11111",
-    1: "11111 11111 11111 11111 11111 11111",
-    2: "12222 12222 12222 22221 11122 12222",
-    4: "11222 11222 11222 12221 11111 11222",
-    10: "11122 11122 11122 11121 11111 11122",
-}
 
-
-@pytest.mark.parametrize("beta", TABLE_1)
+@pytest.mark.parametrize("beta", MODES)
 def test_modality_is_the_papers_but_for_two_tiny_modes(beta):
-    mu = PI * np.array([1 / 6, 1 / 3, 2 / 3, 1, 4 / 3, 2])[:, None]
-    expected = np.array([[int(digit) for digit in word] for word in TABLE_1[beta].split()])
+    expected = np.array([[int(digit) for digit in word] for word in MODES[beta].split()])
     if beta >= 4:
         expected[4, 4] = 2
-    found = jc.ExponentiatedCardioid(mu, np.arange(1, 6) / 10, float(beta)).modality()
+    found = jc.ExponentiatedCardioid(MODE_DIRECTIONS, np.arange(1, 6) / 10, float(beta)).modality()
     np.testing.assert_array_equal(found, expected)
 
 

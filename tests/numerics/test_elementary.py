@@ -46,3 +46,9 @@ def test_sine_defect_does_not_cancel():
     with mp.workdps(60):
         exact = [float(mp.mpf(each) - mp.sin(each)) for each in x]
     np.testing.assert_allclose(elementary.sine_defect(x, np.sin(x)), exact, rtol=2e-15)
+
+
+def test_the_exponential_is_good_to_two_ulp_and_keeps_its_limits(x64):
+    x = np.r_[np.linspace(-706, 709, 20_001), np.linspace(-1, 1, 2001), -np.inf, -800, 710, np.nan]
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(elementary.exp(x), np.exp(x), rtol=4.5e-16)

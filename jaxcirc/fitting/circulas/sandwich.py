@@ -95,8 +95,8 @@ def _by_ranks(fit: Estimate, sample: Sample, slopes: Array) -> Array:
     levels = margins.cdf(fit.dist, sample.theta)
 
     def pull(slope: Array) -> Array:
-        below, through = sample._replace(shares=sample.shares * slope).cumulative_shares(levels)
-        return sample.mean(below + through) / 2 - (below + through) / 2
+        below = sample._replace(shares=sample.shares * slope).mid_shares(levels)
+        return sample.mean(below) - below
 
     return jax.vmap(pull)(slopes)
 

@@ -20,7 +20,7 @@ from jaxcirc.angles.wrapping import TAU, signed
 from jaxcirc.distributions.common import turn_fractions
 from jaxcirc.fitting.mixtures.common import blend
 from jaxcirc.numerics.arrays import epsilon, select, tiny
-from jaxcirc.numerics.elementary import log_positive
+from jaxcirc.numerics.elementary import exp, log_positive
 from jaxcirc.numerics.quadrature import gauss_legendre
 
 _EM_STEPS = 3
@@ -102,9 +102,7 @@ class Search:
         x, rest, spans = self._nodes(origin, sample.theta)
         log_x, log_rest = log_positive(x), log_positive(rest)
         a, b = alpha[:, None, None], beta[:, None, None]
-        densities = spans * jnp.exp(
-            (a - 1) * log_x + (b - 1) * log_rest + self._log_normaliser(a, b)
-        )
+        densities = spans * exp((a - 1) * log_x + (b - 1) * log_rest + self._log_normaliser(a, b))
         total = blend(weights, densities.sum(1))
         scored = chain._replace(score=sample.mean(log_positive(total)))
 

@@ -15,7 +15,7 @@ from jaxcirc.fitting.conclusion import Optimum, conclude
 from jaxcirc.fitting.estimate import Estimate, Estimator
 from jaxcirc.models.mixtures import MixtureModel
 from jaxcirc.numerics.arrays import epsilon, nudge, tiny
-from jaxcirc.numerics.elementary import log_positive
+from jaxcirc.numerics.elementary import exp, log_positive
 
 
 def search_size(bin_width: float | None) -> int:
@@ -30,7 +30,7 @@ def component_likelihoods(
     """Shape (components, n): each one's likelihoods, relative to the uniform distribution's."""
     dist = family(**{name: value[..., None] for name, value in params.items()}, validate_args=False)
     logs = log_likelihoods(dist, theta[None], bin_width)
-    return jnp.exp(logs) / uniform_likelihood(bin_width)
+    return exp(logs) / uniform_likelihood(bin_width)
 
 
 def uniform_likelihood(bin_width: float | None) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.distributions.binned import log_likelihoods
+from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError
 from jaxcirc.fitting.bootstrap import flatten_batch
@@ -39,6 +40,13 @@ def membership(task: Task, estimate: Estimate) -> Any:
     return found[:, : lengths[0]].reshape(*samples.shape, lengths[0], count)
 
 
+def mismatch(domain: Domain, ours: Any, theirs: Any, xp: Any) -> Any:
+    """What it costs to take one component's value for another's. `xp` is NumPy or JAX's."""
+    if domain.is_direction:
+        return xp.nan_to_num(1 - xp.cos(ours - theirs))
+    return xp.nan_to_num(((ours - theirs) / (1 + abs(ours) + abs(theirs))) ** 2) / 2
+
+
 def cheapest_orders(costs: np.ndarray) -> np.ndarray:
     """For each square matrix on the last two axes, the column that is matched to each row."""
     from scipy.optimize import linear_sum_assignment
@@ -61,10 +69,7 @@ def align_labels(
         costs = np.zeros(())
         for name in names:
             ours, theirs = fits[name][:, None, :, None], refits[name][:, :, None, :]
-            if model.domains[name].is_direction:
-                costs = costs + np.nan_to_num(1 - np.cos(ours - theirs))
-            else:
-                costs = costs + np.nan_to_num(((ours - theirs) / (1 + ours + theirs)) ** 2) / 2
+            costs = costs + mismatch(model.domains[name], ours, theirs, np)
         orders = cheapest_orders(costs)
         aligned |= {name: np.take_along_axis(refits[name], orders, axis=2) for name in names}
     return aligned

@@ -1,0 +1,164 @@
+"""`study`: check the design, cut it into chunks, and gather their sums."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from statistics import NormalDist
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import DTypeLike
+
+from jaxcirc.batching.blocks import close_length, plan_blocks
+from jaxcirc.batching.progress import current_reporter, progress_bar
+from jaxcirc.batching.workers import as_executor, in_order
+from jaxcirc.container import PathLike
+from jaxcirc.errors import InputError, require_count, require_level
+from jaxcirc.fitting.estimate import Estimator
+from jaxcirc.fitting.inputs import read_dtype
+from jaxcirc.studies.checkpoints import Ledger
+from jaxcirc.studies.chunks import SUMS, Cell, run_chunk
+from jaxcirc.studies.contenders import Contender, contenders_for, name_methods
+from jaxcirc.studies.result import DENSITY_ROWS, Study
+from jaxcirc.studies.scenarios import as_scenarios, nodes_for
+
+
+def study(
+    truth: Any,
+    methods: Any = None,
+    sizes: int | Sequence[int] = (30, 100),
+    replications: int = 1000,
+    seed: int = 0,
+    model: Any = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    *,
+    level: float = 0.95,
+    density: bool = True,
+    chunk_size: int | None = None,
+    dtype: DTypeLike = "float64",
+    progress: bool | None = None,
+) -> Study:
+    """Simulate samples, fit each by every method, and measure the errors.
+
+    Args:
+        truth: A distribution, a list of them, or a dict of them by label.
+        methods: Names such as "mle", or functions of one sample in `jax.numpy` that return a dict
+            of parameters, a distribution or the result of `mle`. A dict labels them. By default,
+            each model's own default.
+        sizes: The sample sizes.
+        model: A model or a list of them. By default, that of each true distribution.
+        executor: A Dask client or a `concurrent.futures` executor, to run the chunks.
+        checkpoint: A file that keeps the progress. The same study resumes from it.
+        level: That of the Wald intervals whose coverage is measured.
+        density: Whether to measure the errors of the density too.
+        chunk_size: How many replications make one job. It changes the result only by rounding.
+        dtype: "float64", or "float32" for GPUs. The two draw different samples.
+        progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+    """
+    scenarios, named, float_type = as_scenarios(truth), name_methods(methods), read_dtype(dtype)
+    sizes = [require_count(n, "a size", 1, 10**7) for n in np.ravel(np.asarray(sizes, object))]
+    if not sizes or len(set(sizes)) < len(sizes):
+        raise InputError(f"sizes must hold at least one, and each only once, got {sizes}")
+    replications = require_count(replications, "replications", 1, 10**9)
+    seed, level = require_count(seed, "seed", 0, 2**32 - 1), require_level(level)
+    if chunk_size is not None:
+        chunk_size = require_count(chunk_size, "chunk_size", 1, 10**6)
+    executor, z, tokens = (
+        as_executor(executor),
+        NormalDist().inv_cdf((1 + level) / 2),
+        dict[str, str](),
+    )
+
+    cells, rows = [], []
+    for scenario in scenarios:
+        nodes = nodes_for(scenario.dist) if density else None
+        for n in sizes:
+            contenders = tuple(contenders_for(scenario, n, model, named, tokens))
+            stream = np.array([seed, int(scenario.digest[:8], 16), n], np.uint32)
+            cell = Cell(
+                scenario.dist,
+                scenario.params,
+                nodes,
+                n,
+                close_length(n),
+                stream,
+                contenders,
+                z,
+                float_type,
+            )
+            cells.append(cell)
+            for each in contenders:
+                if not (quantities := _quantities(cell, each)):
+                    raise InputError(
+                        f"{each.model or each.method} shares no parameter with "
+                        f"{scenario.label}, and the density's errors are not measured"
+                    )
+                rows += [(scenario.label, each.model, each.method, n, *pair) for pair in quantities]
+
+    design = {
+        "truth": [scenario.digest for scenario in scenarios],
+        "models": [each.model for cell in cells[:: len(sizes)] for each in cell.contenders],
+        "methods": [
+            f"{each.method} {each.identity}"
+            for cell in cells[:: len(sizes)]
+            for each in cell.contenders
+        ],
+        "sizes": sizes,
+        "replications": replications,
+        "seed": seed,
+        "level": level,
+        "density": bool(density),
+        "dtype": float_type.name,
+    }
+    empty = [
+        [np.zeros((len(_quantities(cell, each)), len(SUMS))) for each in cell.contenders]
+        for cell in cells
+    ]
+    ledger = Ledger(design, empty, checkpoint)
+    with progress_bar("simulating", progress):
+        _run(cells, ledger, replications, chunk_size, executor)
+
+    *labels, truths = map(list, zip(*rows, strict=True))
+    columns = dict(zip(("scenario", "model", "method", "n", "parameter"), labels, strict=True))
+    sums = np.concatenate([each for cell in ledger.sums for each in cell])
+    return Study(replications, seed, level, columns, np.array(truths), sums)
+
+
+def _quantities(cell: Cell, contender: Contender) -> list[tuple[str, float]]:
+    """The name and the true value of each row of a contender's sums."""
+    found = [
+        (f"{name}_{j + 1}" if cell.truth[name].ndim else name, float(value))
+        for name in contender.scored
+        for j, value in enumerate(np.ravel(cell.truth[name]))
+    ]
+    measured = cell.nodes is not None and contender.has_density
+    return found + [(name, np.nan) for name in DENSITY_ROWS * measured]
+
+
+def _run(
+    cells: list[Cell], ledger: Ledger, total: int, chunk_size: int | None, executor: Any
+) -> None:
+    def chunks() -> Iterator[tuple[int, int, int, int]]:
+        for i, cell in enumerate(cells):
+            estimators = [each.estimator for each in cell.contenders]
+            costly = any(
+                isinstance(each, Estimator) and each.model.is_costly for each in estimators
+            )
+            devices = jax.local_device_count()
+            rows = plan_blocks(np.full(min(total, 2048 * devices), cell.n), costly, devices)[0].rows
+            rows = chunk_size or rows
+            for start in range(ledger.done[i], total, rows):
+                yield i, start, min(start + rows, total), rows
+
+    report = current_reporter()
+    results = in_order(
+        lambda chunk: partial(run_chunk, cells[chunk[0]], *chunk[1:]),
+        chunks(),
+        cells[0].dtype,
+        executor,
+    )
+    for (i, _, stop, _), sums in results:
+        ledger.add(i, stop, sums)
+        report(sum(ledger.done), total * len(cells))
+    ledger.write()

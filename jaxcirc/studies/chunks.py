@@ -1,0 +1,120 @@
+"""One chunk of a study: simulate, fit by every contender, and reduce the errors to sums."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from optax.assignment import hungarian_algorithm
+
+from jaxcirc.angles.wrapping import signed
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.devices import across_devices
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.distributions.domains import Params
+from jaxcirc.fitting.core import estimate_on_devices
+from jaxcirc.fitting.estimate import Estimate, Estimator, Status
+from jaxcirc.fitting.mixtures.labels import mismatch
+from jaxcirc.models.base import Model
+from jaxcirc.numerics.elementary import exp
+from jaxcirc.studies.contenders import Contender, apply_own
+from jaxcirc.studies.scenarios import Nodes
+
+SUMS = ("used", "error", "square", "fourth", "intervals", "covered", "boundary")
+"""The columns of a chunk's result. For the density's two rows, `square` is the measure itself."""
+
+
+class Cell(NamedTuple):
+    """One true distribution at one sample size."""
+
+    dist: Any
+    truth: dict[str, np.ndarray]
+    nodes: Nodes | None
+    n: int
+    length: int
+    """What n is padded to."""
+    stream: np.ndarray
+    """The numbers that, with a replication's index, make its key."""
+    contenders: tuple[Contender, ...]
+    z: float
+    dtype: np.dtype
+
+
+def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
+    """For each contender, an array with a row for each quantity and a column for each of `SUMS`."""
+    indices = np.arange(start, start + rows, dtype=np.uint32)
+    dist, truth, nodes = jax.tree.map(
+        lambda a: a.astype(cell.dtype), (cell.dist, cell.truth, cell.nodes)
+    )
+    theta = across_devices(_simulate, (cell.n, cell.length), (dist, cell.stream), indices)
+    weights, sums = np.ones(theta.shape[:2], cell.dtype), []
+    for each in cell.contenders:
+        if isinstance(each.estimator, Estimator):
+            fits = estimate_on_devices(each.estimator, theta, weights, {})
+        else:
+            fits = across_devices(apply_own, each.estimator, None, theta)
+        shared = truth, nodes if each.has_density else None, cell.z
+        sums.append(across_devices(_score, each.scored, shared, fits, indices < stop))
+    return [np.asarray(each, float).sum(0) for each in sums]
+
+
+@kernel(static=1)
+def _simulate(sizes: tuple[int, int], shared: tuple[Any, Array], indices: Array) -> Array:
+    (n, length), (dist, stream) = sizes, shared
+    key = jax.random.key(stream[0])
+    for number in stream[1:]:
+        key = jax.random.fold_in(key, number)
+    draws = map_lanes(
+        lambda i: dist.sample(jax.random.fold_in(key, i), (n,)), lane_count(n), indices
+    )
+    pads = [(0, 0), (0, length - n), (0, 0)][: draws.ndim]
+    return jnp.pad(draws, pads, constant_values=jnp.nan)
+
+
+@kernel(static=1)
+def _score(names: tuple[str, ...], shared: Any, fits: Estimate, wanted: Array) -> Array:
+    truth, nodes, z = shared
+
+    def of_one(fit: Estimate, wanted: Array) -> Array:
+        params, stderr = _matched(fit.model, names, (fit.params, fit.stderr), truth)
+        errors = [jnp.zeros(0, fit.loglik.dtype)]
+        errors += [
+            jnp.ravel(signed(miss) if fit.model.domains[name].is_direction else miss)
+            for name in names
+            for miss in [params[name] - truth[name]]
+        ]
+        error = jnp.concatenate(errors)
+        reach = z * jnp.concatenate(
+            [errors[0], *(jnp.ravel(stderr[k] + 0 * truth[k]) for k in names)]
+        )
+        square = error**2
+        if nodes is not None:
+            dist = fit.extras.get("dist") or fit.dist
+            misses = nodes.widths * (exp(dist.log_prob(nodes.points)) - nodes.density) ** 2
+            square = jnp.append(square, jnp.stack([misses @ nodes.density, misses.sum()]))
+            error, reach = jnp.pad(error, (0, 2)), jnp.pad(reach, (0, 2), constant_values=jnp.nan)
+        used = wanted & fit.converged & jnp.isfinite(square)
+        boundary = jnp.broadcast_to(wanted & (fit.status == Status.BOUNDARY), used.shape)
+        columns = used, error, square, square**2, ~jnp.isnan(reach), jnp.abs(error) <= reach
+        return jnp.stack([*(jnp.where(used, each, 0) for each in columns), boundary], axis=1)
+
+    size = 8 if nodes is None else len(nodes.widths)
+    return map_lanes(of_one, lane_count(size), fits, wanted).sum(0, keepdims=True)
+
+
+def _matched(
+    model: Model, names: tuple[str, ...], figures: tuple[Params, ...], truth: Params
+) -> Any:
+    """With each mixture's components in the order that best matches the true ones."""
+    for group in model.component_groups:
+        each = [name for name in group if name in names and figures[0][name].ndim]
+        if each:
+            costs = sum(
+                mismatch(model.domains[name], truth[name][:, None], figures[0][name][None], jnp)
+                for name in each
+            )
+            rows, columns = hungarian_algorithm(costs)
+            order = columns[jnp.argsort(rows)]
+            figures = tuple(figure | {k: figure[k][order] for k in each} for figure in figures)
+    return figures

@@ -1,0 +1,193 @@
+"""The estimators that a study compares."""
+
+import hashlib
+import inspect
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import Distribution
+
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.distributions.domains import Domain, Params, Real
+from jaxcirc.errors import InputError
+from jaxcirc.fitting.estimate import Estimate, Estimator, Status, make_estimator
+from jaxcirc.models.base import Model
+from jaxcirc.models.circulas import CirculaModel, prefixed
+from jaxcirc.models.names import as_models
+from jaxcirc.studies.scenarios import Scenario
+
+
+@dataclass(frozen=True)
+class OwnEstimator:
+    """A user's function. Copies of it that reach a worker are equal, so it compiles only once."""
+
+    function: Callable[[Array], Any] = field(compare=False)
+    token: str
+    truth: Model | None
+    n: int
+
+
+@dataclass(frozen=True)
+class _Partial(Model):
+    """Some parameters of a true model, which do not make a distribution."""
+
+    whole: Model | None
+    names: tuple[str, ...]
+    name = ""
+    methods = ()
+
+    @property
+    def domains(self) -> Mapping[str, Domain]:
+        known = self.whole.domains if self.whole else {}
+        return {name: known.get(name, Real()) for name in self.names}
+
+    def distribution(self, params: Mapping[str, Any]) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class Contender:
+    model: str
+    method: str
+    estimator: Estimator | OwnEstimator
+    scored: tuple[str, ...]
+    """The parameters that mean the same in it and in the truth."""
+    has_density: bool
+    identity: str
+    """What a checkpoint knows it by."""
+
+
+def name_methods(methods: Any) -> dict[str, Any]:
+    if isinstance(methods, Mapping):
+        named = [(str(label), method) for label, method in methods.items()]
+    else:
+        listed = methods if isinstance(methods, list | tuple) else [methods]
+        named = [(getattr(each, "__name__", str(each)), each) for each in listed]
+    if not named or len(dict(named)) < len(named):
+        raise InputError(
+            f"methods must hold at least one, each with its own name, got {[k for k, _ in named]}"
+        )
+    for _, method in named:
+        if not (method is None or isinstance(method, str) or callable(method)):
+            raise InputError(f"a method must be a name or a function of one sample, got {method!r}")
+    return dict(named)
+
+
+def contenders_for(
+    scenario: Scenario, n: int, models: Any, methods: dict[str, Any], tokens: dict[str, str]
+) -> list[Contender]:
+    """Each model by each of the methods that it has, and then the user's functions."""
+    names = {label: method for label, method in methods.items() if not callable(method)}
+    if names and models is None and scenario.model is None:
+        raise InputError(f"model must be given, since none of jaxcirc's describes {scenario.label}")
+    chosen = as_models(scenario.model or [] if models is None else models) if names else []
+    found = []
+    for model in chosen:
+        if model.space != scenario.space:
+            raise InputError(
+                f"{model.name} is on the {model.space}, but the truth is on the {scenario.space}"
+            )
+        usable = {
+            k: method for k, method in names.items() if method is None or method in model.methods
+        }
+        for label, method in (usable or names).items():
+            estimator = make_estimator(model, method, None, None)
+            label = estimator.method if label == "None" else label
+            scored = _shared_parameters(model, scenario)
+            found.append(Contender(model.name, label, estimator, scored, True, estimator.method))
+    for method in names.values():
+        if method is not None and not any(method in model.methods for model in chosen):
+            make_estimator(chosen[0], method, None, None)  # Raises, and lists the methods.
+    for label, method in methods.items():
+        if callable(method):
+            token = tokens.setdefault(label, secrets.token_hex(8))
+            found.append(_own(label, OwnEstimator(method, token, scenario.model, n), scenario))
+    return found
+
+
+def _shared_parameters(model: Model, scenario: Scenario) -> tuple[str, ...]:
+    def alike(one: Model, other: Model | None) -> list[str]:
+        if isinstance(one, CirculaModel) and isinstance(other, CirculaModel):
+            each = (
+                prefixed(k, dict.fromkeys(alike(one.parts[k], other.parts[k]))) for k in one.parts
+            )
+            return [name for names in each for name in names]
+        return list(one.domains) if other and _kind(one) == _kind(other) else []
+
+    return tuple(
+        k for k in alike(model, scenario.model) if k in scenario.params and k not in model.held
+    )
+
+
+def _kind(model: Model) -> tuple[Any, ...]:
+    """What two models must share for their parameters to mean the same."""
+    return getattr(model, "family", type(model)), model.shapes.get("weights"), tuple(model.domains)
+
+
+def _own(label: str, estimator: OwnEstimator, scenario: Scenario) -> Contender:
+    shape = (1, estimator.n) if scenario.space == "circle" else (1, estimator.n, 2)
+    try:
+        with jax.enable_x64(True):
+            result = jax.eval_shape(lambda x: apply_own(estimator, None, x), np.zeros(shape))
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise InputError(
+            f"method {label} must be traceable, written with jax.numpy: {error}"
+        ) from error
+    partial = isinstance(result.model, _Partial)
+    if not partial and result.model != scenario.model:
+        scored = _shared_parameters(result.model, scenario)
+    else:
+        scored = tuple(name for name in (scenario.params) if name in result.params)
+        for name, value in result.params.items():
+            if name != "q" and np.shape(scenario.params.get(name, np.ones(0))) != value.shape[1:]:
+                shapes = {k: v.shape for k, v in scenario.params.items()}
+                raise InputError(
+                    f"method {label} must return some of the true parameters, of shapes "
+                    f"{shapes}, got {name!r} of shape {value.shape[1:]}"
+                )
+    try:
+        source = hashlib.sha256(inspect.getsource(estimator.function).encode()).hexdigest()[:12]
+    except (OSError, TypeError):
+        source = ""
+    name = "" if partial else result.model.name
+    return Contender(name, label, estimator, scored, not partial or "dist" in result.extras, source)
+
+
+@kernel(static=1, loops=True)
+def apply_own(estimator: OwnEstimator, shared: None, theta: Array) -> Estimate:
+    def of_one(theta: Array) -> Estimate:
+        result, whole = estimator.function(theta), estimator.truth
+        if isinstance(result, Estimate):
+            return result
+        if not isinstance(result, Mapping | Distribution):
+            raise InputError(
+                "a method must return a dict of parameters, a distribution or the result of "
+                f"jaxcirc.mle, got {type(result).__name__}"
+            )
+        extras = {"dist": result} if isinstance(result, Distribution) else {}
+        if isinstance(result, Distribution):
+            result = (
+                result.get_args()
+                if type(result) is getattr(whole, "family", None)
+                and not (whole and whole.component_groups)
+                else {}
+            )
+        params: Params = {name: jnp.asarray(value, theta.dtype) for name, value in result.items()}
+        model: Model = _Partial(whole, tuple(params))
+        if whole and not extras and set(params) | set(whole.held) == set(whole.domains):
+            model, params = (
+                whole,
+                {k: jnp.asarray(v, theta.dtype) for k, v in whole.held.items()} | params,
+            )
+        nan = jnp.full((), jnp.nan, theta.dtype)
+        stderr = {name: nan * value for name, value in params.items()}
+        return Estimate(params, stderr, nan, nan, nan, jnp.int8(Status.CONVERGED), model, extras)
+
+    return map_lanes(of_one, lane_count(estimator.n), theta[:, : estimator.n])

@@ -1,0 +1,110 @@
+"""The true distributions of a study, and what its estimates are measured against."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcirc.distributions import margins
+from jaxcirc.distributions.base import CircularDistribution
+from jaxcirc.distributions.circula import Circula
+from jaxcirc.distributions.domains import Direction
+from jaxcirc.errors import InputError
+from jaxcirc.models.base import Model
+from jaxcirc.models.members import identify
+from jaxcirc.numerics.quadrature import gauss_legendre
+
+
+class Nodes(NamedTuple):
+    """A quadrature rule for the density's errors."""
+
+    points: np.ndarray
+    widths: np.ndarray
+    density: np.ndarray
+    """The true one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    label: str
+    dist: Any
+    model: Model | None
+    params: dict[str, np.ndarray]
+    """NaN for a direction that has no meaning."""
+    digest: str
+    """Of the distribution alone, so that its samples do not depend on what else is studied."""
+
+    @property
+    def space(self) -> str:
+        if not isinstance(self.dist, Circula):
+            return "circle"
+        return "torus" if isinstance(self.dist.second, CircularDistribution) else "cylinder"
+
+
+def as_scenarios(truth: Any) -> list[Scenario]:
+    """One distribution, a list of them, or a dict of them by label."""
+    if isinstance(truth, Mapping):
+        named = [(str(label), dist) for label, dist in truth.items()]
+    else:
+        named = [("", dist) for dist in (truth if isinstance(truth, list | tuple) else [truth])]
+    scenarios = [_scenario(label, dist) for label, dist in named]
+    labels = [each.label for each in scenarios]
+    if not labels or len(set(labels)) < len(labels):
+        raise InputError(f"truth must hold at least one distribution, and each once, got {labels}")
+    return scenarios
+
+
+def _scenario(label: str, dist: Any) -> Scenario:
+    if not isinstance(dist, CircularDistribution | Circula):
+        raise InputError(
+            f"truth must be a distribution of jaxcirc, like VonMises(0, 2), got {dist!r}"
+        )
+    if dist.batch_shape:
+        raise InputError(
+            f"truth must be a list of single distributions, got a batch of shape {dist.batch_shape}"
+        )
+    dist = jax.tree.map(lambda leaf: np.asarray(leaf, float), dist)
+    model, params = identify(dist)
+    for name, domain in (model.domains if model else {}).items():
+        if isinstance(domain, Direction) and domain.void_without and name in params:
+            params[name] = np.where(params[domain.void_without] == 0, np.nan, params[name])
+    digest = hashlib.sha256(_spell_out(dist, "{!r}").encode()).hexdigest()
+    return Scenario(label or _spell_out(dist, "{:.6g}"), dist, model, params, digest)
+
+
+def _spell_out(item: Any, form: str) -> str:
+    if hasattr(item, "get_args"):
+        arguments = (f"{name}={_spell_out(value, form)}" for name, value in item.get_args().items())
+        return f"{type(item).__name__}({', '.join(arguments)})"
+    if isinstance(item, tuple) or np.ndim(item):
+        return f"[{', '.join(_spell_out(each, form) for each in item)}]"
+    return form.format(float(item))
+
+
+def nodes_for(dist: Any) -> Nodes | None:
+    """None if the density has a pole, which leaves its squared errors without a finite mean."""
+    parts = [dist.first, dist.second] if isinstance(dist, Circula) else [dist]
+    with jax.enable_x64(True):
+        for part in [*parts, *([dist.binding] if len(parts) == 2 else [])]:
+            near, nearer = np.asarray(margins.log_prob(part, np.array([1e-20, 1e-40]))).tolist()
+            if nearer > near + 1e-6:
+                return None
+        points, widths = zip(*(_rule(part, 24 // len(parts) ** 2) for part in parts), strict=True)
+        if len(parts) == 1:
+            return Nodes(points[0], widths[0], np.exp(dist.log_prob(points[0])))
+        pairs = np.stack(np.meshgrid(*points, indexing="ij"), axis=-1).reshape(-1, 2)
+        return Nodes(pairs, np.outer(*widths).ravel(), np.exp(dist.log_prob(pairs)))
+
+
+def _rule(dist: Any, panels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule on panels that end at quantiles and, on the circle, at even steps too."""
+    levels = np.r_[1e-5, 3e-3, (np.arange(panels) + 0.5) / panels, 1 - 3e-3, 1 - 1e-5]
+    edges = np.asarray(margins.icdf(dist, jax.numpy.asarray(levels)))
+    if isinstance(dist, CircularDistribution):
+        edges = np.sort(np.r_[edges, np.linspace(0, math.tau, panels + 1)])
+    (nodes, weights), widths = gauss_legendre(4), np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
