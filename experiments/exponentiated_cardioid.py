@@ -127,7 +127,13 @@ def shapes(options) -> None:
             panel.plot(grid, np.exp(dist.log_prob(grid)), color=f"C{i}", label=f"{name} = {value}")
             draws = np.asarray(dist.sample(jax.random.key(i), (20_000,)))
             panel.hist(
-                draws, 40, (0, 2 * PI), density=True, histtype="step", color=f"C{i}", alpha=0.5
+                draws,
+                40,
+                range=(0, 2 * PI),
+                density=True,
+                histtype="step",
+                color=f"C{i}",
+                alpha=0.5,
             )
         panel.set(xlabel="radians", ylim=(0, 0.9))
         panel.legend(frameon=False)

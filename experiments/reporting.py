@@ -6,8 +6,9 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+from matplotlib.figure import Figure
 
-from jaxcirc.io.observations import Selection, read_observations
+import jaxcirc as jc
 
 matplotlib.use("Agg")
 
@@ -34,7 +35,7 @@ def joined(values: Iterable[float], form: str = ".4f") -> str:
     return ", ".join(format(value, form) for value in values)
 
 
-def keep(figure: matplotlib.figure.Figure, options: argparse.Namespace, name: str) -> None:
+def keep(figure: Figure, options: argparse.Namespace, name: str) -> None:
     from matplotlib import pyplot
 
     figure.savefig(options.figures / f"{name}.png", dpi=60 if options.quick else 130)
@@ -43,12 +44,12 @@ def keep(figure: matplotlib.figure.Figure, options: argparse.Namespace, name: st
 
 def bundled(name: str) -> np.ndarray:
     """In radians."""
-    data = read_observations(Selection(name))
-    return data.units.to_radians(data.theta[0]) % (2 * np.pi)
+    data = jc.read_angles(name)
+    return data.units.to_radians(data.samples[0]) % (2 * np.pi)
 
 
 def chicago_hours(options: argparse.Namespace) -> np.ndarray | None:
     if options.times is None:
         print("\nThe Chicago example is skipped: pass --times FILE, with clock times in `time`.")
         return None
-    return read_observations(Selection(options.times, ["time"], "hours")).theta[0]
+    return jc.read_angles(options.times, "time", "hours").samples[0]

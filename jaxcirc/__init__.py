@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxcirc import datasets, distributions, models, statistics
+    from jaxcirc.angles.units import convention
     from jaxcirc.bayes.api import posterior
     from jaxcirc.bayes.factors import BayesFactor, bayes_factor
     from jaxcirc.bayes.result import Posterior
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
     from jaxcirc.fitting.result import Fit
     from jaxcirc.io.archive import load
+    from jaxcirc.plots import plot
+    from jaxcirc.reading.api import read_angles
     from jaxcirc.statistics.summary import describe
     from jaxcirc.studies.api import study
     from jaxcirc.studies.result import Study
@@ -54,6 +57,9 @@ _HOMES = {
     "load": "io.archive",
     "study": "studies.api",
     "Study": "studies.result",
+    "convention": "angles.units",
+    "plot": "plots",
+    "read_angles": "reading.api",
     "describe": "statistics.summary",
 }
 __all__ = [
@@ -77,6 +83,7 @@ __all__ = [
     "WrappedNormal",
     "bayes_factor",
     "compare",
+    "convention",
     "datasets",
     "describe",
     "distributions",
@@ -85,7 +92,9 @@ __all__ = [
     "load",
     "mle",
     "models",
+    "plot",
     "posterior",
+    "read_angles",
     "statistics",
     "study",
 ]

@@ -8,8 +8,8 @@ import pytest
 import jaxcirc as jc
 
 ROOT = Path(__file__).parent.parent
-LAYERS = """errors container numerics angles distributions models batching statistics fitting
-    bayes studies datasets io plots cli"""
+LAYERS = """errors container numerics angles distributions models datasets reading batching
+    statistics fitting bayes studies io plots cli"""
 
 
 def test_importing_changes_no_setting_and_loads_little():

@@ -1,15 +1,25 @@
 """The units in which users give and get angles."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from jaxcirc.angles.clock import clock_text, week_text, year_text
 from jaxcirc.errors import InputError
 
-_PERIODS = {"radians": math.tau, "degrees": 360.0, "hours": 24.0, "turns": 1.0}
-_ABBREVIATIONS = {"rad": "radians", "deg": "degrees", "h": "hours"}
+_PERIODS = {
+    "radians": math.tau,
+    "degrees": 360.0,
+    "hours": 24.0,
+    "turns": 1.0,
+    "week": 7.0,
+    "year": 365.0,
+}
+_ABBREVIATIONS = {"rad": "radians", "deg": "degrees", "h": "hours", "day": "hours"}
+_BEARINGS = {"north": 0, "east": 90, "south": 180, "west": 270}
+_TIME_TEXTS = {"hours": clock_text, "week": week_text, "year": year_text}
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,29 @@ class Units:
     axial: bool = False
     """Whether opposite directions are the same. Such angles are doubled on their way to radians."""
 
+    zero: str | None = None
+    clockwise: bool | None = None
+    """These two only say how angles are drawn. By default radians are as in algebra."""
+
+    @property
+    def bearing_of_zero(self) -> int:
+        return _BEARINGS[self.zero or ("east" if self.name == "radians" else "north")]
+
+    @property
+    def turns_clockwise(self) -> bool:
+        return self.name != "radians" if self.clockwise is None else self.clockwise
+
+    @property
+    def is_time(self) -> bool:
+        return self.name in _TIME_TEXTS
+
+    def direction_text(self, value: float, digits: int = 6) -> str:
+        """A time as 17:23, and a number that rounds to a full cycle as 0."""
+        if self.is_time and math.isfinite(value):
+            return _TIME_TEXTS[self.name](value)
+        text = f"{value:.{digits}g}"
+        return "0" if float(text) == float(f"{self.cycle:.{digits}g}") else text
+
     @property
     def cycle(self) -> float:
         """The span of values that covers the model's circle once."""
@@ -26,6 +59,8 @@ class Units:
 
     @property
     def label(self) -> str:
+        if self.name in ("week", "year"):
+            return f"days of the {self.name}"
         return self.name if self.name.isalpha() else f"units of period {self.name}"
 
     @property
@@ -49,10 +84,32 @@ class Units:
         return (values - self.cycle * np.floor(values / self.cycle + 0.5)) / self.cycle * math.tau
 
 
-UnitsLike = str | float
+UnitsLike = str | float | Units
 RADIANS = Units("radians", math.tau)
 LINEAR = Units("linear", math.tau)
 """For values that are no angles. Like radians, they pass through unchanged."""
+
+
+def convention(
+    units: UnitsLike = "degrees",
+    *,
+    zero: str | None = None,
+    clockwise: bool | None = None,
+    axial: bool = False,
+) -> Units:
+    """Units with their zero direction and sense of rotation, for any `units` argument.
+
+    `zero` is "north", "east", "south" or "west". By default radians run anticlockwise from the
+    east, and other units clockwise from the north.
+    """
+    if zero is not None and (zero := str(zero).lower()) not in _BEARINGS:
+        raise InputError(f"zero must be one of {', '.join(_BEARINGS)}, got {zero!r}")
+    if clockwise is not None and not isinstance(clockwise, bool):
+        raise InputError(f"clockwise must be True or False, got {clockwise!r}")
+    base = parse_units(units, axial)
+    return replace(
+        base, zero=zero or base.zero, clockwise=base.clockwise if clockwise is None else clockwise
+    )
 
 
 def parse_unit_pair(units: UnitsLike | tuple[UnitsLike, ...], axial: bool) -> tuple[Units, Units]:
@@ -65,15 +122,17 @@ def parse_units(units: Any, axial: bool = False) -> Units:
     """Look up units by name, or take a number as the length of one period."""
     if not isinstance(axial, bool | np.bool_):
         raise InputError(f"axial must be True or False, got {axial!r}")
+    if isinstance(units, Units):
+        return replace(units, axial=bool(units.axial or axial))
     if isinstance(units, str):
         name = units.strip().lower()
         name = _ABBREVIATIONS.get(name, name)
         if name in _PERIODS:
-            return Units(name, _PERIODS[name], axial)
+            return Units(name, _PERIODS[name], bool(axial))
     try:
         period = float(units)
     except (TypeError, ValueError):
         period = math.nan
     if isinstance(units, bool) or not 0 < period < math.inf:
         raise InputError(f"units must be {', '.join(_PERIODS)} or a positive period, got {units!r}")
-    return Units(f"{period:.15g}", period, axial)
+    return Units(f"{period:.15g}", period, bool(axial))

@@ -32,9 +32,14 @@ class Pairs(Samples):
         second = Ragged([each[:, 1] for each in values], None)
         return replace(first, second=second, second_units=first.units)
 
+    @property
+    def data_scale(self) -> Any:
+        return np.array([self.units.per_radian, self.second_units.per_radian])
+
     def units_of(self, parameter: str) -> Units:
-        if parameter.startswith("binding_"):  # That angle is never axial.
-            return Units(self.units.name, self.units.period)
+        if parameter.startswith("binding_"):  # That angle is never axial, and is no time of day.
+            name = f"{self.units.period:g}" if self.units.is_time else self.units.name
+            return Units(name, self.units.period)
         return self.second_units if parameter.startswith("second_") else self.units
 
 

@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -66,6 +66,35 @@ class Samples:
     missing: np.ndarray
     """How many angles are NaN in each sample of the storage."""
     units: Units
+    groups: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
+    """Each stored sample's labels, if the samples came from a table's groups."""
+    columns: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def labelled_groups(self) -> list[dict[str, Any]]:
+        """Of the flattened batch. Samples without labels get their places."""
+        if self.groups:
+            return [self.groups[number] for number in self.numbers.ravel()]
+        return [{"sample": ", ".join(map(str, i))} if i else {} for i in np.ndindex(self.shape)]
+
+    @property
+    def titles(self) -> list[str]:
+        return [", ".join(f"{k} {v}" for k, v in group.items()) for group in self.labelled_groups]
+
+    @property
+    def data_scale(self) -> Any:
+        """The user's units for each radian: one number, or for pairs one for each half."""
+        return self.units.per_radian
+
+    def places(self, index: Any) -> np.ndarray:
+        """In the flattened batch, of an index or of a group's label."""
+        labels = index if isinstance(index, tuple) else (index,)
+        if not any(isinstance(each, str) for each in labels):
+            return np.asarray(np.arange(self.numbers.size).reshape(self.shape)[index])
+        for place, group in enumerate(self.labelled_groups):
+            if [*map(str, group.values())] == [*map(str, labels)]:
+                return np.asarray(place)
+        raise KeyError(f"no group is labelled {index!r}")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -87,7 +116,9 @@ class Samples:
     def with_rows(self, values: list[np.ndarray], weights: list[np.ndarray]) -> Self:
         """A flat batch of the same kind, from rows like those that iteration gives."""
         numbers, storage = np.arange(len(values)), Ragged(values, weights)
-        return replace(self, storage=storage, numbers=numbers, missing=0 * numbers, units=RADIANS)
+        return replace(
+            self, storage=storage, numbers=numbers, missing=0 * numbers, units=RADIANS, groups=()
+        )
 
     def units_of(self, parameter: str) -> Units:
         """The units in which a parameter is given and reported, if it is a direction."""

@@ -29,7 +29,9 @@ def posterior(
     seed: int = 0,
     *,
     weights: Any = None,
-    units: UnitsLike | tuple[UnitsLike, UnitsLike] = "radians",
+    units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
+    column: Any = None,
+    by: Any = None,
     axial: bool = False,
     fixed: Mapping[str, ArrayLike] | None = None,
     target_accept: float = 0.85,
@@ -38,8 +40,8 @@ def posterior(
 ) -> Posterior:
     """Sample a model's posterior, for one sample or for each of a batch.
 
-    It warns if the chains diverge or do not mix. `theta`, `weights`, `units`, `axial` and `fixed`
-    are as in `fit`.
+    It warns if the chains diverge or do not mix. The data arguments and `fixed` are
+    as in `fit`.
 
     Args:
         model: A family, a mixture, a circula or a Dirichlet process, or its short name.
@@ -57,7 +59,7 @@ def posterior(
         require_count(seed, "seed", 0, 2**32 - 1),
     )
     target_accept = require_level(target_accept, "target_accept")
-    samples = read_samples([model], theta, weights, units, axial)
+    samples = read_samples([model], theta, weights, units, axial, column, by)
     held = read_fixed(model, fixed, samples)
     with progress_bar(f"sampling {model.name}", progress):
         records = sample_posterior(

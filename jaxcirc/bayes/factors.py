@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 from scipy.special import expit, i0e, logsumexp
 
-from jaxcirc.angles.units import UnitsLike, parse_units
+from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import plan_blocks
-from jaxcirc.batching.inputs import as_samples
 from jaxcirc.batching.samples import Samples
+from jaxcirc.batching.sources import to_samples
 from jaxcirc.bayes import diagnostics
 from jaxcirc.bayes.chains import Record, Sampler, Settings, run_chains
 from jaxcirc.distributions import von_mises
@@ -47,7 +47,7 @@ def bayes_factor(
     method: str = "exact",
     *,
     weights: tuple[Any, Any] = (None, None),
-    units: UnitsLike = "radians",
+    units: UnitsLike | None = None,
     axial: bool = False,
     draws: int = 10_000,
     warmup: int = 1000,
@@ -69,9 +69,9 @@ def bayes_factor(
     if not isinstance(weights, tuple | list) or len(weights) != 2:
         raise InputError("weights must be a pair: those of x and those of y")
     grid, (mu, concentration), mass = np.array(as_grid(kappa)), as_base(base), as_mass(mass)
-    scale, pull = parse_units(units, axial), concentration * np.exp(1j * mu)
+    pull = concentration * np.exp(1j * mu)
     first, second = (
-        _resultants(as_samples(*each, scale)) for each in zip((x, y), weights, strict=True)
+        _resultants(to_samples(*each, units, axial)) for each in zip((x, y), weights, strict=True)
     )
     try:
         shape = np.broadcast_shapes(first[0].shape, second[0].shape)

@@ -18,10 +18,12 @@ from jaxcirc.bayes.predictive import Draws
 from jaxcirc.container import PathLike
 from jaxcirc.errors import InputError, require_count, require_level
 from jaxcirc.fitting.intervals import Interval
+from jaxcirc.fitting.tables import as_html, batch_index
 from jaxcirc.models.base import Model
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -113,6 +115,13 @@ class Posterior:
                 )
         frame = pd.concat(frames, names=["parameter", "sample"]).swaplevel()
         frame = frame.sort_index(level="sample", sort_remaining=False, kind="stable")
+        if self._samples.groups:
+            labels = batch_index(self._samples).repeat(len(frames))
+            return (
+                frame.reset_index("parameter").set_axis(labels).set_index("parameter", append=True)
+                if self.shape
+                else frame.droplevel("sample")
+            )
         return frame if self.shape else frame.droplevel("sample")
 
     def predictive(self, grid: Any) -> np.ndarray:
@@ -133,13 +142,13 @@ class Posterior:
                 for place in range(math.prod(self.shape))
             ]
         )
-        return found.reshape(self.shape + found.shape[1:]) * self._data_scale
+        return found.reshape(self.shape + found.shape[1:]) * self._samples.data_scale
 
-    def plot(self) -> Figure:
-        """The predictive density with its 95% band over the data, in a row for each sample."""
-        from jaxcirc.plots.posterior import predictive_figure
+    def plot(self, ax: Axes | None = None) -> Any:
+        """The predictive density and its 95% band over the data, on `ax` or in a new figure."""
+        from jaxcirc.plots.posterior import draw_band, predictive_figure
 
-        return predictive_figure([self])
+        return predictive_figure([self]) if ax is None else draw_band(self, ax)
 
     def plot_trace(self) -> Figure:
         """Each parameter's chains and their histograms, for one sample."""
@@ -172,7 +181,7 @@ class Posterior:
     def __getitem__(self, index: Any) -> Posterior:
         if not self.shape:
             raise TypeError("the posterior of one sample cannot be indexed")
-        places = np.asarray(np.arange(math.prod(self.shape)).reshape(self.shape)[index])
+        places = self._samples.places(index)
         records = {name: values[places.ravel()] for name, values in self._records.items()}
         return Posterior(self._model, self._samples.take(places), records)
 
@@ -181,8 +190,18 @@ class Posterior:
         head = f"Posterior of {self.model}, {chains} chains of {draws} draws, in {self.units}"
         if self.shape:
             return f"{head}, for a batch of shape {self.shape}: {self.converged.sum()} converged"
-        table = self.summary().to_string(float_format="{:.4g}".format, index_names=False)
+        frame, units = self.summary().astype(object), self._samples.units
+        for row in frame.index if units.is_time else ():
+            if self._model.domains[row.rstrip("_0123456789")].is_direction:
+                ends = ["mean", "low", "high"]
+                frame.loc[row, ends] = [
+                    units.direction_text(value) for value in frame.loc[row, ends]
+                ]
+        table = frame.to_string(float_format="{:.4g}".format, index_names=False)
         return f"{head}, n = {self.n:.10g}: {self.status}\n{table}"
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self.summary())
 
     def _advice(self) -> list[str]:
         """What went wrong, and what to do about it."""
@@ -219,11 +238,6 @@ class Posterior:
     def _scale(self, name: str) -> float:
         is_direction = self._model.domains[name].is_direction
         return self._samples.units_of(name).per_radian if is_direction else 1
-
-    @property
-    def _data_scale(self) -> Any:
-        scales = [self._samples.units_of(part).per_radian for part in ("first_", "second_")]
-        return scales[0] if self._model.space == "circle" else np.array(scales)
 
     def _unwrapped(self, name: str) -> np.ndarray:
         if not self._model.domains[name].is_direction:
@@ -283,7 +297,7 @@ class Posterior:
             raise InputError(
                 f"grid must hold {'pairs' if event else 'angles'}, got shape {points.shape}"
             )
-        points = points.reshape(-1, *event) / self._data_scale
+        points = points.reshape(-1, *event) / self._samples.data_scale
         rows = [
             np.concatenate([reduce(np.exp(logs)) for logs in pieces], axis=1)
             for place in range(math.prod(self.shape))

@@ -15,11 +15,12 @@ from jaxcirc.cli.fit import fit
 from jaxcirc.cli.posterior import posterior
 from jaxcirc.cli.printing import tell
 from jaxcirc.cli.sample import sample
+from jaxcirc.cli.show import show
 from jaxcirc.cli.study import study
 from jaxcirc.errors import InputError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, posterior, bayes_factor, study, describe, sample, datasets):
+for command in (fit, posterior, bayes_factor, study, describe, show, sample, datasets):
     app.command()(command)
 
 

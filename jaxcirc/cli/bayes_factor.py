@@ -7,22 +7,17 @@ from typer import Option
 
 from jaxcirc.cli import options
 from jaxcirc.cli.cache import use_compilation_cache
-from jaxcirc.cli.options import OutputFormat
-from jaxcirc.cli.printing import deliver, progress, render_table, tell
+from jaxcirc.cli.printing import progress, render_table
+from jaxcirc.cli.reading import read_separately, reads_data
 from jaxcirc.errors import InputError
+from jaxcirc.reading.observations import Selection
 
 _MOST_GROUPS = 200
 
 
+@reads_data
 def bayes_factor(
-    source: options.Source,
-    column: options.Columns = None,
-    units: options.Units = None,
-    by: options.By = None,
-    weights: options.Weights = None,
-    missing: options.Missing = None,
-    calm: options.Calm = None,
-    axial: options.Axial = False,
+    selection: Selection,
     kappa: Annotated[
         str, Option(help="The known concentration, or a grid like 0,1,2 or 0:2:0.2.")
     ] = "1",
@@ -44,27 +39,22 @@ def bayes_factor(
     output: options.Output = None,
 ) -> None:
     """Weigh equal mean directions against different ones, for two columns or each two groups."""
-    options.check_targets(source, output=output)
+    options.check_targets(selection.source, output=output)
 
     from jaxcirc.bayes import factors
     from jaxcirc.distributions.von_mises import VonMises
-    from jaxcirc.io import records
-    from jaxcirc.io.observations import Selection, read_separately
     from jaxcirc.models.dirichlet import parse_grid
     from jaxcirc.statistics.summary import describe
 
-    picked = options.check_columns(column, 2), units, by or (), weights, missing or (), calm, axial
-    data = read_separately(Selection(source, *picked))
+    data = read_separately(selection)
     if not 2 <= len(data.groups) <= _MOST_GROUPS:
         raise InputError(
             f"bayes-factor needs from 2 to {_MOST_GROUPS} samples, from --by or from two --column "
             f"options, got {len(data.groups)}"
         )
-    for note in data.notes:
-        tell(note)
     use_compilation_cache()
-    arguments = data.as_arguments()
-    samples, counts = arguments.pop("theta"), arguments.pop("weights")
+    samples, counts = data.samples, data.weights
+    titles = [", ".join(f"{k} {v}" for k, v in group.items()) for group in data.groups]
 
     def prior_for(pair: tuple[int, int]) -> VonMises | None:
         if base is None:
@@ -73,7 +63,7 @@ def bayes_factor(
         if mu.strip() == "pooled":
             i, j = pair
             both = counts and [*counts[i], *counts[j]]
-            centre: Any = describe([*samples[i], *samples[j]], both, **arguments)["mean_direction"]
+            centre: Any = describe([*samples[i], *samples[j]], both, data.units)["mean_direction"]
         else:
             (centre,) = options.parse_angles([mu], data.units)
         try:
@@ -95,21 +85,17 @@ def bayes_factor(
                 weights=([counts[i]], [counts[j]]) if counts else (None, None),
                 draws=draws,
                 seed=seed,
-                **arguments,
+                units=data.units,
             )
         figures = {name: value[0] for name, value in factor._asdict().items()}
-        found.append({"first": data.titles[i], "second": data.titles[j]} | figures)
+        found.append({"first": titles[i], "second": titles[j]} | figures)
 
-    match options.choose_format(output_format, output):
-        case OutputFormat.JSON:
-            deliver(records.to_json({"method": method, "mass": mass, "factors": found}), output)
-        case OutputFormat.CSV:
-            deliver(records.to_csv(found), output)
-        case OutputFormat.TABLE:
-            keys = ["value", "probability"] + ["stderr"] * (method != "exact")
-            cells = [
-                [row["first"], row["second"], *(f"{row[k]:.7g}" for k in keys)] for row in found
-            ]
-            headings = ["first", "second", "Bayes factor", "P(equal)", "s.e."][: 2 + len(keys)]
-            note = "\nA Bayes factor above 1 favours equal mean directions.\n"
-            deliver(render_table(headings, cells, (2, 3, 4)) + note, output)
+    keys = ["value", "probability"] + ["stderr"] * (method != "exact")
+    cells = [[row["first"], row["second"], *(f"{row[k]:.7g}" for k in keys)] for row in found]
+    headings = ["first", "second", "Bayes factor", "P(equal)", "s.e."][: 2 + len(keys)]
+    note = "\nA Bayes factor above 1 favours equal mean directions.\n"
+    options.Outlet(output_format, output).deliver(
+        {"method": method, "mass": mass, "factors": found},
+        found,
+        lambda: render_table(headings, cells, (2, 3, 4)) + note,
+    )

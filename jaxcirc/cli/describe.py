@@ -1,63 +1,65 @@
 """`jaxcirc describe`."""
 
-import math
+from typing import Any
 
 from jaxcirc.cli import options
 from jaxcirc.cli.cache import use_compilation_cache
-from jaxcirc.cli.options import OutputFormat
-from jaxcirc.cli.printing import deliver, render_table, tell
+from jaxcirc.cli.printing import render_table
+from jaxcirc.cli.reading import read_for, reads_data
+from jaxcirc.reading.observations import Selection
 
 
+@reads_data
 def describe(
-    source: options.Source,
-    column: options.Columns = None,
-    units: options.Units = None,
-    by: options.By = None,
-    weights: options.Weights = None,
-    missing: options.Missing = None,
-    calm: options.Calm = None,
-    axial: options.Axial = False,
+    selection: Selection,
     output_format: options.Format = None,
     output: options.Output = None,
+    plot: options.Plot = None,
+    plot_kind: options.PlotKind = None,
 ) -> None:
     """Summarise a column of angles."""
-    options.check_targets(source, output=output)
+    options.check_targets(selection.source, output=output, plot=plot)
 
-    from jaxcirc.fitting.tables import format_number
-    from jaxcirc.io import records
-    from jaxcirc.io.observations import Selection, read_observations
+    import numpy as np
+
+    from jaxcirc.batching.sources import to_samples
+    from jaxcirc.io.records import describe_units
     from jaxcirc.statistics import summary
 
-    picked = options.check_columns(column), units, by or (), weights, missing or (), calm, axial
-    data = read_observations(Selection(source, *picked))
-    for note in data.notes:
-        tell(note)
+    data, outlet = read_for(selection), options.Outlet(output_format, output, plot, plot_kind)
+    outlet.check(len(data.groups))
     use_compilation_cache()
-    measures = summary.describe(**data.as_arguments())
-    rows = [
+    measures = {name: np.ravel(values) for name, values in summary.describe(data).items()}
+    rows: list[Any] = [
         {"group": group or None} | {name: values[i] for name, values in measures.items()}
         for i, group in enumerate(data.groups)
     ]
 
     def cell(name: str, value: float) -> str:
-        cycle = data.units.cycle if name == "mean_direction" else None
-        digits = 10 if name.startswith("n") else 6
-        return "" if math.isnan(value) else format_number(value, digits, cycle)
+        if np.isnan(value):
+            return ""
+        if name in summary.DIRECTIONS:
+            return data.units.direction_text(value)
+        return f"{value:.{10 if name.startswith('n') else 6}g}"
 
-    match options.choose_format(output_format, output):
-        case OutputFormat.JSON:
-            deliver(records.to_json(data.describe_units() | {"summaries": rows}), output)
-        case OutputFormat.CSV:
-            deliver(records.to_csv(rows), output)
-        case OutputFormat.TABLE if by:
-            headings = [*data.groups[0], *measures]
-            cells = [
-                [*group.values(), *(cell(name, values[i]) for name, values in measures.items())]
-                for i, group in enumerate(data.groups)
-            ]
-            deliver(
-                render_table(headings, cells, range(len(data.groups[0]), len(headings))), output
+    def table() -> str:
+        if not selection.by:
+            return render_table(
+                ["measure", "value"], [[k, cell(k, v[0])] for k, v in measures.items()]
             )
-        case OutputFormat.TABLE:
-            cells = [[name, cell(name, values[0])] for name, values in measures.items()]
-            deliver(render_table(["measure", "value"], cells), output)
+        headings = [*data.groups[0], *measures]
+        cells = [
+            [*row["group"].values(), *(cell(name, row[name]) for name in measures)] for row in rows
+        ]
+        return render_table(headings, cells, range(len(data.groups[0]), len(headings)))
+
+    samples = to_samples(data, None, None)
+    outlet.deliver(
+        describe_units(samples) | {"left_out": data.left_out, "summaries": rows}, rows, table
+    )
+    if plot:
+        from jaxcirc.plots.views import draw_views
+
+        outlet.draw(
+            lambda figure: draw_views(samples, lambda *_: [], plot_kind or "rose", None, figure)
+        )

@@ -7,14 +7,14 @@ from typer import Option
 from jaxcirc.cli import options
 from jaxcirc.cli.cache import use_compilation_cache
 from jaxcirc.cli.cluster import connected
-from jaxcirc.cli.options import OutputFormat
-from jaxcirc.cli.printing import deliver, progress, tell
+from jaxcirc.cli.printing import progress
+from jaxcirc.cli.reading import read_for, reads_data
+from jaxcirc.reading.observations import Selection
 
 
+@reads_data
 def fit(
-    source: options.Source,
-    column: options.Columns = None,
-    units: options.Units = None,
+    selection: Selection,
     model: Annotated[
         list[str] | None,
         Option(
@@ -22,11 +22,6 @@ def fit(
             help="To rank, like ec,vonmises:1-3,ssb:2,bernstein,kde. By default vonmises.",
         ),
     ] = None,
-    by: options.By = None,
-    weights: options.Weights = None,
-    missing: options.Missing = None,
-    calm: options.Calm = None,
-    axial: options.Axial = False,
     first: Annotated[
         list[str] | None, Option(metavar="NAMES", help="For pairs: the first margin's models.")
     ] = None,
@@ -68,64 +63,42 @@ def fit(
         int, Option(min=1, help="How many, for --gof and the test of independence.")
     ] = 999,
     seed: options.Seed = 0,
+    at: options.At = None,
     scheduler: options.Scheduler = None,
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
+    plot_kind: options.PlotKind = None,
     save: options.Save = None,
 ) -> None:
     """Fit models to a column of angles, or circulas to two columns, and rank them."""
-    options.check_targets(source, output=output, plot=plot, save=save)
+    options.check_targets(selection.source, output=output, plot=plot, save=save)
 
     from jaxcirc.cli import fit_report, pairs
     from jaxcirc.fitting.api import compare
-    from jaxcirc.io import records
-    from jaxcirc.io.observations import Selection, read_observations
 
-    columns = options.check_columns(column, most=2)
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
-    models = pairs.choose_models(model, parts, len(columns))
-    picked = columns, units, by or (), weights, missing or (), calm, axial
-    data = read_observations(Selection(source, *picked), models)
-    if plot:
-        from jaxcirc.plots import overview, sheets
-
-        sheets.check_file(plot, len(data.groups))
-    for note in data.notes:
-        tell(note)
+    models = pairs.choose_models(model, parts, len(selection.columns))
+    data, outlet = (
+        read_for(selection, models),
+        options.Outlet(output_format, output, plot, plot_kind),
+    )
+    outlet.check(len(data.groups))
+    options.parse_angles(at, data.units)
 
     use_compilation_cache()
     with connected(scheduler) as client, progress("fitting"):
         comparison = compare(
             models,
+            data,
             method=method,
             criterion=criterion,
             folds=folds,
             seed=seed,
             bin_width=bin_width,
             executor=client,
-            **data.as_arguments(),
         )
-    with progress("testing the fits"):
-        count = replications if gof else 0
-        tests = {name: fit.gof(count, seed=seed) for name, fit in comparison.fits.items()}
-        paired = len(columns) == 2
-        extras = pairs.dependence(comparison, data, replications, seed, gof) if paired else {}
-    fits = fit_report.records(comparison, tests, extras, data.groups, pvalues=gof)
-
-    match options.choose_format(output_format, output):
-        case OutputFormat.JSON:
-            head = data.describe_units() | {"criterion": criterion, "bin_width": bin_width}
-            deliver(records.to_json(head | {"fits": fits}), output)
-        case OutputFormat.CSV:
-            deliver(records.to_csv(fits), output)
-        case OutputFormat.TABLE:
-            deliver(fit_report.table(comparison, fits, data.units), output)
-    if plot:
-        found = list(comparison.fits.values())
-        sheets.write(overview.overview(found, data.titles, data.columns, sheets.Figure()), plot)
-    if save:
-        result = comparison if len(models) > 1 else comparison[models[0]]
-        (result if by else result[0]).save(save)
-    for path in filter(None, (plot, save)):
-        tell(f"wrote {path}")
+    options.keep(comparison if len(models) > 1 else comparison[models[0]], save)
+    fit_report.report(
+        comparison, outlet, at, fit_report.Testing(gof, replications, seed), data.left_out
+    )

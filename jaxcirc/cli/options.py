@@ -1,13 +1,16 @@
 """Options that several commands share."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Option
 
 from jaxcirc.angles.clock import clock_hours
+from jaxcirc.cli.printing import deliver, tell
 from jaxcirc.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,24 +23,6 @@ class OutputFormat(StrEnum):
     CSV = "csv"
 
 
-Source = Annotated[str, Argument(metavar="FILE|DATASET", help="A CSV file or a bundled data set.")]
-Columns = Annotated[
-    list[str] | None,
-    Option("--column", metavar="NAME", help="The angles. `fit` takes two, for pairs."),
-]
-Units = Annotated[
-    str | None,
-    Option(help="degrees, radians, hours, turns or a period. A bundled data set is converted."),
-]
-By = Annotated[list[str] | None, Option(metavar="NAME", help="Group by this column. Repeatable.")]
-Weights = Annotated[str | None, Option(metavar="NAME", help="The column of frequencies.")]
-Missing = Annotated[
-    list[str] | None, Option(metavar="CODE", help="Another mark of a missing value. Repeatable.")
-]
-Calm = Annotated[
-    str | None, Option(metavar="SPEED_COLUMN", help="Leave out the rows where this speed is 0.")
-]
-Axial = Annotated[bool, Option("--axial", help="Treat opposite directions as the same.")]
 Format = Annotated[
     OutputFormat | None,
     Option("--format", help="By default a table, or as --output ends: .json or .csv."),
@@ -45,6 +30,10 @@ Format = Annotated[
 Output = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
+PlotKind = Annotated[
+    Literal["overview", "rose", "dots", "density", "pp"] | None,
+    Option(help="By default an overview, or roses for over four groups."),
+]
 Save = Annotated[Path | None, Option(metavar="FILE", help="Keep the result, with its data.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
@@ -68,16 +57,47 @@ def parse_angles(texts: list[str] | None, units: "AngleUnits") -> list[float]:
     return angles
 
 
-def check_columns(columns: list[str] | None, most: int = 1) -> list[str]:
-    if columns and len(columns) > most:
-        times = "once" if most == 1 else "once or twice"
-        raise InputError(f"--column must be given {times}, got {', '.join(map(repr, columns))}")
-    return columns or []
+@dataclass(frozen=True)
+class Outlet:
+    """Where a command's result goes."""
+
+    chosen: OutputFormat | None
+    output: Path | None
+    plot: Path | None = None
+    plot_kind: str | None = None
+
+    def check(self, samples: int) -> None:
+        """Refuse a plot that could not be drawn, before the work that leads to it."""
+        if self.plot:
+            from jaxcirc.plots.sheets import check_count
+
+            check_count(samples)
+
+    def deliver(self, document: dict[str, Any], rows: list[Any], table: Callable[[], str]) -> None:
+        from jaxcirc.io.records import to_csv, to_json
+
+        by_suffix = {".json": OutputFormat.JSON, ".csv": OutputFormat.CSV}
+        match self.chosen or by_suffix.get(self.output.suffix.lower() if self.output else ""):
+            case OutputFormat.JSON:
+                deliver(to_json(document), self.output)
+            case OutputFormat.CSV:
+                deliver(to_csv(rows), self.output)
+            case _:
+                deliver(table(), self.output)
+
+    def draw(self, drawing: Callable[[Any], Any]) -> None:
+        """`drawing` fills an empty figure."""
+        if self.plot:
+            from jaxcirc.plots import sheets
+
+            sheets.write(drawing(sheets.Figure()), self.plot)
+            tell(f"wrote {self.plot}")
 
 
-def choose_format(chosen: OutputFormat | None, output: Path | None) -> OutputFormat:
-    by_suffix = {".json": OutputFormat.JSON, ".csv": OutputFormat.CSV}
-    return chosen or by_suffix.get(output.suffix.lower() if output else "", OutputFormat.TABLE)
+def keep(result: Any, path: Path | None) -> None:
+    if path:
+        result.save(path)
+        tell(f"wrote {path}")
 
 
 def check_targets(source: str | None, **targets: Path | None) -> None:
@@ -92,4 +112,8 @@ def check_targets(source: str | None, **targets: Path | None) -> None:
             )
         if path.resolve() in taken:
             raise InputError(f"--{option} would overwrite {taken[path.resolve()]}, {str(path)!r}")
+        if option in ("plot", "trace"):
+            from jaxcirc.plots.sheets import check_suffix
+
+            check_suffix(path, f"--{option}")
         taken[path.resolve()] = f"--{option}"

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from jaxcirc.cli.printing import render_table
 from jaxcirc.errors import InputError
-from jaxcirc.fitting.comparison import Comparison
-from jaxcirc.io.observations import Observations
+from jaxcirc.fitting.result import Fit
 from jaxcirc.io.records import Record
 from jaxcirc.models.base import FamilyModel, Model
 from jaxcirc.models.circulas import PARTS, CirculaModel
 from jaxcirc.models.names import as_models, as_parts, circula
-from jaxcirc.statistics.association import METHODS, correlation
+from jaxcirc.statistics.association import METHODS, correlate_pairs
 
 
 class CirculaOptions(NamedTuple):
@@ -55,28 +54,16 @@ def choose_models(names: list[str] | None, options: CirculaOptions, columns: int
     return list(dict.fromkeys([*whole, *built]))
 
 
-def dependence(
-    comparison: Comparison, data: Observations, replications: int, seed: int, thorough: bool
-) -> dict[str, Record]:
-    """By model, columns for its records. A slow binding is only tested if `thorough`."""
-    arguments = data.as_arguments()
-    x, y = zip(*(each.T for each in arguments.pop("theta")), strict=True)
-    linear = next(iter(comparison.fits.values()))._estimate.model.space == "cylinder"
-    shared = {
-        name: correlation(list(x), list(y), **arguments, method=name)
-        for name in (METHODS[2:] if linear else METHODS[:2])
-    }
-    whole = data.weights is None or not any((each % 1 > 0).any() for each in data.weights)
-    found = {}
-    for name, fit in comparison.fits.items():
-        model = fit._estimate.model
-        assert isinstance(model, CirculaModel)
-        found[name] = dict(shared)
-        if model.binding.domains and (
-            thorough or (whole and isinstance(model.binding, FamilyModel))
-        ):
-            test = fit.independence_test(replications, seed=seed)
-            found[name] |= {"independence": test.statistic, "independence_pvalue": test.pvalue}
+def dependence(fit: Fit, thorough: bool, replications: int, seed: int) -> Record:
+    """Columns for a circula's records. A slow binding is only tested if `thorough`."""
+    model, samples = fit._model, fit._samples
+    assert isinstance(model, CirculaModel)
+    methods = METHODS[2:] if model.space == "cylinder" else METHODS[:2]
+    found = {name: correlate_pairs(samples, name) for name in methods}
+    quick = isinstance(model.binding, FamilyModel) and not any((w % 1).any() for _, w in samples)
+    if model.binding.domains and (thorough or quick):
+        test = fit.independence_test(replications, seed=seed)
+        found |= {"independence": test.statistic, "independence_pvalue": test.pvalue}
     return found
 
 

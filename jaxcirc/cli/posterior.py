@@ -1,21 +1,21 @@
 """`jaxcirc posterior`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from jaxcirc.cli import options
 from jaxcirc.cli.cache import use_compilation_cache
-from jaxcirc.cli.options import OutputFormat
-from jaxcirc.cli.printing import deliver, progress, tell
+from jaxcirc.cli.printing import progress
+from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.errors import InputError
+from jaxcirc.reading.observations import Selection
 
 
+@reads_data
 def posterior(
-    source: options.Source,
-    column: options.Columns = None,
-    units: options.Units = None,
+    selection: Selection,
     model: Annotated[
         list[str] | None,
         Option(
@@ -24,11 +24,6 @@ def posterior(
             "By default vonmises, or circula for two columns.",
         ),
     ] = None,
-    by: options.By = None,
-    weights: options.Weights = None,
-    missing: options.Missing = None,
-    calm: options.Calm = None,
-    axial: options.Axial = False,
     prior: Annotated[
         list[str] | None,
         Option(
@@ -51,58 +46,31 @@ def posterior(
     save: options.Save = None,
 ) -> None:
     """Sample the posterior of each model, and rank them by DIC3."""
-    options.check_targets(source, output=output, plot=plot, trace=trace, save=save)
+    options.check_targets(selection.source, output=output, plot=plot, trace=trace, save=save)
 
     from jaxcirc.bayes.api import posterior as sample
-    from jaxcirc.bayes.result import Posterior
     from jaxcirc.cli import pairs, posterior_report
     from jaxcirc.cli.priors import parse_priors
-    from jaxcirc.io import records
-    from jaxcirc.io.observations import Selection, read_observations
 
-    columns = options.check_columns(column, most=2)
-    models = pairs.choose_models(model, pairs.CirculaOptions(), len(columns))
-    picked = columns, units, by or (), weights, missing or (), calm, axial
-    data = read_observations(Selection(source, *picked), models)
+    models = pairs.choose_models(model, pairs.CirculaOptions(), len(selection.columns))
+    data = read_for(selection, models)
     if len(data.groups) > 1 and (trace or (save and len(models) > 1)):
         raise InputError("with --by, there is no one best model or sample for --trace or --save")
-    if at and len(columns) > 1:
-        raise InputError("--at is for models of one angle")
-    priors, angles = parse_priors(prior or [], data.units), options.parse_angles(at, data.units)
-    if plot or trace:
-        from jaxcirc.plots import posterior as figures
-        from jaxcirc.plots import sheets
-
-        for path, option in ((plot, "--plot"), (trace, "--trace")):
-            if path:
-                sheets.check_file(path, len(data.groups), option)
-    for note in data.notes:
-        tell(note)
+    priors = parse_priors(prior or [], data.units)
+    outlet, traces = options.Outlet(output_format, output, plot), options.Outlet(None, None, trace)
+    outlet.check(len(data.groups))
+    options.parse_angles(at, data.units)
 
     use_compilation_cache()
-    results: list[Posterior] = []
-    settings: dict[str, Any] = {"draws": draws, "warmup": warmup, "chains": chains, "seed": seed}
-    settings["target_accept"] = target_accept
+    results = []
     for each in models:
         with progress(f"sampling {each.name}"):
-            results.append(sample(each, priors=priors, **settings, **data.as_arguments()))
-    found = posterior_report.records(results, data.groups, angles)
-
-    match options.choose_format(output_format, output):
-        case OutputFormat.JSON:
-            deliver(records.to_json(data.describe_units() | {"posteriors": found}), output)
-        case OutputFormat.CSV:
-            deliver(records.to_csv(posterior_report.rows(found)), output)
-        case OutputFormat.TABLE:
-            deliver(posterior_report.table(found, results), output)
-    best = next(each for each in results if each.model == found[0]["model"])
-    if plot:
-        sheets.write(
-            figures.predictive_figure(results, data.titles, data.columns, sheets.Figure()), plot
-        )
+            settings = draws, warmup, chains, seed
+            results.append(sample(each, data, priors, *settings, target_accept=target_accept))
+    best = min(results, key=lambda each: each.dic3.sum())
+    options.keep(best, save)
+    posterior_report.report(results, outlet, at, data.left_out)
     if trace:
-        sheets.write(figures.trace_figure(best, sheets.Figure()), trace)
-    if save:
-        (best if by else best[0]).save(save)
-    for path in filter(None, (plot, trace, save)):
-        tell(f"wrote {path}")
+        from jaxcirc.plots.posterior import trace_figure
+
+        traces.draw(lambda figure: trace_figure(best, figure))

@@ -5,17 +5,34 @@ import math
 import numpy as np
 
 from jaxcirc.bayes.result import Posterior
+from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import render_table
-from jaxcirc.fitting.tables import format_number
-from jaxcirc.io.records import Record
+from jaxcirc.errors import InputError
+from jaxcirc.io.records import Record, describe_units
 
 
-def records(
-    posteriors: list[Posterior], groups: list[dict[str, str]], angles: list[float]
-) -> list[Record]:
+def report(
+    posteriors: list[Posterior],
+    outlet: Outlet,
+    at: list[str] | None,
+    left_out: dict[str, int] | None = None,
+) -> None:
+    samples = posteriors[0]._samples
+    if at and posteriors[0]._model.space != "circle":
+        raise InputError("--at is for models of one angle")
+    found = _records(posteriors, parse_angles(at, samples.units))
+    head = describe_units(samples) | ({} if left_out is None else {"left_out": left_out})
+    outlet.deliver(head | {"posteriors": found}, _rows(found), lambda: _table(found, posteriors))
+    if outlet.plot:
+        from jaxcirc.plots.posterior import predictive_figure
+
+        outlet.draw(lambda figure: predictive_figure(posteriors, figure))
+
+
+def _records(posteriors: list[Posterior], angles: list[float]) -> list[Record]:
     """A record for each group and model, each group's best first."""
-    found = []
-    for i, group in enumerate(groups):
+    found, samples = [], posteriors[0]._samples
+    for i, group in zip(np.ndindex(samples.shape), samples.labelled_groups, strict=True):
         own = [_record(each, i, angles) for each in posteriors]
         own.sort(key=lambda record: np.nan_to_num(record["dic3"], nan=math.inf))
         found += [
@@ -25,10 +42,12 @@ def records(
     return found
 
 
-def _record(posterior: Posterior, i: int, angles: list[float]) -> Record:
+def _record(posterior: Posterior, i: tuple[int, ...], angles: list[float]) -> Record:
     figures = ("n", "n_missing", "dic3", "waic", "divergences", "status")
-    record = {"model": posterior.model} | {name: getattr(posterior, name)[i] for name in figures}
-    one = posterior[i]
+    record = {"model": posterior.model} | {
+        name: np.asarray(getattr(posterior, name))[i] for name in figures
+    }
+    one = posterior[i] if i else posterior
     record["summary"] = one.summary().to_dict("index")
     if angles:
         columns = angles, one.predictive(angles), *one.predictive_band(angles)
@@ -39,7 +58,7 @@ def _record(posterior: Posterior, i: int, angles: list[float]) -> Record:
     return record
 
 
-def rows(found: list[Record]) -> list[Record]:
+def _rows(found: list[Record]) -> list[Record]:
     """One for each parameter, and one for the density at each angle."""
     flat = []
     for record in found:
@@ -59,7 +78,7 @@ def rows(found: list[Record]) -> list[Record]:
     return flat
 
 
-def table(found: list[Record], posteriors: list[Posterior]) -> str:
+def _table(found: list[Record], posteriors: list[Posterior]) -> str:
     by = list(found[0]["group"] or {})
 
     def render(records: list[Record], texts: list[str], forms: dict[str, str]) -> str:
@@ -75,8 +94,9 @@ def table(found: list[Record], posteriors: list[Posterior]) -> str:
         value = record.get(key, math.nan)
         if math.isnan(value):
             return ""
-        if key == "mean" and record["parameter"].rstrip("_0123456789") in directions:
-            return format_number(value, 4, units.cycle)
+        name = record.get("parameter", "").rstrip("_0123456789")
+        if key in ("mean", "low", "high") and name in directions:
+            return posteriors[0]._samples.units_of(name).direction_text(value, 4)
         return format(value, form)
 
     units = posteriors[0]._samples.units
@@ -86,7 +106,7 @@ def table(found: list[Record], posteriors: list[Posterior]) -> str:
     estimates = dict.fromkeys(("mean", "sd", "low", "high"), ".4g") | {"r_hat": ".3f", "ess": ".0f"}
     criteria = {"n": ".10g"} | dict.fromkeys(("dic3", "delta", "waic"), ".2f")
     return (
-        render(rows(found), ["model", "parameter"], estimates)
+        render(_rows(found), ["model", "parameter"], estimates)
         + "\n"
         + render(found, ["model", "status"], criteria)
         + f"\nDirections are in {units.label}; densities are per radian. Intervals hold 95%.\n"

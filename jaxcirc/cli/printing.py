@@ -4,7 +4,7 @@ import io
 import sys
 import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from rich import box
@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxcirc.batching.progress import progress_bar, reporting
+from jaxcirc.container import replacing
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -23,7 +24,7 @@ def render_table(headings: list[str], rows: list[list[str]], numeric: Collection
     for i, heading in enumerate(headings):
         table.add_column(Text(printable(heading)), justify="right" if i in numeric else "left")
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text(printable(str(cell))) for cell in row))
     text = io.StringIO()
     Console(file=text, width=10_000, color_system=None).print(table)
     return "".join(line.rstrip() + "\n" for line in text.getvalue().splitlines())
@@ -40,9 +41,16 @@ def tell(message: str) -> None:
 
 def deliver(text: str, output: Path | None) -> None:
     if output is None:
-        sys.stdout.write(text)
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
     else:
-        output.write_text(text, encoding="utf-8")
+        # A pipe or a device cannot be replaced.
+        with (
+            nullcontext(output)
+            if output.exists() and not output.is_file()
+            else replacing(output) as draft
+        ):
+            draft.write_text(text, encoding="utf-8")
         tell(f"wrote {output}")
 
 

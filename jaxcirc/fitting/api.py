@@ -26,11 +26,13 @@ def fit(
     theta: Any,
     weights: Any = None,
     method: str | None = None,
-    units: UnitsLike | tuple[UnitsLike, UnitsLike] = "radians",
+    units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     *,
     bin_width: float | None = None,
+    column: Any = None,
+    by: Any = None,
     axial: bool = False,
     max_steps: int | None = None,
     dtype: DTypeLike = "float64",
@@ -41,12 +43,15 @@ def fit(
     Args:
         model: A family's class, a model from `jaxcirc.models`, or a short name such as "ssb:2".
         theta: Angles of shape (..., n), or a list of samples of any lengths. NaN is missing.
-            A circula takes pairs: shape (..., n, 2), or a table of two columns.
+            A circula takes pairs: shape (..., n, 2), or a table of two columns. It may also be
+            what `read_angles` gave.
         weights: How many times each angle was seen.
         method: "mle" (the default), "qls" or "moments"; for Bernstein "empirical" or "mle";
             for a circula "mle" or "two_step".
-        units: "radians", "degrees", "hours", "turns", or the length of one period. Two angles
-            may have a pair of units.
+        units: "radians", "degrees", "hours", "turns", "week", "year", the length of one period, or
+            a `convention`. Two angles may have a pair. By default radians, unless `column` shows
+            its own.
+        column, by: For a DataFrame, the angles and the groups. `weights` is then a column too.
         fixed: Parameters to hold, by name: one value, or one for each sample. Angles in `units`.
         optimizer: An optax optimiser to use in place of Newton's method.
         bin_width: If given, each angle stands for an interval this wide about it, in `units`.
@@ -56,7 +61,7 @@ def fit(
         executor: A Dask client or a `concurrent.futures` executor, to fit the blocks of a batch.
     """
     estimator = make_estimator(model, method, optimizer, max_steps)
-    samples = read_samples([estimator.model], theta, weights, units, axial)
+    samples = read_samples([estimator.model], theta, weights, units, axial, column, by)
     task = _make_task(estimator, samples, fixed, bin_width, dtype)
     return Fit(task, task.run(as_executor(executor)))
 
@@ -66,12 +71,14 @@ def compare(
     theta: Any,
     weights: Any = None,
     method: str | None = None,
-    units: UnitsLike | tuple[UnitsLike, UnitsLike] = "radians",
+    units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
     *,
     criterion: str = "bic",
     folds: int = 10,
     seed: int = 0,
     bin_width: float | None = None,
+    column: Any = None,
+    by: Any = None,
     axial: bool = False,
     dtype: DTypeLike = "float64",
     executor: Any = None,
@@ -84,7 +91,7 @@ def compare(
     if criterion not in CRITERIA:
         raise InputError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")
     estimators = [make_estimator(model, method, None, None) for model in as_models(models)]
-    samples = read_samples([e.model for e in estimators], theta, weights, units, axial)
+    samples = read_samples([e.model for e in estimators], theta, weights, units, axial, column, by)
     folds, seed = require_count(folds, "folds", 2, 1000), require_count(seed, "seed", 0, 2**32 - 1)
     tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
     fits = {name: Fit(task, task.run(as_executor(executor))) for name, task in tasks.items()}

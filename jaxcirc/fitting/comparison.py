@@ -18,7 +18,7 @@ from jaxcirc.models.names import as_model
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
 CRITERIA = ("bic", "aic", "aicc", "cv")
 
@@ -66,7 +66,7 @@ class Comparison:
         import pandas as pd
 
         frames = [
-            tables.to_frame(self.shape, fit._columns() | standing)
+            tables.to_frame(fit._samples, fit._columns() | standing)
             for fit, standing in zip(self.fits.values(), self._standings(), strict=True)
         ]
         frame = pd.concat(frames).astype({"rank": "Int64"})
@@ -77,11 +77,11 @@ class Comparison:
         middle = [name for name in frame.columns if name not in ("rank", *last)]
         return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
 
-    def plot(self) -> Figure:
-        """A rose diagram, a linear view and a P-P plot, in a row for each sample."""
-        from jaxcirc.plots.overview import overview
+    def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
+        """Draw all the models, as `Fit.plot` does one."""
+        from jaxcirc.plots.overview import draw_fits
 
-        return overview(list(self.fits.values()))
+        return draw_fits(list(self.fits.values()), kind, ax)
 
     def save(self, path: PathLike) -> None:
         """Write it, with its data, for `jaxcirc.load`."""
@@ -107,6 +107,9 @@ class Comparison:
             return f"{head}, for a batch of shape {self.shape}. Best: {tally}"
         columns = ["rank", "model", "loglik", self._criterion_column, "delta", "status"]
         return f"{head}\n{self.to_frame()[columns].to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self, self.to_frame())
 
     @cached_property
     def _scores(self) -> np.ndarray:

@@ -83,7 +83,7 @@ def _statistics(width: float | None, fits: Estimate, theta: Any, weights: Any) -
 
 def _of_angles(dist: Any, sample: Sample, width: float | None) -> tuple[Array, Array]:
     if width is None:
-        return kuiper_and_watson(sample, dist.cdf(sample.theta))
+        return kuiper_and_watson(sample, dist._quick_cdf(sample.theta))
     centre, step = bin_lattice(sample, width)
     theta = round_to_lattice(sample.theta, centre, step)
     return kuiper_and_watson(sample, wrap_estimate(theta - step / 2), bin_edges(dist, theta, step))

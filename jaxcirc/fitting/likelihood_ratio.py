@@ -34,7 +34,7 @@ def likelihood_ratio_test(
         if not isinstance(fit, Fit) or fit.method != "mle":
             got = f"one by {fit.method}" if isinstance(fit, Fit) else repr(fit)
             raise InputError(f"{name} must be a maximum-likelihood Fit, got {got}")
-    if not null._task.samples.holds_same_data(alternative._task.samples):
+    if not null._samples.holds_same_data(alternative._samples):
         raise InputError(
             "null and alternative must be fits to the same samples, got different ones"
         )
@@ -54,7 +54,7 @@ def likelihood_ratio_test(
     def summarise(refits: tuple[Estimate, Estimate], places: np.ndarray) -> np.ndarray:
         return exceedance(np.ravel(statistic)[places], _statistic(*refits))
 
-    costly = alternative._estimate.model.is_costly
+    costly = alternative._model.is_costly
     pvalue = bootstrap(null._task, null._estimate, replications, seed, score, summarise, costly)
     return LikelihoodRatio(statistic, pvalue, df)
 
@@ -65,7 +65,7 @@ def _statistic(null: Estimate, alternative: Estimate) -> np.ndarray:
 
 
 def _require_nested(null: Fit, alternative: Fit) -> None:
-    if alternative._estimate.model.component_groups:
+    if alternative._model.component_groups:
         raise InputError(
             f"chi-squared does not hold against a mixture such as {alternative.model}: "
             "pass replications= for a bootstrap test"
@@ -73,10 +73,10 @@ def _require_nested(null: Fit, alternative: Fit) -> None:
     held = null._task.fixed
     agree = all(np.array_equal(held.get(k, np.nan), v) for k, v in alternative._task.fixed.items())
     if null.model == "uniform":  # It has every direction.
-        domains = alternative._estimate.model.domains
+        domains = alternative._model.domains
         agree = all(domains[name].is_direction for name in alternative._task.fixed)
     larger = np.all(alternative.n_params > null.n_params)
-    if not (alternative._estimate.model.nests(null._estimate.model) and agree and larger):
+    if not (alternative._model.nests(null._model) and agree and larger):
         raise InputError(
             f"null must be a special case of alternative, with fewer free parameters, got "
             f"{null.model} against {alternative.model}: pass replications= for a bootstrap test"

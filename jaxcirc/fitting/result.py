@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxcirc.container import PathLike
+from jaxcirc.errors import require_count
 from jaxcirc.fitting import goodness, intervals, tables
 from jaxcirc.fitting.circulas.independence import independence_test
 from jaxcirc.fitting.estimate import Estimate, Status
@@ -21,7 +21,10 @@ from jaxcirc.statistics.results import TestResult
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
+
+    from jaxcirc.batching.samples import Samples
+    from jaxcirc.models.base import Model
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
@@ -45,7 +48,7 @@ class Fit:
 
     @property
     def model(self) -> str:
-        return self._estimate.model.name
+        return self._model.name
 
     @property
     def method(self) -> str:
@@ -53,11 +56,16 @@ class Fit:
 
     @property
     def units(self) -> str:
-        return self._task.samples.units.name
+        return self._samples.units.name
+
+    @property
+    def groups(self) -> list[dict[str, Any]]:
+        """Each sample's labels, if they came from `by`. `fit["EHAM"]` picks by them."""
+        return self._samples.labelled_groups if self._samples.groups else []
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._task.samples.shape
+        return self._samples.shape
 
     @property
     def params(self) -> dict[str, np.ndarray]:
@@ -86,11 +94,11 @@ class Fit:
     def n(self) -> np.ndarray:
         """The number of observations, which is the sum of the weights if there are any."""
         n = self._estimate.n
-        return (n if self._task.samples.storage.weighted else np.rint(n).astype(int))[()]
+        return (n if self._samples.storage.weighted else np.rint(n).astype(int))[()]
 
     @property
     def n_missing(self) -> np.ndarray:
-        return self._task.samples.n_missing
+        return self._samples.n_missing
 
     @property
     def n_params(self) -> np.ndarray:
@@ -158,16 +166,25 @@ class Fit:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample."""
-        return tables.to_frame(self.shape, self._columns())
+        return tables.to_frame(self._samples, self._columns())
 
-    def plot(self) -> Figure:
-        """A rose diagram, a linear view and a P-P plot, in a row for each sample.
+    def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
+        """Draws from each fit, of shape (*batch, n) or (*batch, n, 2), in the fit's units."""
+        n, seed = require_count(n, "n", 1, 10**8), require_count(seed, "seed", 0, 2**32 - 1)
+        with jax.enable_x64(True):
+            draws = np.moveaxis(self.dist.sample(jax.random.key(seed), (n,)), 0, len(self.shape))
+        return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale
 
-        A circula gets its contours over the data, its margins, and a P-P plot for each part.
+    def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
+        """Draw the fit over its data, on `ax` or in a new figure.
+
+        `kind` is "rose", "dots", "density" or "pp", with a panel for each sample, or "overview"
+        for a row of three views. The default is "overview" for up to four samples, and "rose" for
+        more or on `ax`. A circula gets its contours, its margins and a P-P plot for each part.
         """
-        from jaxcirc.plots.overview import overview
+        from jaxcirc.plots.overview import draw_fits
 
-        return overview([self])
+        return draw_fits([self], kind, ax)
 
     def save(self, path: PathLike) -> None:
         """Write it, with its data, for `jaxcirc.load`."""
@@ -178,7 +195,7 @@ class Fit:
     def __getitem__(self, index: Any) -> Fit:
         if not self.shape:
             raise TypeError("a fit to one sample cannot be indexed")
-        places, rank = np.asarray(self._places[index]), len(self.shape)
+        places, rank = self._samples.places(index), len(self.shape)
         part = jax.tree.map(
             lambda leaf: np.asarray(leaf.reshape(-1, *leaf.shape[rank:])[places]), self._estimate
         )
@@ -198,15 +215,22 @@ class Fit:
     def __repr__(self) -> str:
         return tables.summarise_fit(self)
 
-    @cached_property
-    def _places(self) -> np.ndarray:
-        return np.arange(math.prod(self.shape)).reshape(self.shape)
+    def _repr_html_(self) -> str:
+        return tables.as_html(self, self.to_frame())
+
+    @property
+    def _samples(self) -> Samples:
+        return self._task.samples
+
+    @property
+    def _model(self) -> Model:
+        return self._estimate.model
 
     def _in_units(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        units_of = self._task.samples.units_of
+        units_of = self._samples.units_of
         return {
             name: values[name] * (units_of(name).per_radian if domain.is_direction else 1)
-            for name, domain in self._estimate.model.domains.items()
+            for name, domain in self._model.domains.items()
         }
 
     def _columns(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from collections import Counter
 from typing import TYPE_CHECKING, Any
@@ -11,14 +12,15 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxcirc.batching.samples import Samples
     from jaxcirc.fitting.result import Fit
 
 
-def to_frame(shape: tuple[int, ...], columns: dict[str, Any]) -> pd.DataFrame:
+def to_frame(samples: Samples, columns: dict[str, Any]) -> pd.DataFrame:
     """A row for each place in a batch. A column with an axis of its own is spread over several."""
     import pandas as pd
 
-    rows = math.prod(shape)
+    shape, rows = samples.shape, math.prod(samples.shape)
     flat: dict[str, np.ndarray] = {}
     for name, values in columns.items():
         values = np.asarray(values)
@@ -28,17 +30,27 @@ def to_frame(shape: tuple[int, ...], columns: dict[str, Any]) -> pd.DataFrame:
             flat |= {f"{stem}_{i}{ending}": part for i, part in enumerate(parts, 1)}
         else:
             flat[name] = np.broadcast_to(values, shape).ravel()
-    index: pd.Index = pd.RangeIndex(rows, name="sample")
-    if len(shape) > 1:
-        names = [f"sample_{axis}" for axis in range(len(shape))]
-        index = pd.MultiIndex.from_product([range(size) for size in shape], names=names)
-    return pd.DataFrame(flat, index)
+    return pd.DataFrame(flat, batch_index(samples))
 
 
-def format_number(value: float, digits: int = 6, cycle: float | None = None) -> str:
-    """Round to significant digits. A direction that rounds to a full cycle is written as 0."""
-    text = f"{value:.{digits}g}"
-    return "0" if cycle and float(text) >= float(f"{cycle:.{digits}g}") else text
+def batch_index(samples: Samples) -> pd.Index:
+    """The groups' labels, or the places in the batch."""
+    import pandas as pd
+
+    if samples.groups:
+        index = pd.MultiIndex.from_frame(pd.DataFrame(samples.labelled_groups))
+        return index if index.nlevels > 1 else index.get_level_values(0)
+    if len(shape := samples.shape) < 2:
+        return pd.RangeIndex(math.prod(shape), name="sample")
+    names = [f"sample_{axis}" for axis in range(len(shape))]
+    return pd.MultiIndex.from_product([range(size) for size in shape], names=names)
+
+
+def as_html(result: object, frame: pd.DataFrame) -> str:
+    """A result's first line over its table. Names stay text, also to a notebook's MathJax."""
+    table = frame.to_html(float_format="{:.6g}".format, na_rep="", max_rows=60)
+    head = html.escape(repr(result).partition("\n")[0])
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{table}</div>'
 
 
 def _pad_zeros(text: str, value: float) -> str:
@@ -52,19 +64,21 @@ def format_estimates(
     """Each value of each parameter of one of these fits, with its standard error in brackets."""
     lines = {}
     for name, values in params.items():
-        is_direction = fit._estimate.model.domains[name].is_direction
-        cycle = fit._task.samples.units_of(name).cycle
-        cells = [
-            _pad_zeros(format_number(value, cycle=cycle if is_direction else None), value)
-            + ("" if math.isnan(error) else f" ({error:#.4g})")
-            for value, error in zip(np.ravel(values), np.ravel(stderr[name]), strict=True)
-        ]
+        is_direction, units = fit._model.domains[name].is_direction, fit._samples.units_of(name)
+        cells = []
+        for value, error in zip(np.ravel(values), np.ravel(stderr[name]), strict=True):
+            text = units.direction_text(value) if is_direction else f"{value:.6g}"
+            if is_direction and units.is_time:
+                spread = f"{60 * error:.3g} min" if units.name == "hours" else f"{error:.3g} days"
+            else:
+                text, spread = _pad_zeros(text, value), f"{error:#.4g}"
+            cells.append(text if math.isnan(error) else f"{text} ({spread})")
         lines[name] = cells
     return lines
 
 
 def summarise_fit(fit: Fit) -> str:
-    head = f"Fit of {fit.model} by {fit.method}, in {fit.units}"
+    head = f"Fit of {fit.model} by {fit.method}, in {fit._samples.units.label}"
     if fit.shape:
         counts = ", ".join(f"{count} {name}" for name, count in Counter(fit.status.ravel()).items())
         return f"{head}, to a batch of shape {fit.shape}: {counts}"

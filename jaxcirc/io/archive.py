@@ -28,11 +28,11 @@ def save(result: Fit | Comparison | Posterior | Study, path: PathLike) -> None:
     content: Tree
     match result:
         case Fit():
-            content = {"samples": _pack_samples(result._task.samples), "fit": _pack_fit(result)}
+            content = {"samples": _pack_samples(result._samples), "fit": _pack_fit(result)}
         case Comparison():
             fits = list(result.fits.values())
             content = {
-                "samples": _pack_samples(fits[0]._task.samples),
+                "samples": _pack_samples(fits[0]._samples),
                 "fits": [_pack_fit(fit) for fit in fits],
                 "criterion": result.criterion,
                 "cv_loglik": result.cv_loglik
@@ -98,6 +98,8 @@ def _pack_samples(samples: Samples) -> Tree:
         "values": values,
         "weights": weights,
         "units": asdict(samples.units),
+        "groups": samples.labelled_groups if samples.groups else [],
+        "columns": samples.columns,
     }
     if isinstance(samples, Pairs):
         tree |= {"second": flat(samples.second)[0], "second_units": asdict(samples.second_units)}
@@ -108,8 +110,9 @@ def _unpack_samples(tree: Tree) -> Samples:
     lengths, units = tree["lengths"], Units(**tree["units"])
     numbers = np.arange(len(lengths)).reshape(tree["shape"])
     storage = Ragged.from_flat(units.widen(tree["values"]), tree["weights"], lengths)
+    labels: Tree = {"groups": tuple(tree["groups"]), "columns": tuple(tree["columns"])}
     if "second" not in tree:
-        return Samples(storage, numbers, tree["missing"], units)
+        return Samples(storage, numbers, tree["missing"], units, **labels)
     second_units = Units(**tree["second_units"])
     second = Ragged.from_flat(second_units.widen(tree["second"]), None, lengths)
-    return Pairs(storage, numbers, tree["missing"], units, second, second_units)
+    return Pairs(storage, numbers, tree["missing"], units, second, second_units, **labels)

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxcirc.batching.samples import Samples
+
 FORMAT_VERSION = 1
 
 Record = dict[str, Any]
@@ -17,6 +19,22 @@ def to_json(document: Record) -> str:
     """NaN and the infinities become null."""
     versioned = {"format_version": FORMAT_VERSION} | document
     return json.dumps(_plain(versioned), indent=2, allow_nan=False) + "\n"
+
+
+def describe_units(samples: Samples) -> Record:
+    """For the head of a document."""
+    units, second = samples.units, getattr(samples, "second_units", None)
+    head = {"units": units.name, "axial": units.axial}
+    head |= {"zero_bearing": units.bearing_of_zero, "clockwise": units.turns_clockwise}
+    return head | ({"second_units": second.name} if second else {})
+
+
+def to_csv_columns(columns: dict[str, np.ndarray]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows(zip(*(map(_cell, each.tolist()) for each in columns.values()), strict=True))
+    return text.getvalue()
 
 
 def to_csv(records: list[Record]) -> str:

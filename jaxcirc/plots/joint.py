@@ -64,9 +64,9 @@ class _Variable(NamedTuple):
         axis.set_label_text(self.label, parse_math=False)
 
 
-def draw_circula(row: SubFigure, fits: list[Fit], labels: tuple[str, ...]) -> None:
-    outer, samples = row.add_gridspec(3, 2, width_ratios=[3.1, 1]), fits[0]._task.samples
-    view = _View.of(row, outer[:, 0], samples, labels)
+def draw_circula(row: SubFigure, fits: list[Fit]) -> None:
+    outer, samples = row.add_gridspec(3, 2, width_ratios=[3.1, 1]), fits[0]._samples
+    view = _View.of(row, outer[:, 0], samples)
     checks = [row.add_subplot(outer[i, 1], title=part) for i, part in enumerate(PARTS)]
     for axes in checks:
         panels.pp(axes, np.empty(0), [])
@@ -83,11 +83,41 @@ def draw_circula(row: SubFigure, fits: list[Fit], labels: tuple[str, ...]) -> No
                 _draw_checks(checks, f"C{i}", dist, *next(iter(samples)))
 
 
-def draw_densities(
-    row: SubFigure, samples: Samples, densities: list[Any], labels: tuple[str, ...]
-) -> None:
+def draw_contours(axes: Axes, fits: list[Fit]) -> Axes:
+    """The joint view alone."""
+    x, y, weights = _variables(fits[0]._samples, 256)
+    _scatter(axes, x, y, weights)
+    for i, fit in enumerate(fits):
+        if fit.converged:
+            with jax.enable_x64(True):
+                _contour(axes, x, y, np.exp(fit.dist.log_prob(_mesh(x, y))), f"C{i}")
+    return axes
+
+
+def _variables(samples: Samples, cells: int) -> tuple[_Variable, _Variable, np.ndarray]:
+    (pairs, weights), labels = next(iter(samples)), samples.columns or PARTS
+    x, y = (
+        _Variable(pairs[:, i], samples.units_of(f"{PARTS[i]}_"), labels[i], cells) for i in (0, 1)
+    )
+    return x, y, weights
+
+
+def _mesh(x: _Variable, y: _Variable) -> np.ndarray:
+    return np.stack(np.meshgrid(x.grid, y.grid), axis=-1)
+
+
+def _contour(axes: Axes, x: _Variable, y: _Variable, density: np.ndarray, color: str) -> None:
+    """The contours enclose `_MASSES`."""
+    ranked = np.sort(density, axis=None)[::-1]
+    enclosed = np.cumsum(ranked) * np.ptp(x.limits) * np.ptp(y.limits) / len(ranked)
+    levels = np.unique(ranked[np.minimum(np.searchsorted(enclosed, _MASSES), len(ranked) - 1)])
+    if np.ptp(density) > 1e-9 * density.max():
+        axes.contour(x.grid, y.grid, density, levels, colors=color, linewidths=[0.6, 0.9, 1.2, 1.5])
+
+
+def draw_densities(row: SubFigure, samples: Samples, densities: list[Any]) -> None:
     """Costly functions of pairs, which are taken on a coarser mesh."""
-    view = _View.of(row, row.add_gridspec()[0], samples, labels, cells=64)
+    view = _View.of(row, row.add_gridspec()[0], samples, cells=64)
     for i, function in enumerate(densities):
         density = function(view.mesh)
         first, second = (
@@ -105,15 +135,9 @@ class _View(NamedTuple):
     side: Axes
 
     @classmethod
-    def of(
-        cls, row: SubFigure, place: Any, samples: Samples, labels: tuple[str, ...], cells: int = 256
-    ) -> _View:
+    def of(cls, row: SubFigure, place: Any, samples: Samples, cells: int = 256) -> _View:
         """The data, with their histograms above and beside them."""
-        pairs, weights = next(iter(samples))
-        x, y = (
-            _Variable(pairs[:, i], samples.units_of(f"{PARTS[i]}_"), labels[i], cells)
-            for i in (0, 1)
-        )
+        x, y, weights = _variables(samples, cells)
         grid = place.subgridspec(2, 2, width_ratios=[6, 1], height_ratios=[1, 6])
         main = row.add_subplot(grid[1, 0])
         top, side = (
@@ -125,30 +149,25 @@ class _View(NamedTuple):
         side.stairs(*y.histogram(weights)[::-1], fill=True, color="0.85", orientation="horizontal")
         top.set_axis_off()
         side.set_axis_off()
-        x.mark(main.xaxis)
-        y.mark(main.yaxis)
-        main.set(xlim=x.limits, ylim=y.limits)
         return cls(x, y, main, top, side)
 
     @property
     def mesh(self) -> np.ndarray:
-        return np.stack(np.meshgrid(self.x.grid, self.y.grid), axis=-1)
+        return _mesh(self.x, self.y)
 
     def draw(self, color: str, *densities: np.ndarray) -> None:
-        """A density on the mesh, whose contours enclose `_MASSES`, and its two margins."""
+        """A density on the mesh, and its two margins."""
         (density, first, second), x, y = densities, self.x, self.y
-        ranked = np.sort(density, axis=None)[::-1]
-        enclosed = np.cumsum(ranked) * np.ptp(x.limits) * np.ptp(y.limits) / len(ranked)
-        levels = np.unique(ranked[np.minimum(np.searchsorted(enclosed, _MASSES), len(ranked) - 1)])
-        if np.ptp(density) > 1e-9 * density.max():
-            widths = [0.6, 0.9, 1.2, 1.5]
-            self.main.contour(x.grid, y.grid, density, levels, colors=color, linewidths=widths)
+        _contour(self.main, x, y, density, color)
         self.top.plot(x.grid, first, color=color)
         self.side.plot(second, y.grid, color=color)
 
 
 def _scatter(axes: Axes, x: _Variable, y: _Variable, weights: np.ndarray) -> None:
     """Areas follow the weights. Very many points are drawn as a shaded histogram."""
+    x.mark(axes.xaxis)
+    y.mark(axes.yaxis)
+    axes.set(xlim=x.limits, ylim=y.limits)
     if len(weights) > _MOST_POINTS:
         bins = [each.histogram(weights)[0] for each in (x, y)]
         counts = np.histogram2d(x.shown, y.shown, bins, weights=weights)[0]

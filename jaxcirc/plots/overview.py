@@ -2,39 +2,57 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+import math
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
 
 from jaxcirc.distributions.mixture import Mixture
+from jaxcirc.errors import InputError
 from jaxcirc.plots import panels
-from jaxcirc.plots.joint import draw_circula
+from jaxcirc.plots.joint import draw_circula, draw_contours
 from jaxcirc.plots.sheets import sample_rows
+from jaxcirc.plots.views import draw_views, with_projection
 
 if TYPE_CHECKING:
     from jaxcirc.fitting.result import Fit
 
+_MOST_ROWS = 4
 
-def overview(
-    fits: list[Fit],
-    titles: list[str] | None = None,
-    labels: tuple[str, ...] = ("first", "second"),
-    figure: Figure | None = None,
-) -> Figure:
-    """Draw fits to the same samples."""
-    size = (12, 3.7) if fits[0]._estimate.model.space == "circle" else (10, 7.5)
-    figure, rows = sample_rows(figure, fits[0].shape, titles, fits[0].n, size)
+
+def draw_fits(
+    fits: list[Fit], kind: str | None, ax: Axes | None, figure: Figure | None = None
+) -> Any:
+    """Fits to the same samples, with the arguments of `Fit.plot`."""
+    samples, paired = fits[0]._samples, fits[0]._model.space != "circle"
+    few = math.prod(samples.shape) <= _MOST_ROWS and ax is None
+    kind = kind or ("overview" if few or paired else "rose")
+    if kind != "overview" and paired:
+        raise InputError(f"a circula has only the overview, got kind {kind!r}")
+    if kind != "overview":
+
+        def curves(place: int, angles: np.ndarray) -> list[panels.Curve]:
+            index = np.unravel_index(place, samples.shape)
+            return _curves([fit[index] if index else fit for fit in fits], angles)
+
+        return draw_views(samples, curves, kind, ax, figure)
+    if ax is not None:
+        if not paired or samples.shape:
+            raise InputError("the overview needs a whole figure: choose a kind, and one sample")
+        return draw_contours(with_projection(ax, False), fits)
+    figure, rows = sample_rows(figure, samples, fits[0].n, (10, 7.5) if paired else (12, 3.7))
     for index, row in rows:
-        _draw_sample(row, [fit[index] if index else fit for fit in fits], labels)
+        _draw_sample(row, [fit[index] if index else fit for fit in fits])
     return figure
 
 
-def _draw_sample(row: SubFigure, fits: list[Fit], labels: tuple[str, ...]) -> None:
-    samples = fits[0]._task.samples
+def _draw_sample(row: SubFigure, fits: list[Fit]) -> None:
+    samples = fits[0]._samples
     theta, weights = next(iter(samples))
     handles = [
         Line2D([], [], color=f"C{i}", label=fit.model)
@@ -45,16 +63,20 @@ def _draw_sample(row: SubFigure, fits: list[Fit], labels: tuple[str, ...]) -> No
     columns = min(len(fits), 8 if theta.ndim == 1 else 2)
     row.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
     if theta.ndim > 1:
-        draw_circula(row, fits, labels)
+        draw_circula(row, fits)
         return
 
     angles, levels = panels.pp_points(theta, weights)
-    curves = [_curve(fit, f"C{i}", angles) for i, fit in enumerate(fits) if fit.converged]
+    curves = _curves(fits, angles)
     grid = row.add_gridspec(1, 3, width_ratios=[1, 1.5, 1])
     rose = cast(PolarAxes, row.add_subplot(grid[0], projection="polar"))
     panels.rose(rose, theta, weights, curves, samples.units)
     panels.linear(row.add_subplot(grid[1]), theta, weights, curves, samples.units)
     panels.pp(row.add_subplot(grid[2]), levels, curves)
+
+
+def _curves(fits: list[Fit], angles: np.ndarray) -> list[panels.Curve]:
+    return [_curve(fit, f"C{i}", angles) for i, fit in enumerate(fits) if fit.converged]
 
 
 def _curve(fit: Fit, color: str, angles: np.ndarray) -> panels.Curve:
@@ -65,4 +87,4 @@ def _curve(fit: Fit, color: str, angles: np.ndarray) -> panels.Curve:
         parts = np.empty((0, len(density)))
         if isinstance(dist := fit.dist, Mixture):
             parts = density * np.nan_to_num(np.asarray(dist.membership(panels.GRID)).T)
-    return panels.Curve(color, density, cdf, parts if len(parts) > 1 else parts[:0])
+    return panels.Curve(fit.model, color, density, cdf, parts if len(parts) > 1 else parts[:0])

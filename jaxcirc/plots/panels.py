@@ -1,4 +1,4 @@
-"""The three views of a sample and its fitted models."""
+"""The views of a sample and its fitted models."""
 
 import math
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
 from matplotlib.projections.polar import PolarAxes
 
 from jaxcirc.angles.units import Units
@@ -14,11 +15,13 @@ from jaxcirc.plots.histogram import histogram
 GRID = np.linspace(0, math.tau, 1441)[1:-1]
 _BARS: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.55", "linewidth": 0.5}
 _PP_POINTS = 400
+_TALLEST_STACK = 14
 
 
 class Curve(NamedTuple):
     """A fitted model, evaluated for drawing."""
 
+    label: str
     color: str
     density: np.ndarray
     """Per radian, on `GRID`."""
@@ -39,13 +42,62 @@ def rose(
         axes.bar((edges[:-1] + turn) / copies, np.sqrt(heights), width, align="edge", **_BARS)
         for curve in curves:
             _draw_curve(axes, (GRID + turn) / copies, curve, np.sqrt)
-    if units.name != "radians":  # A compass or a clock.
-        axes.set_theta_zero_location("N")
-        axes.set_theta_direction(-1)
-    fractions = np.arange(8) / 8
-    axes.set_xticks(math.tau * fractions, [tick(each, units) for each in fractions])
+    _orient(axes, units)
     axes.set(yticks=[], ylim=(0, math.sqrt(_ceiling(heights, curves))), axisbelow=True)
+
+
+def dots(
+    axes: PolarAxes, theta: np.ndarray, weights: np.ndarray, curves: list[Curve], units: Units
+) -> None:
+    """Dots stacked outside the unit circle. A curve has the height that its stacks would have."""
+    count, copies = 72, 2 if units.axial else 1
+    stacks = np.bincount(np.rint(theta / math.tau * count).astype(int) % count, weights, count)
+    worth = max(math.ceil(stacks.max() / _TALLEST_STACK), 1) if stacks.max() >= 1 else stacks.max()
+    heights, step = np.ceil(stacks / worth - 1e-9).astype(int), 0.075
+    places = np.repeat(np.arange(count), heights) * math.tau / count
+    radii = 1 + step * np.concatenate([np.arange(1, height + 1) for height in heights])
+    per_density = step * weights.sum() / worth * math.tau / count
+    axes.plot(np.linspace(0, math.tau, 361), np.ones(361), color="0.4", linewidth=0.8)
+    for turn in math.tau * np.arange(copies):
+        size = np.full(len(radii), 0.8 * step)
+        offsets = np.column_stack([(places + turn) / copies, radii])
+        style: dict[str, Any] = {"offset_transform": axes.transData, "facecolor": "0.25"}
+        across = size / (2 * (top := 1 + step * (heights.max() + 2)))
+        axes.add_collection(
+            EllipseCollection(across, across, 0 * size, units="width", offsets=offsets, **style)
+        )
+        for curve in curves:
+            _draw_curve(
+                axes, (GRID + turn) / copies, curve, lambda density: 1 + per_density * density
+            )
+    _orient(axes, units)
+    axes.set(yticks=[], ylim=(0, top), axisbelow=True)
+    axes.spines["polar"].set_visible(False)
+    if worth != 1:
+        axes.text(0, 0, f"a dot is\nup to {worth:.3g}", ha="center", va="center", fontsize="small")
+
+
+def _orient(axes: PolarAxes, units: Units) -> None:
+    axes.set_theta_offset(math.radians(90 - units.bearing_of_zero))
+    axes.set_theta_direction(-1 if units.turns_clockwise else 1)
+    fractions = _fractions(units, 8)[:-1]
+    labels = [tick(each, units) for each in fractions]
+    if (units.name, units.bearing_of_zero, units.turns_clockwise) == ("degrees", 0, True):
+        labels[::2] = "NESW"
+    axes.set_xticks(math.tau * fractions, labels)
     axes.grid(color="0.9")
+
+
+def _fractions(units: Units, count: int) -> np.ndarray:
+    """Of the period, for ticks."""
+    if units.name == "year":
+        return (
+            np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365])[
+                :: 1 if count > 4 else 3
+            ]
+            / 365
+        )
+    return np.linspace(0, 1, 1 + (7 if units.name == "week" else count))
 
 
 def linear(
@@ -58,10 +110,10 @@ def linear(
         axes.bar((edges[:-1] + turn) * scale, heights / scale, width, align="edge", **_BARS)
     for curve in curves:
         _draw_curve(axes, GRID * scale, curve, lambda density: density / scale)
-    fractions = np.linspace(0, units.cycle / units.period, 5)
+    fractions = _fractions(units, 4) * units.cycle / units.period
     axes.set_xticks(units.period * fractions, [tick(each, units) for each in fractions])
     axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, curves) / scale), ylabel="density")
-    axes.set_xlabel(units.name if units.name.isalpha() else f"period {units.name}")
+    axes.set_xlabel({"hours": "time of day"}.get(units.name, units.label))
     axes.spines[["top", "right"]].set_visible(False)
 
 
@@ -76,13 +128,15 @@ def pp_points(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.nd
 def pp(axes: Axes, levels: np.ndarray, curves: list[Curve]) -> None:
     axes.axline((0, 0), (1, 1), color="0.6", linewidth=0.8)
     for curve in curves:
-        axes.plot(curve.cdf, levels, "o", color=curve.color, markersize=3, alpha=0.8)
+        axes.plot(
+            curve.cdf, levels, "o", color=curve.color, markersize=3, alpha=0.8, label=curve.label
+        )
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="fitted cdf", ylabel="sample cdf", aspect=1)
     axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_curve(axes: Axes, x: np.ndarray, curve: Curve, height: Callable[..., np.ndarray]) -> None:
-    axes.plot(x, height(curve.density), color=curve.color, linewidth=1.3)
+    axes.plot(x, height(curve.density), color=curve.color, linewidth=1.3, label=curve.label)
     for part in curve.components:
         axes.plot(x, height(part), color=curve.color, linewidth=0.7, linestyle="--")
 
@@ -97,6 +151,8 @@ def tick(fraction: float, units: Units) -> str:
     if units.name == "radians":
         return ["0", "π/4", "π/2", "3π/4", "π", "5π/4", "3π/2", "7π/4", "2π"][round(8 * fraction)]
     value = fraction * units.period
+    if units.name in ("week", "year"):
+        return units.direction_text(value + 1e-6)[:3]
     if units.name == "hours":
         return f"{int(value)}:{round(value % 1 * 60):02}"
     return f"{value:g}°" if units.name == "degrees" else f"{value:g}"

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure, SubFigure
 
+from jaxcirc.batching.samples import Samples
 from jaxcirc.container import replacing
 from jaxcirc.errors import InputError
 
-MAX_SAMPLES = 60
+MAX_SAMPLES = 150
 _MOST_PIXELS = 24_000
 
 
@@ -27,27 +28,20 @@ def new_figure(figure: Figure | None, width: float, height: float) -> Figure:
 
 
 def sample_rows(
-    figure: Figure | None,
-    shape: tuple[int, ...],
-    titles: list[str] | None,
-    sizes: Any,
-    inches: tuple[float, float],
+    figure: Figure | None, samples: Samples, sizes: Any, inches: tuple[float, float]
 ) -> tuple[Figure, list[tuple[tuple[int, ...], SubFigure]]]:
     """The figure, and the index and the titled row of each sample that has data."""
-    check_count(count := math.prod(shape))
-    indices = list(np.ndindex(shape))
-    titles = titles or [
-        f"sample {', '.join(map(str, index))}" if shape else "" for index in indices
-    ]
+    check_count(count := math.prod(samples.shape))
     figure = new_figure(figure, inches[0], 0.3 + inches[1] * count)
-    rows = figure.subfigures(count, 1, squeeze=False)[:, 0]
-    for row, title, n in zip(rows, titles, np.ravel(sizes), strict=True):
+    rows, used = figure.subfigures(count, 1, squeeze=False)[:, 0], []
+    for index, row, title, n in zip(
+        np.ndindex(samples.shape), rows, samples.titles, np.ravel(sizes), strict=True
+    ):
         row.suptitle(
             f"{title}, n = {n:.10g}".removeprefix(", "), x=0.01, ha="left", parse_math=False
         )
-    return figure, [
-        (index, row) for index, row, n in zip(indices, rows, np.ravel(sizes), strict=True) if n
-    ]
+        used += [(index, row)] * bool(n)
+    return figure, used
 
 
 def check_count(samples: int) -> None:
@@ -55,9 +49,7 @@ def check_count(samples: int) -> None:
         raise InputError(f"a plot must show from 1 to {MAX_SAMPLES} samples, got {samples}")
 
 
-def check_file(path: Path, samples: int = 1, option: str = "--plot") -> None:
-    """Refuse what `write` could not do."""
-    check_count(samples)
+def check_suffix(path: Path, option: str) -> None:
     if path.suffix.lower()[1:] not in set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}:
         raise InputError(
             f"{option} must end in an image type like .png, .pdf or .svg, got {str(path)!r}"

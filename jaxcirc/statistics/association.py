@@ -13,6 +13,7 @@ from jaxcirc.batching.blocks import plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.inputs import as_numbers, is_ragged
 from jaxcirc.batching.pairs import as_pairs
+from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import epsilon
 from jaxcirc.numerics.elementary import sincos
@@ -48,6 +49,10 @@ def correlation(
 
     ragged = is_ragged(x) and is_ragged(y) and len(x) == len(y)
     pairs = as_pairs(list(map(join, x, y)) if ragged else join(x, y), weights, first, second)
+    return correlate_pairs(pairs, method)
+
+
+def correlate_pairs(pairs: Samples, method: str) -> np.ndarray:
     dtype = np.dtype(float)
     blocks = plan_blocks(pairs.lengths)
     found = run_blocks(lambda block: _correlate(method, *pairs.load(block, dtype)), blocks, dtype)

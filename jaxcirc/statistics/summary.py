@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.units import parse_units
+from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import plan_blocks, run_blocks
-from jaxcirc.batching.inputs import as_samples
+from jaxcirc.batching.sources import to_samples
 from jaxcirc.distributions.measures import Spread
 
 _MEASURES = (
@@ -24,14 +24,23 @@ _MEASURES = (
 )
 
 
+DIRECTIONS = ("mean_direction",)
+
+
 def describe(
-    theta: Any, weights: Any = None, units: str | float = "radians", *, axial: bool = False
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    column: Any = None,
+    by: Any = None,
+    axial: bool = False,
 ) -> dict[str, np.ndarray]:
     """`n`, `n_missing`, and the measures of a distribution's `describe`, for each sample.
 
     The arguments are those of `fit`. The mean direction and `std` come back in `units`.
     """
-    samples, dtype = as_samples(theta, weights, parse_units(units, axial)), np.dtype(float)
+    samples, dtype = to_samples(theta, weights, units, axial, column, by), np.dtype(float)
     blocks = plan_blocks(samples.lengths)
     rows = run_blocks(lambda block: _describe_rows(*samples.load(block, dtype)), blocks, dtype)
     for name in ("mean_direction", "std"):

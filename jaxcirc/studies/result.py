@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcirc.container import PathLike
+from jaxcirc.fitting.tables import as_html
 from jaxcirc.studies.chunks import SUMS
 
 if TYPE_CHECKING:
@@ -90,6 +91,4 @@ class Study:
         return f"{head}\n{table}"
 
     def _repr_html_(self) -> str:
-        return self.to_frame().to_html(
-            index=False, float_format="{:.4g}".format, na_rep="", max_rows=80
-        )
+        return as_html(self, self.to_frame())

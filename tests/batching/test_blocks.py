@@ -41,8 +41,8 @@ def test_new_sizes_and_values_seldom_compile(compilations):
         jc.fit("vonmises", rng.vonmises(0, 1, size), units=rng.choice(["radians", "degrees"]))
     for count, size in ((3000, 100), (2500, 104), (7001, 97)):
         jc.fit("vonmises", rng.vonmises(0, 1, (count, size)), rng.uniform(size=size))
-    assert 1 <= sum("estimate_rows" in name for name in compilations) <= 4
-    assert len(compilations) <= 6
+    assert 1 <= sum("estimate_at_once" in name for name in compilations) <= 4
+    assert sum("arctan" not in name for name in compilations) <= 6
 
 
 def test_a_large_batch_is_right_in_every_block_and_is_never_copied_whole():

@@ -206,3 +206,21 @@ def test_a_study_runs_from_its_toml_file(run, tmp_path):
     ]:
         (tmp_path / "s.toml").write_text(design.replace(old, new))
         assert message in run("study s.toml", 2).err
+
+
+def test_a_saved_fit_is_shown_evaluated_sampled_and_drawn(run, tmp_path, monkeypatch):
+    rows = b"=1+1;17:00\n=1+1;18:30\n=1+1;16:10\n[b];01:00\n[b];23:00\n[b];00:30\n"
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"who;time\n" + rows)))
+    first = run("fit - --column time --by who --save fit.jc")
+    assert "left out: none" in first.err
+    assert "[b]" in first.out
+    assert "17:13 (" in first.out
+    assert run("show fit.jc --plot dots.png --plot-kind dots").out == first.out
+    record = strict_json(run("show fit.jc --at 17:00 --format json").out)["fits"][0]
+    expected = stats.vonmises.pdf(
+        (17 - record["params"]["mu"]) * np.pi / 12, record["params"]["kappa"]
+    )
+    assert record["at"][0]["density"] == pytest.approx(expected)
+    draws = list(csv.DictReader(io.StringIO(run("sample fit.jc -n 50").out)))
+    assert [row["who"] for row in draws] == ["'=1+1"] * 50 + ["[b]"] * 50
+    assert np.mean([float(row["time"]) for row in draws[:50]]) == pytest.approx(17.2, abs=0.5)

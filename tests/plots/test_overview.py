@@ -27,5 +27,5 @@ def test_compass_points_get_a_bin_each_and_no_gaps():
 
 
 def test_too_many_samples_are_refused():
-    with pytest.raises(jc.InputError, match="from 1 to 60 samples, got 61"):
-        jc.fit("uniform", np.ones((61, 3))).plot()
+    with pytest.raises(jc.InputError, match="from 1 to 150 samples, got 151"):
+        jc.fit("uniform", np.ones((151, 3))).plot()

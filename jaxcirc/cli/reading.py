@@ -1,0 +1,125 @@
+"""The options with which every command reads its data."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from jaxcirc.cli.printing import tell
+from jaxcirc.errors import InputError
+from jaxcirc.reading.observations import Observations, Selection
+
+if TYPE_CHECKING:
+    from jaxcirc.models.base import Model
+
+
+def _select(
+    source: Annotated[
+        str,
+        Argument(
+            metavar="FILE|DATASET",
+            help="Text, xlsx or Parquet, gzipped or not; - for standard input; or a bundled data "
+            "set.",
+        ),
+    ],
+    column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="The angles. Give it twice for pairs.")
+    ] = None,
+    units: Annotated[
+        str | None,
+        Option(
+            help="degrees, radians, hours, turns or a period; week or year for dates; excel or "
+            "hhmm "
+            "for times written as numbers. A bundled data set is converted."
+        ),
+    ] = None,
+    by: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Group by this column. Repeatable.")
+    ] = None,
+    weights: Annotated[
+        str | None, Option(metavar="NAME", help="The column of frequencies.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="CODE", help="Another mark of a missing value. Repeatable."),
+    ] = None,
+    calm: Annotated[
+        str | None, Option(metavar="SPEED_COLUMN", help="Leave out the rows where this speed is 0.")
+    ] = None,
+    axial: Annotated[
+        bool, Option("--axial", help="Treat opposite directions as the same.")
+    ] = False,
+    zero: Annotated[
+        str | None,
+        Option(
+            help="Where 0 points: north, east, south or west. By default north, or east for "
+            "radians."
+        ),
+    ] = None,
+    clockwise: Annotated[
+        bool | None,
+        Option(
+            "--clockwise/--anticlockwise",
+            help="The sense of rotation. By default clockwise, except for radians.",
+        ),
+    ] = None,
+    sheet: Annotated[str | None, Option(help="A workbook's. By default its first.")] = None,
+    encoding: Annotated[str | None, Option(help="The text's, if it is not found rightly.")] = None,
+) -> Selection:
+    if column and len(column) > 2:
+        raise InputError(
+            f"--column must be given once or twice, got {', '.join(map(repr, column))}"
+        )
+    chosen = column or (), units, by or (), weights, missing or (), calm, axial
+    return Selection(source, *chosen, zero, clockwise, sheet, encoding)
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `_select`, in place of its first parameter."""
+    shared = inspect.signature(_select).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        command(_select(**{name: options.pop(name) for name in shared}), **options)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*shared.values(), *own)]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+def read_for(selection: Selection, models: "list[Model] | None" = None) -> Observations:
+    """The models say whether a second column is linear. Without any, there is none."""
+    from jaxcirc.reading.api import read
+
+    if models is None and len(selection.columns) > 1:
+        raise InputError(
+            f"--column must be given once, got {', '.join(map(repr, selection.columns))}"
+        )
+    linear = any(model.space == "cylinder" for model in models or ())
+    positive = next(filter(None, (model.needs_positive for model in models or ())), None)
+    data = read(replace(selection, linear=linear, positive_for=positive))
+    for note in data.notes:
+        tell(note)
+    return data
+
+
+def read_separately(selection: Selection) -> Observations:
+    """Each column as samples of its own, and not as one half of pairs."""
+    if len(selection.columns) < 2:
+        return read_for(selection)
+    if selection.source == "-":
+        raise InputError("standard input cannot be read for two columns apart: use a file")
+    parts = [read_for(replace(selection, columns=[name])) for name in selection.columns]
+    if len({part.units for part in parts}) > 1:
+        raise InputError("the columns must be in the same units")
+    return replace(
+        parts[0],
+        samples=[sample for part in parts for sample in part.samples],
+        weights=parts[0].weights and [each for part in parts for each in part.weights or ()],
+        groups=[{"column": part.columns[0]} | group for part in parts for group in part.groups],
+    )

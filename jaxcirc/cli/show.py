@@ -1,0 +1,41 @@
+"""`jaxcirc show`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from jaxcirc.cli import options
+from jaxcirc.cli.cache import use_compilation_cache
+
+
+def show(
+    saved: Annotated[Path, Argument(metavar="FILE", help="What --save or `save` wrote.")],
+    at: options.At = None,
+    output_format: options.Format = None,
+    output: options.Output = None,
+    plot: options.Plot = None,
+    plot_kind: options.PlotKind = None,
+) -> None:
+    """Print, evaluate or draw a saved result."""
+    options.check_targets(str(saved), output=output, plot=plot)
+
+    from jaxcirc.bayes.result import Posterior
+    from jaxcirc.cli import fit_report, posterior_report, study_report
+    from jaxcirc.errors import InputError
+    from jaxcirc.fitting.comparison import Comparison
+    from jaxcirc.fitting.result import Fit
+    from jaxcirc.io.archive import load
+
+    result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
+    use_compilation_cache()
+    if isinstance(result, Fit):
+        result = Comparison({result.model: result}, "bic")
+    if isinstance(result, Comparison):
+        fit_report.report(result, outlet, at)
+    elif isinstance(result, Posterior):
+        posterior_report.report([result], outlet, at)
+    elif at:
+        raise InputError("--at needs a fit or a posterior, got a study")
+    else:
+        study_report.report(result, outlet)

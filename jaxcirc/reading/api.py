@@ -1,0 +1,245 @@
+"""`read_angles`: pick the angles, weights and groups out of a file or a table."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxcirc.angles.units import LINEAR, Units, parse_units
+from jaxcirc.errors import InputError
+from jaxcirc.reading import scales
+from jaxcirc.reading.columns import CAUSES, Labels, Values, check_groups, refuse_cell
+from jaxcirc.reading.observations import Observations, Selection
+from jaxcirc.reading.tables import Table, open_table
+
+
+def read_angles(
+    source: Any,
+    column: str | Sequence[str] | None = None,
+    units: Any = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    weights: str | None = None,
+    missing: Any = None,
+    calm: str | None = None,
+    axial: bool = False,
+    linear: bool = False,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Observations:
+    """Read angles for `fit` and the other verbs. Printing the result says what was left out.
+
+    Args:
+        source: A path, a stream, a DataFrame or a bundled data set's name.
+        column: The angles, or two columns for pairs. It may be left out if there is only one.
+        units: As in `fit`, or "excel" or "hhmm" for times written as numbers. They are inferred
+            only where the data leave no doubt.
+        by: The columns to group by.
+        weights: The column of frequencies.
+        missing: More marks of a missing value, such as 999.
+        calm: A column of speeds. Rows where it is 0 are left out.
+        linear: Whether the second of two columns is no angle.
+        sheet, encoding: For a workbook and for text, where the defaults do not serve.
+    """
+    codes = [str(code) for code in as_names(missing)]
+    options: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "linear": linear}
+    return read(
+        Selection(
+            source, as_names(column), units, as_names(by), weights, codes, calm, axial, **options
+        )
+    )
+
+
+def as_names(names: Any) -> list[Any]:
+    return [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
+
+
+def read(selection: Selection) -> Observations:
+    if len(selection.columns) > 2:
+        raise InputError(f"--column must name one column or two, got {list(selection.columns)}")
+    with open_table(selection) as table:
+        selection = replace(
+            selection,
+            columns=selection.columns or [_only_column(table)],
+            weights=selection.weights or table.known.get("weights"),
+            axial=selection.axial or table.known.get("axial", False),
+        )
+        columns, labels, rows = _gather(table, selection)
+
+    first = columns["first"]
+    theta, causes = first.finish()
+    theta, units, note = _angles(table, first, theta, causes, rows, scales.for_column(selection, 0))
+    notes, second, second_units = [f"{table.source}, {note}"], None, None
+    if "second" in columns:
+        second, other_causes = columns["second"].finish()
+        if selection.linear:
+            second_units, note = LINEAR, f"column {columns['second'].name!r}: linear"
+        else:
+            _refuse_linear(table, columns["second"], second, selection)
+            own = scales.for_column(selection, 1)
+            second, second_units, note = _angles(
+                table, columns["second"], second, other_causes, rows, own
+            )
+        causes, notes = np.where(causes > 0, causes, other_causes), [*notes, note]
+    if "calm" in columns:
+        speed, why = columns["calm"].finish()
+        causes[(causes == 0) & ((speed == 0) | (why == CAUSES.index("calm")))] = CAUSES.index(
+            "calm"
+        )
+    theta[causes > 0] = np.nan
+
+    weights = None
+    if "weights" in columns:
+        weights = columns["weights"].finish()[0]
+        bad = (weights < 0) | (np.isnan(weights) & (causes == 0))
+        _refuse(
+            columns["weights"],
+            weights,
+            rows,
+            bad,
+            "is not a weight, which must be a number of at least 0",
+        )
+        notes[0] += f", weighted by {columns['weights'].name!r}"
+    if not ((causes == 0) & (True if weights is None else weights > 0)).any():
+        raise InputError(
+            f"column {first.name!r} has no angles: all are missing, calm or of weight 0"
+        )
+    if second is not None:
+        if margin := selection.positive_for:
+            advice = (
+                f"leave calms out with --calm {columns['second'].name}, and codes with --missing"
+            )
+            _refuse(
+                columns["second"],
+                second,
+                rows,
+                (second <= 0) & (causes == 0),
+                f"is not above 0, as a {margin} margin needs: {advice}",
+            )
+        theta = np.stack([theta, second], axis=-1)
+
+    counts = np.bincount(causes[causes > 0], minlength=len(CAUSES)).tolist()
+    left_out = {cause: count for cause, count in zip(CAUSES, counts, strict=True) if count}
+    notes += [f"left out: {', '.join(f'{n} {cause}' for cause, n in left_out.items()) or 'none'}"]
+    groups, members = _group(labels)
+    return Observations(
+        [theta[each] for each in members],
+        None if weights is None else [weights[each] for each in members],
+        groups,
+        units,
+        tuple(str(columns[role].name) for role in ("first", "second") if role in columns),
+        second_units,
+        left_out,
+        notes + table.notes,
+    )
+
+
+def _only_column(table: Table) -> Any:
+    named = [name for name in table.names if name != ""]
+    choices = [name for name in table.known.get("angles", ()) if name in named] or named[:1] * (
+        len(named) == 1
+    )
+    if not choices:
+        raise InputError(f"choose the angles with --column: {table.source} has {table.listing()}")
+    return choices[0]
+
+
+def _gather(
+    table: Table, selection: Selection
+) -> tuple[dict[str, Values], list[Labels], np.ndarray]:
+    """The columns by their roles, those of the groups, and each row's number."""
+    names = dict(zip(("first", "second"), selection.columns, strict=False))
+    places = {role: table.position(name, "--column") for role, name in names.items()}
+    if places["first"] == places.get("second"):
+        raise InputError(f"--column must name two different columns, got {names['first']!r} twice")
+    for role in ("weights", "calm"):
+        if (name := getattr(selection, role)) is not None:
+            places[role] = table.position(name, f"--{role}")
+    plain = {"weights", "calm", *["second"] * selection.linear}
+    columns = {
+        role: Values(table.names[i], selection.missing, role in plain) for role, i in places.items()
+    }
+    grouping = list(dict.fromkeys(table.position(name, "--by") for name in selection.by))
+    labels, rows = [Labels(table.names[i]) for i in grouping], []
+
+    # A decimal comma and a comma between thousands can only be told apart as text.
+    doubtful = [i for role, i in places.items() if role in plain and table.has_decimal_commas]
+    for piece in table.pieces(list(places.values()), grouping + doubtful):
+        for role, column in columns.items():
+            column.add(piece[places[role]])
+        for i, each in zip(grouping, labels, strict=True):
+            each.add(piece[i])
+        rows.append(piece[places["first"]].index.to_numpy(np.uint32))
+    if not sum(map(len, rows)):
+        raise InputError(f"{table.source} has column names but no rows of data")
+    return columns, labels, np.concatenate(rows)
+
+
+def _angles(
+    table: Table,
+    column: Values,
+    values: np.ndarray,
+    causes: np.ndarray,
+    rows: np.ndarray,
+    selection: Selection,
+) -> tuple[np.ndarray, Units, str]:
+    published = table.known["units"] if column.name in table.known.get("angles", ()) else None
+    caption = table.captions[table.names.index(column.name)]
+    values, units, reason = scales.settle(
+        column, values, causes == 0, rows, selection, caption, published
+    )
+    note = f"column {column.name!r}: {len(values)} rows in {units.label}{reason}"
+    return values, units, note + ", axial" * units.axial
+
+
+def _refuse(
+    column: Values, values: np.ndarray, rows: np.ndarray, bad: np.ndarray, problem: str
+) -> None:
+    if bad.any():
+        value = values[bad.argmax()]
+        refuse_cell(
+            rows[bad.argmax()], column.name, "" if math.isnan(value) else f"{value:.15g}", problem
+        )
+
+
+def _refuse_linear(table: Table, column: Values, values: np.ndarray, selection: Selection) -> None:
+    """A speed must not pass for an angle. Stating both columns' units overrides this."""
+    stated = scales.for_column(selection, 1).units
+    if (
+        column.kind != "number"
+        or stated != selection.units
+        or str(stated).lower() in ("excel", "hhmm")
+    ):
+        return
+    quarter = (
+        parse_units(stated or ("radians" if "rad" in str(column.name) else "degrees")).period / 4
+    )
+    narrow = not ((values > quarter) | (values < 0)).any()
+    if column.name not in table.known["angles"] if "angles" in table.known else narrow:
+        raise InputError(
+            f"column {column.name!r} does not look like angles: if it is linear, pass --second "
+            "weibull, gamma, lognormal or normal; if not, state both units, as in "
+            "--units degrees,degrees"
+        )
+
+
+def _group(labels: list[Labels]) -> tuple[list[dict[str, Any]], list[Any]]:
+    """The groups' labels, in natural order, and the positions of their rows."""
+    if not labels:
+        return [{}], [slice(None)]
+    each = [column.finish() for column in labels]
+    keys = each[0][0]
+    for places, names in each[1:]:
+        keys = np.unique(keys.astype(np.int64) * len(names) + places, return_inverse=True)[1]
+        check_groups(int(keys.max()) + 1)
+    members = np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys))[:-1])
+    groups = [
+        {
+            str(column.name): names[places[rows[0]]]
+            for column, (places, names) in zip(labels, each, strict=True)
+        }
+        for rows in members
+    ]
+    return groups, members

@@ -1,0 +1,183 @@
+"""Gather one column's pieces as numbers, or as the labels of groups."""
+
+import re
+from collections.abc import Collection
+from typing import Any, NoReturn
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from jaxcirc.errors import InputError
+from jaxcirc.reading.cells import KINDS, Cell, number, recognise
+
+MAX_GROUPS = 100_000
+CAUSES = ("", "missing", "coded as missing", "variable", "calm")
+
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?")
+_NEVER = np.datetime64("NaT", "D")
+
+
+def refuse_cell(row: int, column: Any, text: object, problem: str) -> NoReturn:
+    raise InputError(f"row {row}, column {column!r}: {text!r} {problem}")
+
+
+class Values:
+    """A column of angles, or if `plain` of counts or speeds, which may run into the thousands."""
+
+    def __init__(self, name: Any, missing: Collection[str], plain: bool = False) -> None:
+        self.name, self.plain = name, plain
+        self.markers = {str(code).strip().casefold() for code in missing}
+        self.codes = [code for text in self.markers if (code := number(text)) is not None]
+        self.kind: str | None = "number" if plain else None
+        self._values: list[np.ndarray] = []
+        self._causes: list[np.ndarray] = []
+        self._dates: list[np.ndarray | int] = []
+
+    def add(self, cells: pd.Series) -> None:
+        causes, dates = np.zeros(len(cells), np.int8), None
+        if (stamps := self._as_timestamps(cells)) is not None:
+            self._settle("date", cells, int(np.argmin(np.isnat(stamps))))
+            days = stamps.astype("M8[D]")
+            values, dates = (stamps - days) / np.timedelta64(1, "h"), np.stack([days, days])
+            causes[np.isnat(stamps)] = CAUSES.index("missing")
+        elif cells.dtype.kind in "iufm":
+            timed = cells.dtype.kind == "m"
+            values = (cells.dt.total_seconds() / 3600 % 24 if timed else cells).to_numpy(
+                float, na_value=np.nan, copy=True
+            )
+            causes[np.isnan(values)] = CAUSES.index("missing")
+            if self.codes:
+                causes[np.isin(values, self.codes)] = CAUSES.index("coded as missing")
+            if np.isinf(values).any():
+                self._refuse(cells, int(np.isinf(values).argmax()), "number")
+            if not causes.all():
+                self._settle("clock" if timed else "number", cells, int(causes.argmin()))
+        else:
+            values, causes, dates = self._from_text(cells)
+        values[causes > 0] = np.nan
+        self._values.append(values)
+        self._causes.append(causes)
+        self._dates.append(len(cells) if dates is None else dates)
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and each row's place in `CAUSES`."""
+        values, causes = np.concatenate(self._values), np.concatenate(self._causes)
+        self._values, self._causes = [], []
+        return values, causes
+
+    def dates(self, present: np.ndarray) -> np.ndarray:
+        """In the one order of day and month that fits the whole column."""
+        parts = [
+            np.full((2, each), _NEVER) if isinstance(each, int) else each for each in self._dates
+        ]
+        fitting = [
+            each for each in np.concatenate(parts, axis=1) if not np.isnat(each[present]).any()
+        ]
+        if not fitting or (fitting[0] != fitting[-1])[present].any():
+            raise InputError(
+                f"column {self.name!r} does not show whether its dates have the day or the month "
+                "first: write them like 2024-03-31"
+            )
+        return fitting[0]
+
+    def _as_timestamps(self, cells: pd.Series) -> np.ndarray | None:
+        """At once, if they are all ISO 8601. The clock time is kept as written."""
+        if cells.dtype.kind == "M":
+            return cells.dt.tz_localize(None).to_numpy()
+        if self.markers or not len(cells) or not _ISO.fullmatch(str(cells.iloc[0])):
+            return None
+        text = cells.astype("string")
+        if not text.str.fullmatch(_ISO.pattern).all():
+            return None
+        try:
+            text = text.str.replace(r"(Z|[-+]\d\d:?\d\d)$", "", regex=True)
+            return pd.to_datetime(text, format="ISO8601").to_numpy()
+        except ValueError:
+            return None
+
+    def _from_text(self, cells: pd.Series) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        places, distinct = pd.factorize(cells)
+        found = []
+        for i, item in enumerate(distinct):
+            text = str(item).strip()
+            cell = recognise(text)
+            if text.casefold() in self.markers or (
+                cell.value in self.codes and cell.kind in ("number", "degrees")
+            ):
+                cell = Cell("coded as missing")
+            elif self.plain and _MAYBE_THOUSANDS.fullmatch(text):
+                problem = "may be in thousands or have a decimal comma: remove the comma"
+                refuse_cell(cells.index[int(np.argmax(places == i))], self.name, text, problem)
+            elif cell.kind not in CAUSES and cell.kind != self.kind:
+                self._settle(cell.kind, cells, lambda i=i: int(np.argmax(places == i)))
+            found.append(cell)
+        found.append(Cell("missing"))  # An absent cell's place is -1.
+        values = np.array([cell.value for cell in found])[places]
+        causes = np.array(
+            [CAUSES.index(cell.kind) if cell.kind in CAUSES else 0 for cell in found], np.int8
+        )
+        dated = self.kind == "date"
+        dates = np.array([cell.dates for cell in found], "M8[D]").T[:, places] if dated else None
+        return values, causes[places], dates
+
+    def _settle(self, kind: str, cells: pd.Series, place: Any) -> None:
+        """A column holds one kind of cell, though a degree sign may come and go."""
+        if {kind, self.kind} == {"number", "degrees"} and not self.plain:
+            self.kind = "degrees"
+        elif kind != "text" and self.kind in (None, kind):
+            self.kind = kind
+        else:
+            self._refuse(cells, place() if callable(place) else place, self.kind)
+
+    def _refuse(self, cells: pd.Series, place: int, kind: str | None) -> NoReturn:
+        wanted = KINDS[kind] if kind else "a number, a compass point or a time"
+        problem = f"is not {wanted}; if it marks a missing value, pass it to --missing"
+        cell = cells.iloc[place]
+        refuse_cell(
+            cells.index[place],
+            self.name,
+            f"{cell:g}" if isinstance(cell, float) else str(cell).strip(),
+            problem,
+        )
+
+
+class Labels:
+    """A column of group names. Text stays text, and a table's own values stay as they are."""
+
+    def __init__(self, name: Any) -> None:
+        self.name = name
+        self.numbers: dict[Any, int] = {}
+        self._places: list[np.ndarray] = []
+
+    def add(self, cells: pd.Series) -> None:
+        places, distinct = pd.factorize(cells)
+        check_groups(len(distinct))
+        labels = [
+            normalize("NFC", each.strip()) if isinstance(each, str) else each
+            for each in distinct.tolist()
+        ]
+        labels = [each if isinstance(each, str | int | float) else str(each) for each in labels]
+        numbers = [
+            self.numbers.setdefault(each, len(self.numbers))
+            for each in labels + [""] * bool((places < 0).any())
+        ]
+        check_groups(len(self.numbers))
+        self._places.append(np.array(numbers, np.int32)[places])
+
+    def finish(self) -> tuple[np.ndarray, list[Any]]:
+        """Each row's place among the labels, which are in natural order."""
+        labels = sorted(self.numbers, key=_natural)
+        ranks = np.argsort([self.numbers[each] for each in labels]).astype(np.int32)
+        return ranks[np.concatenate(self._places)], labels
+
+
+def check_groups(count: int) -> None:
+    if count > MAX_GROUPS:
+        raise InputError(f"--by makes over {MAX_GROUPS:,} groups: is it the right column?")
+
+
+def _natural(label: Any) -> tuple[float, str]:
+    value = number(str(label))
+    return np.inf if value is None else value, str(label)

@@ -1,0 +1,66 @@
+"""What to read, and what was read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcirc.angles.units import Units
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Selection:
+    source: Any
+    columns: Sequence[Any] = ()
+    units: Any = None
+    by: Sequence[Any] = ()
+    weights: Any = None
+    missing: Sequence[str] = ()
+    calm: str | None = None
+    axial: bool = False
+    zero: str | None = None
+    clockwise: bool | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    linear: bool = False
+    """Whether the second column is no angle."""
+    positive_for: str | None = None
+    """The margin that needs that column to be above 0."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations:
+    """The result of `read_angles`. It serves as the data of `fit` and the other verbs."""
+
+    samples: list[np.ndarray]
+    """One for each group, in `units`, with NaN for what was left out."""
+    weights: list[np.ndarray] | None
+    groups: list[dict[str, Any]]
+    """Each group's label in each of the `by` columns."""
+    units: Units
+    columns: tuple[str, ...]
+    second_units: Units | None = None
+    left_out: dict[str, int] = field(default_factory=dict)
+    """How many rows, by cause."""
+    notes: list[str] = field(default_factory=list)
+    """What was read, assumed and left out."""
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        sizes, values = [len(each) for each in self.samples], np.concatenate(self.samples)
+        frame = pd.DataFrame(values, columns=list(self.columns))
+        for i, name in enumerate(self.groups[0]):
+            frame.insert(i, name, np.repeat([g[name] for g in self.groups], sizes), True)
+        if self.weights:
+            frame.insert(frame.shape[1], "weight", np.concatenate(self.weights), True)
+        return frame
+
+    def __repr__(self) -> str:
+        return "\n".join(self.notes)

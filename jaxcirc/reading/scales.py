@@ -1,0 +1,142 @@
+"""Settle a column's units, from the user's word and from what the column itself shows."""
+
+import math
+import re
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxcirc.angles.units import Units, convention, parse_units
+from jaxcirc.errors import InputError
+from jaxcirc.reading.columns import Values, refuse_cell
+from jaxcirc.reading.observations import Selection
+
+_SHOWN = {"degrees": "degrees", "compass": "degrees", "clock": "hours", "date": "hours"}
+_CAPTIONS = {
+    "degrees": re.compile(r"(?<![a-z])(deg(rees?|t|_?true)?|°)(?![a-z]|.?[cf]\b)", re.IGNORECASE),
+    "radians": re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE),
+}
+_CLOCK_FORMS = ("excel", "hhmm")
+
+
+def settle(
+    column: Values,
+    values: np.ndarray,
+    present: np.ndarray,
+    rows: np.ndarray,
+    selection: Selection,
+    caption: str,
+    published: str | None,
+) -> tuple[np.ndarray, Units, str]:
+    """The angles, their units, and why those. `published` is a bundled data set's own units."""
+    stated, shown, reason = selection.units, _SHOWN.get(column.kind or ""), ""
+
+    def refuse(bad: np.ndarray, problem: str) -> None:
+        if bad.any():
+            refuse_cell(rows[bad.argmax()], column.name, f"{values[bad.argmax()]:.15g}", problem)
+
+    if isinstance(stated, str) and (form := stated.strip().lower()) in _CLOCK_FORMS:
+        if column.kind == "number" and form == "hhmm":
+            refuse(
+                present & ~((values >= 0) & (values <= 2400) & (values % 100 < 60)),
+                "is no time like 1723",
+            )
+            values = values // 100 + values % 100 / 60
+        elif column.kind == "number":
+            refuse(
+                values < 0,
+                "is none of Excel's times; if it marks a missing value, pass it to --missing",
+            )
+            values = 24 * (values % 1)
+        stated, shown = "hours", shown or "hours"
+    largest = np.fmax.reduce(np.abs(values), initial=0)
+    if stated is None:
+        stated, reason = shown or published, ""
+    if stated is None:
+        stated, reason = _infer(column.name, largest, caption, bool(present.any()))
+    units = convention(
+        stated, zero=selection.zero, clockwise=selection.clockwise, axial=selection.axial
+    )
+
+    if column.kind == "date":
+        return (
+            _from_dates(column, values, present, units),
+            units,
+            " (from dates and times, as written)",
+        )
+    if column.kind == "compass":
+        reason = " (from compass points)"
+        # Bearings, put in the user's own convention.
+        values = (values - units.bearing_of_zero) * (1 if units.turns_clockwise else -1) % 360
+    if (origin := shown or published) and units.name != origin:
+        if not published and column.kind != "compass":
+            raise InputError(
+                f"column {column.name!r} is written in {origin}, but --units is {units.name}"
+            )
+        return values / parse_units(origin).period * units.period, units, f" (from {origin})"
+
+    # Radians are often left unwrapped, but nobody writes a direction as 99 radians.
+    limit = {"radians": 360, "year": 366}.get(units.name, units.period)
+    coded = np.isin(values, (-99, -99.9)) if largest > units.period / 2 else False
+    advice = "if it marks a missing value, pass it to --missing, or else check --units"
+    advice += " (Excel's dates need 'excel')" * bool(2e4 < largest < 7e4)
+    refuse((np.abs(values) > limit) | coded, f"is no angle in {units.name}; {advice}")
+    negative = np.unique(values[values < 0][:1000]).tolist()
+    if units.name != "radians" and negative in ([-1], [-9]) and largest > units.period / 2:
+        message = f"{negative[0]:g} is the only negative value of column {column.name!r}: {advice}"
+        warnings.warn(message, stacklevel=2)
+    if units.name == "hours" and column.kind == "number" and not shown and 0 < largest <= 1:
+        warnings.warn(
+            "no time is past 01:00: for fractions of a day, use the units 'excel'", stacklevel=2
+        )
+    return values, units, reason
+
+
+def _infer(name: Any, largest: float, caption: str, any_present: bool) -> tuple[str, str]:
+    said = [units for units, pattern in _CAPTIONS.items() if pattern.search(f"{name} {caption}")]
+    if largest > 24 or not any_present:
+        return "degrees", " (inferred from their range)"
+    if said == ["degrees"] or (said == ["radians"] and largest < math.tau + 0.01):
+        return said[0], " (as its heading says)"
+    raise InputError(
+        f"column {name!r} runs to {largest:g}, which may be radians, hours or degrees: say which "
+        "with --units"
+    )
+
+
+def _from_dates(column: Values, hours: np.ndarray, present: np.ndarray, units: Units) -> np.ndarray:
+    if units.name == "hours":
+        if np.isnan(hours[present]).any():
+            raise InputError(
+                f"column {column.name!r} has dates without a time of day: pass --units year or week"
+            )
+        return hours
+    if units.name not in ("week", "year"):
+        raise InputError(
+            f"column {column.name!r} holds dates, so --units must be hours, week or year, got "
+            f"{units.name}"
+        )
+    days, part = column.dates(present), np.nan_to_num(hours, nan=12) / 24
+    if units.name == "week":
+        values = (days - np.datetime64("2001-01-01")).astype(float) % 7 + part  # That was a Monday.
+    else:
+        start, end = ((days.astype("M8[Y]") + step).astype("M8[D]") for step in (0, 1))
+        values = units.period * ((days - start).astype(float) + part) / (end - start).astype(float)
+    return np.where(present, values, np.nan)
+
+
+def for_column(selection: Selection, i: int) -> Selection:
+    """With that column's units, of those given once or for each."""
+    units = selection.units
+    listed = (
+        units.split(",")
+        if isinstance(units, str)
+        else units
+        if isinstance(units, tuple | list)
+        else [units]
+    )
+    if len(listed) > max(len(selection.columns), 1):
+        raise InputError(f"--units must name at most one for each --column, got {units}")
+    return replace(selection, units=listed[min(i, len(listed) - 1)])
