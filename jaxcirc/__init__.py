@@ -1,5 +1,6 @@
 """Circular distributions and fast batch fitting in JAX."""
 
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,14 @@ if TYPE_CHECKING:
     from jaxcirc.bayes.result import Posterior
     from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.cardioid import Cardioid
+    from jaxcirc.distributions.cartwright import Cartwright
     from jaxcirc.distributions.circula import Circula
     from jaxcirc.distributions.exponentiated_cardioid import ExponentiatedCardioid
+    from jaxcirc.distributions.generalised_von_mises import GeneralisedVonMises
+    from jaxcirc.distributions.jones_pewsey import JonesPewsey
+    from jaxcirc.distributions.kato_jones import KatoJones
     from jaxcirc.distributions.mixture import Mixture
+    from jaxcirc.distributions.projected_normal import ProjectedNormal
     from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
     from jaxcirc.distributions.uniform import CircularUniform
     from jaxcirc.distributions.von_mises import VonMises
@@ -29,6 +35,8 @@ if TYPE_CHECKING:
     from jaxcirc.io.archive import load
     from jaxcirc.plots import plot
     from jaxcirc.reading.api import read_angles
+    from jaxcirc.regression.api import regress
+    from jaxcirc.regression.result import Regression
     from jaxcirc.statistics.summary import describe
     from jaxcirc.studies.api import study
     from jaxcirc.studies.result import Study
@@ -60,21 +68,29 @@ _HOMES = {
     "convention": "angles.units",
     "plot": "plots",
     "read_angles": "reading.api",
+    "regress": "regression.api",
+    "Regression": "regression.result",
     "describe": "statistics.summary",
 }
 __all__ = [
     "BayesFactor",
     "Bernstein",
     "Cardioid",
+    "Cartwright",
     "Circula",
     "CircularUniform",
     "Comparison",
     "Estimate",
     "ExponentiatedCardioid",
     "Fit",
+    "GeneralisedVonMises",
     "InputError",
+    "JonesPewsey",
+    "KatoJones",
     "Mixture",
     "Posterior",
+    "ProjectedNormal",
+    "Regression",
     "ShiftedScaledBeta",
     "Status",
     "Study",
@@ -95,6 +111,7 @@ __all__ = [
     "plot",
     "posterior",
     "read_angles",
+    "regress",
     "statistics",
     "study",
 ]
@@ -106,9 +123,8 @@ def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"jaxcirc.{_HOMES[name]}"), name)
     if name[0].isupper():
-        for family in import_module("jaxcirc.distributions").FAMILIES.values():
-            if family.__name__ == name:
-                return family
+        with suppress(AttributeError):
+            return import_module("jaxcirc.distributions").__getattr__(name)
     raise AttributeError(f"module 'jaxcirc' has no attribute {name!r}")
 
 

@@ -9,7 +9,7 @@ import jaxcirc as jc
 
 ROOT = Path(__file__).parent.parent
 LAYERS = """errors container numerics angles distributions models datasets reading batching
-    statistics fitting bayes studies io plots cli"""
+    statistics fitting bayes regression studies io plots cli"""
 
 
 def test_importing_changes_no_setting_and_loads_little():

@@ -7,12 +7,13 @@ their time is scaled up.
 import argparse
 import math
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import numpy as np
 from harness import Row, report, time_ours, timed
 from peers import ec_loglik
-from pycircstat2.distributions import cardioid, wrapcauchy
+from pycircstat2.distributions import cardioid, jonespewsey, wrapcauchy
 from scipy import stats
 
 import jaxcirc as jc
@@ -30,6 +31,10 @@ def cardioid_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
 
 def cauchy_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
     return stats.wrapcauchy.logpdf((theta - fitted[:, :1]) % math.tau, fitted[:, 1:]).sum(1)
+
+
+def jones_pewsey_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    return np.array([jonespewsey.logpdf(t, *p).sum() for p, t in zip(fitted, theta, strict=True)])
 
 
 def run_case(
@@ -58,12 +63,14 @@ def main() -> None:
     limit = parser.parse_args().peer_samples
     ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "200x, 6x"
     von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
+    jones_pewsey = partial(jonespewsey.fit, method="mle")
     cases = [
         (jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000, *ec),
         (jc.ExponentiatedCardioid(4.189, 0.3, 1), 5000, *ec),
         (jc.VonMises(1, 2), 20_000, *von_mises),
         (jc.Cardioid(1, 0.3), 5000, "pycircstat2", cardioid.fit, cardioid_loglik, "20x"),
         (jc.WrappedCauchy(1, 0.6), 5000, "pycircstat2", wrapcauchy.fit, cauchy_loglik, "20x"),
+        (jc.JonesPewsey(1, 2, -0.5), 1000, "pycircstat2", jones_pewsey, jones_pewsey_loglik, "30x"),
     ]
     report([run_case(*case, limit) for case in cases])
 

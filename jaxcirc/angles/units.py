@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -136,3 +137,14 @@ def parse_units(units: Any, axial: bool = False) -> Units:
     if isinstance(units, bool) or not 0 < period < math.inf:
         raise InputError(f"units must be {', '.join(_PERIODS)} or a positive period, got {units!r}")
     return Units(f"{period:.15g}", period, bool(axial))
+
+
+def read_bin_width(width: Any, units: Units) -> float | None:
+    """In radians."""
+    if width is None:
+        return None
+    if not isinstance(width, Real) or not 0 < float(width) <= units.cycle / 2:
+        raise InputError(
+            f"bin_width must be above 0 and at most {units.cycle / 2:g}, got {width!r}"
+        )
+    return float(width) / units.per_radian

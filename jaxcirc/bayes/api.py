@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,8 @@ from jaxcirc.bayes.samplers import sample_posterior
 from jaxcirc.errors import require_count, require_level
 from jaxcirc.fitting.inputs import read_fixed, read_samples
 from jaxcirc.models.names import ModelLike, as_model
+
+Result = TypeVar("Result", bound=Posterior)
 
 
 def posterior(
@@ -52,12 +54,7 @@ def posterior(
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
     """
     model = as_model(model)
-    settings = Settings(
-        require_count(draws, "draws", 4, 10**7),
-        require_count(warmup, "warmup", 0, 10**7),
-        require_count(chains, "chains", 1, 1000),
-        require_count(seed, "seed", 0, 2**32 - 1),
-    )
+    settings = read_settings(draws, warmup, chains, seed)
     target_accept = require_level(target_accept, "target_accept")
     samples = read_samples([model], theta, weights, units, axial, column, by)
     held = read_fixed(model, fixed, samples)
@@ -73,7 +70,20 @@ def posterior(
     for name, values in records.items() if empty.any() else ():
         blank = 0 if name in ("diverging", "steps") else -1 if name == "allocations" else np.nan
         records[name] = np.where(empty, blank, values.T).T
-    result = Posterior(model, samples, records)
+    return announce(Posterior(model, samples, records))
+
+
+def read_settings(*counts: int) -> Settings:
+    draws, warmup, chains, seed = counts
+    return Settings(
+        require_count(draws, "draws", 4, 10**7),
+        require_count(warmup, "warmup", 0, 10**7),
+        require_count(chains, "chains", 1, 1000),
+        require_count(seed, "seed", 0, 2**32 - 1),
+    )
+
+
+def announce(result: Result) -> Result:
     for note in result._advice():
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     return result

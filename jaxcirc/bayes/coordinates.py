@@ -99,6 +99,7 @@ class Plane(Ring):
             scaled = radius / _STRETCH
             value = (_STRETCH * jnp.sinh(scaled)) ** 2
             return {self.concentration: value}, jnp.log(jnp.sinh(2 * scaled) / radius)
+        radius = radius / max(self.high, 1) ** 0.5
         tanh = jnp.tanh(radius)
         log_slope = jnp.log(tanh / radius) - 2 * jnp.log(jnp.cosh(radius))
         return {self.concentration: self.high * tanh**2}, log_slope
@@ -107,7 +108,9 @@ class Plane(Ring):
         value = jnp.maximum(params[self.concentration], 1e-4)
         if self.high == math.inf:
             return _STRETCH * jnp.arcsinh(jnp.sqrt(value) / _STRETCH)
-        return jnp.arctanh(jnp.sqrt(jnp.minimum(value / self.high, 1 - 1e-12)))
+        return max(self.high, 1) ** 0.5 * jnp.arctanh(
+            jnp.sqrt(jnp.minimum(value / self.high, 1 - 1e-12))
+        )
 
 
 @dataclass(frozen=True)

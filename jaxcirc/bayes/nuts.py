@@ -65,6 +65,11 @@ class Nuts(Sampler):
     def has_one_mode(self) -> bool:
         return isinstance(self.model, FamilyModel) and self.model.family.recipe.match is not None
 
+    @property
+    def is_correlated(self) -> bool:
+        """Whether its parameters move together enough to repay a dense mass matrix."""
+        return self.model.space != "circle"
+
     def begin(self, key: Array, inputs: Inputs, priors: Priors) -> tuple[Any, _Data]:
         start_key, chain_key = jax.random.split(key)
         sample, prepared = self._prepare(inputs)
@@ -74,13 +79,16 @@ class Nuts(Sampler):
             estimates = match(first._replace(variance=jnp.maximum(first.variance, 1e-12)))
             estimates = {name: jnp.nan_to_num(value, nan=1.0) for name, value in estimates.items()}
         data = _Data(prepared, sample.n, inputs.fixed, estimates, {})
-        keys = jax.random.split(start_key, 1 if self.has_one_mode else _CANDIDATES)
-        found, values = jax.vmap(lambda key: self._descend(key, sample, data, priors))(keys)
-        best = jnp.argmin(jnp.nan_to_num(values, nan=jnp.inf))
-        data = data._replace(frame=jax.tree.map(lambda leaf: leaf[best], found))
+        data = data._replace(frame=self._find_frame(start_key, sample, data, priors))
         x = self._free(data.frame, data.frame)
         x += 0.3 * jax.random.normal(start_key, x.shape) / jnp.sqrt(1 + data.n)
         return self._kernels(x, chain_key, data, priors)[0], data
+
+    def _find_frame(self, key: Array, sample: Sample, data: _Data, priors: Priors) -> Params:
+        keys = jax.random.split(key, 1 if self.has_one_mode else _CANDIDATES)
+        found, values = jax.vmap(lambda key: self._descend(key, sample, data, priors))(keys)
+        best = jnp.argmin(jnp.nan_to_num(values, nan=jnp.inf))
+        return jax.tree.map(lambda leaf: leaf[best], found)
 
     def step(self, key: Array, state: Any, data: _Data, priors: Priors) -> tuple[Any, Record]:
         state = self._kernels(state.z, key, data, priors)[1](state)
@@ -93,7 +101,7 @@ class Nuts(Sampler):
         """A first state, and the transition, which NumPyro only sets up as it makes that state."""
         initialise, transition = hmc(lambda x: self._potential(x, data, priors), algo="NUTS")
         settings = {"target_accept_prob": self.target_accept, "max_tree_depth": MAX_DEPTH}
-        dense = self.model.space != "circle"  # A circula's margins and binding move together.
+        dense = self.is_correlated
         return initialise(
             x, self.warmup, 0.1, dense_mass=dense, rng_key=key, **settings
         ), transition
@@ -133,19 +141,21 @@ class Nuts(Sampler):
 
     def _potential(self, x: Array, data: _Data, priors: Priors) -> Array:
         params, total = self._constrain(x, data.frame)
-        mixed = {name for group in self.model.component_groups for name in group}
         joined = {
             each.name: each.joined(params) for each in self.pieces if isinstance(each, Simplex)
         }
         for name, value in (params | joined).items():
-            domain = self.model.domains[name]
             if name in priors:
-                total += log_prior(priors[name], domain, value).sum()
-            elif self.model.space == "cylinder" and name.startswith("second"):
-                total += linear_log_prior(name, value, data.estimates)
+                total += log_prior(priors[name], self.model.domains[name], value).sum()
             else:
-                total += default_log_prior(domain, value, name in mixed).sum()
+                total += self._default_log_prior(name, value, data.estimates).sum()
         return -total - data.n * self._mean_logpdf(params | data.fixed, data.prepared)
+
+    def _default_log_prior(self, name: str, value: Array, estimates: Params) -> Array:
+        if self.model.space == "cylinder" and name.startswith("second"):
+            return linear_log_prior(name, value, estimates)
+        mixed = any(name in group for group in self.model.component_groups)
+        return default_log_prior(self.model.domains[name], value, mixed)
 
     def _descend(
         self, key: Array, sample: Sample, data: _Data, priors: Priors

@@ -20,8 +20,8 @@ Priors = dict[str, Distribution]
 
 
 def default_log_prior(domain: Domain, value: Array, in_mixture: bool) -> Array:
-    """Up to a constant. It is flat on directions, on weights and on any bounded range."""
-    if domain.is_direction or domain.high < math.inf:
+    """Up to a constant. It is flat on directions, on weights and on any short range."""
+    if domain.is_direction or domain.high - domain.low <= 10:
         return jnp.zeros_like(value)
     if domain.low == -math.inf:
         return -((value / 2.5) ** 2) / 2

@@ -12,6 +12,7 @@ from jaxcirc.cli.bayes_factor import bayes_factor
 from jaxcirc.cli.datasets import datasets
 from jaxcirc.cli.describe import describe
 from jaxcirc.cli.fit import fit
+from jaxcirc.cli.hypothesis import run_tests
 from jaxcirc.cli.posterior import posterior
 from jaxcirc.cli.printing import tell
 from jaxcirc.cli.sample import sample
@@ -20,8 +21,8 @@ from jaxcirc.cli.study import study
 from jaxcirc.errors import InputError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, posterior, bayes_factor, study, describe, show, sample, datasets):
-    app.command()(command)
+for command in (fit, posterior, bayes_factor, study, describe, run_tests, show, sample, datasets):
+    app.command("test" if command is run_tests else None)(command)
 
 
 @app.callback(invoke_without_command=True)

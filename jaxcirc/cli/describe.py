@@ -1,6 +1,9 @@
 """`jaxcirc describe`."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any
+
+from typer import Option
 
 from jaxcirc.cli import options
 from jaxcirc.cli.cache import use_compilation_cache
@@ -8,28 +11,49 @@ from jaxcirc.cli.printing import render_table
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.reading.observations import Selection
 
+_PLACES = ("mean_low", "mean_high", "median", "lower_quartile", "upper_quartile")
+
 
 @reads_data
 def describe(
     selection: Selection,
+    bin_width: Annotated[
+        float | None, Option(help="Correct the moments for bins this wide.")
+    ] = None,
+    linear: Annotated[bool, Option("--linear", help="The second column is no angle.")] = False,
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
     plot_kind: options.PlotKind = None,
 ) -> None:
-    """Summarise a column of angles."""
+    """Summarise a column of angles, and correlate it with a second column."""
     options.check_targets(selection.source, output=output, plot=plot)
 
     import numpy as np
 
     from jaxcirc.batching.sources import to_samples
     from jaxcirc.io.records import describe_units
-    from jaxcirc.statistics import summary
+    from jaxcirc.statistics import association, location, summary
 
-    data, outlet = read_for(selection), options.Outlet(output_format, output, plot, plot_kind)
+    data, outlet = (
+        read_for(replace(selection, linear=linear), []),
+        options.Outlet(output_format, output, plot, plot_kind),
+    )
     outlet.check(len(data.groups))
     use_compilation_cache()
-    measures = {name: np.ravel(values) for name, values in summary.describe(data).items()}
+    found = {}
+    if data.second_units:
+        pairs = to_samples(data, None, None, space="cylinder" if linear else "torus")
+        methods = association.METHODS[2:] if linear else association.METHODS[:2]
+        found = {name: association.correlate_pairs(pairs, name) for name in methods}
+        data = replace(data, samples=[each[:, 0] for each in data.samples], second_units=None)
+    places = *location.mean_interval(data), *location.quantile(data, [0.5, 0.25, 0.75])
+    found = (
+        summary.describe(data, bin_width=bin_width)
+        | dict(zip(_PLACES, places, strict=True))
+        | found
+    )
+    measures = {name: np.ravel(values) for name, values in found.items()}
     rows: list[Any] = [
         {"group": group or None} | {name: values[i] for name, values in measures.items()}
         for i, group in enumerate(data.groups)
@@ -38,7 +62,7 @@ def describe(
     def cell(name: str, value: float) -> str:
         if np.isnan(value):
             return ""
-        if name in summary.DIRECTIONS:
+        if name in ("mean_direction", *_PLACES):
             return data.units.direction_text(value)
         return f"{value:.{10 if name.startswith('n') else 6}g}"
 

@@ -110,8 +110,8 @@ def _records(comparison: Comparison, testing: Testing, angles: list[float]) -> l
         by_model.append(rows)
 
     ranked = []
-    for group, rows in zip(groups, zip(*by_model, strict=True), strict=True):
-        for row in sorted(rows, key=lambda row: np.nan_to_num(row["rank"], nan=math.inf)):
+    for group, rivals in zip(groups, zip(*by_model, strict=True), strict=True):
+        for row in sorted(rivals, key=lambda row: np.nan_to_num(row["rank"], nan=math.inf)):
             rank = None if math.isnan(row["rank"]) else int(row["rank"])
             ranked.append({"group": group or None} | row | {"rank": rank})
     return ranked

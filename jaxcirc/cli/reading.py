@@ -100,7 +100,7 @@ def read_for(selection: Selection, models: "list[Model] | None" = None) -> Obser
         raise InputError(
             f"--column must be given once, got {', '.join(map(repr, selection.columns))}"
         )
-    linear = any(model.space == "cylinder" for model in models or ())
+    linear = selection.linear or any(model.space == "cylinder" for model in models or ())
     positive = next(filter(None, (model.needs_positive for model in models or ())), None)
     data = read(replace(selection, linear=linear, positive_for=positive))
     for note in data.notes:

@@ -6,8 +6,14 @@ from collections.abc import Collection
 from jaxcirc.distributions import (
     bernstein,
     cardioid,
+    cartwright,
     exponentiated_cardioid,
+    generalised_von_mises,
+    jones_pewsey,
+    kato_jones,
+    projected_normal,
     shifted_scaled_beta,
+    sine_skewed,
     uniform,
     von_mises,
     wrapped_cauchy,
@@ -28,6 +34,12 @@ FAMILIES: dict[str, type[Family]] = {
         wrapped_cauchy.WrappedCauchy,
         wrapped_normal.WrappedNormal,
         shifted_scaled_beta.ShiftedScaledBeta,
+        jones_pewsey.JonesPewsey,
+        kato_jones.KatoJones,
+        projected_normal.ProjectedNormal,
+        generalised_von_mises.GeneralisedVonMises,
+        cartwright.Cartwright,
+        sine_skewed.skewed(von_mises.VonMises),
     )
 }
 """The registry, by short name."""
@@ -40,7 +52,19 @@ def as_family(family: object, also: Collection[str] = ()) -> type[Family]:
     name = family.strip().lower() if isinstance(family, str) else ""
     if name in FAMILIES:
         return FAMILIES[name]
+    if name.startswith(sine_skewed.PREFIX):
+        return sine_skewed.skewed(as_family(name.removeprefix(sine_skewed.PREFIX)))
     known = [*FAMILIES, *also]
     close = difflib.get_close_matches(name, known, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     raise InputError(f"model must be one of {', '.join(known)}, got {family!r}{hint}")
+
+
+def __getattr__(name: str) -> type[Family]:
+    """A family's class, or its sine-skewed form such as SineSkewedWrappedCauchy."""
+    for family in FAMILIES.values():
+        if name == family.__name__:
+            return family
+        if family.symmetric and name == f"SineSkewed{family.__name__}":
+            return sine_skewed.skewed(family)
+    raise AttributeError(f"there is no distribution {name!r} in jaxcirc")

@@ -74,6 +74,17 @@ def family_spread(discretised: Discretised, *params: ArrayLike) -> Spread:
     return Spread.about(first, angles, lambda values: (masses * values).sum(-1))
 
 
+@partial(jax.jit, static_argnums=(0, 1))
+def family_modes(logpdf: Callable[..., Array], count: int, *params: ArrayLike) -> Array:
+    """By `scan_modes`, for a family whose first parameter lies near any narrow peak."""
+
+    def of_one(*params: Array) -> Array:
+        return scan_modes(lambda theta: logpdf(theta, *params), params[0][None], count)
+
+    each = jnp.broadcast_arrays(*lax.stop_gradient(promote(*params)))
+    return jnp.vectorize(of_one, signature=",".join(["()"] * len(each)) + "->(k)")(*each)
+
+
 def scan_modes(logpdf: Callable[[Array], Array], hints: Array, count: int) -> Array:
     """Up to `count` local maxima of one density, the top of a jump included, padded with NaN.
 

@@ -99,6 +99,7 @@ class Cardioid(Family):
         likelihood=Likelihood(_prepare, _mean_logpdf, _CHART),
         on_disc=True,
     )
+    symmetric = True
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:
         super().__init__(mu, rho, validate_args=validate_args)

@@ -62,6 +62,13 @@ def invert_cdf(cdf: Callable[..., Array], u: ArrayLike, *params: ArrayLike) -> A
     return invert_increasing(lambda theta: cdf(theta, *rest), check_level(u), guess, 0, TAU)
 
 
+def draw_by_inversion(
+    icdf: Callable[..., Array], key: Array, shape: Shape | None, *params: ArrayLike
+) -> Array:
+    promoted = promote(*params)
+    return wrap(icdf(open_uniform(key, shape, *promoted), *promoted))
+
+
 def turn_fractions(offset: Array) -> tuple[Array, Array]:
     """The share of a turn from an origin forward to an offset, and the share that is left."""
     x = signed(offset) / TAU
@@ -83,21 +90,21 @@ def shifted_cdf(
 
 
 def symmetric_cdf(
-    tail: Callable[[Array, Array], Array],
-    logpdf: Callable[[Array, Array, Array], Array],
+    tail: Callable[..., Array],
+    logpdf: Callable[..., Array],
     theta: Array,
     mu: Array,
-    concentration: Array,
+    *shape: Array,
 ) -> Array:
     """The cdf of a density symmetric about mu, with its relative accuracy kept in the tails.
 
-    tail(d, concentration) is the mass from mu + d to mu + pi, for d in [0, pi].
+    tail(d, *shape) is the mass from mu + d to mu + pi, for d in [0, pi].
     """
 
     def from_antimode(offset: Array) -> tuple[Array, Array]:
         past_mode = offset >= 0
         sign = jnp.where(past_mode, 1, -1).astype(offset.dtype)
-        return past_mode.astype(offset.dtype), -sign * tail(sign * offset, concentration)
+        return past_mode.astype(offset.dtype), -sign * tail(sign * offset, *shape)
 
     theta = wrap_for_cdf(theta)
     start, end = signed(-mu), signed(theta - mu)
@@ -107,7 +114,7 @@ def symmetric_cdf(
     mass = (turns + end_whole - start_whole) + (end_part - start_part)
 
     # On an arc so short that the density is nearly flat, the two tails cancel.
-    params, arc = lax.stop_gradient(((mu[..., None], concentration[..., None]), theta))
+    params, arc = lax.stop_gradient(([each[..., None] for each in (mu, *shape)], theta))
     nodes, weights = (jnp.asarray(part, arc.dtype) for part in gauss_legendre(3))
     logs = logpdf(jnp.tensordot(arc, nodes, 0), *params)
     short = (jnp.ptp(logs, axis=-1) < 0.01) & (theta < 0.01)

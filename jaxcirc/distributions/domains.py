@@ -120,6 +120,17 @@ class Positive(Domain):
 
 
 @dataclass(frozen=True)
+class Inverse(Positive):
+    """(0, inf), for a spread. Its free coordinate grows as the density narrows."""
+
+    def from_free(self, x: Array) -> Array:
+        return jnp.sinh(x) ** -2
+
+    def to_free(self, value: Array) -> Array:
+        return jnp.arcsinh(value**-0.5)
+
+
+@dataclass(frozen=True)
 class AtLeast(Domain):
     """[low, inf)."""
 

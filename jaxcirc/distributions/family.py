@@ -41,6 +41,8 @@ class Family(CircularDistribution):
     recipe: ClassVar[Recipe]
     special_cases: ClassVar[tuple[str, ...]] = ("uniform",)
     """The short names of the families nested in this one."""
+    symmetric: ClassVar[bool] = False
+    """Whether it is symmetric about its first parameter, `mu`, so that it can be sine-skewed."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         cls.arg_constraints = {name: domain.constraint for name, domain in cls.domains.items()}

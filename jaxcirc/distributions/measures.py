@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.angles.sample import Resultant
-from jaxcirc.angles.wrapping import wrap_estimate
+from jaxcirc.angles.wrapping import TAU, wrap_estimate
 from jaxcirc.numerics.arrays import epsilon
 from jaxcirc.numerics.elementary import sincos
 
@@ -47,6 +47,16 @@ class Spread(NamedTuple):
         central = second * jnp.exp(-2j * direction.astype(second.dtype))
         square = (central.real + 3) / 2 - 2 * length
         return cls(direction, length, 1 - length, square, -central.imag / 2)
+
+    def ungrouped(self, width: Array) -> Self:
+        """Sheppard's correction: bins shorten the p-th moment by sin(p width/2)/(p width/2)."""
+        first, second = (1 / jnp.sinc(p * width / TAU) for p in (1, 2))
+        length = jnp.minimum(first * self.length, 1)
+        cosine = jnp.minimum(second * (2 * self.square - 3 + 4 * self.length), 1)
+        square = (cosine + 3) / 2 - 2 * length
+        return self._replace(
+            length=length, variance=1 - length, square=square, skew=second * self.skew
+        )
 
     def describe(self) -> dict[str, Array]:
         v, aimless = self.variance, self.length == 0

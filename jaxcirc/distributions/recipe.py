@@ -25,6 +25,8 @@ class Chart(NamedTuple):
     """data -> how far above the best loss so far a start may be, and still be polished."""
     rough_loss: Callable[[Array, Any], Array] | None = None
     """A cheaper `loss`, good enough to rank the starts."""
+    unbounded: bool = False
+    """Whether to pass over a descent that never arrives, however low it gets."""
 
 
 class Likelihood(NamedTuple):
@@ -70,6 +72,8 @@ class Recipe:
     zero_is_full_turn: bool = False
     """Whether an observed 0 lies at the end of the turn, not at its start."""
     least_squares: LeastSquares | None = None
+    unbounded: bool = False
+    """Whether a spike on one angle has an infinite likelihood, so that only true maxima count."""
 
 
 def direction_grid(groups: int, candidates: int) -> np.ndarray:
@@ -109,7 +113,7 @@ def location_scale_starts(
             first = first.along(fixed["mu"])
             directions = jnp.full((2, 1), fixed["mu"])
         else:
-            directions = _telling_directions(sample, first.direction)
+            directions = telling_directions(sample, first.direction)
         factors: Sequence[float] = (1.0,) if set(fixed) - {"mu"} else (1e-3, 0.03, 0.3, 1.0, 3.0)
         variance = first.variance * jnp.asarray(factors, dtype)
         variance = jnp.minimum(variance, jnp.maximum(first.variance, 0.98))
@@ -122,7 +126,7 @@ def location_scale_starts(
     return starts
 
 
-def _telling_directions(sample: Sample, mean: Array) -> Array:
+def telling_directions(sample: Sample, mean: Array) -> Array:
     dtype = mean.dtype
     levels = (jnp.arange(32, dtype=dtype) + 0.5) / 32
     picked = jnp.searchsorted(jnp.cumsum(sample.shares), levels, method="compare_all")

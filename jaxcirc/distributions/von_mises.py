@@ -145,6 +145,7 @@ class VonMises(Family):
         narrowest=narrowest_by(_match),
         likelihood=Likelihood(Sample.resultant, _mean_logpdf, matched=True),
     )
+    symmetric = True
 
     def __init__(
         self, mu: ArrayLike, kappa: ArrayLike, *, validate_args: bool | None = None

@@ -149,6 +149,7 @@ class WrappedCauchy(Family):
         # Its width is its half width at half height, 1 - rho, since its variance is in the tails.
         narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},
     )
+    symmetric = True
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:
         super().__init__(mu, rho, validate_args=validate_args)

@@ -112,6 +112,7 @@ class WrappedNormal(Family):
         match=match_resultant_length,
         narrowest=narrowest_by(match_resultant_length),
     )
+    symmetric = True
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:
         super().__init__(mu, rho, validate_args=validate_args)

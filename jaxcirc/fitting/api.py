@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import optax
 from numpy.typing import ArrayLike, DTypeLike
 
-from jaxcirc.angles.units import UnitsLike
+from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.batching.samples import Samples
 from jaxcirc.batching.workers import as_executor
 from jaxcirc.errors import InputError, require_count
@@ -121,8 +120,5 @@ def _make_task(
     if bin_width is not None:
         if estimator.model.space != "circle":
             raise InputError(f"bin_width is for models of one angle, got {estimator.model.name}")
-        half = samples.units.cycle / 2
-        if not isinstance(bin_width, Real) or not 0 < float(bin_width) <= half:
-            raise InputError(f"bin_width must be above 0 and at most {half:g}, got {bin_width!r}")
-        estimator = replace(estimator, bin_width=float(bin_width) / samples.units.per_radian)
+        estimator = replace(estimator, bin_width=read_bin_width(bin_width, samples.units))
     return Task(estimator, samples, held, read_dtype(dtype))

@@ -29,6 +29,9 @@ class Status(IntEnum):
     NOT_CONVERGED = 4
 
 
+STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
+
+
 @dataclass(frozen=True)
 class Estimator:
     """Everything about a fit that is fixed at compile time."""

@@ -21,8 +21,8 @@ from jaxcirc.fitting.circulas.pair import Pair
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.circulas import PARTS
+from jaxcirc.statistics.distances import kuiper_and_watson
 from jaxcirc.statistics.results import exceedance
-from jaxcirc.statistics.uniformity import kuiper_and_watson
 
 Statistics = dict[str, tuple[Array, Array]]
 

@@ -126,4 +126,9 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
     def params(x: Array, data: Data) -> Params:
         return coordinates.from_free(x) | data.fixed
 
-    return Chart(starts, lambda x, data: objective.loss(data.prepared, params(x, data)), params)
+    return Chart(
+        starts,
+        lambda x, data: objective.loss(data.prepared, params(x, data)),
+        params,
+        unbounded=family.recipe.unbounded,
+    )

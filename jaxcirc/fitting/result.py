@@ -14,7 +14,7 @@ from jaxcirc.container import PathLike
 from jaxcirc.errors import require_count
 from jaxcirc.fitting import goodness, intervals, tables
 from jaxcirc.fitting.circulas.independence import independence_test
-from jaxcirc.fitting.estimate import Estimate, Status
+from jaxcirc.fitting.estimate import STATUS_NAMES, Estimate
 from jaxcirc.fitting.mixtures.labels import membership
 from jaxcirc.fitting.task import Task
 from jaxcirc.statistics.results import TestResult
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
     from jaxcirc.batching.samples import Samples
     from jaxcirc.models.base import Model
-
-_STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
 
 def _trim_padding(estimate: Estimate) -> Estimate:
@@ -123,7 +121,7 @@ class Fit:
     @cached_property
     def status(self) -> Any:
         """ "converged", "boundary", "degenerate", "too_few_data" or "not_converged"."""
-        return _STATUS_NAMES[self._estimate.status]
+        return STATUS_NAMES[self._estimate.status]
 
     @property
     def converged(self) -> np.ndarray:

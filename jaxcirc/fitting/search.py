@@ -68,7 +68,7 @@ def minimise(chart: Chart, data: Any, size: int, solver: Solver) -> Minimum:
     """
     frozen, lanes = lax.stop_gradient(data), lane_count(size)
     searches = map_lanes(partial(_begin, chart, size, solver), max(lanes // 4, 1), frozen)
-    step = partial(_step, chart.loss, solver)
+    step = partial(_step, chart, solver)
     best = while_each(lambda search: search.running, step, lanes, searches, frozen).best
     return best._replace(x=jax.vmap(partial(stationary, chart.loss))(best.x, data))
 
@@ -108,15 +108,13 @@ def _next_descent(solver: Solver, starts: Array, scores: Array) -> tuple[_Descen
     return descent, jnp.where(jnp.arange(len(scores)) == chosen, jnp.inf, scores)
 
 
-def _step(
-    loss: Callable[[Array, Any], Array], solver: Solver, search: _Search, data: Any
-) -> _Search:
+def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     """One evaluation. The Newton decrement judges any optimiser, since it has no scale."""
     x, optimizer_state, least, steps = search.descent
     eps, best = epsilon(x), search.best
 
     def objective(x: Array) -> Array:
-        return loss(x, data)
+        return chart.loss(x, data)
 
     value, grad, hessian = derivatives(objective, x)
     remaining, decrement = newton_step(grad, hessian)
@@ -135,6 +133,8 @@ def _step(
     miss = x + remaining - best.x
     merging = (hessian * jnp.outer(miss, miss)).sum() < 0.1 * decrement
     futile = ~leading & (decrement < 0.05) & (merging | (value - 8 * decrement > best.value))
+    if chart.unbounded:
+        leading, futile = leading & here.converged, futile & jnp.isfinite(best.value)
     least = jnp.where(downhill, value, least)
     lost = jnp.isinf(least) | jnp.isnan(x).any()
     ended = (downhill & (arrived | futile)) | lost | (steps + 1 >= solver.step_limit)

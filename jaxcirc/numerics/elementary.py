@@ -144,6 +144,20 @@ def _whole_power_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
     return whole_power(x, p), p * whole_power(x, jnp.maximum(p - 1, 0)) * tangents[0]
 
 
+def expm1_ratio(x: Array) -> Array:
+    """(e^x - 1)/x, with its derivatives, through 0."""
+    near = jnp.abs(x) < 0.2
+    far = jnp.where(near, 1, x)
+    return jnp.where(near, horner(_EXPONENTIAL[1:], jnp.where(near, x, 0)), (exp(far) - 1) / far)
+
+
+def log1p_ratio(x: Array) -> Array:
+    """log(1 + x)/x, with its derivatives, through 0."""
+    near = jnp.abs(x) < 0.3
+    far, ratio = jnp.where(near, 1, x), x / (x + 2)
+    return jnp.where(near, horner(_ATANH, ratio**2) / (x + 2), log_positive(1 + far) / far)
+
+
 def log_positive(x: Array) -> Array:
     """log x for a positive, finite x."""
     return log_shifted(x, jnp.asarray(False))

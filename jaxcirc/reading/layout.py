@@ -117,7 +117,7 @@ def find_layout(
     if width > len(names) and not any(cell for row in tail for cell in row[len(names) :]):
         names = names + [""] * (width - len(names))
     for i in (i for i in filled if i > header):
-        ruled = all(re.fullmatch(r"[-=_+]{3,}", cell) for cell in rows[i] if cell)
+        ruled = all(re.fullmatch(r"[-=_+]+", cell) for cell in rows[i] if cell)
         if not (ruled or _is_units(rows[i]) or (marked[i] and not _has_digits(rows[i]))):
             break
         start = i + 1

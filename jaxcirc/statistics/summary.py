@@ -1,5 +1,6 @@
 """Summary statistics of samples."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,10 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.units import UnitsLike
+from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.batching.blocks import plan_blocks, run_blocks
 from jaxcirc.batching.sources import to_samples
 from jaxcirc.distributions.measures import Spread
+from jaxcirc.numerics.arrays import select
 
 _MEASURES = (
     "mean_direction",
@@ -24,9 +26,6 @@ _MEASURES = (
 )
 
 
-DIRECTIONS = ("mean_direction",)
-
-
 def describe(
     theta: Any,
     weights: Any = None,
@@ -35,14 +34,19 @@ def describe(
     column: Any = None,
     by: Any = None,
     axial: bool = False,
+    bin_width: float | None = None,
 ) -> dict[str, np.ndarray]:
     """`n`, `n_missing`, and the measures of a distribution's `describe`, for each sample.
 
     The arguments are those of `fit`. The mean direction and `std` come back in `units`.
+    With `bin_width`, the moments are corrected for the grouping of the angles into such bins.
     """
     samples, dtype = to_samples(theta, weights, units, axial, column, by), np.dtype(float)
+    width = read_bin_width(bin_width, samples.units) or 0.0
     blocks = plan_blocks(samples.lengths)
-    rows = run_blocks(lambda block: _describe_rows(*samples.load(block, dtype)), blocks, dtype)
+    rows = run_blocks(
+        lambda block: _describe_rows(*samples.load(block, dtype), width), blocks, dtype
+    )
     for name in ("mean_direction", "std"):
         rows[name] = rows[name] * samples.units.per_radian
     n = rows["n"] if samples.storage.weighted else rows["n"].astype(int)
@@ -51,8 +55,9 @@ def describe(
 
 
 @jax.jit
-@jax.vmap
-def _describe_rows(theta: Array, weights: Array) -> dict[str, Array]:
+@partial(jax.vmap, in_axes=(0, 0, None))
+def _describe_rows(theta: Array, weights: Array, width: Array) -> dict[str, Array]:
     sample = Sample.of(theta, weights)
-    measures = Spread.about(sample.resultant(), sample.theta, sample.mean).describe()
+    spread = Spread.about(sample.resultant(), sample.theta, sample.mean)
+    measures = select(width > 0, spread.ungrouped(width), spread).describe()
     return {k: jnp.where(sample.n > 0, v, jnp.nan) for k, v in measures.items()} | {"n": sample.n}

@@ -1,22 +1,297 @@
-"""Distances from uniformity that do not depend on where the circle is cut."""
+"""Tests of uniformity.
 
-import jax.numpy as jnp
-from jax import Array
+Each takes data as `fit` does. Where its formula is poor, or ties show that the angles are rounded,
+the p-value comes from `replications` uniform samples that are rounded in the same way.
+"""
 
-from jaxcirc.angles.sample import Sample
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+import scipy
+
+from jaxcirc.angles.units import UnitsLike
+from jaxcirc.batching.inputs import as_numbers
+from jaxcirc.batching.samples import Samples
+from jaxcirc.batching.sources import to_samples
+from jaxcirc.errors import InputError, require
+from jaxcirc.statistics import rows
+from jaxcirc.statistics.results import TestResult, exceedance
+
+_TERMS = np.arange(1, 60)[:, None]
+_FINEST_LATTICE = 86_400
 
 
-def kuiper_and_watson(
-    sample: Sample, u: Array, edges: tuple[Array, Array] | None = None
-) -> tuple[Array, Array]:
-    """sqrt(n) (D+ + D-) and U^2 of values u in [0, 1], which carry the sample's weights.
+@dataclass(frozen=True)
+class _Test:
+    name: str
+    statistic: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    """Of sorted rows and their weights. A large value speaks against uniformity."""
+    formula: Callable[[np.ndarray, np.ndarray], np.ndarray] | None
+    """(statistic, n) -> p."""
+    formula_from: float
+    minds_ties: bool = True
 
-    With `edges`, each value stands for the bin between them, and u only puts the bins in order.
-    """
-    below, through = sample.cumulative_shares(u)
-    low, high = (u, u) if edges is None else edges
-    present = sample.shares > 0
-    ahead, behind = (jnp.where(present, a, -jnp.inf) for a in (through - high, low - below))
-    miss = (low + high - below - through) / 2
-    watson = sample.mean((miss - sample.mean(miss)) ** 2 + (through - below - high + low) ** 2 / 12)
-    return jnp.sqrt(sample.n) * (ahead.max() + behind.max()), sample.n * watson
+    def run(self, samples: Samples, replications: int, seed: int, turn: Any = 0.0) -> TestResult:
+        rows.check_simulation(replications, seed)
+        found, pvalues, n = np.full((3, len(samples.lengths)), np.nan)
+        lattices, turns = np.zeros(len(n), int), np.broadcast_to(turn, samples.shape).ravel()
+        for places, theta, weights in rows.blocks_of(samples):
+            n[places], lattices[places] = weights.sum(1), _lattices(theta, weights)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                found[places] = self.statistic(theta - turns[places, None], weights)
+        enough = n >= 2
+        found[~enough] = np.nan
+        by_formula = enough & (n >= self.formula_from) & ((lattices <= 0) | (not self.minds_ties))
+        if self.formula and by_formula.any():
+            pvalues[by_formula] = self.formula(found[by_formula], n[by_formula])
+        simulated = enough & ~by_formula
+        whole = np.abs(n - np.rint(n)) < 1e-9
+        require(
+            whole | ~simulated,
+            n,
+            "the sum of the weights",
+            f"whole for {self.name} to be simulated",
+        )
+        if self.minds_ties and (lattices < 0).any():
+            warnings.warn(
+                f"{self.name}: some angles are tied, but not by any rounding, so the p-value is "
+                "too small",
+                stacklevel=3,
+            )
+
+        @cache
+        def null(size: int, lattice: int) -> np.ndarray:
+            return self._simulate(size, lattice, replications, np.random.default_rng([seed, size]))
+
+        for i in np.flatnonzero(simulated):
+            pvalues[i] = exceedance(
+                found[i, None], null(round(n[i]), max(lattices[i], 0) * self.minds_ties)[None]
+            )[0]
+        status = np.select([by_formula, simulated], ["formula", "simulation"], "too_few_data")
+        rows.refuse_too_few(self.name, samples.shape, status, 2)
+        return TestResult.of(samples.shape, found, pvalues, status)
+
+    def _simulate(
+        self, n: int, lattice: int, replications: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        if self.formula is None and not lattice:
+            n = min(n, 300)  # By then its distribution has reached its limit.
+
+        def draw(count: int) -> np.ndarray:
+            if 0 < lattice <= n:
+                points = np.tile(np.arange(lattice) * math.tau / lattice, (count, 1))
+                return self.statistic(
+                    points, rng.multinomial(n, np.full(lattice, 1 / lattice), count)
+                )
+            u = (
+                rng.integers(lattice, size=(count, n)) / lattice
+                if lattice
+                else rng.random((count, n))
+            )
+            return self.statistic(math.tau * np.sort(u), np.ones((count, n)))
+
+        return rows.in_pieces(draw, replications, 4 * min(n, lattice or n))
+
+
+def _lattices(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For tied rows, into how many steps their rounding divides the turn, or -1 if it is none."""
+    found = np.zeros(len(theta), int)
+    distinct = (np.diff(theta, axis=1) > 1e-10).sum(1) + 1
+    for i in np.flatnonzero((distinct < (weights > 0).sum(1)) | (weights > 1).any(1)):
+        turns = (np.unique(theta[i]) - theta[i, 0]) / math.tau
+        # A few distinct angles may all lie on a coarse lattice by chance, so that is no rounding.
+        found[i] = _denominator(turns, 1 if distinct[i] > 2 else _FINEST_LATTICE)
+    return found
+
+
+def _denominator(turns: np.ndarray, count: int) -> int:
+    while (off := np.abs(turns * count - np.rint(turns * count)) > 1e-6).any():
+        factor = (
+            Fraction(turns[off.argmax()] * count).limit_denominator(_FINEST_LATTICE).denominator
+        )
+        count *= factor
+        if factor == 1 or count > _FINEST_LATTICE:
+            return -1
+    return count
+
+
+def _total(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (weights * np.exp(1j * theta)).sum(1)
+
+
+def _rayleigh_pvalue(z: np.ndarray, n: np.ndarray) -> np.ndarray:
+    return np.exp(-4 * n * z / (np.sqrt(np.maximum((1 + 2 * n) ** 2 - 4 * n * z, 0)) + 1 + 2 * n))
+
+
+def _v_pvalue(u: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """The normal tail, with Edgeworth's term kept positive far out."""
+    return scipy.stats.norm.sf(u) * np.exp(
+        (3 * u - u**3) / (16 * n) * np.exp(scipy.stats.norm.logpdf(u) - scipy.stats.norm.logsf(u))
+    )
+
+
+def _misses(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    n = weights.sum(1)
+    shares = weights / n[:, None]
+    return theta / math.tau - np.cumsum(shares, axis=1) + shares / 2, shares, n
+
+
+def _kuiper(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    miss, shares, n = _misses(theta, weights)
+    return ((miss + shares / 2).max(1) - (miss - shares / 2).min(1)) * (
+        n**0.5 + 0.155 + 0.24 / n**0.5
+    )
+
+
+def _kuiper_pvalue(v: np.ndarray, n: np.ndarray) -> np.ndarray:
+    squares = (_TERMS * v) ** 2
+    return np.where(v < 0.3, 1, 2 * ((4 * squares - 1) * np.exp(-2 * squares)).sum(0))
+
+
+def _watson(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    miss, shares, n = _misses(theta, weights)
+    miss -= (shares * miss).sum(1, keepdims=True)
+    return n * (shares * (miss**2 + shares**2 / 12)).sum(1)
+
+
+def watson_limit(u2: np.ndarray) -> np.ndarray:
+    """The upper tail of U^2 in a large sample."""
+    return scipy.special.kolmogorov(math.pi * np.sqrt(np.maximum(u2, 0)))
+
+
+def _rao(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The arcs' excess over their mean length, which is half their total departure from it."""
+    used = np.where(weights > 0, theta, np.nan)
+    low, filled = np.fmin.reduce(used, axis=1, keepdims=True), np.fmax.accumulate(used, axis=1)
+    gaps = np.diff(np.fmax(filled, low), axis=1, append=low + math.tau)
+    return np.maximum(gaps - math.tau / weights.sum(1, keepdims=True), 0).sum(1)
+
+
+def _rao_pvalue(u: np.ndarray, n: np.ndarray) -> np.ndarray:
+    return scipy.stats.norm.sf(
+        u / math.tau, (1 - 1 / n) ** n, np.sqrt((2 / math.e - 5 / math.e**2) / n)
+    )
+
+
+def _emptiest_half(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Minus the least count in a half circle."""
+    (ahead,) = rows.half_turn_sums(theta, weights, np.ones_like)
+    return -np.minimum(ahead, weights.sum(1, keepdims=True) - ahead).min(1)
+
+
+def _ajne_pvalue(negative: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Ajne's (1968) exact distribution."""
+    gap = np.rint(n + 2 * negative)
+    terms = scipy.stats.binom.pmf(
+        np.rint(-negative) - np.arange(400)[:, None] * gap, np.rint(n), 0.5
+    )
+    return np.where(gap**2 < n / 20, 1, 2 * gap * terms.sum(0))
+
+
+def _hermans_rasson(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Its sums over pairs, from each angle's forward half turn. Opposite angles are in two."""
+    n = weights.sum(1)
+    ahead, moment, cos, sin = rows.half_turn_sums(
+        theta, weights, np.ones_like, np.positive, np.cos, np.sin
+    )
+    opposite = ahead - rows.half_turn_sums(theta, weights, np.ones_like, reach=math.pi - 2e-10)[0]
+    arcs = (weights * (2 * (moment - ahead * theta) - math.pi * opposite)).sum(1)
+    sines = 2 * (weights * (sin * np.cos(theta) - cos * np.sin(theta))).sum(1)
+    return n * (math.pi / 2 + 2.895 * 2 / math.pi) - (arcs + 2.895 * sines) / n
+
+
+class _Public(Protocol):
+    def __call__(
+        self,
+        theta: Any,
+        weights: Any = None,
+        units: UnitsLike | None = None,
+        *,
+        replications: int = 9999,
+        seed: int = 0,
+    ) -> TestResult: ...
+
+
+def _publish(test: _Test, doc: str, scale: Callable[[Samples], float] = lambda _: 1) -> _Public:
+    def run(
+        theta: Any,
+        weights: Any = None,
+        units: UnitsLike | None = None,
+        *,
+        replications: int = 9999,
+        seed: int = 0,
+    ) -> TestResult:
+        result = test.run(samples := to_samples(theta, weights, units), replications, seed)
+        return replace(result, statistic=result.statistic * scale(samples) + 0.0)
+
+    run.__name__ = run.__qualname__ = test.name
+    run.__doc__ = doc
+    return run
+
+
+rayleigh_test = _publish(
+    _Test(
+        "rayleigh_test", lambda t, w: abs(_total(t, w)) ** 2 / w.sum(1), _rayleigh_pvalue, 10, False
+    ),
+    "Against one mode. The statistic is n R^2.",
+)
+kuiper_test = _publish(
+    _Test("kuiper_test", _kuiper, _kuiper_pvalue, 20),
+    "Against any departure. The statistic is D+ + D-, with Stephens' (1970) factor for n.",
+)
+watson_test = _publish(
+    _Test(
+        "watson_test",
+        _watson,
+        lambda u2, n: watson_limit((u2 - 0.1 / n + 0.1 / n**2) * (1 + 0.8 / n)),
+        20,
+    ),
+    "Against any departure. The statistic is U^2.",
+)
+rao_spacing_test = _publish(
+    _Test("rao_spacing_test", _rao, _rao_pvalue, 1000),
+    "Against clusters. The statistic is half the arcs' departure from equal, in `units`.",
+    lambda samples: samples.units.per_radian,
+)
+hodges_ajne_test = _publish(
+    _Test("hodges_ajne_test", _emptiest_half, _ajne_pvalue, 2),
+    "Against one side being fuller. The statistic is the least count in a half circle.",
+    lambda _: -1,
+)
+hermans_rasson_test = _publish(
+    _Test("hermans_rasson_test", _hermans_rasson, None, math.inf),
+    "Against one mode or several, in the form of Landler, Ruxton and Malkemper (2019).",
+)
+_V = _Test("v_test", lambda t, w: _total(t, w).real * np.sqrt(2 / w.sum(1)), _v_pvalue, 10, False)
+
+
+def v_test(
+    theta: Any,
+    direction: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    replications: int = 9999,
+    seed: int = 0,
+) -> TestResult:
+    """Against a mode at a given direction. The statistic is sqrt(2n) R cos(mean - direction)."""
+    samples = to_samples(theta, weights, units)
+    return _V.run(samples, replications, seed, read_direction(direction, samples))
+
+
+def read_direction(direction: Any, samples: Samples) -> np.ndarray:
+    """In radians, with the batch's shape."""
+    values = as_numbers(direction, "direction", samples.units)
+    require(np.isfinite(values), values, "direction", "finite")
+    try:
+        return np.broadcast_to(samples.units.to_radians(values), samples.shape)
+    except ValueError:
+        raise InputError(
+            f"direction must broadcast to the batch's shape {samples.shape}, got {values.shape}"
+        ) from None

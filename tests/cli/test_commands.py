@@ -224,3 +224,16 @@ def test_a_saved_fit_is_shown_evaluated_sampled_and_drawn(run, tmp_path, monkeyp
     draws = list(csv.DictReader(io.StringIO(run("sample fit.jc -n 50").out)))
     assert [row["who"] for row in draws] == ["'=1+1"] * 50 + ["[b]"] * 50
     assert np.mean([float(row["time"]) for row in draws[:50]]) == pytest.approx(17.2, abs=0.5)
+
+
+def test_tests_run_for_each_group_and_between_groups(run):
+    found = strict_json(run("test palaeocurrents --by site --replications 99 --format json").out)
+    sites = jc.read_angles("palaeocurrents", by="site")
+    rayleigh = [row["statistic"] for row in found["tests"] if row["test"] == "rayleigh"]
+    lengths = [abs(np.exp(1j * np.radians(each)).sum()) ** 2 / len(each) for each in sites.samples]
+    assert rayleigh == pytest.approx(lengths)
+    assert [row["group"] for row in found["tests"] if row["test"] == "watson_williams"] == [
+        {"site": "all"}
+    ]
+    assert "need --direction" in run("test turtles --test v", 2).err
+    assert "formula" in run("test turtles --test v --direction 60").out

@@ -78,8 +78,10 @@ def values(domain, smooth):
         inside = (log_uniform(1e-6, 1e8) if domain.closed[0] else log_uniform(0.05, 200)).map(
             lambda x: low + x
         )
+    elif low < 0:
+        inside = st.floats(low, domain.high, allow_subnormal=False)
     elif span > 1:
-        inside = log_uniform(low, domain.high).map(lambda x: min(x, domain.high))
+        inside = log_uniform(low or 1e-6, domain.high).map(lambda x: min(x, domain.high))
     else:
         inside = log_uniform(1e-6, 1).map(lambda x: domain.high - x * span)
     bounds = [b for b, closed in zip((low, domain.high), domain.closed, strict=True) if closed]
@@ -87,7 +89,11 @@ def values(domain, smooth):
 
 
 def draw_params(data, family, smooth=False):
-    return {k: np.float64(data.draw(values(d, smooth), k)) for k, d in family.domains.items()}
+    params = {k: np.float64(data.draw(values(d, smooth), k)) for k, d in family.domains.items()}
+    if {"psi", "gamma"} & set(params):
+        # These peaks can be narrower than the spacing of floats, or of finite differences.
+        assume(family(**params).log_prob(params["mu"]) < np.log(10 if smooth else 1e4))
+    return params
 
 
 def typical(family, scale=0.3):
@@ -96,7 +102,7 @@ def typical(family, scale=0.3):
 
 def panel_rule(directions):
     """Signed angles and weights for integrating, crowded at the density's features."""
-    centres = np.r_[0, directions]
+    centres = np.r_[0, directions, np.add(directions, np.pi), sum(directions)]
     steps = np.r_[0, 2.0 ** -np.arange(1, 44)]
     edges = (centres[:, None] + np.r_[steps, -steps] + np.pi) % TAU - np.pi
     edges = np.sort(np.r_[edges.ravel(), np.linspace(-np.pi, np.pi, 65)])

@@ -12,7 +12,7 @@ from jaxcirc.distributions import margins
 from jaxcirc.errors import InputError, require, require_count
 from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, MAX_SIZE, flatten_batch
 from jaxcirc.fitting.core import estimate_rows
-from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.estimate import STATUS_NAMES, Estimate
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.circulas import CirculaModel, of_part
 from jaxcirc.statistics.results import TestResult, exceedance
@@ -37,11 +37,11 @@ def independence_test(task: Task, replications: int, seed: int) -> TestResult:
             fixed = dict(model.held) | {name: each[place] for name, each in task.fixed.items()}
             pairs = np.repeat(pairs, weights.astype(int), axis=0)
             statistics[place] = _gains(task, model, fit, fixed, pairs, replications, (seed, place))
-    observed, shape = statistics[:, 0], task.samples.shape
-    # An infinite gain, of a perfect dependence, is only equalled by another.
-    finite = np.minimum(statistics, np.finfo(float).max / 2)
-    pvalue = exceedance(finite[:, 0], finite[:, 1:])
-    return TestResult(observed.reshape(shape)[()], pvalue.reshape(shape)[()])
+    observed = statistics[:, 0]
+    status = np.where(np.isnan(observed), STATUS_NAMES[fits.status], "permutation")
+    return TestResult.of(
+        task.samples.shape, observed, exceedance(observed, statistics[:, 1:]), status
+    )
 
 
 def _gains(

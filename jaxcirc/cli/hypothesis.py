@@ -1,0 +1,94 @@
+"""`jaxcirc test`."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from jaxcirc.cli import options
+from jaxcirc.cli.printing import render_table
+from jaxcirc.cli.reading import read_separately, reads_data
+from jaxcirc.errors import InputError
+from jaxcirc.reading.observations import Selection
+
+_UNIFORMITY = ("rayleigh", "kuiper", "watson", "rao_spacing", "hodges_ajne", "hermans_rasson")
+_DIRECTED = ("v", "mean_direction")
+_SEVERAL = ("watson_williams", "watson_two_sample", "mardia_watson_wheeler", "equal_concentrations")
+_ALL = (*_UNIFORMITY, "symmetry", *_DIRECTED, *_SEVERAL)
+
+
+@reads_data
+def run_tests(
+    selection: Selection,
+    test: Annotated[
+        list[str] | None,
+        Option(metavar="NAMES", help=f"Of {', '.join(_ALL)}. By default all that apply."),
+    ] = None,
+    direction: Annotated[
+        str | None, Option(help="For v and mean_direction, in the data's units.")
+    ] = None,
+    replications: Annotated[int, Option(min=1, help="For a simulated p-value.")] = 9999,
+    seed: options.Seed = 0,
+    output_format: options.Format = None,
+    output: options.Output = None,
+) -> None:
+    """Test each group, and compare the groups or two columns."""
+    options.check_targets(selection.source, output=output)
+    names = [
+        name.strip().lower().replace("-", "_") for each in test or () for name in each.split(",")
+    ]
+    if unknown := [name for name in names if name not in _ALL]:
+        raise InputError(f"--test must be among {', '.join(_ALL)}, got {unknown[0]!r}")
+    if direction is None and set(names) & set(_DIRECTED):
+        raise InputError("the tests v and mean_direction need --direction")
+
+    from jaxcirc import statistics
+
+    data = read_separately(selection)
+    given, count = (
+        options.parse_angles([direction] if direction else None, data.units),
+        len(data.groups),
+    )
+    unfit = {
+        *_DIRECTED * (not given),
+        *_SEVERAL * (count < 2),
+        *["watson_two_sample"] * (count != 2),
+    }
+    settings: dict[str, Any] = {"units": data.units, "replications": replications, "seed": seed}
+    rows = []
+    for name in names or [name for name in _ALL if name not in unfit]:
+        function, groups = getattr(statistics, f"{name}_test"), data.groups
+        if name in _SEVERAL:
+            weights = [[each] for each in data.weights] if data.weights else None
+            result = function(*([each] for each in data.samples), weights=weights, **settings)
+            groups = [dict.fromkeys(groups[0], "all")]
+        else:
+            result = function(data.samples, *given[: name in _DIRECTED], data.weights, **settings)
+        rows += [
+            {
+                "group": group or None,
+                "test": name,
+                "statistic": statistic,
+                "pvalue": pvalue,
+                "status": status,
+            }
+            for group, statistic, pvalue, status in zip(groups, *result, result.status, strict=True)
+        ]
+
+    by = list(data.groups[0])
+    cells = [
+        [
+            *(row["group"] or {}).values(),
+            row["test"],
+            f"{row['statistic']:.6g}",
+            f"{row['pvalue']:.4g}",
+            row["status"],
+        ]
+        for row in rows
+    ]
+    options.Outlet(output_format, output).deliver(
+        {"units": data.units.name, "left_out": data.left_out, "tests": rows},
+        rows,
+        lambda: render_table(
+            [*by, "test", "statistic", "p", "by"], cells, (len(by) + 1, len(by) + 2)
+        ),
+    )

@@ -1,0 +1,161 @@
+"""The generalised von Mises: exp(kappa cos(theta - mu) + kappa2 cos(2 theta - phase)).
+
+`phase` is twice the usual second direction, which is only defined up to half a turn.
+"""
+
+import math
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import logsumexp
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import TAU, wrap_for_cdf
+from jaxcirc.distributions import by_quadrature, common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import Between, Direction, Params
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.recipe import (
+    Likelihood,
+    Recipe,
+    direction_grid,
+)
+from jaxcirc.numerics.arrays import promote
+from jaxcirc.numerics.elementary import (
+    haversine,
+    sincos,
+)
+
+_NODES = 512  # At the largest concentrations, the harmonics beyond half of this are under 1e-16.
+
+
+def _kernel(theta: Array, mu: Array, kappa: Array, phase: Array, kappa2: Array) -> Array:
+    return -2 * kappa * haversine(theta - mu) - 2 * kappa2 * haversine(2 * theta - phase)
+
+
+def _on_grid(count: int, *params: Array) -> Array:
+    grid = (np.arange(count) * TAU / count).astype(params[0].dtype)
+    return _kernel(*promote(grid, *(each[..., None] for each in params)))
+
+
+def _log_normaliser(*params: Array) -> Array:
+    """The trapezoid rule is exact for a periodic function of so few harmonics."""
+    return logsumexp(_on_grid(_NODES // 2, *params), -1) + math.log(2 * TAU / _NODES)
+
+
+def _moments(*params: Array) -> Array:
+    """Of the orders 0, 1 and so on, along a new last axis."""
+    return jnp.conj(jnp.fft.rfft(jax.nn.softmax(_on_grid(_NODES, *params))))
+
+
+@jax.jit
+def logpdf(
+    theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
+) -> Array:
+    theta, *params = promote(theta, mu, kappa, phase, kappa2)
+    return _kernel(theta, *params) - _log_normaliser(*params)
+
+
+@jax.jit
+def cdf(
+    theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
+) -> Array:
+    theta, *params = promote(theta, mu, kappa, phase, kappa2)
+    theta, moments = wrap_for_cdf(theta), jnp.moveaxis(_moments(*params)[..., 1:], -1, 0)
+    orders = jnp.arange(1, len(moments) + 1, dtype=theta.dtype).reshape(-1, *[1] * theta.ndim)
+    terms, turned = 1j * jnp.conj(moments) / orders, lax.complex(*sincos(theta)[::-1])
+    series = jnp.polyval(terms[::-1], turned, unroll=2) * turned - terms.sum(0)
+    return common.pin_ends((theta - 2 * series.real) / TAU, theta)
+
+
+@jax.jit
+def icdf(
+    u: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
+) -> Array:
+    return common.invert_cdf(cdf, u, mu, kappa, phase, kappa2)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(
+    key: Array,
+    mu: ArrayLike,
+    kappa: ArrayLike,
+    phase: ArrayLike,
+    kappa2: ArrayLike,
+    shape: Shape | None = None,
+) -> Array:
+    return common.draw_by_inversion(icdf, key, shape, mu, kappa, phase, kappa2)
+
+
+@jax.jit
+def trig_moment(
+    p: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
+) -> Array:
+    p, *params = promote(p, mu, kappa, phase, kappa2)
+    moments = _moments(*params)
+    orders = lax.broadcast_to_rank(jnp.arange(moments.shape[-1], dtype=p.dtype), moments.ndim)
+    found = jnp.where(orders == jnp.abs(p)[..., None], moments, 0).sum(-1)
+    return jnp.where(p < 0, jnp.conj(found), found)
+
+
+def modes(mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike) -> Array:
+    return by_quadrature.family_modes(_kernel, 2, mu, kappa, phase, kappa2)
+
+
+def _prepare(sample: Sample) -> tuple[Resultant, Resultant]:
+    return sample.resultant(), Sample.of(2 * sample.theta, sample.shares).resultant()
+
+
+def _mean_logpdf(
+    moments: tuple[Resultant, Resultant], mu: Array, kappa: Array, phase: Array, kappa2: Array
+) -> Array:
+    first, second = (
+        each.variance + 2 * each.length * haversine(each.direction - direction)
+        for each, direction in zip(moments, (mu, phase), strict=True)
+    )
+    return -kappa * first - kappa2 * second - _log_normaliser(mu, kappa, phase, kappa2)
+
+
+def _starts(sample: Sample, fixed: Params) -> Params:
+    """The likelihood is concave in the natural parameters, so starts need only avoid folds."""
+    first, second = _prepare(sample)
+    turns = direction_grid(4, 1).astype(first.length.dtype)
+    kappa = jnp.clip(2 * first.length / (0.01 + first.variance) ** 0.7, 0.2, 50)
+    scales = jnp.asarray([[0.3, 1.0]], kappa.dtype)
+    return {
+        "mu": first.direction,
+        "kappa": kappa * scales,
+        "phase": second.direction + turns,
+        "kappa2": 0.5 + second.length,
+    }
+
+
+class GeneralisedVonMises(Family):
+    """One peak or two, which may be skewed. `kappa` is up to 400, and `kappa2` up to 100."""
+
+    short_name = "generalisedvonmises"
+    domains: ClassVar = {
+        "mu": Direction(void_without="kappa"),
+        "kappa": Between(0.0, 400.0),
+        "phase": Direction(void_without="kappa2"),
+        "kappa2": Between(0.0, 100.0),
+    }
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
+    recipe = Recipe(starts=_starts, likelihood=Likelihood(_prepare, _mean_logpdf))
+    special_cases = ("uniform", "vonmises")
+
+    def __init__(
+        self,
+        mu: ArrayLike,
+        kappa: ArrayLike,
+        phase: ArrayLike,
+        kappa2: ArrayLike,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        super().__init__(mu, kappa, phase, kappa2, validate_args=validate_args)

@@ -1,0 +1,116 @@
+"""The Jones-Pewsey (2005) family: (cosh(kappa psi) + sinh(kappa psi) cos(theta - mu))^(1/psi)."""
+
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.distributions import bell, by_quadrature, common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import AtLeast, Between, Direction, Params
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.measures import Spread
+from jaxcirc.distributions.recipe import Recipe, telling_directions
+from jaxcirc.numerics.arrays import promote
+from jaxcirc.numerics.elementary import (
+    exp,
+    expm1_ratio,
+    log1p_ratio,
+)
+
+
+def _kernel(log_sin: Array, log_cos: Array, kappa: Array, psi: Array) -> Array:
+    """log(cos^2 + sin^2 e^x)/psi, with x = -2 kappa psi. The first form holds at psi = 0."""
+    x = -2 * kappa * psi
+    near = jnp.abs(x) < 1
+    scaled = exp(log_sin) * expm1_ratio(jnp.where(near, x, 0))
+    smooth = -2 * kappa * scaled * log1p_ratio(scaled * jnp.where(near, x, 0))
+    return jnp.where(near, smooth, jnp.logaddexp(log_cos, log_sin + x) / jnp.where(near, 1, psi))
+
+
+def _knot(kappa: Array, psi: Array) -> Array:
+    """Where the log density has fallen by 1."""
+    x = -2 * kappa * psi
+    growth = jnp.maximum(x, 0) + jnp.log(expm1_ratio(-jnp.abs(x)))
+    return (jnp.log(expm1_ratio(-psi) / (2 * kappa)) - growth) / 2
+
+
+_BELL = bell.Bell(_kernel, _knot)
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
+    theta, mu, kappa, psi = promote(theta, mu, kappa, psi)
+    return _BELL.logpdf(theta - mu, kappa, psi)
+
+
+@jax.jit
+def cdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
+    return common.symmetric_cdf(_BELL.tail, logpdf, *promote(theta, mu, kappa, psi))
+
+
+@jax.jit
+def icdf(u: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
+    return common.invert_cdf(cdf, u, mu, kappa, psi)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(
+    key: Array, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike, shape: Shape | None = None
+) -> Array:
+    return common.draw_by_inversion(icdf, key, shape, mu, kappa, psi)
+
+
+def trig_moment(p: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
+    """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
+    return by_quadrature.family_moment(_BELL.discretise, p, mu, kappa, psi)
+
+
+def _spread(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Spread:
+    return by_quadrature.family_spread(_BELL.discretise, mu, kappa, psi)
+
+
+@jax.jit
+def modes(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
+    return common.mode_unless_flat(*jnp.broadcast_arrays(*promote(mu, kappa, psi))[:2])
+
+
+def _starts(sample: Sample, fixed: Params) -> Params:
+    """A wrapped Cauchy, a von Mises and a flatter top, each of about the sample's spread."""
+    first = sample.resultant()
+    variance = jnp.clip(first.variance, 1e-12, 0.97)
+    kappa = (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
+    flat = jnp.minimum(0.8, 2 * variance)
+    return {
+        "mu": telling_directions(sample, first.direction).reshape(1, -1),
+        "kappa": jnp.stack([jnp.log(2 / variance - 1), kappa, 1.5 * kappa])[:, None],
+        "psi": jnp.stack([-1 + 0 * flat, 0 * flat, flat])[:, None],
+    }
+
+
+class JonesPewsey(Family):
+    """`psi` is -1 for the wrapped Cauchy, 0 for von Mises and 1 for the cardioid."""
+
+    short_name = "jonespewsey"
+    domains: ClassVar = {
+        "mu": Direction(void_without="kappa"),
+        "kappa": AtLeast(0.0),
+        "psi": Between(-4.0, 4.0),
+    }
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    recipe = Recipe(
+        starts=_starts,
+        narrowest=lambda variance: {"kappa": jnp.maximum(-jnp.log(variance), 4)},
+        unbounded=True,
+    )
+    special_cases = ("vonmises", "wrappedcauchy", "cardioid")
+    symmetric = True
+
+    def __init__(
+        self, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike, *, validate_args: bool | None = None
+    ) -> None:
+        super().__init__(mu, kappa, psi, validate_args=validate_args)

@@ -1,0 +1,150 @@
+"""The Kato-Jones (2015) family, whose p-th moment is gamma (rho e^(i lam))^(p - 1) e^(i p mu).
+
+The paper's gamma has a ceiling that depends on rho and lam. Here it is `strength` times that
+ceiling, so that each parameter has a range of its own.
+"""
+
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap_for_cdf
+from jaxcirc.distributions import by_quadrature, common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import BelowOne, Between, Direction, Params
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.recipe import (
+    Recipe,
+)
+from jaxcirc.numerics.arrays import horner, promote
+from jaxcirc.numerics.elementary import (
+    haversine,
+    sincos,
+    whole_power,
+)
+
+
+def ceiling(rho: Array, lam: Array) -> Array:
+    """The largest gamma for which the density is nowhere negative."""
+    return (1 - rho) * (1 + rho) / (2 * _gap(rho, lam))
+
+
+def _gap(rho: Array, angle: Array) -> Array:
+    """1 - rho cos(angle)."""
+    return (1 - rho) + 2 * rho * haversine(angle)
+
+
+@jax.jit
+def logpdf(
+    theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
+) -> Array:
+    theta, mu, strength, rho, lam = promote(theta, mu, strength, rho, lam)
+    (sin, cos), gap = sincos((theta - mu) / 2), _gap(rho, lam)
+    # At full strength the density has a double zero, so it is a square, which cannot cancel.
+    full = 2 * (gap * cos - rho * sincos(lam)[0] * sin) ** 2 / gap
+    distance = (1 - rho) ** 2 + 4 * rho * haversine(theta - mu - lam)
+    return jnp.log((1 - strength) + strength * full / distance) - LOG_TAU
+
+
+@jax.jit
+def cdf(
+    theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
+) -> Array:
+    theta, mu, strength, rho, lam = promote(theta, mu, strength, rho, lam)
+
+    def ripple(offset: Array) -> Array:
+        """The imaginary part of -log(1 - w z)/w, for z = e^(i offset) and w = rho e^(-i lam)."""
+        (sin, cos), small = sincos(offset - lam), rho < 0.1
+        product = lax.complex(rho * cos, rho * sin)
+        direct = -jnp.log(lax.complex(_gap(rho, offset - lam), -rho * sin))
+        series = horner([1 / k for k in range(1, 17)], product)
+        ratio = jnp.where(small, series, direct / jnp.where(small, 1, product))
+        return (lax.complex(*sincos(offset)[::-1]) * ratio).imag
+
+    theta, gamma = wrap_for_cdf(theta), strength * ceiling(rho, lam)
+    return common.pin_ends((theta + 2 * gamma * (ripple(theta - mu) - ripple(-mu))) / TAU, theta)
+
+
+@jax.jit
+def icdf(u: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike) -> Array:
+    return common.invert_cdf(cdf, u, mu, strength, rho, lam)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(
+    key: Array,
+    mu: ArrayLike,
+    strength: ArrayLike,
+    rho: ArrayLike,
+    lam: ArrayLike,
+    shape: Shape | None = None,
+) -> Array:
+    return common.draw_by_inversion(icdf, key, shape, mu, strength, rho, lam)
+
+
+@jax.jit
+def trig_moment(
+    p: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
+) -> Array:
+    p, mu, strength, rho, lam = promote(p, mu, strength, rho, lam)
+    length = strength * ceiling(rho, lam) * whole_power(rho, jnp.maximum(jnp.abs(p) - 1, 0))
+    sin, cos = sincos(p * mu + (p - jnp.sign(p)) * lam)
+    return jnp.where(p == 0, 1, lax.complex(length * cos, length * sin))
+
+
+def modes(mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike) -> Array:
+    return by_quadrature.family_modes(logpdf, 1, mu, strength, rho, lam)
+
+
+def _starts(sample: Sample, fixed: Params) -> Params:
+    """Each matches the first moment as far as it can, and they differ in the second."""
+    first = sample.resultant()
+    lam = jnp.asarray(np.r_[0, 0.9, 2.1, 3.1, -2.1, -0.9], first.length.dtype)[:, None]
+    rho = jnp.append(
+        jnp.asarray([0.1, 0.3, 0.5, 0.7], lam.dtype), jnp.clip(first.length, 0.2, 1 - 1e-7)
+    )[None]
+    strength = jnp.clip(first.length / ceiling(rho, lam), 0.03, 0.97)
+    return {"mu": first.direction, "strength": strength, "rho": rho, "lam": lam}
+
+
+class KatoJones(Family):
+    """Mean direction `mu`. `rho` and `lam` set its peakedness and its skew."""
+
+    short_name = "katojones"
+    domains: ClassVar = {
+        "mu": Direction(void_without="strength"),
+        "strength": Between(0.0, 1.0),
+        "rho": BelowOne(),
+        "lam": Direction(void_without="rho"),
+    }
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
+    recipe = Recipe(
+        starts=_starts,
+        narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},
+        unbounded=True,
+    )
+    special_cases = ("cardioid", "wrappedcauchy")
+
+    def __init__(
+        self,
+        mu: ArrayLike,
+        strength: ArrayLike,
+        rho: ArrayLike,
+        lam: ArrayLike,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        super().__init__(mu, strength, rho, lam, validate_args=validate_args)
+
+    @classmethod
+    def from_gamma(
+        cls, mu: ArrayLike, gamma: ArrayLike, rho: ArrayLike, lam: ArrayLike
+    ) -> "KatoJones":
+        """From the paper's parameters. Its gamma is the resultant length that `describe` gives."""
+        return cls(mu, jnp.divide(*promote(gamma, ceiling(*promote(rho, lam)))), rho, lam)

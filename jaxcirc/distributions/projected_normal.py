@@ -1,0 +1,106 @@
+"""The projected normal: the direction of a standard normal point whose mean is gamma e^(i mu)."""
+
+import math
+from functools import partial
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtr
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import LOG_TAU, TAU
+from jaxcirc.distributions import bell, by_quadrature, common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import AtLeast, Direction, Params
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.measures import Spread
+from jaxcirc.distributions.recipe import (
+    Recipe,
+    location_scale_starts,
+    narrowest_by,
+)
+from jaxcirc.numerics.arrays import horner, promote
+from jaxcirc.numerics.elementary import (
+    sincos,
+)
+
+_FAR_SERIES = [1.0, -3, 15, -105, 945, -10395, 135135, -2027025, 34459425]
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
+    theta, mu, gamma = promote(theta, mu, gamma)
+    sin, cos = sincos(theta - mu)
+    return log_density(gamma * cos, gamma * sin)
+
+
+def log_density(along: Array, across: Array) -> Array:
+    """From the parts of the mean along the angle and across it."""
+    far = along < (-16 if along.dtype == jnp.float64 else -7)
+    t, inverse = jnp.where(far, 0, along), 1 / jnp.where(far, along, 1) ** 2
+    near = jnp.log(jnp.exp(-(t**2) / 2) + math.sqrt(TAU) * t * ndtr(t))
+    # Behind the mean those two terms cancel.
+    behind = jnp.log(inverse * horner(_FAR_SERIES, jnp.minimum(inverse, 0.03))) - along**2 / 2
+    return jnp.where(far, behind, near) - across**2 / 2 - LOG_TAU
+
+
+_BELL = bell.of_density(logpdf)
+
+
+@jax.jit
+def cdf(theta: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
+    return common.symmetric_cdf(_BELL.tail, logpdf, *promote(theta, mu, gamma))
+
+
+@jax.jit
+def icdf(u: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
+    return common.invert_cdf(cdf, u, mu, gamma)
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(key: Array, mu: ArrayLike, gamma: ArrayLike, shape: Shape | None = None) -> Array:
+    mu, gamma = promote(mu, gamma)
+    x, y = jax.random.normal(key, (2, *common.draw_shape(shape, mu, gamma)), mu.dtype)
+    return common.rotate_draws(jnp.arctan2(y, jnp.add(*promote(x, gamma))), mu)
+
+
+def trig_moment(p: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
+    """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
+    return by_quadrature.family_moment(_BELL.discretise, p, mu, gamma)
+
+
+def _spread(mu: ArrayLike, gamma: ArrayLike) -> Spread:
+    return by_quadrature.family_spread(_BELL.discretise, mu, gamma)
+
+
+@jax.jit
+def modes(mu: ArrayLike, gamma: ArrayLike) -> Array:
+    return common.mode_unless_flat(mu, gamma)
+
+
+def _roughly(first: Resultant) -> Params:
+    return {"mu": first.direction, "gamma": first.length * jnp.sqrt(2 + 0.5 / first.variance)}
+
+
+def _starts(sample: Sample, fixed: Params) -> Params:
+    """The likelihood is concave in the mean. The others serve as parts of a mixture."""
+    starts = location_scale_starts(_roughly)(sample, fixed)
+    return {name: values.reshape(1, -1)[:, ::3] for name, values in starts.items()}
+
+
+class ProjectedNormal(Family):
+    """Mean direction `mu`, and `gamma` >= 0, whose square is about von Mises' kappa when large."""
+
+    short_name = "projectednormal"
+    domains: ClassVar = {"mu": Direction(void_without="gamma"), "gamma": AtLeast(0.0)}
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    recipe = Recipe(starts=_starts, narrowest=narrowest_by(_roughly))
+    symmetric = True
+
+    def __init__(
+        self, mu: ArrayLike, gamma: ArrayLike, *, validate_args: bool | None = None
+    ) -> None:
+        super().__init__(mu, gamma, validate_args=validate_args)

@@ -1,0 +1,127 @@
+"""The sine-skewed form of a symmetric family: its density times 1 + lam sin(theta - mu)."""
+
+import inspect
+from dataclasses import replace
+from functools import partial
+from types import new_class
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import signed, wrap_for_cdf
+from jaxcirc.distributions import bell, by_quadrature, common
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.domains import Between, Direction, Params
+from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.recipe import Recipe
+from jaxcirc.errors import InputError
+from jaxcirc.numerics.arrays import promote
+from jaxcirc.numerics.elementary import haversine
+
+PREFIX = "sineskewed-"
+
+
+_BUILT: dict[type[Family], type[Family]] = {}
+
+
+def skewed(base: type[Family]) -> type[Family]:
+    """A family whose parameters are the base's, and then `lam` in [-1, 1]."""
+    if not base.symmetric:
+        raise InputError(f"a sine-skewed family needs a symmetric one, got {base.short_name}")
+    if base not in _BUILT:
+        _BUILT[base] = _build(base)
+    return _BUILT[base]
+
+
+def _build(base: type[Family]) -> type[Family]:
+    domains = {**base.domains, "mu": Direction(), "lam": Between(-1.0, 1.0)}
+    signature = inspect.Signature(
+        [inspect.Parameter(k, inspect.Parameter.POSITIONAL_OR_KEYWORD) for k in domains]
+    )
+
+    def initialise(
+        self: Family, *args: Any, validate_args: bool | None = None, **named: Any
+    ) -> None:
+        Family.__init__(self, *signature.bind(*args, **named).args, validate_args=validate_args)
+
+    members = {
+        "__doc__": f"{base.__name__}, skewed by 1 + lam sin(theta - mu).",
+        "__module__": "jaxcirc.distributions",  # Where pickle finds it again.
+        "__init__": initialise,
+        "short_name": PREFIX + base.short_name,
+        "domains": domains,
+        "functions": _functions(base, list(domains)),
+        "recipe": _recipe(base.recipe),
+        "special_cases": (),
+    }
+    return new_class(
+        f"SineSkewed{base.__name__}", (Family,), exec_body=lambda body: body.update(members)
+    )
+
+
+def _functions(base: type[Family], names: list[str]) -> Functions:
+    own, rule = base.functions, bell.of_density(base.functions.logpdf)
+
+    def logpdf(theta: ArrayLike, *params: ArrayLike) -> Array:
+        theta, mu, *shape, lam = promote(theta, *params)
+        # As a sum of two terms of one sign, which keeps its digits at a zero.
+        side = jnp.where(lam < 0, -1, 1).astype(lam.dtype)
+        tilt = (1 - side * lam) + 2 * side * lam * haversine(theta - mu + side * jnp.pi / 2)
+        return own.logpdf(theta, mu, *shape) + jnp.log(tilt)
+
+    def cdf(theta: ArrayLike, *params: ArrayLike) -> Array:
+        theta, mu, *shape, lam = promote(theta, *params)
+        start, end = (
+            rule.tail(jnp.where(offset < 0, -offset, offset), *shape, sine=True)
+            for offset in (signed(-mu), signed(theta - mu))
+        )
+        return common.pin_ends(
+            own.cdf(theta, mu, *shape) + lam * (start - end), wrap_for_cdf(theta)
+        )
+
+    def icdf(u: ArrayLike, *params: ArrayLike) -> Array:
+        return common.invert_cdf(cdf, u, *params)
+
+    def sample(key: Array, *params: ArrayLike, shape: Shape | None = None) -> Array:
+        return common.draw_by_inversion(icdf, key, shape, *params)
+
+    def trig_moment(p: Any, *params: ArrayLike) -> Array:
+        _, mu, *shape, lam = promote(p, *params)
+        below, at, above = (own.trig_moment(p + step, 0 * mu, *shape).real for step in (-1, 0, 1))
+        return (at + 0.5j * lam * (below - above)) * common.rotate_moment(
+            1 + 0 * mu, *promote(p, mu)
+        )
+
+    def by_name(function: Any, arguments: int = 1) -> Any:
+        def call(*args: Any, **named: Any) -> Array:
+            ordered = [named.pop(name) for name in names[len(args) - arguments :]]
+            return function(*args, *ordered, **named)
+
+        return call
+
+    return Functions(
+        by_name(jax.jit(logpdf)),
+        by_name(jax.jit(cdf)),
+        by_name(jax.jit(icdf)),
+        by_name(jax.jit(sample, static_argnames="shape")),
+        by_name(trig_moment),
+        by_name(partial(by_quadrature.family_modes, logpdf, 2), 0),
+    )
+
+
+def _recipe(base: Recipe) -> Recipe:
+    def starts(sample: Sample, fixed: Params) -> Params:
+        """The base's own, under five skews. A skew drags the mean, so mu starts against it."""
+        assert base.starts is not None
+        own = base.starts(sample, fixed)
+        rows = dict(
+            zip(own, (a.reshape(1, -1) for a in jnp.broadcast_arrays(*own.values())), strict=True)
+        )
+        lam = jnp.asarray([[0.02], [-0.5], [0.5], [-0.9], [0.9]], sample.theta.dtype)
+        return rows | {"mu": rows["mu"] - lam * sample.resultant().variance, "lam": lam}
+
+    return replace(base, starts=starts, match=None, likelihood=None, on_disc=False)

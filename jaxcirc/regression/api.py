@@ -1,0 +1,101 @@
+"""`regress`: check the user's arguments, and fit."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxcirc.angles.units import UnitsLike, parse_units
+from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
+from jaxcirc.batching.inputs import as_numbers, as_samples
+from jaxcirc.errors import InputError
+from jaxcirc.fitting.estimate import Estimate, Estimator, Status
+from jaxcirc.fitting.search import Solver
+from jaxcirc.regression.design import Design, named_columns
+from jaxcirc.regression.links import FisherLee, Projected, estimate_regression
+from jaxcirc.regression.result import Regression, load_design
+
+_LINKS = {link.name: link for link in (FisherLee, Projected)}
+
+
+def regress(
+    theta: Any,
+    covariates: Any,
+    model: str = "vonmises",
+    weights: Any = None,
+    units: UnitsLike = "radians",
+    *,
+    mean: Any = None,
+    concentration: Any = (),
+    circular: Any = (),
+) -> Regression:
+    """Regress an angle on covariates, by maximum likelihood. A row with a NaN is left out.
+
+    Args:
+        theta: Angles of shape (..., n).
+        covariates: A DataFrame, a dict of arrays like `theta`, or an array of shape (n,) or
+            (..., n, p), whose columns are named x1, x2 and so on. They are used as given: centre
+            them for the von Mises model, whose link is steepest at 0.
+        model: "vonmises" for Fisher and Lee's (1992), or "projectednormal".
+        mean: The names of the covariates of the mean direction. By default all.
+        concentration: Those of the log concentration, in the von Mises model.
+        circular: Those that are angles in `units`. Each enters by its cosine and its sine.
+    """
+    if model not in _LINKS:
+        raise InputError(f"model must be one of {', '.join(_LINKS)}, got {model!r}")
+    columns, scale = named_columns(covariates), parse_units(units)
+    design = Design.of(columns, scale, mean, concentration, circular)
+    counts = len(design.terms(design.mean)), len(design.terms(design.concentration))
+    if counts[1] and model != "vonmises":
+        raise InputError(f"concentration is for vonmises: in {model} it follows from the mean")
+    link, matrix, angles = (
+        _LINKS[model](*counts),
+        design.matrix(columns),
+        as_numbers(theta, "theta", scale),
+    )
+    try:
+        if matrix.shape[-2:-1] != angles.shape[-1:]:
+            raise ValueError
+        angles = np.where(np.isnan(matrix).any(-1), np.nan, angles)
+    except ValueError:
+        raise InputError(
+            f"covariates must have a row for each angle, got {matrix.shape[:-1]} for {angles.shape}"
+        ) from None
+    samples = as_samples(angles, weights, scale)
+    matrix = np.broadcast_to(np.nan_to_num(matrix), (*samples.shape, *matrix.shape[-2:]))
+    matrix = matrix.reshape(-1, *matrix.shape[-2:])
+
+    def work(block: Block) -> tuple[Estimate, np.ndarray, np.ndarray]:
+        theta, weights = samples.load(block, np.dtype(float))
+        rows, sizes = load_design(matrix, block, theta, weights)
+        rows = rows / sizes[:, None]
+        present = ~np.isnan(theta)[..., None]
+        groups = np.split(rows, [link.means], axis=-1)
+        collinear = [
+            np.linalg.matrix_rank(np.concatenate([present, each], -1), rtol=1e-9) <= each.shape[-1]
+            for each in groups
+        ]
+        fits = estimate_regression(Estimator(link, "mle", Solver()), theta, weights, rows)
+        return fits, sizes, np.any(collinear, axis=0)
+
+    fits, sizes, collinear = run_blocks(work, plan_blocks(samples.lengths), np.dtype(float))
+    few = fits.n <= fits.n_params
+    if not samples.shape and few[0]:
+        raise InputError(
+            f"the model has {fits.n_params[0]} parameters, and needs more observations than that, "
+            f"got {fits.n[0]:g}"
+        )
+    if not samples.shape and collinear[0]:
+        raise InputError(
+            f"the covariates {design.terms((*design.mean, *design.concentration))} are collinear, "
+            "or one is constant"
+        )
+    blank, scales = np.where(few | collinear, math.nan, 1), link.scales(sizes)
+    params, stderr = (
+        {name: ((values / scales.get(name, 1)).T * blank).T for name, values in each.items()}
+        for each in (fits.params, fits.stderr)
+    )
+    status = np.select([few, collinear], [Status.TOO_FEW_DATA, Status.DEGENERATE], fits.status)
+    fits = replace(fits, params=params, stderr=stderr, loglik=fits.loglik * blank, status=status)
+    return Regression(link, design, samples, matrix, fits)

@@ -1,0 +1,72 @@
+"""Weighted samples as rows of NumPy arrays, in which a weight of 0 is padding.
+
+The classical tests run on the host, since they sort and shuffle, which XLA does slowly on a CPU.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.batching.samples import Samples
+from jaxcirc.errors import InputError, require_count
+
+MOST_RESAMPLED = 10**6
+_ELEMENTS = 2**19
+
+
+def blocks_of(samples: Samples) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Places in the batch, their angles sorted in [0, 2 pi), and their weights."""
+    for block in plan_blocks(samples.lengths):
+        theta, weights = (
+            each[: len(block.members)] for each in samples.load(block, np.dtype(float))
+        )
+        absent = np.isnan(theta)
+        first = np.nan_to_num(np.take_along_axis(theta, absent.argmin(1)[:, None], 1))
+        theta = np.where(absent, first, theta) % math.tau % math.tau
+        order = np.argsort(theta, axis=1)
+        theta, weights = (np.take_along_axis(a, order, 1) for a in (theta, weights * ~absent))
+        yield block.members, theta, weights
+
+
+def half_turn_sums(
+    theta: np.ndarray, weights: np.ndarray, *functions: Callable[..., Any], reach: float = math.pi
+) -> list[np.ndarray]:
+    """For each of the sorted angles, the weighted sum of each function over (theta, theta + pi]."""
+    twice, count = np.hstack([theta, theta + math.tau]), 2 * theta.shape[1]
+    rows = np.arange(len(theta))[:, None]
+    keys = (twice + 16 * rows).ravel()
+    start, end = (
+        np.searchsorted(keys, theta + 16 * rows + step + 1e-10) - count * rows
+        for step in (0, reach)
+    )
+    totals = [
+        np.pad(np.cumsum(np.tile(weights, 2) * f(twice), axis=1), [(0, 0), (1, 0)])
+        for f in functions
+    ]
+    return [each[rows, end] - each[rows, start] for each in totals]
+
+
+def in_pieces(draw: Callable[[int], np.ndarray], replications: int, size: int) -> np.ndarray:
+    """draw(count) for as many replications at a time as are cheap to hold."""
+    step = max(_ELEMENTS // size, 1)
+    return np.concatenate([draw(min(step, replications - i)) for i in range(0, replications, step)])
+
+
+def check_simulation(replications: int, seed: int) -> None:
+    require_count(replications, "replications", 1, 10**7)
+    require_count(seed, "seed", 0, 2**32 - 1)
+
+
+def can_resample(weights: np.ndarray) -> bool:
+    return not (weights % 1).any() and weights.sum() <= MOST_RESAMPLED
+
+
+def refuse_too_few(name: str, shape: tuple[int, ...], status: Any, least: int) -> None:
+    """One test gets an error where a batch gets a status."""
+    if not shape and status[0] == "too_few_data":
+        raise InputError(f"{name} needs at least {least} observations in each sample")
+    if not shape and status[0] == "degenerate":
+        raise InputError(f"{name} is undefined for these angles: they do not vary, or have no mean")

@@ -1,0 +1,150 @@
+"""The classical tests and the location summaries, against their definitions by brute force."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcirc as jc
+from jaxcirc import statistics as st
+
+TAU = 2 * np.pi
+UNIFORMITY = ["rayleigh", "kuiper", "watson", "rao_spacing", "hodges_ajne", "hermans_rasson"]
+SEVERAL = ["watson_williams", "watson_two_sample", "mardia_watson_wheeler", "equal_concentrations"]
+
+
+def named(name):
+    return getattr(st, f"{name}_test")
+
+
+def arc(a, b):
+    return np.abs((a - b + np.pi) % TAU - np.pi)
+
+
+def by_definition(name, theta):
+    n, u = len(theta), np.sort(theta % TAU) / TAU
+    i, pairs = np.arange(1, n + 1), arc(theta[:, None], theta)
+    lines = np.arange(0.0003, TAU, 0.001)[:, None]
+    return {
+        "rayleigh": np.cos(pairs).sum() / n,
+        "kuiper": ((i / n - u).max() + (u - (i - 1) / n).max()) * (n**0.5 + 0.155 + 0.24 / n**0.5),
+        "watson": ((u - (i - 0.5) / n - u.mean() + 0.5) ** 2).sum() + 1 / (12 * n),
+        "rao_spacing": np.pi * np.abs(np.diff(u, append=u[0] + 1) - 1 / n).sum(),
+        "hodges_ajne": ((theta - lines) % TAU < np.pi).sum(1).min(),
+        "hermans_rasson": (np.pi / 2 - pairs - 2.895 * (np.sin(pairs) - 2 / np.pi)).sum() / n,
+    }[name]
+
+
+@pytest.mark.parametrize("name", UNIFORMITY)
+def test_uniformity_statistics_of_a_ragged_batch_with_ties(name):
+    rng = np.random.default_rng(0)
+    samples = [rng.vonmises(4, 1, n) for n in (3, 17, 60)]
+    samples += [rng.integers(steps, size=25) * TAU / steps for steps in (8, 36, 7)]
+    found = named(name)(samples, replications=9).statistic
+    np.testing.assert_allclose(found, [by_definition(name, each) for each in samples], atol=1e-9)
+    values, counts = np.unique(samples[3], return_counts=True)
+    assert named(name)(values, counts, replications=9).statistic == pytest.approx(found[3])
+
+
+@pytest.mark.parametrize(("n", "steps"), [(6, 0), (40, 0), (60, 16)])
+@pytest.mark.parametrize("name", UNIFORMITY)
+def test_uniformity_pvalues_are_the_tail_of_the_statistic(name, n, steps):
+    u = np.random.default_rng(1).random((4000, n))
+    theta = TAU * (np.floor(u * steps) / steps if steps else u)
+    statistic, pvalues = named(name)(theta)
+    signed = -statistic if name == "hodges_ajne" else statistic
+    tails = (signed >= signed[:200, None] - 1e-9).mean(1)
+    np.testing.assert_allclose(pvalues[:200], tails, atol=0.035)
+
+
+def test_rayleigh_in_the_far_tail():
+    z, p = st.rayleigh_test([0, 30, 60], [20, 20, 20], "degrees")
+    assert z == pytest.approx(60 * ((1 + 3**0.5) / 3) ** 2)
+    assert 0 < p < 1e-20
+
+
+def test_v_test_looks_only_towards_its_direction():
+    theta = np.random.default_rng(2).vonmises(1, 0.6, 50)
+    found = st.v_test(np.degrees([theta, theta]), [60, 240], units="degrees")
+    u = np.cos(theta - np.pi / 3).sum() / 5
+    np.testing.assert_allclose(found.statistic, [u, -u])
+    np.testing.assert_allclose(found.pvalue, stats.norm.sf([u, -u]), atol=0.002)
+
+
+def test_median_and_quantiles():
+    rng = np.random.default_rng(3)
+    samples = [rng.vonmises(0, k, n) for k in (0.1, 3) for n in (1, 2, 7, 30)]
+    samples += [np.round(rng.vonmises(3, 1, n) / TAU * 12) * TAU / 12 for n in (9, 20, 41)]
+    for theta, centre in zip(samples, st.median(samples), strict=True):
+        assert arc(theta, centre).sum() == pytest.approx(arc(theta[:, None], theta).sum(1).min())
+    assert st.median([350, 20], units="degrees") == pytest.approx(5)
+    assert np.isnan(st.median([0, 90, 180, 270], units="degrees"))
+    line, levels = rng.normal(0, 20, 14), [0, 0.1, 0.5, 0.75, 1]
+    found = st.quantile(line % 360, levels, units="degrees")
+    np.testing.assert_allclose(found, np.quantile(line, levels) % 360)
+
+
+def test_mean_interval_and_one_sample_tests_keep_their_level():
+    rng = np.random.default_rng(4)
+    theta = rng.vonmises(3, 2, (2000, 60))
+    low, high = st.mean_interval(theta)
+    assert ((low < 3) & (high > 3)).mean() == pytest.approx(0.95, abs=0.015)
+    for result in (st.mean_direction_test(theta, 3), st.symmetry_test(theta)):
+        assert (result.pvalue < 0.1).mean() == pytest.approx(0.1, abs=0.025)
+    assert st.mean_direction_test(theta[0, :20], 3 + np.pi, replications=999).pvalue < 0.01
+    assert st.symmetry_test(rng.exponential(0.5, 200)).pvalue < 0.01
+
+
+@pytest.mark.filterwarnings("ignore:watson_williams_test assumes")
+@pytest.mark.parametrize("name", SEVERAL[:3])
+def test_permutation_pvalues_match_enumeration(name):
+    theta = np.radians([10, 40, 40, 90, 300, 100, 130, 170, 220, 40.0])
+    splits = [list(each) for each in itertools.combinations(range(10), 5)]
+    first, second = theta[splits], np.array([np.delete(theta, each) for each in splits])
+    every = named(name)(first, second, replications=1).statistic
+    if name == "watson_williams":  # F rises with the resultants within the samples.
+        every = abs(np.exp(1j * first).sum(1)) + abs(np.exp(1j * second).sum(1))
+    found = named(name)(first[0], second[0])
+    assert found.status == "permutation"
+    assert found.pvalue == pytest.approx((every >= every[0] - 1e-9).mean(), abs=0.015)
+
+
+def test_statistics_of_several_samples():
+    a, b = np.random.default_rng(5).vonmises([[1], [1.3]], 200, (2, 30))
+    assert st.watson_williams_test(a, b).statistic == pytest.approx(stats.f_oneway(a, b)[0], 0.02)
+    spreads = [abs(np.sin(each - stats.circmean(each))) for each in (a, b)]
+    np.testing.assert_allclose(list(st.equal_concentrations_test(a, b)), stats.f_oneway(*spreads))
+    pooled = np.r_[a, b]
+    gaps = (a[:, None] <= pooled).mean(0) - (b[:, None] <= pooled).mean(0)
+    assert st.watson_two_sample_test(a, b).statistic == pytest.approx(15 * gaps.var())
+    scores = np.exp(1j * TAU * stats.rankdata(pooled) / 60).reshape(2, 30)
+    wanted = (abs(scores.sum(1)) ** 2).sum() / 15
+    assert st.mardia_watson_wheeler_test(a, b).statistic == pytest.approx(wanted)
+
+
+def test_failed_assumptions_warn():
+    a, b = np.random.default_rng(6).vonmises(0, [[2], [80]], (2, 50))
+    with pytest.warns(UserWarning, match="assumes equal concentrations"):
+        st.watson_williams_test(a, b)
+    with pytest.warns(UserWarning, match="tied, but not by any rounding"):
+        st.kuiper_test(np.r_[a, a[0]])
+
+
+def test_too_few_data_is_an_error_alone_and_a_status_in_a_batch():
+    theta = np.linspace(0, 2, 12)
+    for run in (st.kuiper_test, st.symmetry_test, lambda x: st.watson_two_sample_test(x, theta)):
+        with pytest.raises(jc.InputError, match="at least"):
+            run([1.0])
+        found = run([theta, []])
+        assert found.status[1] == "too_few_data"
+        assert list(np.isnan(found.pvalue)) == [False, True]
+    with pytest.raises(jc.InputError, match="separate arguments"):
+        st.watson_williams_test([theta, theta])
+
+
+def test_correction_for_grouping():
+    centres, edges = np.arange(8) * 45, np.radians(np.arange(9) * 45 - 22.5)
+    counts = 1000 * np.diff(stats.vonmises.cdf(edges, 1, 0.3))
+    found = jc.describe(centres, counts, "degrees", bin_width=45)["resultant_length"]
+    assert found == pytest.approx(stats.vonmises(1).expect(np.cos), abs=1e-5)
