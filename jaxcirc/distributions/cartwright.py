@@ -23,15 +23,22 @@ from jaxcirc.distributions.recipe import (
 )
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.beta import log_normaliser
+from jaxcirc.numerics.elementary import log_shifted, sincos
 
-_BELL = bell.Bell(lambda log_sin, log_cos, zeta: log_cos / zeta, lambda zeta: jnp.log(zeta) / 2)
+
+def _kernel(sin: Array, cos: Array, zeta: Array) -> Array:
+    near = sin**2 < 0.5
+    return log_shifted(jnp.where(near, -(sin**2), cos**2), near) / zeta
+
+
+_BELL = bell.Bell(_kernel, lambda zeta: jnp.log(zeta) / 2)
 
 
 @jax.jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:
     theta, mu, zeta = promote(theta, mu, zeta)
     constant = log_normaliser(1 / zeta + 0.5, jnp.full_like(zeta, 0.5)) - math.log(2)
-    return bell.half_angle_logs(theta - mu)[1] / zeta + constant
+    return _kernel(*sincos((theta - mu) / 2), zeta) + constant
 
 
 @jax.jit
@@ -46,7 +53,7 @@ def icdf(u: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:
 
 @partial(jax.jit, static_argnames="shape")
 def sample(key: Array, mu: ArrayLike, zeta: ArrayLike, shape: Shape | None = None) -> Array:
-    return common.draw_by_inversion(icdf, key, shape, mu, zeta)
+    return common.draw_about_mode(icdf, key, shape, mu, zeta)
 
 
 def trig_moment(p: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:

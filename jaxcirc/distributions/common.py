@@ -69,6 +69,15 @@ def draw_by_inversion(
     return wrap(icdf(open_uniform(key, shape, *promoted), *promoted))
 
 
+def draw_about_mode(
+    icdf: Callable[..., Array], key: Array, shape: Shape | None, *params: ArrayLike
+) -> Array:
+    """By inversion from opposite mu, the first parameter, which keeps the gradients bounded."""
+    mu, *rest = promote(*params)
+    u = open_uniform(key, shape, mu, *rest)
+    return rotate_draws(icdf(u, jnp.full_like(mu, jnp.pi), *rest) - jnp.pi, mu)
+
+
 def turn_fractions(offset: Array) -> tuple[Array, Array]:
     """The share of a turn from an origin forward to an offset, and the share that is left."""
     x = signed(offset) / TAU

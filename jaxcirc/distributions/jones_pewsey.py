@@ -1,5 +1,6 @@
 """The Jones-Pewsey (2005) family: (cosh(kappa psi) + sinh(kappa psi) cos(theta - mu))^(1/psi)."""
 
+import math
 from functools import partial
 from typing import ClassVar
 
@@ -15,28 +16,31 @@ from jaxcirc.distributions.domains import AtLeast, Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe, telling_directions
-from jaxcirc.numerics.arrays import promote
-from jaxcirc.numerics.elementary import (
-    exp,
-    expm1_ratio,
-    log1p_ratio,
-)
+from jaxcirc.numerics.arrays import horner, promote
+from jaxcirc.numerics.elementary import expm1_ratio, log_shifted
+
+_LOG_SERIES = [1, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6]
 
 
-def _kernel(log_sin: Array, log_cos: Array, kappa: Array, psi: Array) -> Array:
-    """log(cos^2 + sin^2 e^x)/psi, with x = -2 kappa psi. The first form holds at psi = 0."""
-    x = -2 * kappa * psi
-    near = jnp.abs(x) < 1
-    scaled = exp(log_sin) * expm1_ratio(jnp.where(near, x, 0))
-    smooth = -2 * kappa * scaled * log1p_ratio(scaled * jnp.where(near, x, 0))
-    return jnp.where(near, smooth, jnp.logaddexp(log_cos, log_sin + x) / jnp.where(near, 1, psi))
+def _kernel(sin: Array, cos: Array, kappa: Array, psi: Array) -> Array:
+    """log(cos^2 + sin^2 e^x)/psi, with x = -2 kappa psi. A series carries it through psi = 0."""
+    x = _exponent(kappa, psi)
+    near, ratio = jnp.abs(x) < 1e-3, expm1_ratio(x)
+    excess = sin**2 * (x * ratio)
+    series = -2 * kappa * ratio * sin**2 * horner(_LOG_SERIES, jnp.where(near, excess, 0))
+    mild = excess > -0.5
+    logs = log_shifted(jnp.where(mild, excess, cos**2 + sin**2 * jnp.exp(x)), mild)
+    return jnp.where(near, series, logs * (1 / jnp.where(near, 1, psi)))
+
+
+def _exponent(kappa: Array, psi: Array) -> Array:
+    """It is capped where the peak is already far narrower than the spacing of floats."""
+    return jnp.minimum(-2 * kappa * psi, 0.7 * math.log(jnp.finfo(psi.dtype).max))
 
 
 def _knot(kappa: Array, psi: Array) -> Array:
     """Where the log density has fallen by 1."""
-    x = -2 * kappa * psi
-    growth = jnp.maximum(x, 0) + jnp.log(expm1_ratio(-jnp.abs(x)))
-    return (jnp.log(expm1_ratio(-psi) / (2 * kappa)) - growth) / 2
+    return jnp.log(expm1_ratio(-psi) / (2 * kappa * expm1_ratio(_exponent(kappa, psi)))) / 2
 
 
 _BELL = bell.Bell(_kernel, _knot)
@@ -62,7 +66,7 @@ def icdf(u: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array
 def sample(
     key: Array, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike, shape: Shape | None = None
 ) -> Array:
-    return common.draw_by_inversion(icdf, key, shape, mu, kappa, psi)
+    return common.draw_about_mode(icdf, key, shape, mu, kappa, psi)
 
 
 def trig_moment(p: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
@@ -86,7 +90,7 @@ def _starts(sample: Sample, fixed: Params) -> Params:
     kappa = (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
     flat = jnp.minimum(0.8, 2 * variance)
     return {
-        "mu": telling_directions(sample, first.direction).reshape(1, -1),
+        "mu": telling_directions(sample, first.direction)[:, 3::5].reshape(1, -1),
         "kappa": jnp.stack([jnp.log(2 / variance - 1), kappa, 1.5 * kappa])[:, None],
         "psi": jnp.stack([-1 + 0 * flat, 0 * flat, flat])[:, None],
     }

@@ -85,7 +85,7 @@ def sample(
     lam: ArrayLike,
     shape: Shape | None = None,
 ) -> Array:
-    return common.draw_by_inversion(icdf, key, shape, mu, strength, rho, lam)
+    return common.draw_about_mode(icdf, key, shape, mu, strength, rho, lam)
 
 
 @jax.jit

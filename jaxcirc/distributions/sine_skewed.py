@@ -87,7 +87,7 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
         return common.invert_cdf(cdf, u, *params)
 
     def sample(key: Array, *params: ArrayLike, shape: Shape | None = None) -> Array:
-        return common.draw_by_inversion(icdf, key, shape, *params)
+        return common.draw_about_mode(icdf, key, shape, *params)
 
     def trig_moment(p: Any, *params: ArrayLike) -> Array:
         _, mu, *shape, lam = promote(p, *params)

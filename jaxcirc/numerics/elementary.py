@@ -151,13 +151,6 @@ def expm1_ratio(x: Array) -> Array:
     return jnp.where(near, horner(_EXPONENTIAL[1:], jnp.where(near, x, 0)), (exp(far) - 1) / far)
 
 
-def log1p_ratio(x: Array) -> Array:
-    """log(1 + x)/x, with its derivatives, through 0."""
-    near = jnp.abs(x) < 0.3
-    far, ratio = jnp.where(near, 1, x), x / (x + 2)
-    return jnp.where(near, horner(_ATANH, ratio**2) / (x + 2), log_positive(1 + far) / far)
-
-
 def log_positive(x: Array) -> Array:
     """log x for a positive, finite x."""
     return log_shifted(x, jnp.asarray(False))

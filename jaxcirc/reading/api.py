@@ -234,6 +234,7 @@ def _group(labels: list[Labels]) -> tuple[list[dict[str, Any]], list[Any]]:
     for places, names in each[1:]:
         keys = np.unique(keys.astype(np.int64) * len(names) + places, return_inverse=True)[1]
         check_groups(int(keys.max()) + 1)
+    keys = keys.astype(np.min_scalar_type(keys.max()))  # NumPy sorts short integers by radix.
     members = np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys))[:-1])
     groups = [
         {

@@ -15,7 +15,8 @@ MAX_GROUPS = 100_000
 CAUSES = ("", "missing", "coded as missing", "variable", "calm")
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?")
+_STAMP, _ZONE = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?", r"(Z|[-+]\d\d:?\d\d)"
+_ISO = re.compile(f"{_STAMP}{_ZONE}?")
 _NEVER = np.datetime64("NaT", "D")
 
 
@@ -89,11 +90,12 @@ class Values:
         if self.markers or not len(cells) or not _ISO.fullmatch(str(cells.iloc[0])):
             return None
         text = cells.astype("string")
-        if not text.str.fullmatch(_ISO.pattern).all():
-            return None
+        if not text.str.fullmatch(_STAMP).all():
+            if not text.str.fullmatch(_ISO.pattern).all():
+                return None
+            text = text.str.replace(f"{_ZONE}$", "", regex=True)
         try:
-            text = text.str.replace(r"(Z|[-+]\d\d:?\d\d)$", "", regex=True)
-            return pd.to_datetime(text, format="ISO8601").to_numpy()
+            return pd.to_datetime(text, format="ISO8601", cache=False).to_numpy()
         except ValueError:
             return None
 

@@ -5,8 +5,9 @@ import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, pairwise
 from typing import IO, Any
 
 import numpy as np
@@ -118,15 +119,24 @@ class TextTable(Table):
         self.has_decimal_commas = self.layout.decimal == ","
 
     def pieces(self, numeric: Collection[int], textual: Collection[int]) -> Iterator[Piece]:
+        # One block is parsed while the next is read and the last is gathered.
+        with ThreadPoolExecutor(1) as pool:
+            jobs = (pool.submit(self._parse, *each, numeric, textual) for each in self._numbered())
+            for job, _ in pairwise(chain(jobs, [None])):
+                assert job is not None
+                yield job.result()
+        if count := self.layout.skipped + self.comments:
+            self.notes.append(f"skipped: {count} title, units or comment line{'s' * (count > 1)}")
+
+    def _numbered(self) -> Iterator[tuple[str, int]]:
+        """Each block, and the number of its first line."""
         line, block = self.layout.start + 1, next(self.blocks)
         for following in chain(self.blocks, [None]):
             if following is None:
                 block = block.rstrip("\n\x1a ") + "\n"
-            if block.strip():
-                yield self._parse(block, line, numeric, textual)
+            if block and not block.isspace():
+                yield block, line
             line, block = line + block.count("\n"), following or ""
-        if count := self.layout.skipped + self.comments:
-            self.notes.append(f"skipped: {count} title, units or comment line{'s' * (count > 1)}")
 
     def _parse(
         self, block: str, line: int, numeric: Collection[int], textual: Collection[int]
@@ -182,7 +192,7 @@ class TextTable(Table):
 
     def _without_comments(self, block: str) -> tuple[str, list[int]]:
         """A marked line is a comment, unless its mark starts the first of a full row of cells."""
-        if not any(mark in block for mark in ("#", "\n%", "\n//")):
+        if not any(mark in block for mark in "#%") and not ("/" in block and "//" in block):
             return block, []
         lines, separator = block.split("\n"), self.layout.separator
         comments = [
