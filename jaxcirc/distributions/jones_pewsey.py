@@ -84,15 +84,15 @@ def modes(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
-    """A wrapped Cauchy, a von Mises and a flatter top, each of about the sample's spread."""
+    """Wrapped Cauchy, von Mises, a flatter top and nearly Cartwright, at the sample's spread."""
     first = sample.resultant()
     variance = jnp.clip(first.variance, 1e-12, 0.97)
     kappa = (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
-    flat = jnp.minimum(0.8, 2 * variance)
+    flat, zeta = jnp.minimum(0.8, 2 * variance), jnp.minimum(variance / (1 - variance), 3)
     return {
         "mu": telling_directions(sample, first.direction)[:, 3::5].reshape(1, -1),
-        "kappa": jnp.stack([jnp.log(2 / variance - 1), kappa, 1.5 * kappa])[:, None],
-        "psi": jnp.stack([-1 + 0 * flat, 0 * flat, flat])[:, None],
+        "kappa": jnp.stack([jnp.log(2 / variance - 1), kappa, 1.5 * kappa, 2.5 / zeta])[:, None],
+        "psi": jnp.stack([-1 + 0 * flat, 0 * flat, flat, zeta])[:, None],
     }
 
 

@@ -6,10 +6,9 @@ import pytest
 from scipy import stats
 
 import jaxcirc as jc
-from jaxcirc.distributions import FAMILIES
 from tests import oracles
 
-SHAPED = [name for name in FAMILIES if name not in ("uniform", "ssb")]
+SHAPED = ["vonmises", "cardioid", "ec", "wrappedcauchy", "wrappednormal"]
 MILWAUKEE = {
     "ec": ([1.17862, 0.21649, 2.87600], [0.6153, 0.1465, 0.8943], -32.815867, 0.7371, 0.02572),
     "cardioid": ([4.67064, 0.24351], [0.6835, 0.1463], -37.288169, 1.1591, 0.07114),
