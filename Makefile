@@ -23,6 +23,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/posteriors.py
 	$(BIN)/python experiments/benchmarks/studies.py
 	$(BIN)/python experiments/benchmarks/reader.py
+	$(BIN)/python experiments/benchmarks/limits.py
 	$(BIN)/python experiments/benchmarks/memory.py
 
 # TIMES names a file of Chicago's crimes, for the two papers that use them.

@@ -1,5 +1,7 @@
-"""The error for mistakes that the user can mend."""
+"""Errors and warnings for what the user can mend."""
 
+import sys
+import warnings
 from numbers import Real
 
 import numpy as np
@@ -8,6 +10,14 @@ from numpy.typing import ArrayLike
 
 class InputError(ValueError):
     """Bad input. The message names the argument, the rule and the value."""
+
+
+def warn(message: str) -> None:
+    """At the user's line, however deep in the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxcirc."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def require(valid: ArrayLike, values: ArrayLike, name: str, rule: str) -> None:

@@ -47,3 +47,8 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
         exec(block, names)
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"`(\w+)`", (ROOT / "docs/reference.md").read_text(encoding="utf-8"))
+    assert set(jc.__all__) <= set(listed)

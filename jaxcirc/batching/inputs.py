@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from typing import Any
 
 import jax
@@ -12,7 +11,7 @@ from jax.core import Tracer
 from jaxcirc.angles.clock import clock_hours
 from jaxcirc.angles.units import RADIANS, Units
 from jaxcirc.batching.samples import Ragged, Rectangular, Samples, Storage
-from jaxcirc.errors import InputError, require
+from jaxcirc.errors import InputError, require, warn
 
 _COPY_UP_TO = 2**20
 _SCAN_ELEMENTS = 2**17
@@ -187,16 +186,14 @@ def _scan(storage: Storage, shape: tuple[int, ...], units: Units) -> np.ndarray:
             scaled |= bool(np.any((counts.sum(1) < 1.001) & ((counts > 0).sum(1) > 1)))
         largest = max(largest, extent)
     if units.name in _SUSPECTS and largest > 2 * units.period:
-        warnings.warn(
+        warn(
             f"angles of up to {largest:g} were read as {units.name}, but they look like "
-            f"{_SUSPECTS[units.name]}: check the units, or wrap the angles to one turn",
-            stacklevel=4,
+            f"{_SUSPECTS[units.name]}: check the units, or wrap the angles to one turn"
         )
     if scaled:
-        warnings.warn(
+        warn(
             "a sample's weights sum to 1 or less, but weights are frequencies: standard errors and "
-            "criteria will be those of so few observations",
-            stacklevel=4,
+            "criteria will be those of so few observations"
         )
     return missing
 

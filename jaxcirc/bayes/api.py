@@ -1,7 +1,6 @@
 """`posterior`: check the user's arguments, sample, and say if the draws cannot be trusted."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -14,7 +13,7 @@ from jaxcirc.batching.progress import progress_bar
 from jaxcirc.bayes.chains import Settings
 from jaxcirc.bayes.result import Posterior
 from jaxcirc.bayes.samplers import sample_posterior
-from jaxcirc.errors import require_count, require_level
+from jaxcirc.errors import require_count, require_level, warn
 from jaxcirc.fitting.inputs import read_fixed, read_samples
 from jaxcirc.models.names import ModelLike, as_model
 
@@ -85,5 +84,5 @@ def read_settings(*counts: int) -> Settings:
 
 def announce(result: Result) -> Result:
     for note in result._advice():
-        warnings.warn(note, stacklevel=3)
+        warn(note)
     return result

@@ -1,7 +1,6 @@
 """The Bayes factor for two samples' mean directions being equal."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from jaxcirc.batching.sources import to_samples
 from jaxcirc.bayes import diagnostics
 from jaxcirc.bayes.chains import Record, Sampler, Settings, run_chains
 from jaxcirc.distributions import von_mises
-from jaxcirc.errors import InputError, require_count
+from jaxcirc.errors import InputError, require_count, warn
 from jaxcirc.models.dirichlet import as_base, as_grid, as_mass
 from jaxcirc.numerics.bessel import log_i0e
 
@@ -172,10 +171,9 @@ def _by_ties(
     share = ties.mean((1, 2))
     ess = diagnostics.mixing(np.moveaxis(ties, 0, 2).astype(float), False)[1]
     if np.any(~(ess * share * (1 - share) >= 10) & (sizes > 0).all(1)):
-        warnings.warn(
+        warn(
             "the chain almost always or almost never tied, so its Bayes factor is rough: use the "
-            "exact method, or a mass near the Bayes factor",
-            stacklevel=3,
+            "exact method, or a mass near the Bayes factor"
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(share) - np.log1p(-share), 1 / np.sqrt(ess * share * (1 - share))

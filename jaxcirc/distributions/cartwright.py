@@ -38,7 +38,8 @@ _BELL = bell.Bell(_kernel, lambda zeta: jnp.log(zeta) / 2)
 def logpdf(theta: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:
     theta, mu, zeta = promote(theta, mu, zeta)
     constant = log_normaliser(1 / zeta + 0.5, jnp.full_like(zeta, 0.5)) - math.log(2)
-    return _kernel(*sincos((theta - mu) / 2), zeta) + constant
+    sin, cos = sincos((theta - mu) / 2)
+    return _kernel(sin, cos, zeta) + constant
 
 
 @jax.jit

@@ -2,14 +2,13 @@
 
 import math
 import re
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxcirc.angles.units import Units, convention, parse_units
-from jaxcirc.errors import InputError
+from jaxcirc.errors import InputError, warn
 from jaxcirc.reading.columns import Values, refuse_cell
 from jaxcirc.reading.observations import Selection
 
@@ -86,11 +85,9 @@ def settle(
     negative = np.unique(values[values < 0][:1000]).tolist()
     if units.name != "radians" and negative in ([-1], [-9]) and largest > units.period / 2:
         message = f"{negative[0]:g} is the only negative value of column {column.name!r}: {advice}"
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     if units.name == "hours" and column.kind == "number" and not shown and 0 < largest <= 1:
-        warnings.warn(
-            "no time is past 01:00: for fractions of a day, use the units 'excel'", stacklevel=2
-        )
+        warn("no time is past 01:00: for fractions of a day, use the units 'excel'")
     return values, units, reason
 
 

@@ -1,7 +1,6 @@
 """Tests of one sample's symmetry and mean direction. Below n = 50 they use a bootstrap."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,10 +10,10 @@ import scipy
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.samples import Samples
 from jaxcirc.batching.sources import to_samples
+from jaxcirc.errors import warn
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.location import mean_and_error
 from jaxcirc.statistics.results import TestResult, exceedance
-from jaxcirc.statistics.uniformity import read_direction
 
 _FORMULA_FROM = 50
 _LEAST = 4
@@ -48,7 +47,7 @@ def mean_direction_test(
         "mean_direction_test",
         _shift,
         samples,
-        read_direction(direction, samples),
+        rows.read_direction(direction, samples),
         False,
         replications,
         seed,
@@ -115,7 +114,5 @@ def _run(
         )
     rows.refuse_too_few(name, samples.shape, status, _LEAST)
     if vague:
-        warnings.warn(
-            f"{name} assumes a clear mean direction, which {vague} sample(s) lack", stacklevel=3
-        )
+        warn(f"{name} assumes a clear mean direction, which {vague} sample(s) lack")
     return TestResult.of(samples.shape, found, pvalues, status)

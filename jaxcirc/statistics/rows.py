@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.batching.inputs import as_numbers
 from jaxcirc.batching.samples import Samples
-from jaxcirc.errors import InputError, require_count
+from jaxcirc.errors import InputError, require, require_count
 
 MOST_RESAMPLED = 10**6
 _ELEMENTS = 2**19
@@ -70,3 +71,15 @@ def refuse_too_few(name: str, shape: tuple[int, ...], status: Any, least: int) -
         raise InputError(f"{name} needs at least {least} observations in each sample")
     if not shape and status[0] == "degenerate":
         raise InputError(f"{name} is undefined for these angles: they do not vary, or have no mean")
+
+
+def read_direction(direction: Any, samples: Samples) -> np.ndarray:
+    """In radians, with the batch's shape."""
+    values = as_numbers(direction, "direction", samples.units)
+    require(np.isfinite(values), values, "direction", "finite")
+    try:
+        return np.broadcast_to(samples.units.to_radians(values), samples.shape)
+    except ValueError:
+        raise InputError(
+            f"direction must broadcast to the batch's shape {samples.shape}, got {values.shape}"
+        ) from None

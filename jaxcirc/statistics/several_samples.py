@@ -5,7 +5,6 @@ is poor, or ranks are tied, the p-value comes from `replications` permutations.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -15,7 +14,7 @@ import scipy
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.sources import to_samples
-from jaxcirc.errors import InputError
+from jaxcirc.errors import InputError, warn
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.results import TestResult, exceedance
 from jaxcirc.statistics.uniformity import watson_limit
@@ -199,7 +198,7 @@ def _publish(test: _Test, doc: str, factor: Callable[[_Pooled], float] = lambda 
         found, pvalues, status = zip(*results, strict=True)
         rows.refuse_too_few(test.name, places[0].shape, status, 2)
         for doubt in sorted(filter(None, doubts)):
-            warnings.warn(f"{test.name} assumes {doubt}", stacklevel=2)
+            warn(f"{test.name} assumes {doubt}")
         return TestResult.of(places[0].shape, found, pvalues, status)
 
     run.__name__ = run.__qualname__ = test.name

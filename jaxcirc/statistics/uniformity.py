@@ -5,10 +5,8 @@ the p-value comes from `replications` uniform samples that are rounded in the sa
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cache
 from typing import Any, Protocol
 
@@ -16,15 +14,14 @@ import numpy as np
 import scipy
 
 from jaxcirc.angles.units import UnitsLike
-from jaxcirc.batching.inputs import as_numbers
 from jaxcirc.batching.samples import Samples
 from jaxcirc.batching.sources import to_samples
-from jaxcirc.errors import InputError, require
+from jaxcirc.errors import require, warn
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.results import TestResult, exceedance
+from jaxcirc.statistics.rounding import find_lattices
 
 _TERMS = np.arange(1, 60)[:, None]
-_FINEST_LATTICE = 86_400
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ class _Test:
         found, pvalues, n = np.full((3, len(samples.lengths)), np.nan)
         lattices, turns = np.zeros(len(n), int), np.broadcast_to(turn, samples.shape).ravel()
         for places, theta, weights in rows.blocks_of(samples):
-            n[places], lattices[places] = weights.sum(1), _lattices(theta, weights)
+            n[places], lattices[places] = weights.sum(1), find_lattices(theta, weights)
             with np.errstate(divide="ignore", invalid="ignore"):
                 found[places] = self.statistic(theta - turns[places, None], weights)
         enough = n >= 2
@@ -59,10 +56,9 @@ class _Test:
             f"whole for {self.name} to be simulated",
         )
         if self.minds_ties and (lattices < 0).any():
-            warnings.warn(
+            warn(
                 f"{self.name}: some angles are tied, but not by any rounding, so the p-value is "
-                "too small",
-                stacklevel=3,
+                "too small"
             )
 
         @cache
@@ -97,28 +93,6 @@ class _Test:
             return self.statistic(math.tau * np.sort(u), np.ones((count, n)))
 
         return rows.in_pieces(draw, replications, 4 * min(n, lattice or n))
-
-
-def _lattices(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For tied rows, into how many steps their rounding divides the turn, or -1 if it is none."""
-    found = np.zeros(len(theta), int)
-    distinct = (np.diff(theta, axis=1) > 1e-10).sum(1) + 1
-    for i in np.flatnonzero((distinct < (weights > 0).sum(1)) | (weights > 1).any(1)):
-        turns = (np.unique(theta[i]) - theta[i, 0]) / math.tau
-        # A few distinct angles may all lie on a coarse lattice by chance, so that is no rounding.
-        found[i] = _denominator(turns, 1 if distinct[i] > 2 else _FINEST_LATTICE)
-    return found
-
-
-def _denominator(turns: np.ndarray, count: int) -> int:
-    while (off := np.abs(turns * count - np.rint(turns * count)) > 1e-6).any():
-        factor = (
-            Fraction(turns[off.argmax()] * count).limit_denominator(_FINEST_LATTICE).denominator
-        )
-        count *= factor
-        if factor == 1 or count > _FINEST_LATTICE:
-            return -1
-    return count
 
 
 def _total(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -282,16 +256,4 @@ def v_test(
 ) -> TestResult:
     """Against a mode at a given direction. The statistic is sqrt(2n) R cos(mean - direction)."""
     samples = to_samples(theta, weights, units)
-    return _V.run(samples, replications, seed, read_direction(direction, samples))
-
-
-def read_direction(direction: Any, samples: Samples) -> np.ndarray:
-    """In radians, with the batch's shape."""
-    values = as_numbers(direction, "direction", samples.units)
-    require(np.isfinite(values), values, "direction", "finite")
-    try:
-        return np.broadcast_to(samples.units.to_radians(values), samples.shape)
-    except ValueError:
-        raise InputError(
-            f"direction must broadcast to the batch's shape {samples.shape}, got {values.shape}"
-        ) from None
+    return _V.run(samples, replications, seed, rows.read_direction(direction, samples))

@@ -148,3 +148,24 @@ def test_correction_for_grouping():
     counts = 1000 * np.diff(stats.vonmises.cdf(edges, 1, 0.3))
     found = jc.describe(centres, counts, "degrees", bin_width=45)["resultant_length"]
     assert found == pytest.approx(stats.vonmises(1).expect(np.cos), abs=1e-5)
+
+
+def test_values_from_pycircstat2():
+    """From its release 0.1.15. Its Kuiper, Watson and Rao p-values are simulated."""
+    rng = np.random.default_rng(0)
+    a, b = rng.vonmises([[1], [1.3]], 0.5, (2, 60))
+    c, d = rng.vonmises([[1], [1.2]], 4, (2, 40))
+    pairs = [
+        (st.rayleigh_test(a), 2.2219359017, 0.1081742685, 1e-9),
+        (st.v_test(a, 1), 2.0399519007, 0.0206775583, 2e-4),
+        (st.kuiper_test(a), 1.7601226413, 0.0421, 0.006),
+        (st.watson_test(a), 0.1549778584, 0.0929, 0.009),
+        (st.rao_spacing_test(a), np.radians(129.2470307066), 0.5715, 0.02),
+        (st.hodges_ajne_test(a), 20, 0.1454338214, 1e-9),
+        (st.watson_williams_test(c, d), 2.0672335439, 0.154494257, 1e-9),
+        # For two samples it has a factor (n - 1)/n.
+        (st.mardia_watson_wheeler_test(a, b), 1.4774652028 * 120 / 119, 0.4777, 0.005),
+    ]
+    for found, statistic, pvalue, error in pairs:
+        assert found.statistic == pytest.approx(statistic, abs=1e-9)
+        assert found.pvalue == pytest.approx(pvalue, abs=error)
