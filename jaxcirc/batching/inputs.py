@@ -58,6 +58,15 @@ def collapse_ties(samples: Samples, always: bool = False) -> Samples:
     return Samples(Ragged(angles, totals), numbers, samples.n_missing.ravel(), RADIANS)
 
 
+def require_one_index(*columns: Any) -> None:
+    """Rows are paired by position, which would mislead if pandas columns were in other orders."""
+    indexes = [each.index for each in columns if hasattr(getattr(each, "index", None), "equals")]
+    if not all(each.equals(indexes[0]) for each in indexes):
+        raise InputError(
+            "the columns' indexes differ: align them, or pass arrays to pair by position"
+        )
+
+
 def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray:
     """A real NumPy array, in which whatever is missing is NaN."""
     refuse_tracers(values, name)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from jaxcirc.cli import options
-from jaxcirc.cli.printing import render_table
+from jaxcirc.cli.printing import render_table, tell
 from jaxcirc.cli.reading import read_separately, reads_data
 from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Selection
@@ -41,13 +41,25 @@ def run_tests(
     if direction is None and set(names) & set(_DIRECTED):
         raise InputError("the tests v and mean_direction need --direction")
 
+    import numpy as np
+
     from jaxcirc import statistics
 
     data = read_separately(selection)
-    given, count = (
-        options.parse_angles([direction] if direction else None, data.units),
-        len(data.groups),
-    )
+    given = options.parse_angles([direction] if direction else None, data.units)
+    if len(given) > 1:
+        raise InputError(f"--direction must be one angle, got {direction!r}")
+    sizes = [
+        (~np.isnan(each) * (data.weights[i] if data.weights else 1))
+        for i, each in enumerate(data.samples)
+    ]
+    compared = [i for i, each in enumerate(sizes) if np.nansum(each) >= 2]
+    count = len(compared)
+    if count < 2 and set(names) & set(_SEVERAL):
+        raise InputError("a comparison needs two groups with data, from --by or a second --column")
+    if count >= 2 and (small := [g for i, g in enumerate(data.groups) if i not in compared]):
+        labels = ", ".join(" ".join(map(str, group.values())) for group in small)
+        tell(f"not compared, with under 2 angles: {labels}")
     unfit = {
         *_DIRECTED * (not given),
         *_SEVERAL * (count < 2),
@@ -58,8 +70,8 @@ def run_tests(
     for name in names or [name for name in _ALL if name not in unfit]:
         function, groups = getattr(statistics, f"{name}_test"), data.groups
         if name in _SEVERAL:
-            weights = [[each] for each in data.weights] if data.weights else None
-            result = function(*([each] for each in data.samples), weights=weights, **settings)
+            weights = [[data.weights[i]] for i in compared] if data.weights else None
+            result = function(*([data.samples[i]] for i in compared), weights=weights, **settings)
             groups = [dict.fromkeys(groups[0], "all")]
         else:
             result = function(data.samples, *given[: name in _DIRECTED], data.weights, **settings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcirc.angles.units import UnitsLike, parse_units
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
-from jaxcirc.batching.inputs import as_numbers, as_samples
+from jaxcirc.batching.inputs import as_numbers, as_samples, require_one_index
 from jaxcirc.errors import InputError
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.search import Solver
@@ -45,6 +45,7 @@ def regress(
     if model not in _LINKS:
         raise InputError(f"model must be one of {', '.join(_LINKS)}, got {model!r}")
     columns, scale = named_columns(covariates), parse_units(units)
+    require_one_index(theta, weights, *columns.values())
     design = Design.of(columns, scale, mean, concentration, circular)
     counts = len(design.terms(design.mean)), len(design.terms(design.concentration))
     if counts[1] and model != "vonmises":

@@ -57,6 +57,8 @@ class Design:
             label, units = f"covariate {name!r}", self.units if name in self.circular else None
             values = np.asarray(as_numbers(columns[name], label, units), float)
             require(~np.isinf(values), values, label, "finite or NaN")
+            if np.isnan(values).all():
+                raise InputError(f"{label} has no values: all are missing")
             found += (
                 [f(self.units.to_radians(values)) for f in (np.cos, np.sin)] if units else [values]
             )

@@ -11,7 +11,7 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.units import LINEAR, UnitsLike, parse_unit_pair
 from jaxcirc.batching.blocks import plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.inputs import as_numbers, is_ragged
+from jaxcirc.batching.inputs import as_numbers, is_ragged, require_one_index
 from jaxcirc.batching.pairs import as_pairs
 from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError
@@ -38,6 +38,7 @@ def correlation(
     """
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, got {method!r}")
+    require_one_index(x, y, weights)
     first, second = parse_unit_pair(units, axial)
     second = LINEAR if method == "circular_linear" else second
 

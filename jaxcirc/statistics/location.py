@@ -37,20 +37,18 @@ def quantile(
             np.cumsum(counts, axis=1),
             np.maximum((counts > 0).sum(1, keepdims=True) - 1, 0),
         )
+        whole = ~(counts % 1).any(1, keepdims=True)
         for i, level in enumerate(levels.ravel()):
-            # As NumPy interpolates, if each row were repeated as often as its weight.
+            # Whole weights count as repeats, between which NumPy would interpolate.
             rank = level * np.maximum(totals[:, -1:] - 1, 0)
+            reached = (totals < level * totals[:, -1:]).sum(1, keepdims=True)
+            ends = ((totals <= np.floor(rank) + k).sum(1, keepdims=True) for k in (0, 1))
             below, above = (
-                np.take_along_axis(
-                    offsets,
-                    np.minimum((totals <= np.floor(rank) + k).sum(1, keepdims=True), last),
-                    1,
-                )
-                for k in (0, 1)
+                np.take_along_axis(offsets, np.minimum(np.where(whole, end, reached), last), 1)
+                for end in ends
             )
-            found[i, places] = (
-                centre + (0 if level == 0.5 else below + (above - below) * (rank % 1))
-            )[:, 0]
+            offset = 0 if level == 0.5 else below + (above - below) * (rank % 1)
+            found[i, places] = (centre + offset)[:, 0]
     found = np.where(np.abs(np.sin(found / 2)) < 1e-13, 0, found % math.tau)
     return (found * samples.units.per_radian).reshape(levels.shape + samples.shape)[()]
 

@@ -101,11 +101,15 @@ def _run(
             np.random.default_rng([seed, place]),
         )
         pool, size = np.r_[pool, -pool] if mirrored else pool, len(pool)
-        null = rows.in_pieces(
-            lambda count: statistic(rng.choice(pool, (count, size)), np.ones((count, size))),
-            replications,
-            size,
-        )
+
+        def resample(count: int) -> np.ndarray:
+            drawn = rng.choice(pool, (count, size))
+            # One repeated value has no standard error, and the sample itself is not like that.
+            return np.where(
+                np.ptp(drawn, axis=1) > 0, statistic(drawn, np.ones_like(drawn)), np.nan
+            )
+
+        null = rows.in_pieces(resample, replications, size)
         return float(found), exceedance(found[None], null[None])[0], "bootstrap"
 
     with np.errstate(divide="ignore", invalid="ignore"):

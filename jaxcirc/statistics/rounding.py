@@ -5,26 +5,49 @@ from fractions import Fraction
 
 import numpy as np
 
-_FINEST_LATTICE = 86_400
+_FINEST = 86_400
+_FINEST_ROUGH = 1440
 
 
-def find_lattices(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For tied rows, into how many steps their rounding divides the turn, or -1 if it is none."""
-    found = np.zeros(len(theta), int)
+def find_lattices(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Into how many steps each sorted row's rounding divides the turn, and the rows so rounded.
+
+    The count is 0 for a row without ties, and -1 if no rounding explains them.
+    """
+    found, rounded = np.zeros(len(theta), int), theta.copy()
     distinct = (np.diff(theta, axis=1) > 1e-10).sum(1) + 1
     for i in np.flatnonzero((distinct < (weights > 0).sum(1)) | (weights > 1).any(1)):
-        turns = (np.unique(theta[i]) - theta[i, 0]) / math.tau
-        # A few distinct angles may all lie on a coarse lattice by chance, so that is no rounding.
-        found[i] = _denominator(turns, 1 if distinct[i] > 2 else _FINEST_LATTICE)
-    return found
+        values, places = np.unique(theta[i], return_inverse=True)
+        totals = np.bincount(places, weights[i])
+        origin = values[totals.argmax()]
+        turns = (values - origin) / math.tau
+        # Two distinct angles may lie on a coarse lattice by chance, so that is no rounding.
+        exact = _exact(turns, 1 if distinct[i] > 2 else _FINEST)
+        found[i] = count = _rough(turns, totals, exact if exact > 0 else _FINEST) or exact
+        if count > 0:
+            rounded[i] = origin + np.rint(turns * count)[places] * math.tau / count
+    return found, rounded
 
 
-def _denominator(turns: np.ndarray, count: int) -> int:
+def _exact(turns: np.ndarray, count: int) -> int:
     while (off := np.abs(turns * count - np.rint(turns * count)) > 1e-6).any():
-        factor = (
-            Fraction(turns[off.argmax()] * count).limit_denominator(_FINEST_LATTICE).denominator
-        )
+        factor = Fraction(turns[off.argmax()] * count).limit_denominator(_FINEST).denominator
         count *= factor
-        if factor == 1 or count > _FINEST_LATTICE:
+        if factor == 1 or count > _FINEST:
             return -1
     return count
+
+
+def _rough(turns: np.ndarray, totals: np.ndarray, below: int) -> int:
+    """The coarsest lattice that nearly holds nine tenths of the sample, or 0.
+
+    It finds compass points in whole degrees, radians of few digits, and a few finer readings.
+    """
+    counts = np.arange(max(len(turns) // 2, 4), min(below, _FINEST_ROUGH + 1))
+    steps = counts[:, None] * turns
+    near = np.abs(steps - np.rint(steps)) < 0.05
+    for i in np.flatnonzero((near @ totals >= 0.9 * totals.sum()) & (near.sum(1) >= 7)):
+        # A tight cluster is near a point too, but it holds many distinct angles.
+        if len(np.unique(np.rint(steps[i, near[i]]) % counts[i])) >= 0.8 * near[i].sum():
+            return int(counts[i])
+    return 0

@@ -70,7 +70,9 @@ def refuse_too_few(name: str, shape: tuple[int, ...], status: Any, least: int) -
     if not shape and status[0] == "too_few_data":
         raise InputError(f"{name} needs at least {least} observations in each sample")
     if not shape and status[0] == "degenerate":
-        raise InputError(f"{name} is undefined for these angles: they do not vary, or have no mean")
+        raise InputError(
+            f"{name} is undefined for these angles: they are too few, do not vary or have no mean"
+        )
 
 
 def read_direction(direction: Any, samples: Samples) -> np.ndarray:

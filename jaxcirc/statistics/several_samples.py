@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.batching.samples import Samples
 from jaxcirc.batching.sources import to_samples
 from jaxcirc.errors import InputError, warn
 from jaxcirc.statistics import rows
@@ -141,6 +142,24 @@ class _Public(Protocol):
     ) -> TestResult: ...
 
 
+def _read(test: _Test, samples: Sequence[Any], weights: Any, units: Any) -> list[Samples]:
+    if not 2 <= len(samples) <= (test.most or len(samples)):
+        count = "two samples" if test.most else "at least two samples"
+        raise InputError(f"{test.name} takes {count}, as separate arguments, got {len(samples)}")
+    weights = [None] * len(samples) if weights is None else weights
+    if not hasattr(weights, "__len__") or len(weights) != len(samples):
+        raise InputError(f"weights must have an entry for each of the {len(samples)} samples")
+    each = []
+    for i, pair in enumerate(zip(samples, weights, strict=True), 1):
+        try:
+            each.append(to_samples(pair[0], pair[1], units))
+        except InputError as error:
+            raise InputError(f"sample {i}: {error}") from None
+    if len({sample.units.axial for sample in each}) > 1:
+        raise InputError(f"{test.name} cannot compare axial data with directions")
+    return each
+
+
 def _publish(test: _Test, doc: str, factor: Callable[[_Pooled], float] = lambda _: 1) -> _Public:
     def one(
         samples: list[Any], replications: int, seed: list[int], doubts: set[str | None]
@@ -170,17 +189,7 @@ def _publish(test: _Test, doc: str, factor: Callable[[_Pooled], float] = lambda 
         seed: int = 0,
     ) -> TestResult:
         rows.check_simulation(replications, seed)
-        if not 2 <= len(samples) <= (test.most or len(samples)):
-            count = "two samples" if test.most else "at least two samples"
-            raise InputError(
-                f"{test.name} takes {count}, as separate arguments, got {len(samples)}"
-            )
-        if weights is not None and len(weights) != len(samples):
-            raise InputError(f"weights must have an entry for each of the {len(samples)} samples")
-        each = [
-            to_samples(s, None if weights is None else weights[i], units)
-            for i, s in enumerate(samples)
-        ]
+        each = _read(test, samples, weights, units)
         try:
             places = np.broadcast_arrays(
                 *(np.arange(s.numbers.size).reshape(s.shape) for s in each)

@@ -36,15 +36,20 @@ class _Test:
 
     def run(self, samples: Samples, replications: int, seed: int, turn: Any = 0.0) -> TestResult:
         rows.check_simulation(replications, seed)
-        found, pvalues, n = np.full((3, len(samples.lengths)), np.nan)
+        found, as_rounded, pvalues, n = np.full((4, len(samples.lengths)), np.nan)
         lattices, turns = np.zeros(len(n), int), np.broadcast_to(turn, samples.shape).ravel()
         for places, theta, weights in rows.blocks_of(samples):
-            n[places], lattices[places] = weights.sum(1), find_lattices(theta, weights)
+            n[places], rounded = weights.sum(1), theta
+            if self.minds_ties:
+                lattices[places], rounded = find_lattices(theta, weights)
             with np.errstate(divide="ignore", invalid="ignore"):
                 found[places] = self.statistic(theta - turns[places, None], weights)
+                as_rounded[places] = (
+                    found[places] if (rounded == theta).all() else self.statistic(rounded, weights)
+                )
         enough = n >= 2
         found[~enough] = np.nan
-        by_formula = enough & (n >= self.formula_from) & ((lattices <= 0) | (not self.minds_ties))
+        by_formula = enough & (n >= self.formula_from) & (lattices <= 0)
         if self.formula and by_formula.any():
             pvalues[by_formula] = self.formula(found[by_formula], n[by_formula])
         simulated = enough & ~by_formula
@@ -55,7 +60,9 @@ class _Test:
             "the sum of the weights",
             f"whole for {self.name} to be simulated",
         )
-        if self.minds_ties and (lattices < 0).any():
+        if (coarse := lattices[(lattices > 0) & (lattices < 8)]).size:
+            warn(f"{self.name} takes the angles as rounded to {coarse[0]} directions")
+        if (lattices < 0).any():
             warn(
                 f"{self.name}: some angles are tied, but not by any rounding, so the p-value is "
                 "too small"
@@ -67,7 +74,7 @@ class _Test:
 
         for i in np.flatnonzero(simulated):
             pvalues[i] = exceedance(
-                found[i, None], null(round(n[i]), max(lattices[i], 0) * self.minds_ties)[None]
+                as_rounded[i, None], null(round(n[i]), max(lattices[i], 0))[None]
             )[0]
         status = np.select([by_formula, simulated], ["formula", "simulation"], "too_few_data")
         rows.refuse_too_few(self.name, samples.shape, status, 2)

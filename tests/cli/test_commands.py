@@ -237,3 +237,13 @@ def test_tests_run_for_each_group_and_between_groups(run):
     ]
     assert "need --direction" in run("test turtles --test v", 2).err
     assert "formula" in run("test turtles --test v --direction 60").out
+    assert "one angle" in run("test turtles --test v --direction 60,5", 2).err
+    assert "--by" in run("test turtles --test watson_williams", 2).err
+
+
+def test_a_group_too_small_to_compare_is_named_and_left_out(run, tmp_path):
+    rows = [f"{site},{20 + 7 * i}\n" for i, site in enumerate("ab" * 6 + "c")]
+    (tmp_path / "f.csv").write_text("site,degrees\n" + "".join(rows))
+    output = run("test f.csv --column degrees --units degrees --by site --test watson_two_sample")
+    assert "permutation" in output.out
+    assert "not compared, with under 2 angles: c" in output.err

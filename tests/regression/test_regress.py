@@ -113,3 +113,10 @@ def test_posterior_matches_quadrature():
 def test_bad_input_names_its_cause(periwinkles, covariates, options, message):
     with pytest.raises(jc.InputError, match=message):
         jc.regress(periwinkles[0], covariates, **options)
+
+
+def test_rows_in_another_order_are_refused():
+    table = jc.datasets.load("periwinkles")
+    for run in (jc.regress, jc.statistics.correlation):
+        with pytest.raises(jc.InputError, match="indexes differ"):
+            run(table["direction"], table["distance"].sort_values(), units="degrees")

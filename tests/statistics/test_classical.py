@@ -36,6 +36,7 @@ def by_definition(name, theta):
     }[name]
 
 
+@pytest.mark.filterwarnings("ignore:.* rounded to 7 directions")
 @pytest.mark.parametrize("name", UNIFORMITY)
 def test_uniformity_statistics_of_a_ragged_batch_with_ties(name):
     rng = np.random.default_rng(0)
@@ -169,3 +170,44 @@ def test_values_from_pycircstat2():
     for found, statistic, pvalue, error in pairs:
         assert found.statistic == pytest.approx(statistic, abs=1e-9)
         assert found.pvalue == pytest.approx(pvalue, abs=error)
+
+
+@pytest.mark.parametrize(
+    "store",
+    [
+        lambda degrees: np.radians(np.round(degrees)),
+        lambda degrees: np.radians(degrees).astype("float32"),
+        lambda degrees: np.radians(degrees + 3 * (np.arange(100) == 0)),
+    ],
+    ids=["whole degrees", "float32", "one finer reading"],
+)
+def test_rough_rounding_is_seen(store):
+    degrees = 22.5 * np.random.default_rng(7).integers(16, size=(20, 100))
+    for run in (st.rao_spacing_test, st.kuiper_test):
+        wanted = run(degrees, units="degrees", replications=99).pvalue
+        np.testing.assert_allclose(run(store(degrees), replications=99).pvalue, wanted)
+
+
+def test_a_very_coarse_rounding_is_pointed_out():
+    with pytest.warns(UserWarning, match="rounded to 3 directions"):
+        st.hermans_rasson_test([3, 11, 19] * 30, units="hours", replications=9)
+
+
+def test_a_tight_rounded_sample_rejects_the_opposite_mean():
+    assert st.mean_direction_test([10] * 8 + [15] * 2, 200, units="degrees").pvalue < 0.001
+
+
+def test_quantiles_with_fractional_weights():
+    found = st.quantile([10, 20, 30, 40], [0, 0.2, 0.49, 0.5, 1], [0.1, 0.2, 0.3, 2], "degrees")
+    np.testing.assert_allclose(found, [10, 30, 40, 40, 40])
+
+
+def test_mistakes_in_several_samples_are_named():
+    a, axial = np.arange(9.0) / 4, jc.read_angles("feldspar")
+    for samples, options, message in [
+        ((a, a, [np.nan]), {}, "sample 3"),
+        ((a, a), {"weights": 3}, "an entry for each"),
+        ((axial, jc.read_angles("turtles")), {}, "axial"),
+    ]:
+        with pytest.raises(jc.InputError, match=message):
+            st.watson_williams_test(*samples, **options)
