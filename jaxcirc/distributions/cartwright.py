@@ -16,11 +16,7 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Direction, Inverse, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
-from jaxcirc.distributions.recipe import (
-    Recipe,
-    direction_grid,
-    narrowest_by,
-)
+from jaxcirc.distributions.recipe import Recipe, direction_grid, narrowest_by
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.beta import log_normaliser
 from jaxcirc.numerics.elementary import log_shifted, sincos

@@ -20,16 +20,9 @@ from jaxcirc.distributions import by_quadrature, common
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.recipe import (
-    Likelihood,
-    Recipe,
-    direction_grid,
-)
+from jaxcirc.distributions.recipe import Likelihood, Recipe, direction_grid
 from jaxcirc.numerics.arrays import promote
-from jaxcirc.numerics.elementary import (
-    haversine,
-    sincos,
-)
+from jaxcirc.numerics.elementary import haversine, sincos
 
 _NODES = 512  # At the largest concentrations, the harmonics beyond half of this are under 1e-16.
 

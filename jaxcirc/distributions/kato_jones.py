@@ -19,15 +19,9 @@ from jaxcirc.distributions import by_quadrature, common
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import BelowOne, Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.recipe import (
-    Recipe,
-)
+from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.numerics.arrays import horner, promote
-from jaxcirc.numerics.elementary import (
-    haversine,
-    sincos,
-    whole_power,
-)
+from jaxcirc.numerics.elementary import haversine, sincos, whole_power
 
 
 def ceiling(rho: Array, lam: Array) -> Array:

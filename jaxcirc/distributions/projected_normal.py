@@ -17,15 +17,9 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
-from jaxcirc.distributions.recipe import (
-    Recipe,
-    location_scale_starts,
-    narrowest_by,
-)
+from jaxcirc.distributions.recipe import Recipe, location_scale_starts, narrowest_by
 from jaxcirc.numerics.arrays import horner, promote
-from jaxcirc.numerics.elementary import (
-    sincos,
-)
+from jaxcirc.numerics.elementary import sincos
 
 _FAR_SERIES = [1.0, -3, 15, -105, 945, -10395, 135135, -2027025, 34459425]
 
