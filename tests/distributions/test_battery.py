@@ -180,6 +180,7 @@ def test_modes_are_local_maxima(family, data):
     density = np.asarray(dist.log_prob(grid))
     peaks = grid[1:-1][(density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])]
     modes = np.asarray(dist.modes())
+    assume(not (np.abs(np.abs(modes - np.pi) - (np.pi - 0.01)) < 1e-3).any())  # On the cut below.
     inner = [each[(each > 0.01) & (each < TAU - 0.01)] for each in (modes, peaks)]
     np.testing.assert_allclose(*inner, atol=1e-3)
 
