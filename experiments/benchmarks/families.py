@@ -6,8 +6,8 @@ their time is scaled up.
 
 import argparse
 import math
+import signal
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import numpy as np
@@ -31,6 +31,22 @@ def cardioid_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
 
 def cauchy_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
     return stats.wrapcauchy.logpdf((theta - fitted[:, :1]) % math.tau, fitted[:, 1:]).sum(1)
+
+
+def _give_up(*_: object) -> None:
+    raise RuntimeError
+
+
+def jones_pewsey(theta: np.ndarray) -> tuple[float, float, float]:
+    """A fit that fails, or runs past 0.3 s as some do for minutes, scores as a uniform one."""
+    signal.signal(signal.SIGALRM, _give_up)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.3, 0.1)
+        return jonespewsey.fit(theta, method="mle")
+    except RuntimeError:
+        return 0.0, 0.0, 0.0
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def jones_pewsey_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -63,7 +79,6 @@ def main() -> None:
     limit = parser.parse_args().peer_samples
     ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "200x, 6x"
     von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
-    jones_pewsey = partial(jonespewsey.fit, method="mle")
     cases = [
         (jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000, *ec),
         (jc.ExponentiatedCardioid(4.189, 0.3, 1), 5000, *ec),
