@@ -77,7 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-samples", type=int)
     limit = parser.parse_args().peer_samples
-    ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "200x, 6x"
+    ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "400x, 6x"
     von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
     cases = [
         (jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000, *ec),
