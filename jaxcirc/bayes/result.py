@@ -144,7 +144,7 @@ class Posterior:
         )
         return found.reshape(self.shape + found.shape[1:]) * self._samples.data_scale
 
-    def plot(self, ax: Axes | None = None) -> Any:
+    def plot(self, *, ax: Axes | None = None) -> Any:
         """The predictive density and its 95% band over the data, on `ax` or in a new figure."""
         from jaxcirc.plots.posterior import draw_band, predictive_figure
 
