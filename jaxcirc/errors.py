@@ -42,3 +42,7 @@ def require_count(value: object, name: str, least: int, most: int | None = None)
         return count
     rule = f"of at least {least}" if most is None else f"from {least} to {most}"
     raise InputError(f"{name} must be a whole number {rule}, got {value!r}")
+
+
+def require_seed(value: object) -> int:
+    return require_count(value, "seed", 0, 2**32 - 1)

@@ -13,7 +13,7 @@ from jaxcirc.batching.progress import progress_bar
 from jaxcirc.bayes.chains import Settings
 from jaxcirc.bayes.result import Posterior
 from jaxcirc.bayes.samplers import sample_posterior
-from jaxcirc.errors import require_count, require_level, warn
+from jaxcirc.errors import require_count, require_level, require_seed, warn
 from jaxcirc.fitting.inputs import read_fixed, read_samples
 from jaxcirc.models.names import ModelLike, as_model
 
@@ -78,7 +78,7 @@ def read_settings(*counts: int) -> Settings:
         require_count(draws, "draws", 4, 10**7),
         require_count(warmup, "warmup", 0, 10**7),
         require_count(chains, "chains", 1, 1000),
-        require_count(seed, "seed", 0, 2**32 - 1),
+        require_seed(seed),
     )
 
 

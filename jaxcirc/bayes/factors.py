@@ -17,7 +17,7 @@ from jaxcirc.batching.sources import to_samples
 from jaxcirc.bayes import diagnostics
 from jaxcirc.bayes.chains import Record, Sampler, Settings, run_chains
 from jaxcirc.distributions import von_mises
-from jaxcirc.errors import InputError, require_count, warn
+from jaxcirc.errors import InputError, require_count, require_seed, warn
 from jaxcirc.models.dirichlet import as_base, as_grid, as_mass
 from jaxcirc.numerics.bessel import log_i0e
 
@@ -86,7 +86,7 @@ def bayes_factor(
         error = np.zeros_like(log_value)
     else:
         counts = require_count(draws, "draws", 4, 10**7), require_count(warmup, "warmup", 0, 10**7)
-        settings = Settings(*counts, 1, require_count(seed, "seed", 0, 2**32 - 1))
+        settings = Settings(*counts, 1, require_seed(seed))
         shared = grid, np.array([pull.real, pull.imag]), math.log(mass)
         log_value, error = _by_ties(_TieGibbs(bool(shared_kappa)), totals, sizes, shared, settings)
         log_value += math.log(mass)

@@ -16,7 +16,7 @@ from jaxcirc.bayes import diagnostics, predictive
 from jaxcirc.bayes.nuts import MAX_DEPTH
 from jaxcirc.bayes.predictive import Draws
 from jaxcirc.container import PathLike
-from jaxcirc.errors import InputError, require_count, require_level
+from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.fitting.intervals import Interval
 from jaxcirc.fitting.tables import as_html, batch_index
 from jaxcirc.models.base import Model
@@ -135,7 +135,7 @@ class Posterior:
 
     def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
         """Predictive draws, of shape (*batch, n) or (*batch, n, 2), in the caller's units."""
-        n, seed = require_count(n, "n", 1, 10**8), require_count(seed, "seed", 0, 2**32 - 1)
+        n, seed = require_count(n, "n", 1, 10**8), require_seed(seed)
         found = np.stack(
             [
                 predictive.simulate(self._model, self._joined(place), n, (seed, place))

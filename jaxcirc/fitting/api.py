@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.batching.samples import Samples
 from jaxcirc.batching.workers import as_executor
-from jaxcirc.errors import InputError, require_count
+from jaxcirc.errors import InputError, require_count, require_seed
 from jaxcirc.fitting.comparison import CRITERIA, Comparison
 from jaxcirc.fitting.cross_validation import held_out_loglik, split
 from jaxcirc.fitting.estimate import Estimator, make_estimator
@@ -91,7 +91,7 @@ def compare(
         raise InputError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")
     estimators = [make_estimator(model, method, None, None) for model in as_models(models)]
     samples = read_samples([e.model for e in estimators], theta, weights, units, axial, column, by)
-    folds, seed = require_count(folds, "folds", 2, 1000), require_count(seed, "seed", 0, 2**32 - 1)
+    folds, seed = require_count(folds, "folds", 2, 1000), require_seed(seed)
     tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
     fits = {name: Fit(task, task.run(as_executor(executor))) for name, task in tasks.items()}
     if criterion != "cv":

@@ -14,7 +14,7 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.distributions.binned import bin_lattice, round_to_lattice
-from jaxcirc.errors import require, require_count
+from jaxcirc.errors import require, require_count, require_seed
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.fitting.task import Task
 
@@ -42,7 +42,7 @@ def bootstrap(
     arrays with a row for each place. The result has the batch's shape.
     """
     require_count(replications, "replications", 1, MAX_REPLICATIONS)
-    require_count(seed, "seed", 0, 2**32 - 1)
+    require_seed(seed)
     truths, costly = flatten_batch(estimate), costly or estimate.model.is_costly
     width = task.estimator.bin_width
     if width is not None:

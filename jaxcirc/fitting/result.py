@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxcirc.container import PathLike
-from jaxcirc.errors import require_count
+from jaxcirc.errors import require_count, require_seed
 from jaxcirc.fitting import goodness, intervals, tables
 from jaxcirc.fitting.circulas.independence import independence_test
 from jaxcirc.fitting.estimate import STATUS_NAMES, Estimate
@@ -168,7 +168,7 @@ class Fit:
 
     def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
         """Draws from each fit, of shape (*batch, n) or (*batch, n, 2), in the fit's units."""
-        n, seed = require_count(n, "n", 1, 10**8), require_count(seed, "seed", 0, 2**32 - 1)
+        n, seed = require_count(n, "n", 1, 10**8), require_seed(seed)
         with jax.enable_x64(True):
             draws = np.moveaxis(self.dist.sample(jax.random.key(seed), (n,)), 0, len(self.shape))
         return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale

@@ -12,7 +12,7 @@ import numpy as np
 from jaxcirc.batching.blocks import plan_blocks
 from jaxcirc.batching.inputs import as_numbers
 from jaxcirc.batching.samples import Samples
-from jaxcirc.errors import InputError, require, require_count
+from jaxcirc.errors import InputError, require, require_count, require_seed
 
 MOST_RESAMPLED = 10**6
 _ELEMENTS = 2**19
@@ -58,7 +58,7 @@ def in_pieces(draw: Callable[[int], np.ndarray], replications: int, size: int) -
 
 def check_simulation(replications: int, seed: int) -> None:
     require_count(replications, "replications", 1, 10**7)
-    require_count(seed, "seed", 0, 2**32 - 1)
+    require_seed(seed)
 
 
 def can_resample(weights: np.ndarray) -> bool:

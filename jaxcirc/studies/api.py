@@ -13,7 +13,7 @@ from jaxcirc.batching.blocks import close_length, plan_blocks
 from jaxcirc.batching.progress import current_reporter, progress_bar
 from jaxcirc.batching.workers import as_executor, in_order
 from jaxcirc.container import PathLike
-from jaxcirc.errors import InputError, require_count, require_level
+from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.fitting.estimate import Estimator
 from jaxcirc.fitting.inputs import read_dtype
 from jaxcirc.studies.checkpoints import Ledger
@@ -61,7 +61,7 @@ def study(
     if not sizes or len(set(sizes)) < len(sizes):
         raise InputError(f"sizes must hold at least one, and each only once, got {sizes}")
     replications = require_count(replications, "replications", 1, 10**9)
-    seed, level = require_count(seed, "seed", 0, 2**32 - 1), require_level(level)
+    seed, level = require_seed(seed), require_level(level)
     if chunk_size is not None:
         chunk_size = require_count(chunk_size, "chunk_size", 1, 10**6)
     executor, z, tokens = (

@@ -9,7 +9,7 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.distributions import margins
-from jaxcirc.errors import InputError, require, require_count
+from jaxcirc.errors import InputError, require, require_count, require_seed
 from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, MAX_SIZE, flatten_batch
 from jaxcirc.fitting.core import estimate_rows
 from jaxcirc.fitting.estimate import STATUS_NAMES, Estimate
@@ -26,7 +26,7 @@ def independence_test(task: Task, replications: int, seed: int) -> TestResult:
             f"independence_test needs a circula whose binding is not uniform, got {model.name}"
         )
     require_count(replications, "replications", 1, MAX_REPLICATIONS)
-    require_count(seed, "seed", 0, 2**32 - 1)
+    require_seed(seed)
     fits = flatten_batch(replace(task, estimator=replace(task.estimator, method="two_step")).run())
     statistics = np.full((len(fits.n), 1 + replications), np.nan)
     for place, (pairs, weights) in enumerate(task.samples):
