@@ -13,11 +13,13 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed
 from jaxcirc.distributions import disc
 from jaxcirc.distributions.cardioid_terms import coefficients, terms
 from jaxcirc.distributions.domains import Params
-from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Recipe
+from jaxcirc.distributions.recipe import SQUARES_SCALE, Chart, LeastSquares, Likelihood, Recipe
 from jaxcirc.numerics import power_affine
-from jaxcirc.numerics.arrays import epsilon, map_in_memory
-from jaxcirc.numerics.elementary import sincos
-from jaxcirc.numerics.log_affine import Affine, sum_log_affine
+from jaxcirc.numerics.arrays import epsilon, map_in_memory, once
+from jaxcirc.numerics.elementary import exp, sincos
+from jaxcirc.numerics.log_affine import Affine, rough_sum, sum_log_affine
+
+_RUNGS = np.arange(18) / 18
 
 
 class _Prepared(NamedTuple):
@@ -32,9 +34,8 @@ def _prepare(sample: Sample) -> _Prepared:
 
 def _mean_logs(level: Array, slope: Array, data: _Prepared) -> tuple[Array, Array]:
     shares = data.sample.shares
-    return sum_log_affine(level, slope, data.density, shares), sum_log_affine(
-        level, slope, data.cdf, shares
-    )
+    log_density = sum_log_affine(level, slope, data.density, shares)
+    return log_density, sum_log_affine(level, slope, data.cdf, shares)
 
 
 def _mean_logpdf(data: _Prepared, mu: Array, rho: Array, beta: Array) -> Array:
@@ -52,8 +53,8 @@ def _loss(z: Array, data: _Prepared) -> Array:
 
 
 def _rough_loss(z: Array, data: _Prepared) -> Array:
-    logs = (terms.rough_log_at(*disc.coefficients(z)) for terms in (data.density, data.cdf))
-    return _profile(*map(data.sample.mean, logs))
+    logs = (each.rough_log_at(*disc.coefficients(z)) for each in (data.density, data.cdf))
+    return _profile(*(rough_sum(data.sample.shares, each) for each in logs))
 
 
 def _best_beta(pair: tuple[Array, Array], data: _Prepared) -> Array:
@@ -73,23 +74,23 @@ def _sectors() -> np.ndarray:
     return np.concatenate(rings, axis=1)
 
 
-def _disc_starts(data: _Prepared) -> Array:
+def _disc_starts(sample: Sample) -> Array:
     """Starts across the disc, and at the data's own scale near z = -1.
 
     There the density vanishes close to the zero direction, at the angle of -z, and the likelihood
     has features as fine as the observations near that direction.
     """
-    theta, dtype = data.sample.theta, data.sample.theta.dtype
+    theta, dtype = sample.theta, sample.theta.dtype
     # An observation that follows a wide gap makes a narrow peak on the rim, at a third its angle.
     ahead = jnp.where(theta > epsilon(theta) ** 0.75, theta, math.pi)
-    ladder = 0.99 * ahead.min() * (math.pi / ahead.min()) ** (jnp.arange(18, dtype=dtype) / 18)
+    ladder = 0.99 * ahead.min() * exp(jnp.log(math.pi / ahead.min()) * _RUNGS.astype(dtype))
     followers = jax.vmap(lambda rung: jnp.where(ahead > rung, ahead, math.pi).min())(ladder)
     # Rungs that find the same observation try other places in its gap.
     ranks = jnp.sum(jnp.tril(followers[:, None] == followers[None], -1), axis=1) % 3
     places = jnp.where(ranks == 0, 0.31, jnp.where(ranks == 1, 0.52, 0.7)).astype(dtype)
     peaks = _near_seam(followers, places, 0.004).reshape(3, 6, 2)
     # Data that all lie near the zero direction have their whole landscape at that scale.
-    scale = data.sample.mean(jnp.abs(theta))
+    scale = sample.mean(jnp.abs(theta))
     angles = jnp.asarray(
         [[-1.6, -1.0, -0.7, -0.45, -0.25, -0.6], [1.2, 0.7, 0.4, 0.15, 0, 0]], dtype
     )
@@ -112,7 +113,7 @@ def _starts(sample: Sample, fixed: Params) -> Params:
     if "mu" in fixed or "rho" in fixed:
         grid = disc.polar_grid(fixed, sample.theta)
     else:
-        grid = jax.vmap(jax.vmap(disc.to_polar))(_disc_starts(data))
+        grid = jax.vmap(jax.vmap(disc.to_polar))(_disc_starts(sample))
     mu, rho = jnp.broadcast_arrays(*map(jnp.atleast_2d, (grid["mu"], grid["rho"])))
     pairs = coefficients(mu.ravel(), rho.ravel())
     beta = map_in_memory(lambda pair: _best_beta(pair, data), pairs, len(sample.theta))
@@ -123,13 +124,47 @@ def _mean_square(data: power_affine.Data, mu: Array, rho: Array, beta: Array) ->
     return power_affine.sum_of_squares(jnp.stack([*coefficients(mu, rho), beta]), data)
 
 
+_Squares = tuple[Sample, power_affine.Data]
+
+
+def _squares_starts(data: _Squares) -> Array:
+    """Points z of the disc, each with the log of the beta that is likeliest there."""
+    sample, (cdf, _, shares) = data
+    z = _disc_starts(sample)
+    logs = map_in_memory(
+        lambda z: rough_sum(shares, cdf.rough_log_at(*disc.coefficients(z))),
+        z.reshape(-1, 2),
+        len(shares),
+    )
+    return jnp.concatenate([z, -jnp.log(-logs).reshape(*z.shape[:2], 1)], axis=-1)
+
+
+def _squares_loss(x: Array, data: _Squares) -> Array:
+    point = jnp.stack([*disc.coefficients(x[:2]), jnp.exp(x[2])])
+    return SQUARES_SCALE * power_affine.sum_of_squares(once(point), data[1])
+
+
+def _rough_squares_loss(x: Array, data: _Squares) -> Array:
+    cdf, levels, shares = data[1]
+    logs = cdf.rough_log_at(*disc.coefficients(x[:2]))
+    beta, levels = (once(each.astype(logs.dtype)) for each in (jnp.exp(x[2]), levels))
+    return SQUARES_SCALE * rough_sum(shares, (jnp.exp(beta * logs) - levels) ** 2)
+
+
+_LIKELIHOOD_CHART = Chart(
+    lambda data: _disc_starts(data.sample), _loss, _params, _margin, _rough_loss
+)
+_SQUARES_CHART = Chart(
+    _squares_starts,
+    _squares_loss,
+    lambda x, _: disc.to_polar(x[:2]) | {"beta": jnp.exp(x[2])},
+    rough_loss=_rough_squares_loss,
+)
 RECIPE = Recipe(
     starts=_starts,
-    likelihood=Likelihood(
-        _prepare, _mean_logpdf, Chart(_disc_starts, _loss, _params, _margin, _rough_loss)
-    ),
+    likelihood=Likelihood(_prepare, _mean_logpdf, _LIKELIHOOD_CHART),
     narrowest=lambda variance: {"beta": TAU / jnp.sqrt(2 * variance)},
-    least_squares=LeastSquares(lambda theta: terms(signed(theta))[1], _mean_square),
+    least_squares=LeastSquares(lambda theta: terms(signed(theta))[1], _mean_square, _SQUARES_CHART),
     on_disc=True,
     zero_is_full_turn=True,
 )

@@ -62,12 +62,13 @@ def estimate_family(
         sample = Sample.of(theta, weights)
         return Data(sample, fixed, objective.prepare(sample))
 
-    group = (
-        max(lanes // 4, 1) if estimator.method == "qls" else len(theta)
-    )  # Ranks take n^2 numbers.
+    # Ranks take n^2 numbers.
+    group = max(lanes // 4, 1) if estimator.method == "qls" else len(theta)
     data = map_lanes(prepare, group, theta, weights, fixed)
     if estimator.method == "mle" and likelihood.chart and not fixed:
         chart, charted = likelihood.chart, data.prepared
+    elif estimator.method == "qls" and (own := recipe.least_squares) and own.chart and not fixed:
+        chart, charted = own.chart, (data.sample, data.prepared)
     else:
         chart, charted = objectives.search_chart(family, objective, tuple(fixed)), data
     # A moment by quadrature costs about as much as a sample of 1,000.

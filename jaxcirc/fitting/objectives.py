@@ -15,7 +15,7 @@ from jaxcirc.distributions import disc
 from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood
+from jaxcirc.distributions.recipe import SQUARES_SCALE, Chart, LeastSquares, Likelihood
 from jaxcirc.numerics.arrays import weighted_sum
 from jaxcirc.numerics.elementary import sincos
 
@@ -94,8 +94,7 @@ def quantile_least_squares(family: type[Family]) -> Objective:
         return own.prepare(theta), sample.mid_shares(theta) + 0.5 / sample.n, sample.shares
 
     def loss(data: tuple[Any, Array, Array], params: Params) -> Array:
-        # 12 is the inverse of the levels' variance.
-        return 12 * own.mean_square(data, **params)
+        return SQUARES_SCALE * own.mean_square(data, **params)
 
     return Objective(prepare, loss)
 

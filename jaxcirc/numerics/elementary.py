@@ -20,15 +20,15 @@ _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
 _ATANH = [2 / (2 * k + 1) for k in range(11)]
 # pi/2 in three parts. The first two have 33 bits, so their multiples are exact up to 2^20.
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
-_ROUGH_LOG: list[Any] = (
-    Chebyshev.interpolate(lambda x: np.log1p(x) / x, 5, [0.5**0.5 - 1, 2**0.5 - 1])
+_ROUGH_LOG, _ROUGH_INVERSE = (
+    Chebyshev.interpolate(function, degree, [0.5**0.5 - 1, 2**0.5 - 1])
     .convert(kind=Polynomial)
     .coef.tolist()
+    for function, degree in ((lambda x: np.log1p(x) / x, 5), (lambda x: 1 / (x + 2), 4))
 )
 _EXPONENTIAL = [1 / math.factorial(k) for k in range(14)]
 _LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
 _SMALL = 16
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 @jax.custom_jvp
@@ -88,7 +88,8 @@ def exp(x: Array) -> Array:
         rest = rest - twos * part
     bits = (twos.astype(jnp.int32).astype(jnp.int64) + 1023) << 52
     value = once(horner(_EXPONENTIAL, rest) * lax.bitcast_convert_type(bits, jnp.float64))
-    return jnp.where(x < -707, 0, jnp.where(x > 709.2, jnp.inf, value))
+    # A factor, since choosing among loaded values can keep a loop from being vectorised.
+    return value * jnp.where(x < -707, 0, jnp.where(x > 709.2, jnp.inf, 1))
 
 
 @exp.defjvp
@@ -104,9 +105,14 @@ def log_shifted(x: Array, add_one: Array) -> Array:
     if x.dtype != jnp.float64 or x.size <= _SMALL:
         return jnp.where(add_one, jnp.log1p(x), jnp.log(x))
     whole, excess = _split_log(x, add_one)
-    ratio = excess / (excess + 2)
+    # excess/(excess + 2), by Newton's method. XLA would store a quotient, and then write the
+    # logarithm over it, which it does without vectors.
+    inverse = horner(_ROUGH_INVERSE, excess)
+    inverse += inverse * (1 - inverse * (excess + 2))
+    ratio = excess * inverse
+    ratio += inverse * ((excess - 2 * ratio) - ratio * excess)
     # Adding 0 * x keeps a NaN, which the bits alone would turn into a number.
-    return whole + ratio * horner(_ATANH, ratio * ratio) + 0 * x
+    return once(whole + ratio * horner(_ATANH, ratio * ratio) + 0 * x)
 
 
 @log_shifted.defjvp
@@ -116,18 +122,17 @@ def _log_shifted_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
 
 
 def rough_log_shifted(x: Array, add_one: Array) -> Array:
-    """`log_shifted` to five digits, for ranking. With no division, it takes a third of the time."""
-    if x.dtype != jnp.float64:
-        return log_shifted(x, add_one)
+    """`log_shifted` to five digits, for ranking. It has no division, and vectorises in float32."""
     whole, excess = _split_log(x, add_one)
     return whole + excess * horner(_ROUGH_LOG, excess)
 
 
 def _split_log(x: Array, add_one: Array) -> tuple[Array, Array]:
     """Write the logarithm as whole + log(1 + excess), with 1 + excess within sqrt(2) of 1."""
-    bits = lax.bitcast_convert_type(jnp.where(add_one, 1 + x, x), jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    integers, places = np.dtype(f"i{x.dtype.itemsize}"), jnp.finfo(x.dtype).nmant
+    bits = lax.bitcast_convert_type(jnp.where(add_one, 1 + x, x), integers)
+    exponent = (bits - np.array(0.5**0.5, x.dtype).view(integers)) >> places
+    mantissa = lax.bitcast_convert_type(bits - (exponent << places), x.dtype)
     excess = jnp.where(add_one & (exponent == 0), x, mantissa - 1)
     return exponent.astype(jnp.int32).astype(x.dtype) * math.log(2), excess
 

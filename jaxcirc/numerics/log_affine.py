@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcirc.numerics.arrays import dense, tiny, weighted_sum
+from jaxcirc.numerics.arrays import dense, once, tiny, weighted_sum
 from jaxcirc.numerics.elementary import log_shifted, rough_log_shifted
 
 
@@ -32,13 +32,23 @@ class Affine(NamedTuple):
         return log_shifted(self._floored(a, b), self.add_one)
 
     def rough_log_at(self, a: Array, b: Array) -> Array:
-        return rough_log_shifted(self._floored(a, b), self.add_one)
+        """To about five digits and in float32, for ranking."""
+        # Scaled terms stay within that type's range.
+        scale = jnp.where(self.add_one, 1, jnp.abs(self.base) + jnp.abs(self.u) + tiny(a))
+        log_scale = rough_log_shifted(scale, jnp.asarray(False))
+        base, u, v, offset, a, b = (
+            once(each.astype(jnp.float32))
+            for each in (self.base / scale, self.u / scale, self.v / scale, log_scale, a, b)
+        )
+        values = base + a * u + b * v
+        values = jnp.where(self.add_one, values, jnp.maximum(values, tiny(values)))
+        return offset + rough_log_shifted(values, self.add_one)
 
     def _floored(self, a: Array, b: Array) -> Array:
         # A term of 0 must stay finite, with its derivatives, in case its weight is 0 too.
         value = self.at(a, b)
         floor = tiny(value) ** 0.4 * jnp.abs(self.u) + tiny(value)
-        return jnp.where(~self.add_one & (value < floor), floor, value)
+        return jnp.maximum(value, jnp.where(self.add_one, -1, floor))
 
     def log_slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
         value = self._floored(a, b)
@@ -49,7 +59,13 @@ class Affine(NamedTuple):
 @jax.custom_jvp
 def sum_log_affine(a: Array, b: Array, terms: Affine, weights: Array) -> Array:
     """The weighted sum of the logs of one-dimensional terms, at scalar a and b."""
-    return weighted_sum(weights, terms.log_at(a, b))
+    # Alone, the sum would take the logarithm with it into a slow library call.
+    return _sums(weights, terms.log_at(a, b), terms.u)[0]
+
+
+def rough_sum(weights: Array, values: Array) -> Array:
+    """The weighted sum of float32 values, in the weights' type."""
+    return weighted_sum(weights.astype(values.dtype), values).astype(weights.dtype)
 
 
 @jax.custom_jvp

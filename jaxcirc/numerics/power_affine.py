@@ -20,13 +20,13 @@ Data = tuple[Affine, Array, Array]
 @jax.custom_jvp
 def sum_of_squares(x: Array, data: Data) -> Array:
     terms, levels, weights = data
-    return weighted_sum(weights, (exp(x[2] * once(terms.log_at(x[0], x[1]))) - levels) ** 2)
+    return weighted_sum(weights, (exp(x[2] * terms.log_at(x[0], x[1])) - levels) ** 2)
 
 
 def _expansion(x: Array, data: Data) -> tuple[Array, Array, Array]:
     """The value, the gradient and the Hessian."""
     (a, b, c), (terms, levels, weights) = x, data
-    log, (u, v) = once(terms.log_at(a, b)), terms.log_slopes(a, b)
+    log, (u, v) = terms.log_at(a, b), terms.log_slopes(a, b)
     power = exp(c * log)
     miss = power - levels
     pull, both = miss * power, (power + miss) * power
