@@ -18,6 +18,8 @@ _WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512
 # The older code generator compiles in two thirds of the time. Its loops run as fast, but its
 # straight code at two thirds of the speed.
 _OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False
+# A call into this library costs microseconds, which the small sums of a loop do not repay.
+_NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type", ""
 _on_host: ContextVar[bool] = ContextVar("on_host", default=False)
 
 
@@ -85,7 +87,7 @@ def _options(loops: bool, arctangent: bool) -> dict[str, Any]:
     """Those that this XLA knows. With wide vectors, jax 0.10 can get the arctangent wrong."""
     options: dict[str, Any] = {}
     x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
-    for name, value in [*[_OLDER_EMITTERS] * loops, _WIDE_VECTORS]:
+    for name, value in [*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, _WIDE_VECTORS]:
         try:
             probe = jax.jit(jnp.arctan, compiler_options=options | {name: value})(x)
         except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.

@@ -29,7 +29,8 @@ def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
         storage, shape = _rectangular(theta, weights, units)
     missing = _scan(storage, shape, units)
     samples = Samples(storage, np.arange(len(missing)).reshape(shape), missing, units)
-    if not shape and not len(next(iter(samples))[0]):
+    doubtful = not shape and (missing[0] or storage.weighted)
+    if doubtful and not len(next(iter(samples))[0]):
         length = storage.lengths[0]
         cause = "are NaN" if missing[0] == length else "are NaN or have a weight of 0"
         raise InputError(f"theta must hold at least one angle, but all {length} values {cause}")

@@ -17,6 +17,7 @@ from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe, telling_directions
 from jaxcirc.numerics.arrays import horner, promote
+from jaxcirc.numerics.bessel import rough_inverse_ratio
 from jaxcirc.numerics.elementary import expm1_ratio, log_shifted
 
 _LOG_SERIES = [1, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6]
@@ -87,7 +88,7 @@ def _starts(sample: Sample, fixed: Params) -> Params:
     """Wrapped Cauchy, von Mises, a flatter top and nearly Cartwright, at the sample's spread."""
     first = sample.resultant()
     variance = jnp.clip(first.variance, 1e-12, 0.97)
-    kappa = (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
+    kappa = rough_inverse_ratio(1 - variance, variance)
     flat, zeta = jnp.minimum(0.8, 2 * variance), jnp.minimum(variance / (1 - variance), 3)
     return {
         "mu": telling_directions(sample, first.direction)[:, 3::5].reshape(1, -1),

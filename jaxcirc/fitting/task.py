@@ -13,6 +13,7 @@ from jaxcirc.batching.samples import Samples
 from jaxcirc.batching.workers import Job
 from jaxcirc.fitting.core import estimate_on_devices, reshape_batch
 from jaxcirc.fitting.estimate import Estimate, Estimator
+from jaxcirc.fitting.lone import estimate_alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,9 @@ class Task:
 
     def run(self, executor: Any = None) -> Estimate:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""
+        plain = executor is None and not self.fixed and self.dtype == np.float64
+        if plain and (estimate := estimate_alone(self.estimator, self.samples)):
+            return estimate
         model = self.estimator.model
         samples = collapse_ties(self.samples, always=model.is_costly)
 

@@ -66,6 +66,11 @@ def _ratio_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]
     return ratio_and_gap(*primals), (change, -change)
 
 
+def rough_inverse_ratio(ratio: Any, gap: Any) -> Any:
+    """`inverse_ratio` to within 7%."""
+    return ratio * (2 - ratio**2) / (gap * (1 + ratio))
+
+
 def inverse_ratio(ratio: Array, gap: Array) -> Array:
     """The x at which I1/I0 is `ratio`, given also `gap` = 1 - ratio."""
 
@@ -74,7 +79,7 @@ def inverse_ratio(ratio: Array, gap: Array) -> Array:
         at_x, gap_at_x = ratio_and_gap(x)
         return x - (at_x - gap_at_x * ratio / gap) * gap_at_x / ratio_slope(x)
 
-    guess = ratio * (2 - ratio**2) / (gap * (1 + ratio))
+    guess = rough_inverse_ratio(ratio, gap)
     return jnp.where(gap > 0, lax.fori_loop(0, 4, refine, guess), jnp.inf)
 
 

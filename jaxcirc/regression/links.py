@@ -21,6 +21,7 @@ from jaxcirc.fitting.estimate import Estimate, Estimator
 from jaxcirc.fitting.search import minimise
 from jaxcirc.models.base import Model
 from jaxcirc.numerics.arrays import epsilon
+from jaxcirc.numerics.bessel import rough_inverse_ratio
 from jaxcirc.numerics.elementary import sincos
 
 
@@ -107,7 +108,7 @@ class FisherLee(Link):
             )
             x, y = data.sample.mean(cos), data.sample.mean(sin)
             length = jnp.clip(jnp.hypot(x, y), 0.01, 1 - 1e-9)
-            kappa = length * (2 - length**2) / (1 - length**2)
+            kappa = rough_inverse_ratio(length, 1 - length)
             every = {
                 "mu": jnp.arctan2(y, x),
                 "beta": beta,

@@ -1,7 +1,7 @@
 """Weights and origin by maximum likelihood."""
 
 import numpy as np
-from scipy import optimize
+import scipy  # Its `optimize` loads on first use.
 
 from jaxcirc.fitting.bernstein.basis import WORK, Polynomial, Turns, basis, loglik
 
@@ -62,7 +62,7 @@ def _best_weights(data: Turns, origin: float, weights: np.ndarray) -> Polynomial
             (ratios.T * shares) @ ratios + 1e-9 * np.diag(1 + shares @ ratios**2)
         )
         target = root.T @ weights + np.linalg.solve(root, slopes - 1)
-        proposal = optimize.nnls(root.T, target, maxiter=50 * len(weights))[0]
+        proposal = scipy.optimize.nnls(root.T, target, maxiter=50 * len(weights))[0]
         trials = (weights + (proposal - weights) / 2**k for k in range(30))
         floor = value(weights)
         better = next((t / t.sum() for t in trials if t.any() and value(t / t.sum()) > floor), None)
@@ -81,7 +81,9 @@ def _slide(data: Turns, fit: Polynomial, low: float, high: float) -> Polynomial:
         return -loglik(data, tried[-1])
 
     if low < high:
-        optimize.minimize_scalar(loss, bounds=(low, high), options={"xatol": 1e-7, "maxiter": 25})
+        scipy.optimize.minimize_scalar(
+            loss, bounds=(low, high), options={"xatol": 1e-7, "maxiter": 25}
+        )
     return max(tried, key=lambda each: loglik(data, each))
 
 

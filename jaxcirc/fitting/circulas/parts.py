@@ -17,6 +17,7 @@ from jaxcirc.fitting.objectives import Coordinates
 from jaxcirc.models.base import FamilyModel, Model
 from jaxcirc.models.linear import LinearModel
 from jaxcirc.models.mixtures import MixtureModel
+from jaxcirc.numerics.bessel import rough_inverse_ratio
 
 # Steps in the plane, in standard deviations of a fit to one observation. The first is no step.
 _STEPS = np.concatenate(
@@ -95,7 +96,7 @@ class FamilyPart(Part):
             return super().neighbours(x, context, sample)
         # Steps are taken in the plane of a von Mises' kappa e^(i mu), which has no seam at 0.
         first, steps = sample.resultant(), _STEPS[1:]
-        kappa = first.length * (2 - first.length**2) / (first.variance * (1 + first.length))
+        kappa = rough_inverse_ratio(first.length, first.variance)
         along = jnp.sinh(jnp.arcsinh(kappa) + (2**0.5 * steps.real).astype(x.dtype))
         across = steps.imag.astype(x.dtype) * jnp.sqrt(2 + jnp.abs(along))
         size = jnp.hypot(along, across)
