@@ -12,7 +12,8 @@ from jaxcirc.errors import InputError
 from jaxcirc.reading import scales
 from jaxcirc.reading.columns import CAUSES, Labels, Values, check_groups, refuse_cell
 from jaxcirc.reading.observations import Observations, Selection
-from jaxcirc.reading.tables import Table, open_table
+from jaxcirc.reading.opening import open_table
+from jaxcirc.reading.tables import Table
 
 
 def read_angles(
@@ -235,7 +236,9 @@ def _group(labels: list[Labels]) -> tuple[list[dict[str, Any]], list[Any]]:
         keys = np.unique(keys.astype(np.int64) * len(names) + places, return_inverse=True)[1]
         check_groups(int(keys.max()) + 1)
     keys = keys.astype(np.min_scalar_type(keys.max()))  # NumPy sorts short integers by radix.
-    members = np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys))[:-1])
+    order = np.argsort(keys, kind="stable")
+    firsts = np.searchsorted(keys, np.arange(keys.max(), dtype=keys.dtype) + 1, sorter=order)
+    members = np.split(order, firsts)
     groups = [
         {
             str(column.name): names[places[rows[0]]]

@@ -11,6 +11,13 @@ MARKERS = dict.fromkeys(("", "na", "n/a", "#n/a", "nan", "null", "none", "m", "m
 MARKERS |= dict.fromkeys(("-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "<na>", "nat"), "missing")
 MARKERS |= {"vrb": "variable", "var": "variable", "variable": "variable", "calm": "calm"}
 
+MISSING_MARKS = sorted(
+    {form for k, cause in MARKERS.items() if cause == "missing" for form in (k, k.upper(), "NaN")}
+)
+"""The usual spellings, for a parser that compares them exactly."""
+STAMP, ZONE = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?", r"(Z|[-+]\d\d:?\d\d)"
+ISO_STAMP = re.compile(f"{STAMP}{ZONE}?")
+
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _BETWEEN = "nbe nebn nebe ebn ebs sebe sebs sbe sbw swbs swbw wbs wbn nwbw nwbn nbw"
 _COMPASS = {name: 22.5 * i for i, name in enumerate(_POINTS.split())}

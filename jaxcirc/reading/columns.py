@@ -2,21 +2,21 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any, NoReturn
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from jaxcirc.errors import InputError
-from jaxcirc.reading.cells import KINDS, Cell, number, recognise
+from jaxcirc.reading.cells import ISO_STAMP, KINDS, STAMP, ZONE, Cell, number, recognise
 
 MAX_GROUPS = 100_000
 CAUSES = ("", "missing", "coded as missing", "variable", "calm")
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_STAMP, _ZONE = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?", r"(Z|[-+]\d\d:?\d\d)"
-_ISO = re.compile(f"{_STAMP}{_ZONE}?")
 _NEVER = np.datetime64("NaT", "D")
 
 
@@ -45,9 +45,8 @@ class Values:
             causes[np.isnat(stamps)] = CAUSES.index("missing")
         elif cells.dtype.kind in "iufm":
             timed = cells.dtype.kind == "m"
-            values = (cells.dt.total_seconds() / 3600 % 24 if timed else cells).to_numpy(
-                float, na_value=np.nan, copy=True
-            )
+            numbers = cells.dt.total_seconds() / 3600 % 24 if timed else cells
+            values = numbers.to_numpy(float, na_value=np.nan, copy=True)
             causes[np.isnan(values)] = CAUSES.index("missing")
             if self.codes:
                 causes[np.isin(values, self.codes)] = CAUSES.index("coded as missing")
@@ -87,14 +86,16 @@ class Values:
         """At once, if they are all ISO 8601. The clock time is kept as written."""
         if cells.dtype.kind == "M":
             return cells.dt.tz_localize(None).to_numpy()
-        if self.markers or not len(cells) or not _ISO.fullmatch(str(cells.iloc[0])):
+        if self.markers or not len(cells) or not ISO_STAMP.fullmatch(str(cells.iloc[0])):
             return None
         text = cells.astype("string")
-        if not text.str.fullmatch(_STAMP).all():
-            if not text.str.fullmatch(_ISO.pattern).all():
+        if not text.str.fullmatch(STAMP).all():
+            if not text.str.fullmatch(ISO_STAMP.pattern).all():
                 return None
-            text = text.str.replace(f"{_ZONE}$", "", regex=True)
+            text = text.str.replace(f"{ZONE}$", "", regex=True)
         try:
+            with suppress(pa.ArrowInvalid):  # The faster, but it stops at microseconds.
+                return np.asarray(pa.array(text).cast(pa.timestamp("us")))
             return pd.to_datetime(text, format="ISO8601", cache=False).to_numpy()
         except ValueError:
             return None
@@ -171,8 +172,9 @@ class Labels:
     def finish(self) -> tuple[np.ndarray, list[Any]]:
         """Each row's place among the labels, which are in natural order."""
         labels = sorted(self.numbers, key=_natural)
-        ranks = np.argsort([self.numbers[each] for each in labels]).astype(np.int32)
-        return ranks[np.concatenate(self._places)], labels
+        ranks = np.argsort([self.numbers[each] for each in labels])
+        ranks = ranks.astype(np.min_scalar_type(len(labels)))
+        return np.concatenate([ranks.take(each) for each in self._places]), labels
 
 
 def check_groups(count: int) -> None:

@@ -50,7 +50,8 @@ def settle(
             )
             values = 24 * (values % 1)
         stated, shown = "hours", shown or "hours"
-    largest = np.fmax.reduce(np.abs(values), initial=0)
+    lowest = np.fmin.reduce(values, initial=0)
+    largest = max(np.fmax.reduce(values, initial=0), -lowest)
     if stated is None:
         stated, reason = shown or published, ""
     if stated is None:
@@ -78,10 +79,12 @@ def settle(
 
     # Radians are often left unwrapped, but nobody writes a direction as 99 radians.
     limit = {"radians": 360, "year": 366}.get(units.name, units.period)
-    coded = np.isin(values, (-99, -99.9)) if largest > units.period / 2 else False
+    may_be_coded = lowest <= -99 and largest > units.period / 2
     advice = "if it marks a missing value, pass it to --missing, or else check --units"
     advice += " (Excel's dates need 'excel')" * bool(2e4 < largest < 7e4)
-    refuse((np.abs(values) > limit) | coded, f"is no angle in {units.name}; {advice}")
+    if largest > limit or may_be_coded:
+        coded = may_be_coded & np.isin(values, (-99, -99.9))
+        refuse((np.abs(values) > limit) | coded, f"is no angle in {units.name}; {advice}")
     negative = np.unique(values[values < 0][:1000]).tolist()
     if units.name != "radians" and negative in ([-1], [-9]) and largest > units.period / 2:
         message = f"{negative[0]:g} is the only negative value of column {column.name!r}: {advice}"
@@ -127,13 +130,8 @@ def _from_dates(column: Values, hours: np.ndarray, present: np.ndarray, units: U
 def for_column(selection: Selection, i: int) -> Selection:
     """With that column's units, of those given once or for each."""
     units = selection.units
-    listed = (
-        units.split(",")
-        if isinstance(units, str)
-        else units
-        if isinstance(units, tuple | list)
-        else [units]
-    )
+    listed = units.split(",") if isinstance(units, str) else units
+    listed = listed if isinstance(listed, tuple | list) else [listed]
     if len(listed) > max(len(selection.columns), 1):
         raise InputError(f"--units must name at most one for each --column, got {units}")
     return replace(selection, units=listed[min(i, len(listed) - 1)])

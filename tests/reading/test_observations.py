@@ -8,11 +8,14 @@ import pytest
 
 import jaxcirc as jc
 from jaxcirc import InputError, read_angles
-from jaxcirc.reading import columns, sources
+from jaxcirc.reading import columns, sources, text
 
 
-@pytest.fixture
-def read(tmp_path):
+@pytest.fixture(params=["as a small file", "as a large file"])
+def read(tmp_path, request, monkeypatch):
+    if request.param == "as a large file":
+        monkeypatch.setattr(text, "_LARGE_BLOCK", 0)
+
     def read(content, **options):
         path = tmp_path / "wind.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())

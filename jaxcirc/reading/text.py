@@ -1,0 +1,137 @@
+"""A table of delimited text, parsed a block at a time."""
+
+import io
+import re
+from collections import deque
+from collections.abc import Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcirc.errors import InputError
+from jaxcirc.reading.cells import MISSING_MARKS
+from jaxcirc.reading.layout import COMMENT, ONE_COLUMN, SPACES, find_layout, split
+from jaxcirc.reading.plain import parse_plain
+from jaxcirc.reading.sources import occurrences
+from jaxcirc.reading.tables import Piece, Table
+
+_LINES_FOR_LAYOUT = 500
+_LARGE_BLOCK = 2**20
+_PARSERS = 2
+
+
+class TextTable(Table):
+    def __init__(
+        self, blocks: Iterator[str], source: str, wanted: Collection[str], separator: str | None
+    ) -> None:
+        first = next(blocks, "").removeprefix("\ufeff")
+        lines = first.split("\n", _LINES_FOR_LAYOUT)
+        self.layout = find_layout(lines[:-1] or [""], wanted, source, separator)
+        self.blocks = chain(["\n".join(lines[self.layout.start :])], blocks)
+        self.source, self.names, self.captions = source, self.layout.names, self.layout.captions
+        self.notes, self.known, self.comments = [], {}, 0
+        self.has_decimal_commas = self.layout.decimal == ","
+
+    def pieces(self, numeric: Collection[int], textual: Collection[int]) -> Iterator[Piece]:
+        # Blocks are parsed while the next is read and the last is gathered.
+        with ThreadPoolExecutor(_PARSERS) as pool:
+            jobs: deque[Future[Piece]] = deque()
+            for block, line in self._numbered():
+                cleaned, comments = self._without_comments(block)
+                jobs.append(pool.submit(self._parse, cleaned, line, comments, numeric, textual))
+                if len(jobs) > _PARSERS:
+                    yield jobs.popleft().result()
+            while jobs:
+                yield jobs.popleft().result()
+        if count := self.layout.skipped + self.comments:
+            self.notes.append(f"skipped: {count} title, units or comment line{'s' * (count > 1)}")
+
+    def _numbered(self) -> Iterator[tuple[str, int]]:
+        """Each block, and the number of its first line."""
+        line, block = self.layout.start + 1, next(self.blocks)
+        for following in chain(self.blocks, [None]):
+            if following is None:
+                block = block.rstrip("\n\x1a ") + "\n"
+            if block and not block.isspace():
+                yield block, line
+            line, block = line + occurrences(block, "\n"), following or ""
+
+    def _parse(
+        self,
+        block: str,
+        line: int,
+        comments: list[int],
+        numeric: Collection[int],
+        textual: Collection[int],
+    ) -> Piece:
+        separator, width = self.layout.separator, len(self.names)
+        odd = separator == SPACES or comments or self.has_decimal_commas or {*numeric} & {*textual}
+        quick = len(block) >= _LARGE_BLOCK and not odd
+        if quick and (plain := parse_plain(block, separator, width, numeric, textual)):
+            return {i: each.set_axis(each.index + line) for i, each in plain.items()}
+        # With spaces between the columns, a last cell that is absent shows a row to be short.
+        marked = set(numeric) - ({width - 1} if separator == SPACES else set())
+        absent: Any = {i: MISSING_MARKS if i in marked - {*textual} else [""] for i in range(width)}
+        try:
+            # A first row of zeros sets the number of cells that a row may have.
+            frame = pd.read_csv(
+                io.BytesIO((separator.join("0" * width) + "\n" + block).encode()),
+                sep=r"\s+" if separator == SPACES else separator,
+                header=None,
+                dtype=dict.fromkeys(textual, str),
+                decimal=self.layout.decimal if separator != "," else ".",
+                na_values=absent,
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            ).iloc[1:]
+        except pd.errors.ParserError as error:
+            cause = str(error).strip().rpartition("error: ")[2]
+            cause = re.sub(
+                r"(?<=line )\d+|(?<=row )\d+", lambda m: str(int(m[0]) + line - 2), cause
+            )
+            raise InputError(
+                f"{self.source} is not a table under one row of column names: {cause}"
+            ) from None
+        frame.index = pd.RangeIndex(line, line + len(frame))
+
+        dropped = (
+            np.isin(np.arange(len(frame)), comments) if comments else np.zeros(len(frame), bool)
+        )
+        # With one column, an empty row is a missing value.
+        if width > 1 and (gaps := frame[width - 1].isna().to_numpy()).any():
+            suspects = np.flatnonzero(gaps)
+            empty = suspects[frame.iloc[suspects].isna().all(axis=1).to_numpy()]
+            if len(empty) and len(lines := block.split("\n")) == len(frame) + 1:
+                empty = np.array([i for i in empty if not lines[i].strip(f'{separator} \t"')], int)
+            dropped[empty] = True
+            if separator == SPACES and (short := gaps & ~dropped).any():
+                raise InputError(
+                    f"row {line + short.argmax()} of {self.source} has too few values. Where "
+                    "spaces divide the columns, a missing value needs a mark such as NA"
+                )
+        return {i: frame[i][~dropped] if dropped.any() else frame[i] for i in {*numeric, *textual}}
+
+    def _without_comments(self, block: str) -> tuple[str, list[int]]:
+        """A marked line is a comment, unless its mark starts the first of a full row of cells."""
+        if not any(mark in block for mark in "#%") and not ("/" in block and "//" in block):
+            return block, []
+        lines, separator = block.split("\n"), self.layout.separator
+        comments = [
+            i
+            for i, line in enumerate(lines)
+            if (mark := COMMENT.match(line))
+            and (
+                separator == ONE_COLUMN
+                or mark[0][-1].isspace()
+                or len(split(line, separator)) != len(self.names)
+            )
+        ]
+        for i in comments:
+            lines[i] = ""
+        self.comments += len(comments)
+        return "\n".join(lines), comments
