@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench experiments clean
+.PHONY: demo test lint bench reference experiments clean
 
 demo: $(VENV)/.core
 	$(BIN)/jaxcirc describe milwaukee --column morning --units radians
@@ -24,7 +24,11 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/studies.py
 	$(BIN)/python experiments/benchmarks/reader.py
 	$(BIN)/python experiments/benchmarks/limits.py
+	$(BIN)/python experiments/benchmarks/growth.py
 	$(BIN)/python experiments/benchmarks/memory.py
+
+reference: $(VENV)/.core
+	$(BIN)/python docs/make_reference.py
 
 # TIMES names a file of Chicago's crimes, for the two papers that use them.
 experiments: $(VENV)/.core

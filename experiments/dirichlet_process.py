@@ -60,10 +60,8 @@ def prediction(options) -> None:
 def two_samples(options) -> None:
     sites, theta = jc.datasets.load("palaeocurrents")["site"], bundled("palaeocurrents")
     x, y = theta[sites == 1], theta[sites == 2]
-    pooled, grid = (
-        jc.VonMises(jc.describe(np.r_[x, y])["mean_direction"], 1.0),
-        np.linspace(0, 2, 11),
-    )
+    pooled = jc.VonMises(jc.describe(np.r_[x, y])["mean_direction"], 1.0)
+    grid = np.linspace(0, 2, 11)
     cases = [
         (*regime, base)
         for regime in ((1, True), (grid, True), (grid, False))

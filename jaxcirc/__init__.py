@@ -28,9 +28,9 @@ if TYPE_CHECKING:
     from jaxcirc.errors import InputError
     from jaxcirc.fitting.api import compare, fit
     from jaxcirc.fitting.comparison import Comparison
-    from jaxcirc.fitting.core import mle
     from jaxcirc.fitting.estimate import Estimate, Status
     from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
+    from jaxcirc.fitting.mle import mle
     from jaxcirc.fitting.result import Fit
     from jaxcirc.io.archive import load
     from jaxcirc.plots import plot
@@ -57,7 +57,7 @@ _HOMES = {
     "compare": "fitting.api",
     "fit": "fitting.api",
     "Comparison": "fitting.comparison",
-    "mle": "fitting.core",
+    "mle": "fitting.mle",
     "Estimate": "fitting.estimate",
     "Status": "fitting.estimate",
     "likelihood_ratio_test": "fitting.likelihood_ratio",

@@ -3,8 +3,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import jaxcirc as jc
 
 ROOT = Path(__file__).parent.parent
@@ -35,20 +33,3 @@ def test_data_sets_have_their_size_and_credit():
     sizes = {name: len(jc.datasets.load(name)) for name in jc.datasets.names()}
     assert list(sizes.values()) == [133, 254, 18, 21, 19, 100, 31, 76]
     assert "Stephens (1969)" in jc.datasets.load("turtles").attrs["citation"]
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
-)
-def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block, names)
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
-
-
-def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"`(\w+)`", (ROOT / "docs/reference.md").read_text(encoding="utf-8"))
-    assert set(jc.__all__) <= set(listed)

@@ -2,9 +2,8 @@
 
 import math
 
-import jax
 import numpy as np
-from harness import Row, report, time_ours, timed
+from harness import Row, draw, report, time_ours, timed
 from scipy import optimize, special, stats
 
 import jaxcirc as jc
@@ -44,13 +43,14 @@ def run_case(pairs: np.ndarray, method: str, peer_name: str, peer, target: str) 
     assert fit.converged.all()
     seconds, fitted = timed(lambda: [peer(sample) for sample in pairs])
     gain = fit.loglik + np.array([loss(*each) for each in zip(fitted, pairs, strict=True)])
-    return Row(f"1,000 x circula, {method}", peer_name, first, warm, seconds, target, gain)
+    return Row(
+        f"1,000 x circula, {method}", peer_name, first, warm, seconds, target, fit.loglik, gain
+    )
 
 
 def main() -> None:
     parts = jc.VonMises(math.pi / 2, 3.0), jc.VonMises(math.pi / 4, 5.0), jc.VonMises(math.pi, 2.0)
-    with jax.enable_x64(True):
-        pairs = np.asarray(jc.Circula(*parts, Q).sample(jax.random.key(0), (1000, 100)))
+    pairs = draw(jc.Circula(*parts, Q), 1000, 100)
     cases = ("two_step", "SciPy", two_step, "50x"), ("mle", "SciPy L-BFGS-B", joint, "25x")
     report([run_case(pairs, *case) for case in cases])
 

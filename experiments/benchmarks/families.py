@@ -1,7 +1,6 @@
 """Batches of single-family fits through `jc.fit`, against a loop of each peer's fit.
 
-Run it on an idle machine. Peers fit every sample unless --peer-samples limits them, in which case
-their time is scaled up.
+Run it on an idle machine. A peer fits the first --peer-samples, and its time is scaled up.
 """
 
 import argparse
@@ -9,9 +8,8 @@ import math
 import signal
 from collections.abc import Callable
 
-import jax
 import numpy as np
-from harness import Row, report, time_ours, timed
+from harness import Row, draw, report, time_ours, timed
 from peers import ec_loglik
 from pycircstat2.distributions import cardioid, jonespewsey, wrapcauchy
 from scipy import stats
@@ -62,20 +60,19 @@ def run_case(
     target: str,
     peer_samples: int | None,
 ) -> Row:
-    with jax.enable_x64(True):
-        theta = np.asarray(truth.sample(jax.random.key(0), (count, SIZE)))
+    theta = draw(truth, count, SIZE)
     first, warm, fit = time_ours(lambda: jc.fit(type(truth), theta))
     assert fit.converged.all()
     part = theta[:peer_samples]
     seconds, fitted = timed(lambda: np.array([peer(sample) for sample in part]))
     gain = fit.loglik[: len(part)] - peer_loglik(fitted, part)
     case = f"{count:,} x {truth!r}"
-    return Row(case, peer_name, first, warm, seconds * count / len(part), target, gain)
+    return Row(case, peer_name, first, warm, seconds * count / len(part), target, fit.loglik, gain)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-samples", type=int)
+    parser.add_argument("--peer-samples", type=int, default=300)
     limit = parser.parse_args().peer_samples
     ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "400x, 6x"
     von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
@@ -87,7 +84,7 @@ def main() -> None:
         (jc.WrappedCauchy(1, 0.6), 5000, "pycircstat2", wrapcauchy.fit, cauchy_loglik, "20x"),
         (jc.JonesPewsey(1, 2, -0.5), 1000, "pycircstat2", jones_pewsey, jones_pewsey_loglik, "30x"),
     ]
-    report([run_case(*case, limit) for case in cases])
+    report(run_case(*case, limit) for case in cases)
 
 
 if __name__ == "__main__":

@@ -2,15 +2,13 @@
 
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import jax
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,8 @@ class Row:
     warm_seconds: float
     peer_seconds: float
     target: str
+    loglik: np.ndarray
+    """Ours, for each sample."""
     loglik_gain: np.ndarray
     """Ours minus the peer's, for each sample."""
 
@@ -39,13 +39,27 @@ def time_ours(function: Callable[[], Any], repeats: int = 5) -> tuple[float, flo
     return first, float(np.median([timed(function)[0] for _ in range(repeats)])), result
 
 
-def report(rows: list[Row]) -> None:
-    table = Table(box=box.MARKDOWN)
-    headings = ("case", "peer", "peer s", "ours s", "ratio", "with compilation", "target")
-    for heading in (*headings, "least gain in loglik", "samples gaining > 1e-3"):
-        table.add_column(heading)
-    for row in rows:
-        table.add_row(
+def in_turns(one: Callable[[], Any], other: Callable[[], Any], repeats: int) -> np.ndarray:
+    """Each one's median time once warm. They alternate, so that both meet the same noise."""
+    return np.median([[timed(one)[0], timed(other)[0]] for _ in range(repeats + 1)][1:], axis=0)
+
+
+def draw(truth: Any, *shape: int) -> np.ndarray:
+    with jax.enable_x64(True):
+        return np.asarray(truth.sample(jax.random.key(0), shape))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """In Markdown, as the manual has it."""
+    print(f"\nPython {platform.python_version()}, jax {jax.__version__}, float64\n")
+    for row in chain([headings, ["---"] * len(headings)], rows):
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def report(rows: Iterable[Row]) -> None:
+    headings = "case", "peer", "peer s", "ours s", "ratio", "with compilation", "target"
+    cells = (
+        [
             row.case,
             row.peer,
             f"{row.peer_seconds:.3g}",
@@ -53,17 +67,20 @@ def report(rows: list[Row]) -> None:
             f"{row.peer_seconds / row.warm_seconds:.0f}x",
             f"{row.peer_seconds / row.first_seconds:.1f}x",
             row.target,
+            f"{row.loglik.mean():.3f}",
             f"{row.loglik_gain.min():.0e}",
-            str((row.loglik_gain > 1e-3).sum()),
-        )
-    console = Console(width=220)
-    console.print(f"Python {platform.python_version()}, jax {jax.__version__}, float64")
-    console.print(table)
+            f"{(row.loglik_gain > 1e-3).sum()} of {len(row.loglik_gain)}",
+        ]
+        for row in rows
+    )
+    print_table([*headings, "mean loglik", "least gain", "gains over 1e-3"], cells)
 
 
 def report_rates(unit: str, rows: list[tuple[str, str, float, float, float, str]]) -> None:
     """Rows of a case, a peer, its rate, ours, ours with compilation, and the target."""
-    print(f"| case | peer | peer, {unit} | ours | ratio | with compilation | target |")
+    cells = []
     for case, peer, theirs, warm, first, target in rows:
-        ratios = f"{warm / theirs:.0f}x | {first / theirs:.1f}x"
-        print(f"| {case} | {peer} | {theirs:,.0f} | {warm:,.0f} | {ratios} | {target} |")
+        ratios = f"{warm / theirs:.0f}x", f"{first / theirs:.1f}x"
+        cells.append([case, peer, f"{theirs:,.0f}", f"{warm:,.0f}", *ratios, target])
+    headings = "case", "peer", f"peer's {unit}", "ours", "ratio", "with compilation", "target"
+    print_table(headings, cells)

@@ -1,68 +1,85 @@
-"""One small fit, the command's start, the von Mises limit, and growth with the data."""
+"""Batches against their limits, one small fit, and the command's start."""
 
+import os
 import subprocess
 import sys
-from collections.abc import Callable
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
+import ec_loop
 import jax
 import numpy as np
-from harness import timed
+from harness import draw, in_turns, print_table
 from peers import ec_loglik
 from scipy import stats
 
 import jaxcirc as jc
 
-
-def seconds(function: Callable, *args: object, repeats: int = 5) -> float:
-    """The median, after a call that compiles."""
-    return np.median([timed(lambda: function(*args))[0] for _ in range(repeats + 1)][1:])
+VON_MISES = jc.VonMises(1, 2)
+ECS = jc.ExponentiatedCardioid(1.047, 0.3, 4), jc.ExponentiatedCardioid(4.189, 0.3, 1)
 
 
-def run(*command: object) -> None:
-    subprocess.run(command, check=True, capture_output=True)
+def row(case: str, against: str, most: float, ours, theirs, repeats: int = 21) -> list[str]:
+    mine, other = in_turns(ours, theirs, repeats)
+    return [case, against, f"{mine:.3g}", f"{other:.3g}", f"{mine / other:.2f}x", f"{most}x"]
 
 
-def draw(truth: jc.distributions.Family, *shape: int) -> np.ndarray:
-    with jax.enable_x64(True):
-        return np.asarray(truth.sample(jax.random.key(0), shape))
-
-
-def show(case: str, against: str, ours: float, theirs: float, most: float) -> None:
-    print(f"| {case} | {against} | {ours:.3g} | {theirs:.3g} | {ours / theirs:.1f}x | {most}x |")
-
-
-def main() -> None:
-    print("| case | against | ours s | its s | time taken | at most |")
-    truths = {"vonmises": jc.VonMises(1, 2), "ec": jc.ExponentiatedCardioid(1.047, 0.3, 4)}
-    peers = {"vonmises": lambda theta: stats.vonmises.fit(theta, fscale=1), "ec": ec_loglik}
-    for name, truth in truths.items():
-        theta = draw(truth, 100)
-        ours = seconds(jc.fit, name, theta, repeats=99)
-        show(f"one `{name}` fit", "SciPy", ours, seconds(peers[name], theta, repeats=99), 1)
-
-    theta = draw(truths["vonmises"], 20_000, 100)
-    limit = seconds(lambda: (np.sin(theta), np.cos(theta)))
-    show(
-        "20,000 x `vonmises`",
-        "NumPy's sine and cosine",
-        seconds(jc.fit, "vonmises", theta),
-        limit,
-        1.5,
+def limits() -> Iterator[list[str]]:
+    theta = draw(VON_MISES, 20_000, 100)
+    case, limit = "20,000 x `vonmises`", "NumPy's sine and cosine"
+    yield row(
+        case, limit, 1.5, lambda: jc.fit("vonmises", theta), lambda: (np.sin(theta), np.cos(theta))
     )
+    for truth in ECS:
+        x = draw(truth, 5000, 100)
+        gap = np.abs(jc.fit("ec", x).loglik - ec_loop.fit(x)[:, 3]).max()
+        case, limit = f"5,000 x {truth!r}", f"a numba loop, within {gap:.0e} in loglik"
+        yield row(case, limit, 1.5, lambda x=x: jc.fit("ec", x), lambda x=x: ec_loop.fit(x))
 
-    command = seconds(run, Path(sys.executable).with_name("jaxcirc"), "fit", "milwaukee", repeats=3)
-    imports = seconds(run, sys.executable, "-c", "import jax, numpyro, pandas", repeats=3)
-    show(
-        "`jaxcirc fit milwaukee` again", "importing jax, numpyro and pandas", command, imports, 1.5
-    )
 
-    for name, truth in truths.items():
-        base = seconds(jc.fit, name, draw(truth, 5000, 100))
-        for shape in ((50_000, 100), (5000, 1000)):
-            ours = seconds(jc.fit, name, draw(truth, *shape), repeats=3)
-            show(f"{shape[0]:,} x `{name}`, n = {shape[1]:,}", "5,000 of 100", ours, base, 12)
+def single_fits() -> Iterator[list[str]]:
+    x, y = draw(VON_MISES, 100), draw(ECS[0], 100)
+    calls = lambda: jc.fit("vonmises", x), lambda: stats.vonmises.fit(x, fscale=1)
+    yield row("one `vonmises` fit", "SciPy", 1, *calls, 999)
+    yield row("one `ec` fit", "SciPy", 1, lambda: jc.fit("ec", y), lambda: ec_loglik(y), 99)
+
+
+def command() -> list[str]:
+    def run(*command: object) -> None:
+        subprocess.run(command, check=True, capture_output=True, env=environment)
+
+    # As installed: with its own bytecode kept, like that of the libraries.
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {"XDG_CACHE_HOME": folder, "PYTHONPYCACHEPREFIX": folder}
+        environment = os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}
+        return row(
+            "`jaxcirc fit milwaukee` again",
+            "importing jax, numpyro and pandas",
+            1.5,
+            lambda: run(Path(sys.executable).with_name("jaxcirc"), "fit", "milwaukee"),
+            lambda: run(sys.executable, "-c", "import jax, numpyro, pandas"),
+            5,
+        )
+
+
+def compilations_for_new_lengths(model: str) -> int:
+    names, rng = [], np.random.default_rng(0)
+
+    def listen(event: str, seconds: float, fun_name: str = "", **_: object) -> None:
+        names.extend([fun_name] * event.endswith("backend_compile_duration"))
+
+    jax.clear_caches()
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    for size in range(10, 1010, 10):
+        jc.fit(model, rng.vonmises(1, 2, size))
+    jax.monitoring.unregister_event_duration_listener(listen)
+    return len(names)
 
 
 if __name__ == "__main__":
-    main()
+    headings = "case", "against", "ours s", "its s", "time taken", "at most"
+    print_table(headings, [*limits(), *single_fits(), command()])
+    for name in ("vonmises", "ec"):
+        count = compilations_for_new_lengths(name)
+        print(f"{name}: 100 samples of 10 to 1,000, one at a time, compile {count} times")

@@ -34,7 +34,16 @@ def two_von_mises(peer_samples: int | None) -> Row:
         for sample, model in zip(part, models, strict=True)
     ]
     seconds, gain = seconds * len(theta) / len(part), fit.loglik[: len(part)] - logliks
-    return Row("1,000 x vonmises:2, n = 200", "pycircstat2 MovM", cold, warm, seconds, "10x", gain)
+    return Row(
+        "1,000 x vonmises:2, n = 200",
+        "pycircstat2 MovM",
+        cold,
+        warm,
+        seconds,
+        "10x",
+        fit.loglik,
+        gain,
+    )
 
 
 def two_ssb(patience: float = 60) -> Row:
@@ -47,10 +56,10 @@ def two_ssb(patience: float = 60) -> Row:
         best = max(best, next(runs))
     peer = "restarted EM in NumPy" + (", not reached" if best < ICU_OPTIMUM else "")
     seconds, gain = time.perf_counter() - start, np.atleast_1d(fit.loglik - best)
-    return Row("ssb:2 on icu", peer, cold, warm, seconds, "10x", gain)
+    return Row("ssb:2 on icu", peer, cold, warm, seconds, "10x", fit.loglik, gain)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-samples", type=int)
+    parser.add_argument("--peer-samples", type=int, default=300)
     report([two_von_mises(parser.parse_args().peer_samples), two_ssb()])

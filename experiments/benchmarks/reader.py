@@ -4,12 +4,13 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from harness import timed
+from harness import in_turns, print_table, timed
 from pyarrow import csv
 
 import jaxcirc as jc
@@ -34,7 +35,7 @@ def peak_of_command(path: Path, *options: str) -> str:
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
     assert status == 0
-    return f"{usage.ru_maxrss / 1e3:.0f} MB | {seconds:.0f} s"
+    return f"{usage.ru_maxrss / 1e3:.0f} MB, {seconds:.0f} s"
 
 
 def main() -> None:
@@ -47,14 +48,12 @@ def main() -> None:
             peak_of_command(path, "--column", column, *["--by", by] * bool(by))
             for column, by in cases
         ]
-        peer = timed(lambda: pd.read_csv(path))[0]
-        print(
-            f"pandas.read_csv: {peer:.1f} s\n| column | by | time, against pandas | `jaxcirc "
-            "fit`: peak | time |"
-        )
+        rows = []
         for (column, by), peak in zip(cases, peaks, strict=True):
-            seconds = timed(lambda column=column, by=by: jc.read_angles(path, column, by=by))[0]
-            print(f"| {column} | {by or ''} | {seconds / peer:.1f}x | {peak} |")
+            read = partial(jc.read_angles, path, column, by=by)
+            ours, peer = in_turns(read, partial(pd.read_csv, path), 3)
+            rows.append([column, by or "", f"{peer:.2g}", f"{ours / peer:.1f}x", "2x", peak])
+    print_table(["column", "by", "pandas s", "time taken", "at most", "`jaxcirc fit`"], rows)
 
 
 if __name__ == "__main__":

@@ -9,13 +9,12 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxcirc.angles.clock import clock_hours
-from jaxcirc.angles.units import RADIANS, Units
+from jaxcirc.angles.units import Units
 from jaxcirc.batching.samples import Ragged, Rectangular, Samples, Storage
 from jaxcirc.errors import InputError, require, warn
 
 _COPY_UP_TO = 2**20
 _SCAN_ELEMENTS = 2**17
-_COLLAPSE_FROM = 4096
 _SUSPECTS = {"radians": "degrees or hours", "hours": "degrees", "degrees": "missing-value codes"}
 
 
@@ -35,28 +34,6 @@ def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
         cause = "are NaN" if missing[0] == length else "are NaN or have a weight of 0"
         raise InputError(f"theta must hold at least one angle, but all {length} values {cause}")
     return samples
-
-
-def collapse_ties(samples: Samples, always: bool = False) -> Samples:
-    """Merge equal angles into weights, if a few long samples look rounded. Fits are unchanged."""
-    lengths = samples.lengths
-    if type(samples) is not Samples:  # Pairs seldom tie.
-        return samples
-    if not always:
-        if lengths.max() < _COLLAPSE_FROM or len(lengths) > 1000:
-            return samples
-        probe = samples.storage.read(samples.numbers.ravel()[[lengths.argmax()]])[0]
-        if len(np.unique(probe[0, :_COLLAPSE_FROM])) > _COLLAPSE_FROM // 2:
-            return samples
-    angles, totals = [], []
-    for theta, weights in samples:
-        distinct = np.unique(theta)
-        angles.append(distinct)
-        totals.append(np.bincount(np.searchsorted(distinct, theta), weights, len(distinct)))
-    if any((total % 1).any() for total in totals):  # The count of observations would be lost.
-        return samples
-    numbers = np.arange(len(angles)).reshape(samples.shape)
-    return Samples(Ragged(angles, totals), numbers, samples.n_missing.ravel(), RADIANS)
 
 
 def require_one_index(*columns: Any) -> None:

@@ -248,10 +248,8 @@ class BetaGibbs(Sampler):
             own = jnp.take(origin, owner, mode="clip")
             log_x, log_rest = jnp.stack(_logs(theta - own)) @ members[: self.k].T
             steps = np.arange(self.max_shape)[None]
-            by_alpha, by_beta = (
-                priors.log_alpha + steps * log_x[:, None],
-                priors.log_beta + steps * log_rest[:, None],
-            )
+            by_alpha = priors.log_alpha + steps * log_x[:, None]
+            by_beta = priors.log_beta + steps * log_rest[:, None]
             constant = counts[: self.k, None, None] * self._log_normalisers[None]
             return by_alpha[:, :, None] + by_beta[:, None, :] + constant
 

@@ -12,15 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy.special import ive
 
 from jaxcirc.bayes.chains import Record, Sampler
+from jaxcirc.bayes.dirichlet_densities import harmonics
 from jaxcirc.distributions import von_mises
 from jaxcirc.models.dirichlet import DirichletProcessModel
-from jaxcirc.numerics.bessel import log_i0e
+from jaxcirc.numerics.bessel import log_i0, log_i0e
 from jaxcirc.numerics.elementary import exp, sincos
-
-_ATOMS = 48
 
 
 class _State(NamedTuple):
@@ -91,7 +89,7 @@ class DirichletGibbs(Sampler):
             totals = _sums(data.points, slots, self.capacity)
             if len(grid) > 1:  # With the means summed out, which mixes far faster.
                 lengths = _length(grid[None, :, None] * totals[:, None] + self.base[:, None])
-                logs = _log_i0(lengths).sum(1) - data.n * _log_i0(grid)
+                logs = log_i0(lengths).sum(1) - data.n * log_i0(grid)
                 kappa = _draw(logs, jax.random.uniform(keys[1]))
             pulls = grid[kappa] * totals
         means = _draw_means(keys[2], pulls + self.base)  # The remixing.
@@ -145,7 +143,7 @@ class DirichletGibbs(Sampler):
         kappa = jnp.broadcast_to(self.grid[state.kappa], state.slots.shape)
         pulls = kappa[None] * data.points
         lengths = _length(pulls + self.base)
-        opening = state.mass * jnp.exp(_log_i0(lengths) - _log_i0(_length(self.base)) - kappa)
+        opening = state.mass * jnp.exp(log_i0(lengths) - log_i0(_length(self.base)) - kappa)
         fresh = _draw_means(mean_key, pulls + self.base)
         u = 1 - jax.random.uniform(pick_key, kappa.shape)
         table = jnp.stack([*pulls, kappa, opening, *fresh, u, state.slots], axis=1)
@@ -174,50 +172,6 @@ class DirichletGibbs(Sampler):
         return jnp.floor(marks).astype(jnp.int32), clusters[0], clusters[1:], (marks % 1 > 0).any()
 
 
-def harmonics(model: DirichletProcessModel) -> int:
-    """Beyond so many, the sharpest kernel's moments are under 1e-13."""
-    return int(7.8 * math.sqrt(max(model.kappa))) + 8
-
-
-def finish_densities(
-    model: DirichletProcessModel, records: dict[str, np.ndarray], n: np.ndarray, seed: int
-) -> dict[str, np.ndarray]:
-    """From the clusters' moments to those of densities: each draw's, and their expectation.
-
-    `expected` is the mean of the paper's equation 14. `moments` is a draw of the random density,
-    so that its spread is that of a credible band. Its part beyond the clusters is up to 48 atoms
-    by stick breaking, and the base distribution for what they leave.
-    """
-    orders, (mu, concentration) = np.arange(1, harmonics(model) + 1), model.base
-    kernels = ive(orders, np.array(model.kappa)[:, None]) / ive(0, np.array(model.kappa)[:, None])
-    base = ive(orders, concentration) / ive(0, concentration) * np.exp(1j * orders * mu)
-    expected, moments = np.empty_like(records["expected"][:, 0, 0]), records["moments"]
-    for place, size in enumerate(n):
-        rng, mass = np.random.default_rng([seed, place]), records["mass"][place][..., None]
-        kernel = kernels.mean(0)
-        if model.shared_kappa:
-            kernel = kernels[(records["kappa"][place][..., None] == model.kappa).argmax(-1)]
-        share, own = mass / (mass + max(size, 1)), records["expected"][place]
-        mean = (kernel * (share * base + (1 - share) * _complex(own))).mean((0, 1))
-        expected[place] = mean.real, mean.imag
-
-        sticks = rng.exponential(size=(*mass.shape[:2], min(int(4 * mass.max()) + 4, _ATOMS)))
-        left = np.exp(-np.cumsum(sticks, -1) / mass)
-        atoms = np.exp(1j * rng.vonmises(mu, concentration, left.shape))
-        terms, rest = -np.diff(left, prepend=1) + 0j, left[..., -1:] * base
-        for p in range(len(orders)):
-            terms *= atoms
-            rest[..., p] += terms.sum(-1)
-        share = rng.beta(mass, max(size, 1))
-        drawn = kernel * (share * rest + (1 - share) * _complex(moments[place]))
-        moments[place] = np.stack([drawn.real, drawn.imag], axis=-2)
-    return {"expected": expected, "moments": moments}
-
-
-def _complex(parts: np.ndarray) -> np.ndarray:
-    return parts[..., 0, :] + 1j * parts[..., 1, :]
-
-
 def _sums(values: Array, slots: Array, capacity: int) -> Array:
     """Each row's sum in each slot. Padding is in slot -1, and is dropped."""
     return values @ (slots[:, None] == np.arange(capacity)[None]).astype(values.dtype)
@@ -230,10 +184,6 @@ def _unit(points: Array) -> Array:
 
 def _length(points: Array) -> Array:
     return jnp.sqrt(points[0] ** 2 + points[1] ** 2)
-
-
-def _log_i0(x: Array) -> Array:
-    return log_i0e(x) + x
 
 
 def _draw_means(key: Array, pulls: Array) -> Array:

@@ -1,6 +1,7 @@
 """What follows from the density of each draw, taken a piece at a time so that memory stays flat."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 from scipy.special import logsumexp
 
-from jaxcirc.batching.compiling import kernel, on_host
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.workers import run_job
 from jaxcirc.models.base import Model
 
 Draws = dict[str, np.ndarray]
@@ -19,9 +21,8 @@ _POINTS = 128
 _DRAWS = 256
 
 
-def _on_host(function: Callable[..., Any], *args: Any) -> np.ndarray:
-    with jax.enable_x64(True), on_host():
-        return np.asarray(function(*args))
+def _run(function: Callable[..., Any], *args: Any) -> np.ndarray:
+    return run_job(partial(function, *args), np.dtype(float))
 
 
 def _padded(values: np.ndarray, start: int, size: int) -> np.ndarray:
@@ -37,7 +38,7 @@ def log_densities(model: Model, draws: Draws, points: np.ndarray) -> Iterator[np
     ]
     for start in range(0, len(points), _POINTS):
         some = _padded(points, start, _POINTS)
-        logs = np.concatenate([_on_host(_log_densities, model, piece, some) for piece in pieces])
+        logs = np.concatenate([_run(_log_densities, model, piece, some) for piece in pieces])
         yield logs[:count, : len(points) - start]
 
 
@@ -63,7 +64,7 @@ def simulate(model: Model, draws: Draws, n: int, seed: tuple[int, int]) -> np.nd
     for _ in range(0, n, 4 * _DRAWS):
         picks = rng.integers(count, size=4 * _DRAWS)
         some = {name: values[picks] for name, values in draws.items()}
-        found.append(_on_host(_simulate, model, some, rng.integers(2**32, dtype=np.uint32)))
+        found.append(_run(_simulate, model, some, rng.integers(2**32, dtype=np.uint32)))
     return np.concatenate(found)[:n]
 
 

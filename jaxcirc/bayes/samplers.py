@@ -8,22 +8,22 @@ import jax
 import numpy as np
 
 from jaxcirc.batching.blocks import Block
-from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.samples import Samples
+from jaxcirc.batching.ties import collapse_ties
 from jaxcirc.bayes import beta_gibbs, labels, nuts
 from jaxcirc.bayes.chains import Settings, padded_length, run_chains
-from jaxcirc.bayes.dirichlet_gibbs import DirichletGibbs, finish_densities
+from jaxcirc.bayes.dirichlet_densities import finish_densities
+from jaxcirc.bayes.dirichlet_gibbs import DirichletGibbs
 from jaxcirc.bayes.priors import Priors, check_priors, support_of
 from jaxcirc.distributions.domains import Weights
 from jaxcirc.errors import InputError, require
-from jaxcirc.fitting.bootstrap import flatten_batch
-from jaxcirc.fitting.estimate import make_estimator
+from jaxcirc.fitting.estimate import flatten_batch, make_estimator
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.base import Model
 from jaxcirc.models.dirichlet import DirichletProcessModel
 from jaxcirc.models.mixtures import BetaMixtureModel
 
-Draws = dict[str, np.ndarray]
+Records = dict[str, np.ndarray]
 """Arrays of shape (samples, chains, draws, ...)."""
 
 _FLOAT = np.dtype(float)
@@ -39,7 +39,7 @@ def sample_posterior(
     settings: Settings,
     target_accept: float,
     allocations: bool,
-) -> Draws:
+) -> Records:
     """The parameters' draws, and whatever else the sampler records."""
     if isinstance(model, DirichletProcessModel):
         if priors:
@@ -84,7 +84,7 @@ def _free_shapes(model: Model, fixed: Any) -> dict[str, tuple[int, ...]]:
     return {name: shape for name, shape in model.shapes.items() if name not in fixed}
 
 
-def _held(fixed: dict[str, np.ndarray], settings: Settings) -> Draws:
+def _held(fixed: dict[str, np.ndarray], settings: Settings) -> Records:
     shape = settings.chains, settings.draws
     return {name: np.tile(values[:, None, None], shape) for name, values in fixed.items()}
 
@@ -96,7 +96,7 @@ def _nuts(
     fixed: dict[str, np.ndarray],
     settings: Settings,
     target_accept: float,
-) -> Draws:
+) -> Records:
     estimates = {}
     if model.space != "circle":
         given = {name: values for name, values in fixed.items() if name not in model.held}
@@ -144,7 +144,7 @@ def _beta(
     priors: Priors,
     fixed: dict[str, np.ndarray],
     settings: Settings,
-) -> Draws:
+) -> Records:
     def table(name: str) -> np.ndarray:
         shapes = np.arange(1, model.max_shape + 1)
         logs = shapes[:, None] * math.log(_SHAPE_DECAY)
@@ -185,7 +185,7 @@ def _beta(
 
 def _dirichlet(
     model: DirichletProcessModel, samples: Samples, settings: Settings, allocations: bool
-) -> Draws:
+) -> Records:
     rows = _repeated(samples)
     sizes = np.array([len(row) for row in rows])
     n = max(int(sizes.max()), 1)

@@ -31,14 +31,12 @@ def describe(
 
     import numpy as np
 
-    from jaxcirc.batching.sources import to_samples
+    from jaxcirc.batching.data import to_samples
     from jaxcirc.io.records import describe_units
     from jaxcirc.statistics import association, location, summary
 
-    data, outlet = (
-        read_for(replace(selection, linear=linear), []),
-        options.Outlet(output_format, output, plot, plot_kind),
-    )
+    data = read_for(replace(selection, linear=linear), [])
+    outlet = options.Outlet(output_format, output, plot, plot_kind)
     outlet.check(len(data.groups))
     use_compilation_cache()
     found = {}

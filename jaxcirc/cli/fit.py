@@ -79,10 +79,8 @@ def fit(
 
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
     models = pairs.choose_models(model, parts, len(selection.columns))
-    data, outlet = (
-        read_for(selection, models),
-        options.Outlet(output_format, output, plot, plot_kind),
-    )
+    data = read_for(selection, models)
+    outlet = options.Outlet(output_format, output, plot, plot_kind)
     outlet.check(len(data.groups))
     options.parse_angles(at, data.units)
 

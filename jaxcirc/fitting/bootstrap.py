@@ -15,7 +15,7 @@ from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.distributions.binned import bin_lattice, round_to_lattice
 from jaxcirc.errors import require, require_count, require_seed
-from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.estimate import Estimate, flatten_batch
 from jaxcirc.fitting.task import Task
 
 MAX_REPLICATIONS = 10**6
@@ -78,11 +78,6 @@ def bootstrap(
     return jax.tree.map(
         lambda *a: np.concatenate(a).reshape(shape + a[0].shape[1:])[()], *summaries
     )
-
-
-def flatten_batch(estimate: Estimate) -> Estimate:
-    rank = estimate.n.ndim
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[rank:]), estimate)
 
 
 @kernel(static=1)

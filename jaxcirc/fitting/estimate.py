@@ -96,3 +96,12 @@ class Estimate:
                 xp = jnp if isinstance(params[name], jax.Array) else np
                 params[name] = xp.where(xp.isnan(params[name]), 0, params[name])
         return params
+
+
+def reshape_batch(rows: Estimate, shape: tuple[int, ...]) -> Estimate:
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), rows)
+
+
+def flatten_batch(estimate: Estimate) -> Estimate:
+    rank = estimate.n.ndim
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[rank:]), estimate)

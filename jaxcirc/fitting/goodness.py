@@ -11,14 +11,14 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import wrap_estimate
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.batching.ties import collapse_ties
 from jaxcirc.distributions import margins
 from jaxcirc.distributions.binned import bin_edges, bin_lattice, round_to_lattice
 from jaxcirc.errors import require_count
-from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, Refit, bootstrap, flatten_batch
+from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, Refit, bootstrap
 from jaxcirc.fitting.circulas.pair import Pair
-from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.estimate import Estimate, flatten_batch
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.circulas import PARTS
 from jaxcirc.statistics.distances import kuiper_and_watson

@@ -1,16 +1,18 @@
 """The user's data, in the form that their models need."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from jax.core import Tracer
 
+from jaxcirc.batching.data import to_samples
 from jaxcirc.batching.inputs import refuse_tracers
 from jaxcirc.batching.samples import Samples
-from jaxcirc.batching.sources import to_samples
+from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
-from jaxcirc.fitting.core import check_fixed
 from jaxcirc.models.base import Model
+from jaxcirc.models.mixtures import MixtureModel
 
 
 def read_samples(models: Sequence[Model], *data: Any) -> Samples:
@@ -44,3 +46,31 @@ def read_dtype(dtype: Any) -> np.dtype:
     except TypeError:
         pass
     raise InputError(f"dtype must be float64 or float32, got {dtype!r}")
+
+
+def check_fixed(model: Model, fixed: Any, batch: tuple[int, ...]) -> dict[str, Any]:
+    """Check the names and shapes of fixed parameters, and their values unless traced."""
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise InputError(f"fixed must be a dict of parameters' values by name, got {fixed!r}")
+    values = {name: as_parameter(value) for name, value in fixed.items()}
+    if isinstance(model, MixtureModel) and set(values) >= set(model.family.domains):
+        raise InputError(
+            f"fixed must leave the components something to differ in, got {list(values)}"
+        )
+    for name, value in values.items():
+        if name not in model.fixable:
+            known = ", ".join(model.fixable) or "none"
+            raise InputError(f"fixed must name parameters of {model.name} ({known}), got {name!r}")
+        if not isinstance(value, Tracer):
+            model.domains[name].check(f"fixed {name}", value)
+        sizes = np.shape(value)
+        if len(sizes) > len(batch) or any(
+            a not in (1, b) for a, b in zip(sizes[::-1], batch[::-1], strict=False)
+        ):
+            shared = ", since the components share it" * isinstance(model, MixtureModel)
+            raise InputError(
+                f"fixed {name} must broadcast to the batch's shape {batch}{shared}, got {sizes}"
+            )
+    return values

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.errors import InputError, require_level
-from jaxcirc.fitting.bootstrap import bootstrap, flatten_batch
-from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.bootstrap import bootstrap
+from jaxcirc.fitting.estimate import Estimate, flatten_batch
 from jaxcirc.fitting.mixtures.labels import align_labels
 from jaxcirc.fitting.task import Task
 
@@ -94,19 +94,21 @@ def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
     def excess(x: np.ndarray, place: np.ndarray) -> np.ndarray:
         x, place = np.broadcast_arrays(x, place.astype(int))
         # Never a single row, which would compile a kernel of its own.
-        held, flat = (np.resize(a, max(a.size, 2)) for a in (_on_host(domain.from_free, x), place))
+        held, flat = (
+            np.resize(a, max(a.size, 2)) for a in (_in_float64(domain.from_free, x), place)
+        )
         part = task.take(flat)
         refit = replace(part, fixed=part.fixed | {name: held}).run()
         deviance = np.nan_to_num(2 * (rows.loglik[flat] - refit.loglik), nan=1e4)
         return (np.sqrt(np.clip(deviance, 0, 1e4)) - z)[: x.size].reshape(x.shape)
 
     if len(places):
-        centre = _on_host(domain.to_free, rows.params[name][places])
+        centre = _in_float64(domain.to_free, rows.params[name][places])
         span = math.pi if domain.is_direction else _OPEN_SPAN
         limits = np.stack([centre - span, centre + span])
         bounds = np.array([domain.low, domain.high])
         for end in np.flatnonzero(domain.closed):
-            limits[end] = _on_host(domain.to_free, bounds[end])
+            limits[end] = _in_float64(domain.to_free, bounds[end])
         scan = centre[:, None] + (limits - centre)[..., None] * np.r_[0, _PROFILE_SCAN]
         inside = excess(scan, places[:, None]) <= 0
         inside[..., 0] = True
@@ -120,12 +122,12 @@ def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
             roots = find_root(
                 excess, tuple(bracket), args=(places[member],), tolerances=tolerance, maxiter=60
             )
-            found[crossed] = _on_host(domain.from_free, roots.x)
+            found[crossed] = _in_float64(domain.from_free, roots.x)
         ends[:, places] = found
     return Interval(*ends.reshape(2, *task.samples.shape))
 
 
-def _on_host(function: Any, values: np.ndarray) -> np.ndarray:
+def _in_float64(function: Any, values: np.ndarray) -> np.ndarray:
     with jax.enable_x64(True):
         # One padded shape serves many sizes, each of which would otherwise compile anew.
         size = np.size(values)

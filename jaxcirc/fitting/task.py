@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from jaxcirc.batching.blocks import Block, plan_blocks, run_jobs
-from jaxcirc.batching.inputs import collapse_ties
 from jaxcirc.batching.samples import Samples
+from jaxcirc.batching.ties import collapse_ties
 from jaxcirc.batching.workers import Job
-from jaxcirc.fitting.core import estimate_on_devices, reshape_batch
-from jaxcirc.fitting.estimate import Estimate, Estimator
+from jaxcirc.fitting.dispatch import estimate_on_devices
+from jaxcirc.fitting.estimate import Estimate, Estimator, reshape_batch
 from jaxcirc.fitting.lone import estimate_alone
 
 

@@ -37,6 +37,10 @@ def log_i0e(x: Array) -> Array:
     return jnp.log(i0e(x))
 
 
+def log_i0(x: Array) -> Array:
+    return log_i0e(x) + x
+
+
 @jax.custom_jvp
 @jax.jit
 def ratio_and_gap(x: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ Other float types go to XLA, and so do small arrays, which would not repay the c
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -20,15 +21,19 @@ _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
 _ATANH = [2 / (2 * k + 1) for k in range(11)]
 # pi/2 in three parts. The first two have 33 bits, so their multiples are exact up to 2^20.
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
-_ROUGH_LOG, _ROUGH_INVERSE = (
-    Chebyshev.interpolate(function, degree, [0.5**0.5 - 1, 2**0.5 - 1])
-    .convert(kind=Polynomial)
-    .coef.tolist()
-    for function, degree in ((lambda x: np.log1p(x) / x, 5), (lambda x: 1 / (x + 2), 4))
-)
 _EXPONENTIAL = [1 / math.factorial(k) for k in range(14)]
 _LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
 _SMALL = 16
+
+
+def _near_one(function: Callable[[np.ndarray], np.ndarray], degree: int) -> list[Any]:
+    """A polynomial for a function of x, where 1 + x is within a factor sqrt(2) of 1."""
+    fitted = Chebyshev.interpolate(function, degree, [0.5**0.5 - 1, 2**0.5 - 1])
+    return fitted.convert(kind=Polynomial).coef.tolist()
+
+
+_ROUGH_LOG = _near_one(lambda x: np.log1p(x) / x, 5)
+_ROUGH_INVERSE = _near_one(lambda x: 1 / (x + 2), 4)
 
 
 @jax.custom_jvp

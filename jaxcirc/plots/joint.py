@@ -120,10 +120,8 @@ def draw_densities(row: SubFigure, samples: Samples, densities: list[Any]) -> No
     view = _View.of(row, row.add_gridspec()[0], samples, cells=64)
     for i, function in enumerate(densities):
         density = function(view.mesh)
-        first, second = (
-            density.mean(0) * np.ptp(view.y.limits),
-            density.mean(1) * np.ptp(view.x.limits),
-        )
+        first = density.mean(0) * np.ptp(view.y.limits)
+        second = density.mean(1) * np.ptp(view.x.limits)
         view.draw(f"C{i}", density, first, second)
 
 
@@ -140,10 +138,8 @@ class _View(NamedTuple):
         x, y, weights = _variables(samples, cells)
         grid = place.subgridspec(2, 2, width_ratios=[6, 1], height_ratios=[1, 6])
         main = row.add_subplot(grid[1, 0])
-        top, side = (
-            row.add_subplot(grid[0, 0], sharex=main),
-            row.add_subplot(grid[1, 1], sharey=main),
-        )
+        top = row.add_subplot(grid[0, 0], sharex=main)
+        side = row.add_subplot(grid[1, 1], sharey=main)
         _scatter(main, x, y, weights)
         top.stairs(*x.histogram(weights)[::-1], fill=True, color="0.85")
         side.stairs(*y.histogram(weights)[::-1], fill=True, color="0.85", orientation="horizontal")

@@ -10,7 +10,8 @@ import numpy as np
 from jaxcirc.angles.units import LINEAR, Units, parse_units
 from jaxcirc.errors import InputError
 from jaxcirc.reading import scales
-from jaxcirc.reading.columns import CAUSES, Labels, Values, check_groups, refuse_cell
+from jaxcirc.reading.columns import CAUSES, Values, refuse_cell
+from jaxcirc.reading.groups import Labels, group_rows
 from jaxcirc.reading.observations import Observations, Selection
 from jaxcirc.reading.opening import open_table
 from jaxcirc.reading.tables import Table
@@ -124,7 +125,7 @@ def read(selection: Selection) -> Observations:
     counts = np.bincount(causes[causes > 0], minlength=len(CAUSES)).tolist()
     left_out = {cause: count for cause, count in zip(CAUSES, counts, strict=True) if count}
     notes += [f"left out: {', '.join(f'{n} {cause}' for cause, n in left_out.items()) or 'none'}"]
-    groups, members = _group(labels)
+    groups, members = group_rows(labels)
     return Observations(
         [theta[each] for each in members],
         None if weights is None else [weights[each] for each in members],
@@ -224,26 +225,3 @@ def _refuse_linear(table: Table, column: Values, values: np.ndarray, selection: 
             "weibull, gamma, lognormal or normal; if not, state both units, as in "
             "--units degrees,degrees"
         )
-
-
-def _group(labels: list[Labels]) -> tuple[list[dict[str, Any]], list[Any]]:
-    """The groups' labels, in natural order, and the positions of their rows."""
-    if not labels:
-        return [{}], [slice(None)]
-    each = [column.finish() for column in labels]
-    keys = each[0][0]
-    for places, names in each[1:]:
-        keys = np.unique(keys.astype(np.int64) * len(names) + places, return_inverse=True)[1]
-        check_groups(int(keys.max()) + 1)
-    keys = keys.astype(np.min_scalar_type(keys.max()))  # NumPy sorts short integers by radix.
-    order = np.argsort(keys, kind="stable")
-    firsts = np.searchsorted(keys, np.arange(keys.max(), dtype=keys.dtype) + 1, sorter=order)
-    members = np.split(order, firsts)
-    groups = [
-        {
-            str(column.name): names[places[rows[0]]]
-            for column, (places, names) in zip(labels, each, strict=True)
-        }
-        for rows in members
-    ]
-    return groups, members

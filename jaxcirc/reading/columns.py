@@ -1,10 +1,9 @@
-"""Gather one column's pieces as numbers, or as the labels of groups."""
+"""Gather one column's pieces as numbers."""
 
 import re
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, NoReturn
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ import pyarrow as pa
 from jaxcirc.errors import InputError
 from jaxcirc.reading.cells import ISO_STAMP, KINDS, STAMP, ZONE, Cell, number, recognise
 
-MAX_GROUPS = 100_000
 CAUSES = ("", "missing", "coded as missing", "variable", "calm")
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
@@ -144,44 +142,3 @@ class Values:
             f"{cell:g}" if isinstance(cell, float) else str(cell).strip(),
             problem,
         )
-
-
-class Labels:
-    """A column of group names. Text stays text, and a table's own values stay as they are."""
-
-    def __init__(self, name: Any) -> None:
-        self.name = name
-        self.numbers: dict[Any, int] = {}
-        self._places: list[np.ndarray] = []
-
-    def add(self, cells: pd.Series) -> None:
-        places, distinct = pd.factorize(cells)
-        check_groups(len(distinct))
-        labels = [
-            normalize("NFC", each.strip()) if isinstance(each, str) else each
-            for each in distinct.tolist()
-        ]
-        labels = [each if isinstance(each, str | int | float) else str(each) for each in labels]
-        numbers = [
-            self.numbers.setdefault(each, len(self.numbers))
-            for each in labels + [""] * bool((places < 0).any())
-        ]
-        check_groups(len(self.numbers))
-        self._places.append(np.array(numbers, np.int32)[places])
-
-    def finish(self) -> tuple[np.ndarray, list[Any]]:
-        """Each row's place among the labels, which are in natural order."""
-        labels = sorted(self.numbers, key=_natural)
-        ranks = np.argsort([self.numbers[each] for each in labels])
-        ranks = ranks.astype(np.min_scalar_type(len(labels)))
-        return np.concatenate([ranks.take(each) for each in self._places]), labels
-
-
-def check_groups(count: int) -> None:
-    if count > MAX_GROUPS:
-        raise InputError(f"--by makes over {MAX_GROUPS:,} groups: is it the right column?")
-
-
-def _natural(label: Any) -> tuple[float, str]:
-    value = number(str(label))
-    return np.inf if value is None else value, str(label)

@@ -12,6 +12,7 @@ from jaxcirc.reading import sources
 from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.tables import FrameTable, ParquetTable, Table
 from jaxcirc.reading.text import TextTable
+from jaxcirc.reading.workbooks import workbook_as_text
 
 
 @contextmanager
@@ -42,7 +43,7 @@ def open_table(selection: Selection) -> Iterator[Table]:
             yield ParquetTable(file, name)
             return
         if sources.starts_with(file, b"PK\x03\x04"):
-            file, title = sources.workbook_as_text(file, selection.sheet, name)
+            file, title = workbook_as_text(file, selection.sheet, name)
             name, encoding, separator = f"{name}, sheet {title!r}", "utf-8", "\t"
         elif selection.sheet is not None:
             raise InputError(f"--sheet is for xlsx workbooks, and {name} is none")

@@ -1,15 +1,11 @@
 """Open a file, standard input or a stream: unpack it, decode it, and hold it to the limits."""
 
 import codecs
-import csv
-import datetime
 import gzip
 import io
 import os
 import sys
 import tempfile
-import warnings
-import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,7 +16,6 @@ import numpy as np
 from jaxcirc.errors import InputError
 
 MAX_BYTES = 4 * 2**30
-MAX_WORKBOOK_BYTES = 2**30
 MAX_LINE = 2**20
 
 _BLOCK = 2**23
@@ -43,7 +38,7 @@ def opened(source: Any, name: str) -> Iterator[IO[bytes]]:
         if not source.seekable() or source.tell():
             source = _spooled(source, stack.enter_context(tempfile.TemporaryFile()), name)
         size = source.seek(0, os.SEEK_END)
-        _check_size(size, name)
+        check_size(size, name)
         if starts_with(source, b"\x1f\x8b"):
             try:
                 _check_ratio(source, size, name)
@@ -61,7 +56,7 @@ def starts_with(file: IO[bytes], mark: bytes) -> bool:
     return found
 
 
-def _check_size(size: float, name: str, most: int | None = None) -> None:
+def check_size(size: float, name: str, most: int | None = None) -> None:
     if size > (most := most or MAX_BYTES):
         raise InputError(f"{name} holds over {most / 2**30:g} GB once unpacked: split it")
 
@@ -71,12 +66,12 @@ def _check_ratio(file: IO[bytes], size: int, name: str) -> None:
     packed = file.read(2**17)
     file.seek(0)
     unpacked = len(zlib.decompressobj(wbits=31).decompress(packed))
-    _check_size(unpacked / len(packed) * size / 1.5, name)
+    check_size(unpacked / len(packed) * size / 1.5, name)
 
 
 def _spooled(stream: Any, spool: IO[bytes], name: str) -> IO[bytes]:
     while block := stream.read(2**20):
-        _check_size(spool.tell() + spool.write(block), name)
+        check_size(spool.tell() + spool.write(block), name)
     spool.seek(0)
     return spool
 
@@ -134,48 +129,3 @@ def text_blocks(file: IO[bytes], encoding: str, name: str) -> Iterator[str]:
     finally:
         if not file.closed:
             text.detach()
-
-
-def workbook_as_text(file: IO[bytes], sheet: str | None, name: str) -> tuple[IO[bytes], str]:
-    """A sheet with tabs between its cells, and its title. By default it is the first with cells."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(file) as archive:
-            _check_size(
-                sum(each.file_size for each in archive.infolist()), name, MAX_WORKBOOK_BYTES
-            )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles.
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            chosen = [
-                each for each in book if sheet is None or each.title.casefold() == sheet.casefold()
-            ]
-            for each in chosen:
-                each.reset_dimensions()
-                rows = [
-                    [_as_text(cell) for cell in row] for row in each.iter_rows(values_only=True)
-                ]
-                if any(map(any, rows)):
-                    width, text = max(map(_used_width, rows)), io.StringIO()
-                    padded = ((row + [""] * width)[:width] for row in rows)
-                    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(padded)
-                    return io.BytesIO(text.getvalue().encode()), each.title
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
-        raise InputError(f"{name} is not an xlsx workbook, or is damaged: {error}") from None
-    wanted = "with any cells" if sheet is None or chosen else f"named {sheet!r}"
-    raise InputError(
-        f"{name} has no sheet {wanted}; it has {', '.join(map(repr, book.sheetnames))}"
-    )
-
-
-def _used_width(row: list[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
-
-
-def _as_text(cell: Any) -> str:
-    if isinstance(cell, datetime.timedelta):
-        cell = (datetime.datetime.min + cell % datetime.timedelta(1)).time()
-    return "" if cell is None else " ".join(str(cell).split())

@@ -50,11 +50,9 @@ def regress(
     counts = len(design.terms(design.mean)), len(design.terms(design.concentration))
     if counts[1] and model != "vonmises":
         raise InputError(f"concentration is for vonmises: in {model} it follows from the mean")
-    link, matrix, angles = (
-        _LINKS[model](*counts),
-        design.matrix(columns),
-        as_numbers(theta, "theta", scale),
-    )
+    link = _LINKS[model](*counts)
+    matrix = design.matrix(columns)
+    angles = as_numbers(theta, "theta", scale)
     try:
         if matrix.shape[-2:-1] != angles.shape[-1:]:
             raise ValueError

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from jaxcirc.angles.units import UnitsLike
-from jaxcirc.batching.sources import to_samples
+from jaxcirc.batching.data import to_samples
 from jaxcirc.errors import require, require_level
 from jaxcirc.statistics.rows import blocks_of, half_turn_sums
 
@@ -33,10 +33,8 @@ def quantile(
         offsets = (angles - np.nan_to_num(centre) + math.pi) % math.tau - math.pi
         order = np.argsort(np.where(counts > 0, offsets, np.inf), axis=1)
         offsets, counts = (np.take_along_axis(a, order, 1) for a in (offsets, counts))
-        totals, last = (
-            np.cumsum(counts, axis=1),
-            np.maximum((counts > 0).sum(1, keepdims=True) - 1, 0),
-        )
+        totals = np.cumsum(counts, axis=1)
+        last = np.maximum((counts > 0).sum(1, keepdims=True) - 1, 0)
         whole = ~(counts % 1).any(1, keepdims=True)
         for i, level in enumerate(levels.ravel()):
             # Whole weights count as repeats, between which NumPy would interpolate.
@@ -55,10 +53,8 @@ def quantile(
 
 def _medians(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The least sum of arcs is always reached at an observation."""
-    n, (ahead, moment) = (
-        weights.sum(1, keepdims=True),
-        half_turn_sums(theta, weights, np.ones_like, np.positive),
-    )
+    n = weights.sum(1, keepdims=True)
+    ahead, moment = half_turn_sums(theta, weights, np.ones_like, np.positive)
     forward = moment - ahead * theta
     # Going forward to every angle, and taking the short way back to those past half a turn.
     onward = (

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.batching.data import to_samples
 from jaxcirc.batching.samples import Samples
-from jaxcirc.batching.sources import to_samples
 from jaxcirc.errors import warn
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.location import mean_and_error
@@ -96,10 +96,8 @@ def _run(
         found = statistic(theta - turns.flat[place], weights)
         if n >= _FORMULA_FROM or not rows.can_resample(weights):
             return float(found), 2 * scipy.stats.t.sf(found, n - 1), "formula"
-        pool, rng = (
-            np.repeat(theta - mean, weights.astype(int)),
-            np.random.default_rng([seed, place]),
-        )
+        pool = np.repeat(theta - mean, weights.astype(int))
+        rng = np.random.default_rng([seed, place])
         pool, size = np.r_[pool, -pool] if mirrored else pool, len(pool)
 
         def resample(count: int) -> np.ndarray:

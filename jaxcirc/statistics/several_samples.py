@@ -13,12 +13,12 @@ import numpy as np
 import scipy
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.batching.data import to_samples
 from jaxcirc.batching.samples import Samples
-from jaxcirc.batching.sources import to_samples
 from jaxcirc.errors import InputError, warn
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.departures import watson_limit
 from jaxcirc.statistics.results import TestResult, exceedance
-from jaxcirc.statistics.uniformity import watson_limit
 
 _LARGE = 5000  # From here on, a formula serves for tied ranks too.
 

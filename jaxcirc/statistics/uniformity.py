@@ -11,17 +11,29 @@ from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
-import scipy
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.batching.data import to_samples
 from jaxcirc.batching.samples import Samples
-from jaxcirc.batching.sources import to_samples
 from jaxcirc.errors import require, warn
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.departures import (
+    ajne_pvalue,
+    emptiest_half,
+    hermans_rasson,
+    kuiper,
+    kuiper_pvalue,
+    modified_watson,
+    rao,
+    rao_pvalue,
+    rayleigh_pvalue,
+    resultant,
+    v_pvalue,
+    watson,
+    watson_limit,
+)
 from jaxcirc.statistics.results import TestResult, exceedance
 from jaxcirc.statistics.rounding import find_lattices
-
-_TERMS = np.arange(1, 60)[:, None]
 
 
 @dataclass(frozen=True)
@@ -102,91 +114,6 @@ class _Test:
         return rows.in_pieces(draw, replications, 4 * min(n, lattice or n))
 
 
-def _total(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return (weights * np.exp(1j * theta)).sum(1)
-
-
-def _rayleigh_pvalue(z: np.ndarray, n: np.ndarray) -> np.ndarray:
-    return np.exp(-4 * n * z / (np.sqrt(np.maximum((1 + 2 * n) ** 2 - 4 * n * z, 0)) + 1 + 2 * n))
-
-
-def _v_pvalue(u: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """The normal tail, with Edgeworth's term kept positive far out."""
-    return scipy.stats.norm.sf(u) * np.exp(
-        (3 * u - u**3) / (16 * n) * np.exp(scipy.stats.norm.logpdf(u) - scipy.stats.norm.logsf(u))
-    )
-
-
-def _misses(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    n = weights.sum(1)
-    shares = weights / n[:, None]
-    return theta / math.tau - np.cumsum(shares, axis=1) + shares / 2, shares, n
-
-
-def _kuiper(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    miss, shares, n = _misses(theta, weights)
-    return ((miss + shares / 2).max(1) - (miss - shares / 2).min(1)) * (
-        n**0.5 + 0.155 + 0.24 / n**0.5
-    )
-
-
-def _kuiper_pvalue(v: np.ndarray, n: np.ndarray) -> np.ndarray:
-    squares = (_TERMS * v) ** 2
-    return np.where(v < 0.3, 1, 2 * ((4 * squares - 1) * np.exp(-2 * squares)).sum(0))
-
-
-def _watson(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    miss, shares, n = _misses(theta, weights)
-    miss -= (shares * miss).sum(1, keepdims=True)
-    return n * (shares * (miss**2 + shares**2 / 12)).sum(1)
-
-
-def watson_limit(u2: np.ndarray) -> np.ndarray:
-    """The upper tail of U^2 in a large sample."""
-    return scipy.special.kolmogorov(math.pi * np.sqrt(np.maximum(u2, 0)))
-
-
-def _rao(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The arcs' excess over their mean length, which is half their total departure from it."""
-    used = np.where(weights > 0, theta, np.nan)
-    low, filled = np.fmin.reduce(used, axis=1, keepdims=True), np.fmax.accumulate(used, axis=1)
-    gaps = np.diff(np.fmax(filled, low), axis=1, append=low + math.tau)
-    return np.maximum(gaps - math.tau / weights.sum(1, keepdims=True), 0).sum(1)
-
-
-def _rao_pvalue(u: np.ndarray, n: np.ndarray) -> np.ndarray:
-    return scipy.stats.norm.sf(
-        u / math.tau, (1 - 1 / n) ** n, np.sqrt((2 / math.e - 5 / math.e**2) / n)
-    )
-
-
-def _emptiest_half(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Minus the least count in a half circle."""
-    (ahead,) = rows.half_turn_sums(theta, weights, np.ones_like)
-    return -np.minimum(ahead, weights.sum(1, keepdims=True) - ahead).min(1)
-
-
-def _ajne_pvalue(negative: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Ajne's (1968) exact distribution."""
-    gap = np.rint(n + 2 * negative)
-    terms = scipy.stats.binom.pmf(
-        np.rint(-negative) - np.arange(400)[:, None] * gap, np.rint(n), 0.5
-    )
-    return np.where(gap**2 < n / 20, 1, 2 * gap * terms.sum(0))
-
-
-def _hermans_rasson(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Its sums over pairs, from each angle's forward half turn. Opposite angles are in two."""
-    n = weights.sum(1)
-    ahead, moment, cos, sin = rows.half_turn_sums(
-        theta, weights, np.ones_like, np.positive, np.cos, np.sin
-    )
-    opposite = ahead - rows.half_turn_sums(theta, weights, np.ones_like, reach=math.pi - 2e-10)[0]
-    arcs = (weights * (2 * (moment - ahead * theta) - math.pi * opposite)).sum(1)
-    sines = 2 * (weights * (sin * np.cos(theta) - cos * np.sin(theta))).sum(1)
-    return n * (math.pi / 2 + 2.895 * 2 / math.pi) - (arcs + 2.895 * sines) / n
-
-
 class _Public(Protocol):
     def __call__(
         self,
@@ -218,38 +145,42 @@ def _publish(test: _Test, doc: str, scale: Callable[[Samples], float] = lambda _
 
 rayleigh_test = _publish(
     _Test(
-        "rayleigh_test", lambda t, w: abs(_total(t, w)) ** 2 / w.sum(1), _rayleigh_pvalue, 10, False
+        "rayleigh_test",
+        lambda t, w: abs(resultant(t, w)) ** 2 / w.sum(1),
+        rayleigh_pvalue,
+        10,
+        False,
     ),
     "Against one mode. The statistic is n R^2.",
 )
 kuiper_test = _publish(
-    _Test("kuiper_test", _kuiper, _kuiper_pvalue, 20),
+    _Test("kuiper_test", kuiper, kuiper_pvalue, 20),
     "Against any departure. The statistic is D+ + D-, with Stephens' (1970) factor for n.",
 )
 watson_test = _publish(
     _Test(
         "watson_test",
-        _watson,
-        lambda u2, n: watson_limit((u2 - 0.1 / n + 0.1 / n**2) * (1 + 0.8 / n)),
+        watson,
+        lambda u2, n: watson_limit(modified_watson(u2, n)),
         20,
     ),
     "Against any departure. The statistic is U^2.",
 )
 rao_spacing_test = _publish(
-    _Test("rao_spacing_test", _rao, _rao_pvalue, 1000),
+    _Test("rao_spacing_test", rao, rao_pvalue, 1000),
     "Against clusters. The statistic is half the arcs' departure from equal, in `units`.",
     lambda samples: samples.units.per_radian,
 )
 hodges_ajne_test = _publish(
-    _Test("hodges_ajne_test", _emptiest_half, _ajne_pvalue, 2),
+    _Test("hodges_ajne_test", emptiest_half, ajne_pvalue, 2),
     "Against one side being fuller. The statistic is the least count in a half circle.",
     lambda _: -1,
 )
 hermans_rasson_test = _publish(
-    _Test("hermans_rasson_test", _hermans_rasson, None, math.inf),
+    _Test("hermans_rasson_test", hermans_rasson, None, math.inf),
     "Against one mode or several, in the form of Landler, Ruxton and Malkemper (2019).",
 )
-_V = _Test("v_test", lambda t, w: _total(t, w).real * np.sqrt(2 / w.sum(1)), _v_pvalue, 10, False)
+_V = _Test("v_test", lambda t, w: resultant(t, w).real * np.sqrt(2 / w.sum(1)), v_pvalue, 10, False)
 
 
 def v_test(

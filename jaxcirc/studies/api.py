@@ -64,11 +64,9 @@ def study(
     seed, level = require_seed(seed), require_level(level)
     if chunk_size is not None:
         chunk_size = require_count(chunk_size, "chunk_size", 1, 10**6)
-    executor, z, tokens = (
-        as_executor(executor),
-        NormalDist().inv_cdf((1 + level) / 2),
-        dict[str, str](),
-    )
+    executor = as_executor(executor)
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    tokens = dict[str, str]()
 
     cells, rows = [], []
     for scenario in scenarios:

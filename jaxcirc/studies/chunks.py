@@ -13,7 +13,7 @@ from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.distributions.domains import Params
-from jaxcirc.fitting.core import estimate_on_devices
+from jaxcirc.fitting.dispatch import estimate_on_devices
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.mixtures.labels import mismatch
 from jaxcirc.models.base import Model

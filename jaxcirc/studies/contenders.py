@@ -182,10 +182,8 @@ def apply_own(estimator: OwnEstimator, shared: None, theta: Array) -> Estimate:
         params: Params = {name: jnp.asarray(value, theta.dtype) for name, value in result.items()}
         model: Model = _Partial(whole, tuple(params))
         if whole and not extras and set(params) | set(whole.held) == set(whole.domains):
-            model, params = (
-                whole,
-                {k: jnp.asarray(v, theta.dtype) for k, v in whole.held.items()} | params,
-            )
+            model = whole
+            params = {k: jnp.asarray(v, theta.dtype) for k, v in whole.held.items()} | params
         nan = jnp.full((), jnp.nan, theta.dtype)
         stderr = {name: nan * value for name, value in params.items()}
         return Estimate(params, stderr, nan, nan, nan, jnp.int8(Status.CONVERGED), model, extras)

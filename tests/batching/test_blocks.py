@@ -38,7 +38,8 @@ def test_new_sizes_and_values_seldom_compile(compilations):
     jax.clear_caches()
     rng = np.random.default_rng(0)
     for size in range(5, 305, 3):
-        jc.fit("vonmises", rng.vonmises(0, 1, size), units=rng.choice(["radians", "degrees"]))
+        theta, units = rng.vonmises(0, 1, size), rng.choice(["radians", "degrees"])
+        jc.fit("vonmises", theta, method="moments", units=units)
     for count, size in ((3000, 100), (2500, 104), (7001, 97)):
         jc.fit("vonmises", rng.vonmises(0, 1, (count, size)), rng.uniform(size=size))
     assert 1 <= sum("estimate_at_once" in name for name in compilations) <= 4

@@ -66,10 +66,8 @@ def by_clusters(theta, model, n):
     kappas = np.array(
         list(itertools.product(model.kappa, repeat=1 if model.shared_kappa else size))
     )
-    pulls, norms = (
-        kappas * np.exp(1j * theta),
-        np.prod(TAU * special.i0(kappas + 0 * theta), axis=1),
-    )
+    pulls = kappas * np.exp(1j * theta)
+    norms = np.prod(TAU * special.i0(kappas + 0 * theta), axis=1)
 
     def weight(k, mass):
         return mass**k / special.poch(mass, size)
@@ -103,10 +101,8 @@ def by_clusters(theta, model, n):
 )
 def test_the_dirichlet_process_matches_the_sum_over_partitions(model):
     assert as_model(model.name) == model
-    post, evidence = (
-        jc.posterior(model, THETA, draws=6000, warmup=200),
-        by_clusters(THETA, model, 5),
-    )
+    post = jc.posterior(model, THETA, draws=6000, warmup=200)
+    evidence = by_clusters(THETA, model, 5)
     exact = [by_clusters(np.r_[THETA, x], model, 5).sum() / evidence.sum() for x in POINTS]
     np.testing.assert_allclose(post.predictive(POINTS), exact, rtol=0.02)
     found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / 24_000
@@ -116,10 +112,8 @@ def test_the_dirichlet_process_matches_the_sum_over_partitions(model):
 def test_the_band_is_that_of_the_random_density():
     """Its second moment at x is the evidence for two more observations there."""
     model = dirichlet_process(belief=0.3, kappa=4)
-    post, evidence = (
-        jc.posterior(model, THETA, draws=6000, warmup=200),
-        by_clusters(THETA, model, 5).sum(),
-    )
+    post = jc.posterior(model, THETA, draws=6000, warmup=200)
+    evidence = by_clusters(THETA, model, 5).sum()
     bands = [post.predictive_band(POINTS[:2], level) for level in (np.arange(50) + 0.5) / 50]
     exact = [by_clusters(np.r_[THETA, x, x], model, 5).sum() / evidence for x in POINTS[:2]]
     np.testing.assert_allclose(np.mean(np.square(bands), axis=(0, 1)), exact, rtol=0.05)

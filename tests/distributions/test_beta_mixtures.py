@@ -64,10 +64,8 @@ def test_the_jump_belongs_to_the_later_side():
 
 @pytest.mark.parametrize("order", [1, 2, 37, 300])
 def test_bernstein_moments_density_and_cdf(order):
-    weights, j = (
-        np.random.default_rng(order).dirichlet(np.full(order, 0.3)),
-        np.arange(1, order + 1),
-    )
+    weights = np.random.default_rng(order).dirichlet(np.full(order, 0.3))
+    j = np.arange(1, order + 1)
     dist, theta = jc.Bernstein(5.0, weights), np.linspace(0.01, 6.28, 50)
     exact = [weights @ [kummer(int(p), 5, int(a), order - int(a) + 1) for a in j] for p in ORDERS]
     np.testing.assert_allclose(dist.trig_moment(ORDERS), exact, atol=1e-11, rtol=0)

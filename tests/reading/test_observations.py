@@ -1,6 +1,7 @@
 import datetime
 import gzip
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,10 @@ import pytest
 
 import jaxcirc as jc
 from jaxcirc import InputError, read_angles
-from jaxcirc.reading import columns, sources, text
+from jaxcirc.reading import groups, sources, text
+
+# The time of day would go into the tests' names, on which all workers must agree.
+gzipped = partial(gzip.compress, mtime=0)
 
 
 @pytest.fixture(params=["as a small file", "as a large file"])
@@ -114,7 +118,7 @@ def test_a_refusal_names_the_cause(read, content, options, message):
         "Winds of May\n\ndir\n10.5\nNA\n350\n",
         "# logger 7\n# a, b, c\ndir\n(deg)\n10.5\n# restarted\nNA\n350\n",
         "dir\r10,5\rNA\r350\r".encode("utf-16-le"),
-        gzip.compress(b"dir\n10.5 deg\n-\n350\n"),
+        gzipped(b"dir\n10.5 deg\n-\n350\n"),
         'sep=;\n"dir"\n"10,5"\n""\n"350"\n',
     ],
 )
@@ -211,10 +215,10 @@ def test_pieces_of_a_long_file_keep_their_rows_and_groups(read, monkeypatch):
 
 def test_each_limit_is_named(read, monkeypatch):
     monkeypatch.setattr(sources, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(columns, "MAX_GROUPS", 2)
+    monkeypatch.setattr(groups, "MAX_GROUPS", 2)
     for content, options, message in [
-        (gzip.compress(b"d\n" + b"100\n" * 2**20), {}, "once unpacked"),
-        (gzip.compress(b"d\n100\n")[:-9], {}, "damaged gzip"),
+        (gzipped(b"d\n" + b"100\n" * 2**20), {}, "once unpacked"),
+        (gzipped(b"d\n100\n")[:-9], {}, "damaged gzip"),
         (b"PAR1 and no more", {}, "damaged Parquet"),
         (bytes(range(256)), {}, "is not text"),
         ("1;" * 20_000, {}, "over 10,000 columns"),

@@ -12,6 +12,7 @@ from jaxcirc.fitting.bernstein.empirical import fit_empirical
 from jaxcirc.fitting.bernstein.likelihood import fit_likelihood
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.models.smoothers import BernsteinModel
+from jaxcirc.statistics.departures import kuiper, modified_watson, watson
 
 # The 10% points of Stephens' (1970) modified statistics.
 _KUIPER_LIMIT, _WATSON_LIMIT = 1.620, 0.152
@@ -95,15 +96,8 @@ def _orders(first: int, last: float) -> list[int]:
 
 
 def _accepted(data: Turns, fit: Polynomial) -> bool:
-    u, n = cdf(data, fit), data.counts.sum()
+    u, binned = cdf(data, fit), data.bin_width is not None
     order = np.argsort(u)
-    u, shares = u[order], data.counts[order] / n
-    miss = u - (np.cumsum(shares) - shares / 2)
-    # The steps of binned data are no fault of the fit.
-    steps = shares if data.bin_width is None else 0 * shares
-    kuiper = np.max(miss + steps / 2) - np.min(miss - steps / 2)
-    watson = n * shares @ ((miss - shares @ miss) ** 2 + steps**2 / 12)
-    return bool(
-        kuiper * (n**0.5 + 0.155 + 0.24 / n**0.5) < _KUIPER_LIMIT
-        and (watson - 0.1 / n + 0.1 / n**2) * (1 + 0.8 / n) < _WATSON_LIMIT
-    )
+    row = math.tau * u[None, order], data.counts[None, order], binned
+    u2 = modified_watson(watson(*row), data.counts.sum())
+    return bool(kuiper(*row)[0] < _KUIPER_LIMIT and u2[0] < _WATSON_LIMIT)

@@ -10,9 +10,9 @@ from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.distributions import margins
 from jaxcirc.errors import InputError, require, require_count, require_seed
-from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, MAX_SIZE, flatten_batch
-from jaxcirc.fitting.core import estimate_rows
-from jaxcirc.fitting.estimate import STATUS_NAMES, Estimate
+from jaxcirc.fitting.bootstrap import MAX_REPLICATIONS, MAX_SIZE
+from jaxcirc.fitting.dispatch import estimate_rows
+from jaxcirc.fitting.estimate import STATUS_NAMES, Estimate, flatten_batch
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.circulas import CirculaModel, of_part
 from jaxcirc.statistics.results import TestResult, exceedance

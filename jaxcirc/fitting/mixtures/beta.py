@@ -133,10 +133,8 @@ def _best(chains: Chain) -> Chain:
 @kernel(static=1, loops=True)
 def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chain:
     def grow(sample: Sample, origin: Array, smaller: Chain) -> Chain:
-        base, few = (
-            _embed(smaller, origin),
-            compression.coarsen(sample, common.search_size(search.bin_width)),
-        )
+        base = _embed(smaller, origin)
+        few = compression.coarsen(sample, common.search_size(search.bin_width))
         k = len(base.origin)
         count = CHAINS_PER_COMPONENT * min(k, 4)
         # A third of the chains start from the smaller fit, and the rest anywhere.

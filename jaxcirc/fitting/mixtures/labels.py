@@ -11,8 +11,7 @@ from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError
-from jaxcirc.fitting.bootstrap import flatten_batch
-from jaxcirc.fitting.estimate import Estimate
+from jaxcirc.fitting.estimate import Estimate, flatten_batch
 from jaxcirc.fitting.task import Task
 from jaxcirc.models.base import Model
 

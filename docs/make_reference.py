@@ -1,0 +1,102 @@
+"""Write reference.md from the public names' signatures and docstrings: `make reference`."""
+
+import inspect
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import jaxcirc as jc
+from jaxcirc.distributions import FAMILIES, Family
+from jaxcirc.reading.observations import Observations
+from jaxcirc.statistics.results import TestResult
+
+PAGE = Path(__file__).with_name("reference.md")
+HEAD = """# Reference
+
+Every public name, as `jc.NAME`. `help` has the types too. `make reference` writes this page.
+"""
+SECTIONS = {
+    "[Fitting](fitting.md)": "fit Fit compare Comparison likelihood_ratio_test mle Estimate Status",
+    "[Models](flexible-models.md)": "models",
+    "[Bayes](bayes.md)": "posterior Posterior bayes_factor BayesFactor",
+    "[Studies](studies.md)": "study Study",
+    "[Statistics](statistics.md)": "describe statistics regress Regression",
+    "[Files](files.md)": "read_angles convention plot load datasets InputError",
+}
+RESULTS = {"read_angles": Observations, "statistics": TestResult}
+
+
+def signature(item: Any) -> str:
+    own = [each for each in inspect.signature(item).parameters.values() if each.name != "self"]
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in own]))
+
+
+def prose(item: Any) -> str:
+    """The docstring, with its arguments as a list."""
+    text, _, arguments = (inspect.getdoc(item) or "").partition("\n\nArgs:\n")
+    listed = re.sub(r"(?m)^ {4}(\w[\w, ]*):", r"- `\1`:", re.sub(r"\n {8}", " ", arguments))
+    return f"{text}\n\n{listed}".strip()
+
+
+def members(cls: type) -> Iterator[str]:
+    """Those without a docstring are named together."""
+    bare = [name for name in inspect.get_annotations(cls) if name[0] != "_" and name != "domains"]
+    for name, item in vars(cls).items():
+        function = item.__func__ if isinstance(item, classmethod) else item
+        if name[0] == "_" or name in bare or name in ("of", "domains"):
+            continue
+        if inspect.isfunction(function):
+            name += signature(getattr(cls, name))
+        elif not isinstance(item, property | cached_property):
+            continue
+        if item.__doc__:
+            yield f"- `{name}`: {' '.join(item.__doc__.split())}"
+        else:
+            bare.append(name)
+    if bare:
+        yield "- " + ", ".join(f"`{name}`" for name in bare)
+
+
+def entry(name: str, item: Any) -> Iterator[str]:
+    if inspect.ismodule(item):
+        for each in item.__all__:
+            yield from entry(f"{name}.{each}", getattr(item, each))
+    elif inspect.isclass(item):
+        codes = ", ".join(f"`{each}`" for each in getattr(item, "__members__", ()))
+        yield from (f"### `{name}`", prose(item), codes or "\n".join(members(item)))
+    else:
+        yield from (f"### `{name}`", f"`{name}{signature(item)}`", prose(item))
+
+
+def distributions() -> Iterator[str]:
+    yield "## [Distributions](distributions.md)"
+    for cls in (*FAMILIES.values(), jc.Bernstein, jc.Mixture, jc.Circula):
+        call = re.sub(r"(, )?\*, validate_args=None", "", signature(cls.__init__))
+        call = f"({', '.join(cls.domains)})" if issubclass(cls, Family) else call
+        own = list(members(cls)) if cls is jc.Circula or issubclass(cls, Family) else []
+        yield from (f"### `{cls.__name__}`", f"`{cls.__name__}{call}`", prose(cls), "\n".join(own))
+    yield "### Every distribution of one angle"
+    yield (
+        "`log_prob(value)`, `cdf(value)`, `icdf(q)`, `sample(key, sample_shape=())`, "
+        "`trig_moment(p)`, `modes()`, `describe()`, `mean` and `variance`. Each family's module in "
+        "`distributions` has `logpdf`, `cdf`, `icdf`, `sample`, `trig_moment` and `modes` as pure "
+        "functions."
+    )
+
+
+def page() -> str:
+    parts = [HEAD.strip()]
+    for title, names in SECTIONS.items():
+        parts.append(f"## {title}")
+        for name in names.split():
+            parts += entry(name, getattr(jc, name))
+            if name in RESULTS:
+                parts += ["What that gives:" if name == "read_angles" else "What each test gives:"]
+                parts += [prose(RESULTS[name]), "\n".join(members(RESULTS[name]))]
+    return "\n\n".join(filter(None, [*parts, *distributions()])) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,98 @@
+"""How each fitter's time and memory grow, at ten times the batch and at ten times the sample size.
+
+Memory is the input's size plus the rise of the resident peak during a warm call. Linux only.
+"""
+
+import argparse
+import ctypes
+import re
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from harness import print_table, timed
+
+import jaxcirc as jc
+
+SIZE = 100
+FAMILIES = "vonmises cardioid ec wrappedcauchy wrappednormal projectednormal cartwright"
+SHAPED = "jonespewsey katojones generalisedvonmises sineskewed-vonmises"
+
+
+def angles(count: int, size: int) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    return rng.vonmises(np.where(rng.random((count, size)) < 0.75, 2.0, 4.0), 2.5)
+
+
+def pairs(count: int, size: int) -> np.ndarray:
+    theta = angles(count, size)
+    return np.stack([theta, np.random.default_rng(1).vonmises(theta, 3)], axis=-1)
+
+
+def regress(data: np.ndarray) -> object:
+    return jc.regress(data[..., 1], np.sin(data[..., :1] - 2))
+
+
+def fit(model: str, method: str | None = None) -> Callable:
+    return partial(jc.fit, model, method=method)
+
+
+def posterior(model: str) -> Callable:
+    return partial(jc.posterior, model, draws=200, warmup=200)
+
+
+# The fitter, its data, and how many samples it starts from.
+CASES = {
+    **{name: (fit(name), angles, 2048) for name in FAMILIES.split()},
+    **{name: (fit(name), angles, 512) for name in SHAPED.split()},
+    "ec by qls": (fit("ec", "qls"), angles, 1024),
+    "ec by moments": (fit("ec", "moments"), angles, 160),
+    "vonmises:2": (fit("vonmises:2"), angles, 256),
+    "ssb:2": (fit("ssb:2"), angles, 2),
+    "bernstein": (fit("bernstein"), angles, 8),
+    "bernstein by mle": (fit("bernstein", "mle"), angles, 2),
+    "kde": (fit("kde"), angles, 256),
+    "circula by two_step": (fit("circula", "two_step"), pairs, 1024),
+    "circula": (fit("circula"), pairs, 256),
+    "regression": (regress, pairs, 160),
+    "posterior of vonmises": (posterior("vonmises"), angles, 16),
+    "posterior of ssb:2": (posterior("ssb:2"), angles, 1),
+    "posterior of dp": (posterior("dp"), angles, 2),
+}
+
+
+def megabytes(figure: str) -> float:
+    return int(re.search(rf"{figure}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+
+
+def measure(run: Callable, data: np.ndarray) -> np.ndarray:
+    """Seconds, the least of up to three warm calls, and megabytes."""
+    run(data)
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
+    before, times = megabytes("VmRSS"), [timed(lambda: run(data))[0]]
+    memory = megabytes("VmHWM") - before + data.nbytes / 1e6
+    times += [timed(lambda: run(data))[0] for _ in range(2 * (times[0] < 1.5))]
+    return np.array([min(times), memory])
+
+
+def row(name: str) -> list[str]:
+    run, draw, count = CASES[name]
+    shapes = (count, SIZE), (10 * count, SIZE), (count, 10 * SIZE)
+    base, *larger = (measure(run, draw(*shape)) for shape in shapes)
+    growth = ("{:.1f}x, {:.1f}x".format(*each / base) for each in larger)
+    return [f"`{name}`", f"{count:,}", f"{base[0]:.2g} s, {base[1]:.0f} MB", *growth]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=list(CASES))
+    warnings.filterwarnings("ignore", ".*(not mixed|diverged)")
+    headings = "fitter", "samples of 100", "time, memory", "10 x the batch", "10 x the size"
+    print_table(headings, map(row, parser.parse_args().cases))
+
+
+if __name__ == "__main__":
+    main()

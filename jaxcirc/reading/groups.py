@@ -1,0 +1,76 @@
+"""Sort rows into groups by their labels."""
+
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from jaxcirc.errors import InputError
+from jaxcirc.reading.cells import number
+
+MAX_GROUPS = 100_000
+
+
+class Labels:
+    """A column of group names. Text stays text, and a table's own values stay as they are."""
+
+    def __init__(self, name: Any) -> None:
+        self.name = name
+        self.numbers: dict[Any, int] = {}
+        self._places: list[np.ndarray] = []
+
+    def add(self, cells: pd.Series) -> None:
+        places, distinct = pd.factorize(cells)
+        check_groups(len(distinct))
+        labels = [
+            normalize("NFC", each.strip()) if isinstance(each, str) else each
+            for each in distinct.tolist()
+        ]
+        labels = [each if isinstance(each, str | int | float) else str(each) for each in labels]
+        numbers = [
+            self.numbers.setdefault(each, len(self.numbers))
+            for each in labels + [""] * bool((places < 0).any())
+        ]
+        check_groups(len(self.numbers))
+        self._places.append(np.array(numbers, np.int32)[places])
+
+    def finish(self) -> tuple[np.ndarray, list[Any]]:
+        """Each row's place among the labels, which are in natural order."""
+        labels = sorted(self.numbers, key=_natural)
+        ranks = np.argsort([self.numbers[each] for each in labels])
+        ranks = ranks.astype(np.min_scalar_type(len(labels)))
+        return np.concatenate([ranks.take(each) for each in self._places]), labels
+
+
+def check_groups(count: int) -> None:
+    if count > MAX_GROUPS:
+        raise InputError(f"--by makes over {MAX_GROUPS:,} groups: is it the right column?")
+
+
+def _natural(label: Any) -> tuple[float, str]:
+    value = number(str(label))
+    return np.inf if value is None else value, str(label)
+
+
+def group_rows(labels: list[Labels]) -> tuple[list[dict[str, Any]], list[Any]]:
+    """The groups' labels, in natural order, and the positions of their rows."""
+    if not labels:
+        return [{}], [slice(None)]
+    each = [column.finish() for column in labels]
+    keys = each[0][0]
+    for places, names in each[1:]:
+        keys = np.unique(keys.astype(np.int64) * len(names) + places, return_inverse=True)[1]
+        check_groups(int(keys.max()) + 1)
+    keys = keys.astype(np.min_scalar_type(keys.max()))  # NumPy sorts short integers by radix.
+    order = np.argsort(keys, kind="stable")
+    firsts = np.searchsorted(keys, np.arange(keys.max(), dtype=keys.dtype) + 1, sorter=order)
+    members = np.split(order, firsts)
+    groups = [
+        {
+            str(column.name): names[places[rows[0]]]
+            for column, (places, names) in zip(labels, each, strict=True)
+        }
+        for rows in members
+    ]
+    return groups, members
