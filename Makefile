@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test lint bench reference experiments clean
 
@@ -9,7 +10,8 @@ demo: $(VENV)/.core
 	$(BIN)/jaxcirc fit milwaukee --column morning --units radians --model ec,cardioid,vonmises --plot milwaukee.png
 
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not optimised" --quick-compile
+	$(PYTEST) -m optimised
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -39,7 +41,7 @@ experiments: $(VENV)/.core
 	$(BIN)/python -m experiments.dirichlet_process
 
 clean:
-	rm -rf $(VENV) .hypothesis .mypy_cache .pytest_cache .ruff_cache milwaukee.png build
+	rm -rf $(VENV) .venv-newer .hypothesis .mypy_cache .pytest_cache .ruff_cache milwaukee.png build
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -21,6 +21,20 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(100_000, 20, 100)  # Tracing makes millions of objects, and frees few.
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick-compile", action="store_true", help="Skip LLVM's optimiser.")
+
+
+def pytest_configure(config):
+    """Most tests run each kernel once, so that compiling it is nearly all of their time."""
+    if config.getoption("--quick-compile"):
+        flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+        if jax.__version_info__ < (0, 11):  # XLA aborts on a flag that it no longer has.
+            flags += " --xla_cpu_use_fusion_emitters=false"
+        os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}"
 
 
 @pytest.fixture(scope="session", autouse=True)

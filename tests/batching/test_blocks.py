@@ -1,6 +1,5 @@
 import tracemalloc
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -35,13 +34,12 @@ def test_lanes_give_each_member_exactly_its_own_steps():
 
 
 def test_new_sizes_and_values_seldom_compile(compilations):
-    jax.clear_caches()
-    rng = np.random.default_rng(0)
+    rng, unused = np.random.default_rng(0), {"max_steps": 77}  # No other test compiles for that.
     for size in range(5, 305, 3):
         theta, units = rng.vonmises(0, 1, size), rng.choice(["radians", "degrees"])
-        jc.fit("vonmises", theta, method="moments", units=units)
+        jc.fit("vonmises", theta, units=units, **unused)
     for count, size in ((3000, 100), (2500, 104), (7001, 97)):
-        jc.fit("vonmises", rng.vonmises(0, 1, (count, size)), rng.uniform(size=size))
+        jc.fit("vonmises", rng.vonmises(0, 1, (count, size)), rng.uniform(size=size), **unused)
     assert 1 <= sum("estimate_at_once" in name for name in compilations) <= 4
     assert sum("arctan" not in name for name in compilations) <= 6
 

@@ -4,6 +4,8 @@ import pytest
 
 from jaxcirc.batching.compiling import kernel, on_host
 
+pytestmark = pytest.mark.optimised
+
 NAMES = "sin cos tan arctan arcsin arccos sinh cosh tanh arcsinh exp expm1 log log1p sqrt cbrt"
 
 

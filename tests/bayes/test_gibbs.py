@@ -25,6 +25,7 @@ def test_turtles_match_the_reference_posterior(turtles):
 
 
 @pytest.mark.parametrize("origins", ["free", "common", "fixed"])
+@pytest.mark.optimised
 def test_two_beta_components_match_enumeration(origins):
     """Every allocation, shape and origin, with the weights integrated out."""
     grid = np.array([1.0]) if origins == "fixed" else (np.arange(720) + 0.5) * TAU / 720

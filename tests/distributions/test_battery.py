@@ -92,12 +92,17 @@ def draw_params(data, family, smooth=False):
     params = {k: np.float64(data.draw(values(d, smooth), k)) for k, d in family.domains.items()}
     if {"psi", "gamma"} & set(params):
         # These peaks can be narrower than the spacing of floats, or of finite differences.
-        assume(family(**params).log_prob(params["mu"]) < np.log(10 if smooth else 1e4))
+        assume(at(family(**params).log_prob, params["mu"])[0] < np.log(10 if smooth else 1e4))
     return params
 
 
 def typical(family, scale=0.3):
-    return {k: scale + (0 if d.is_direction else d.low) for k, d in family.domains.items()}
+    return {k: np.add(scale, 0 if d.is_direction else d.low) for k, d in family.domains.items()}
+
+
+def at(method, points):
+    """With the points repeated to the one length that most of these tests compile for."""
+    return np.asarray(method(np.resize(np.asarray(points, float), 29)))[: np.size(points)]
 
 
 def panel_rule(directions):
@@ -117,7 +122,7 @@ def expectation(family, params, function):
     theta, weights = panel_rule([v for k, v in params.items() if family.domains[k].is_direction])
     sliver = 2.0**-40
     masses = np.where((theta > 0) & (theta < sliver), 0, weights * np.exp(dist.log_prob(theta)))
-    return masses @ function(theta) + float(dist.cdf(sliver)) * function(np.float64(0))
+    return masses @ function(theta) + at(dist.cdf, sliver)[0] * function(np.float64(0))
 
 
 @given(st.data())
@@ -186,47 +191,52 @@ def test_modes_are_local_maxima(family, data):
 
 
 @cache
-def derivative_kernels(family, name):
+def expansion(family, name):
+    """A function's value, gradient and Hessian, from one compilation."""
+
     def function(x):
         dist = family(**dict(zip(family.domains, x[1:], strict=True)))
         if name == "trig_moment":
             return dist.trig_moment(2).real + dist.trig_moment(1).imag
         return getattr(dist, name)(x[0] / TAU if name == "icdf" else x[0])
 
-    return jax.jit(function), jax.jit(jax.grad(function)), jax.jit(jax.hessian(function))
+    @jax.jit
+    def expand(x):
+        both = jax.value_and_grad(function)
+        (value, grad), (_, hessian) = jax.vmap(
+            lambda step: jax.jvp(both, (x,), (step,)), out_axes=(None, 0)
+        )(jnp.eye(len(x)))
+        return value, grad, hessian
+
+    return expand
 
 
 @pytest.mark.parametrize("name", ["log_prob", "cdf", "icdf", "trig_moment"])
 @given(data=st.data())
 def test_two_derivatives_match_differences(family, name, data):
     x = np.array([data.draw(st.floats(0.3, 6)), *draw_params(data, family, smooth=True).values()])
-    value, grad, hessian = derivative_kernels(family, name)
+    expand = expansion(family, name)
     if "origin" in family.domains:  # Differences cannot cross the kink there.
-        angle = value(x) if name == "icdf" else x[0]
+        angle = float(expand(x)[0]) if name == "icdf" else x[0]
         assume(min(abs(np.sin((angle - x[1]) / 2)), abs(np.sin(x[1] / 2))) > 0.02)
-    for function, derivative in ((value, grad), (grad, hessian)):
-        steps = 1e-5 * np.eye(len(x))
-        differences = np.array(
-            [
-                (
-                    8 * (function(x + h) - function(x - h))
-                    - function(x + 2 * h)
-                    + function(x - 2 * h)
-                )
-                / 12e-5
-                for h in steps
-            ]
-        )
+    if "zeta" in family.domains:  # Nor can they come near the zero of Cartwright's density.
+        angle = float(expand(x)[0]) if name == "icdf" else x[0]
+        assume(abs(np.cos((angle - x[1]) / 2)) > 0.02)
+    steps = 1e-5 * np.eye(len(x))
+    around = [[jax.device_get(expand(x + k * h)) for k in (-2, -1, 1, 2)] for h in steps]
+    for order in (0, 1):
+        values = np.array([[each[order] for each in row] for row in around])
+        differences = np.tensordot([1, -8, 8, -1], values, (0, 1)) / 12e-5
         scale = 1 + np.abs(differences).max()
-        np.testing.assert_allclose(derivative(x), differences, atol=2e-6 * scale)
+        np.testing.assert_allclose(expand(x)[order + 1], differences, atol=2e-6 * scale)
 
 
 @given(st.data())
 def test_derivatives_are_finite_over_the_whole_range(family, data):
     params = draw_params(data, family)
-    x = np.array([float(family(**params).icdf(0.37)), *params.values()])
+    x = np.array([*at(family(**params).icdf, 0.37), *params.values()])
     for name in ("log_prob", "cdf", "trig_moment"):
-        assert all(np.isfinite(each(x)).all() for each in derivative_kernels(family, name)), name
+        assert all(np.isfinite(each).all() for each in expansion(family, name)(x)), name
 
 
 def test_draws_carry_the_gradient_of_their_moments(family):
@@ -237,7 +247,7 @@ def test_draws_carry_the_gradient_of_their_moments(family):
     def mean_cosine(params):
         return jnp.cos(family(**params).sample(jax.random.key(0), (50_000,)) - 1).mean()
 
-    exact = jax.grad(lambda p: (family(**p).trig_moment(1) * np.exp(-1j)).real)(params)
+    exact = jax.jit(jax.grad(lambda p: (family(**p).trig_moment(1) * np.exp(-1j)).real))(params)
     found = jax.jit(jax.grad(mean_cosine))(params)
     np.testing.assert_allclose(jax.tree.leaves(found), jax.tree.leaves(exact), atol=0.03)
 
@@ -270,24 +280,27 @@ def test_broadcasts_and_passes_through_jit_and_vmap(family):
     one = family(**{k: v[2] for k, v in params.items()})
     for name, argument in (("log_prob", theta), ("cdf", theta), ("icdf", theta / 5)):
         table = jax.jit(lambda d, x, name=name: getattr(d, name)(x))(dist, argument)
-        np.testing.assert_allclose(table[:, -1], getattr(one, name)(argument[:, 0]), rtol=1e-13)
+        np.testing.assert_allclose(table[:, -1], at(getattr(one, name), argument), rtol=1e-13)
     key = jax.random.key(0)
-    assert dist.sample(key, (5,)).shape == (5, *dist.batch_shape)
-    assert dist.modes().shape[:-1] == dist.describe()["std"].shape == dist.batch_shape
+    draws, modes, measures = jax.eval_shape(
+        lambda: (dist.sample(key, (5,)), dist.modes(), dist.describe())
+    )
+    assert draws.shape == (5, *dist.batch_shape)
+    assert modes.shape[:-1] == measures["std"].shape == dist.batch_shape
     if params:
         stacked = jax.vmap(lambda params: family(**params))(params)
         assert stacked.batch_shape == (3,)
-        assert jax.vmap(lambda d: d.sample(key, (5,)))(stacked).shape == (3, 5)
+        assert jax.eval_shape(jax.vmap(lambda d: d.sample(key, (5,))), stacked).shape == (3, 5)
 
 
 def test_any_real_angle_is_accepted(family):
     dist = family(**typical(family))
     theta = 4 + TAU * np.array([0, -1, 3, -50])
     for function in (dist.log_prob, dist.cdf):
-        np.testing.assert_allclose(function(theta), float(function(theta)[0]), rtol=1e-12)
-        assert np.isnan(function(np.full(4, np.nan))).all()
-    assert (dist.cdf(0), dist.cdf(TAU)) == (0, 1)
-    assert dist.log_prob(0) == pytest.approx(float(dist.log_prob(TAU)), abs=1e-14)
+        np.testing.assert_allclose(at(function, theta), at(function, theta)[0], rtol=1e-12)
+        assert np.isnan(at(function, np.nan))
+    assert at(dist.cdf, [0, TAU]).tolist() == [0, 1]
+    assert dist.log_prob(0) == pytest.approx(at(dist.log_prob, TAU)[0], abs=1e-14)
 
 
 def test_a_parameter_out_of_range_is_named(family):

@@ -25,6 +25,7 @@ def direct_loglik(fit, theta):
         ("ssb:2+common", 6, (-107.243, -427.669)),
     ],
 )
+@pytest.mark.optimised
 def test_reference_optima(model, count, at_least, turtles, icu):
     fits = jc.fit(model, [turtles, icu])
     assert fits.converged.all()
@@ -57,6 +58,7 @@ def test_one_component_against_exact_enumeration():
         assert -1e-6 < loglik - (table.max() - 50 * np.log(2 * np.pi)) < 1e-3
 
 
+@pytest.mark.optimised
 def test_search_against_restarted_em_and_the_likelihood_never_falls():
     rng = np.random.default_rng(4)
     samples = rng.vonmises(rng.choice([1, 2.5, 5], (4, 60)), 9) % (2 * np.pi)

@@ -21,7 +21,6 @@ def test_one_sample_gets_what_it_would_in_a_batch(seed, size, log_kappa, mu):
         np.testing.assert_allclose(one, other, rtol=1e-11, atol=1e-13)
 
 
-def test_a_plain_sample_compiles_nothing(compilations):
-    jax.clear_caches()
+def test_a_plain_sample_needs_no_kernel(monkeypatch):
+    monkeypatch.delattr("jaxcirc.fitting.task.estimate_on_devices")
     assert jc.fit("vonmises", [0.1, 0.5, 0.9]).params["mu"] == pytest.approx(0.5)
-    assert not compilations

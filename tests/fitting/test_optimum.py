@@ -28,6 +28,7 @@ def hard_samples(count):
 @pytest.mark.parametrize(
     ("name", "count"), [("ec", 250), ("cardioid", 64), ("wrappedcauchy", 64), ("wrappednormal", 48)]
 )
+@pytest.mark.optimised
 def test_no_point_of_a_dense_grid_is_better(name, count):
     samples = hard_samples(count)
     fit = jc.fit(name, samples)
@@ -95,6 +96,7 @@ def least(objective, name):
 
 
 @pytest.mark.parametrize("name", ["ec", "cardioid", "vonmises", "wrappedcauchy"])
+@pytest.mark.optimised
 def test_quantile_least_squares_minimises_its_sum(name, morning):
     samples = [morning, *(theta for theta in hard_samples(20) if len(theta) >= 20)][
         : 8 if name == "ec" else 3

@@ -6,7 +6,7 @@ import pytest
 
 from jaxcirc.numerics import elementary
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.optimised]
 RNG = np.random.default_rng(0)
 
 

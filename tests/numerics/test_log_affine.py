@@ -4,6 +4,8 @@ import pytest
 
 from jaxcirc.distributions.cardioid_terms import terms
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.mark.parametrize("level", [1e-24, 1e-6, 1.7])
 def test_rough_logs_of_the_cdf_hold_far_outside_float32s_range(level, x64):

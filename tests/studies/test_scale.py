@@ -26,8 +26,8 @@ def expected():
 
 
 def test_a_killed_study_resumes_to_the_same_result(tmp_path):
-    path, design = tmp_path / "study.jc", DESIGN | {"replications": 600_000}
-    script = f"{STUDY}replications=600_000, checkpoint={str(path)!r}, chunk_size=64)"
+    path, design = tmp_path / "study.jc", DESIGN | {"replications": 60_000}
+    script = f"{STUDY}replications=60_000, checkpoint={str(path)!r}, chunk_size=2)"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
         while process.poll() is None and not (path.exists() and container.read(path)[1]["done"][0]):
             time.sleep(0.05)
