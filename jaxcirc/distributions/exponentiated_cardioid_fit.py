@@ -13,7 +13,7 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed
 from jaxcirc.distributions import disc
 from jaxcirc.distributions.cardioid_terms import coefficients, terms
 from jaxcirc.distributions.domains import Params
-from jaxcirc.distributions.recipe import SQUARES_SCALE, Chart, LeastSquares, Likelihood, Recipe
+from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Recipe
 from jaxcirc.numerics import power_affine
 from jaxcirc.numerics.arrays import epsilon, map_in_memory, once
 from jaxcirc.numerics.elementary import exp, sincos
@@ -57,12 +57,9 @@ def _rough_loss(z: Array, data: _Prepared) -> Array:
     return _profile(*(rough_sum(data.sample.shares, each) for each in logs))
 
 
-def _best_beta(pair: tuple[Array, Array], data: _Prepared) -> Array:
-    return 1 / jnp.abs(sum_log_affine(*pair, data.cdf, data.sample.shares))
-
-
 def _params(z: Array, data: _Prepared) -> Params:
-    return disc.to_polar(z) | {"beta": _best_beta(disc.coefficients(z), data)}
+    log_cdf = sum_log_affine(*disc.coefficients(z), data.cdf, data.sample.shares)
+    return disc.to_polar(z) | {"beta": 1 / jnp.abs(log_cdf)}
 
 
 def _sectors() -> np.ndarray:
@@ -109,62 +106,38 @@ def _margin(data: _Prepared) -> Array:
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
-    data = _prepare(sample)
+    cdf = terms(sample.theta)[1]
     if "mu" in fixed or "rho" in fixed:
         grid = disc.polar_grid(fixed, sample.theta)
     else:
         grid = jax.vmap(jax.vmap(disc.to_polar))(_disc_starts(sample))
     mu, rho = jnp.broadcast_arrays(*map(jnp.atleast_2d, (grid["mu"], grid["rho"])))
     pairs = coefficients(mu.ravel(), rho.ravel())
-    beta = map_in_memory(lambda pair: _best_beta(pair, data), pairs, len(sample.theta))
-    return {"mu": mu, "rho": rho, "beta": beta.reshape(mu.shape)}
+    log_cdf = map_in_memory(
+        lambda pair: rough_sum(sample.shares, cdf.rough_log_at(*pair)), pairs, len(sample.theta)
+    )
+    return {"mu": mu, "rho": rho, "beta": 1 / jnp.abs(log_cdf).reshape(mu.shape)}
 
 
 def _mean_square(data: power_affine.Data, mu: Array, rho: Array, beta: Array) -> Array:
-    return power_affine.sum_of_squares(jnp.stack([*coefficients(mu, rho), beta]), data)
+    return power_affine.sum_of_squares(once(jnp.stack([*coefficients(mu, rho), beta])), data)
 
 
-_Squares = tuple[Sample, power_affine.Data]
+def _rough_mean_square(data: power_affine.Data, mu: Array, rho: Array, beta: Array) -> Array:
+    cdf, levels, shares = data
+    logs = cdf.rough_log_at(*coefficients(mu, rho))
+    beta, levels = (once(each.astype(logs.dtype)) for each in (beta, levels))
+    return rough_sum(shares, (jnp.exp(beta * logs) - levels) ** 2)
 
 
-def _squares_starts(data: _Squares) -> Array:
-    """Points z of the disc, each with the log of the beta that is likeliest there."""
-    sample, (cdf, _, shares) = data
-    z = _disc_starts(sample)
-    logs = map_in_memory(
-        lambda z: rough_sum(shares, cdf.rough_log_at(*disc.coefficients(z))),
-        z.reshape(-1, 2),
-        len(shares),
-    )
-    return jnp.concatenate([z, -jnp.log(-logs).reshape(*z.shape[:2], 1)], axis=-1)
-
-
-def _squares_loss(x: Array, data: _Squares) -> Array:
-    point = jnp.stack([*disc.coefficients(x[:2]), jnp.exp(x[2])])
-    return SQUARES_SCALE * power_affine.sum_of_squares(once(point), data[1])
-
-
-def _rough_squares_loss(x: Array, data: _Squares) -> Array:
-    cdf, levels, shares = data[1]
-    logs = cdf.rough_log_at(*disc.coefficients(x[:2]))
-    beta, levels = (once(each.astype(logs.dtype)) for each in (jnp.exp(x[2]), levels))
-    return SQUARES_SCALE * rough_sum(shares, (jnp.exp(beta * logs) - levels) ** 2)
-
-
-_LIKELIHOOD_CHART = Chart(
-    lambda data: _disc_starts(data.sample), _loss, _params, _margin, _rough_loss
-)
-_SQUARES_CHART = Chart(
-    _squares_starts,
-    _squares_loss,
-    lambda x, _: disc.to_polar(x[:2]) | {"beta": jnp.exp(x[2])},
-    rough_loss=_rough_squares_loss,
-)
+_CHART = Chart(lambda data: _disc_starts(data.sample), _loss, _params, _margin, _rough_loss)
 RECIPE = Recipe(
     starts=_starts,
-    likelihood=Likelihood(_prepare, _mean_logpdf, _LIKELIHOOD_CHART),
+    likelihood=Likelihood(_prepare, _mean_logpdf, _CHART),
     narrowest=lambda variance: {"beta": TAU / jnp.sqrt(2 * variance)},
-    least_squares=LeastSquares(lambda theta: terms(signed(theta))[1], _mean_square, _SQUARES_CHART),
+    least_squares=LeastSquares(
+        lambda theta: terms(signed(theta))[1], _mean_square, _rough_mean_square
+    ),
     on_disc=True,
     zero_is_full_turn=True,
 )

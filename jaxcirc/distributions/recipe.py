@@ -12,9 +12,6 @@ from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions.domains import Params
 
-SQUARES_SCALE = 12
-"""The inverse of the variance of a cdf's levels, which makes their mean square of order 1."""
-
 
 class Chart(NamedTuple):
     """Unconstrained coordinates x, and a function to minimise in them."""
@@ -51,8 +48,8 @@ class LeastSquares(NamedTuple):
     prepare: Callable[[Array], Any]
     mean_square: Callable[..., Array]
     """((prepared angles, levels, shares), **params) -> the mean of (level - cdf)^2."""
-    chart: Chart | None = None
-    """For minimising that, times `SQUARES_SCALE`. Its data are the sample and that triple."""
+    rough_mean_square: Callable[..., Array] | None = None
+    """A cheaper one, good enough to rank the starts."""
 
 
 @dataclass(frozen=True)

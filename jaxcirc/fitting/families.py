@@ -67,8 +67,6 @@ def estimate_family(
     data = map_lanes(prepare, group, theta, weights, fixed)
     if estimator.method == "mle" and likelihood.chart and not fixed:
         chart, charted = likelihood.chart, data.prepared
-    elif estimator.method == "qls" and (own := recipe.least_squares) and own.chart and not fixed:
-        chart, charted = own.chart, (data.sample, data.prepared)
     else:
         chart, charted = objectives.search_chart(family, objective, tuple(fixed)), data
     # A moment by quadrature costs about as much as a sample of 1,000.

@@ -15,7 +15,7 @@ from jaxcirc.distributions import disc
 from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.recipe import SQUARES_SCALE, Chart, LeastSquares, Likelihood
+from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood
 from jaxcirc.numerics.arrays import weighted_sum
 from jaxcirc.numerics.elementary import sincos
 
@@ -31,6 +31,7 @@ class Objective(NamedTuple):
     prepare: Callable[[Sample], Any]
     loss: Callable[[Any, Params], Array]
     """(prepared, params) -> a number of order 1."""
+    rough_loss: Callable[[Any, Params], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,12 @@ def quantile_least_squares(family: type[Family]) -> Objective:
         theta = jnp.where(late, sample.theta + TAU, sample.theta)
         return own.prepare(theta), sample.mid_shares(theta) + 0.5 / sample.n, sample.shares
 
-    def loss(data: tuple[Any, Array, Array], params: Params) -> Array:
-        return SQUARES_SCALE * own.mean_square(data, **params)
+    def as_loss(mean_square: Callable[..., Array]) -> Callable[[Any, Params], Array]:
+        # 12 is the inverse of the levels' variance.
+        return lambda data, params: 12 * mean_square(data, **params)
 
-    return Objective(prepare, loss)
+    rough = own.rough_mean_square or own.mean_square
+    return Objective(prepare, as_loss(own.mean_square), as_loss(rough))
 
 
 def moment_matching(family: type[Family], free: int) -> Objective:
@@ -116,7 +119,7 @@ def moment_matching(family: type[Family], free: int) -> Objective:
 
 def search_chart(family: type[Family], objective: Objective, fixed: Collection[str]) -> Chart:
     """Search an objective over the free parameters, from the family's own starts."""
-    coordinates = Coordinates(family, fixed)
+    coordinates, rough = Coordinates(family, fixed), objective.rough_loss or objective.loss
 
     def starts(data: Data) -> Array:
         assert family.recipe.starts is not None
@@ -129,5 +132,6 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
         starts,
         lambda x, data: objective.loss(data.prepared, params(x, data)),
         params,
+        rough_loss=lambda x, data: rough(data.prepared, params(x, data)),
         unbounded=family.recipe.unbounded,
     )
