@@ -57,6 +57,8 @@ def find_layout(
     body = body[bool(hint) :] or lines
     if not any(line.strip() for line in body):
         raise InputError(f"{name} is empty")
+    if hint and not hint[1].isascii():
+        raise InputError(f"{name} names the separator {hint[1]!r}: use a comma or a tab")
     asked = {each.strip().casefold() for each in wanted}
     separator = separator or (hint[1] if hint else _separator(body, asked, name))
     if (

@@ -17,7 +17,11 @@ def parse_plain(
     block: str, separator: str, width: int, numeric: Collection[int], textual: Collection[int]
 ) -> dict[int, pd.Series] | None:
     """The chosen columns by position, with a row for each line."""
-    data, chosen = block.encode(), {i: str(i) for i in (*numeric, *textual)}
+    # A quote that is never closed swallows this extra row, which shows in the count.
+    data = f"{block}{separator * (width - 1)}\n".encode()
+    codes, chosen = np.frombuffer(data, np.uint8), {i: str(i) for i in (*numeric, *textual)}
+    if ((codes[:-1] == ord(" ")) & (codes[1:] == ord('"'))).any():
+        return None  # That opens a quoted cell for pandas, but not for Arrow.
     try:
         table = csv.read_csv(
             pa.py_buffer(data),
@@ -32,34 +36,31 @@ def parse_plain(
         )
     except pa.ArrowInvalid:
         return None
-    columns = {i: (_labels if i in textual else _values)(table[name]) for i, name in chosen.items()}
-    parsed = {i: column for i, column in columns.items() if column is not None}
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    if len(parsed) < len(columns) or len(ends) != len(table):
+    if len(ends := np.flatnonzero(codes == ord("\n"))) != len(table):
         return None
+    columns = {}
+    for i, name in chosen.items():
+        cells = table[name][:-1]
+        column = cells.dictionary_encode().to_pandas() if i in textual else _values(cells)
+        if column is None:
+            return None
+        columns[i] = column
     if width > 1:  # A row with no cell filled is no observation.
-        starts, gaps = np.r_[0, ends + 1], parsed[next(iter(numeric))].isna().to_numpy()
-        lines = (data[a:b] for a, b in zip(starts[:-1][gaps], ends[gaps], strict=True))
+        gaps = np.flatnonzero(columns[next(iter(numeric))].isna())
+        lines = (data[a:b] for a, b in zip(np.r_[0, ends + 1][gaps], ends[gaps], strict=True))
         if not all(line.strip(f'{separator} \t"'.encode()) for line in lines):
             return None
-    return parsed
-
-
-def _labels(cells: pa.ChunkedArray) -> pd.Series | None:
-    labels = cells.dictionary_encode().to_pandas()
-    # A quote that follows a space opens a cell for pandas, but not for Arrow.
-    return None if any('"' in each for each in labels.cat.categories) else labels
+    return columns
 
 
 def _values(cells: pa.ChunkedArray) -> pd.Series | None:
+    cells = compute.ascii_ltrim(cells, " ")
     cells = compute.if_else(compute.is_in(cells, pa.array(MISSING_MARKS)), None, cells)
     if ISO_STAMP.fullmatch(cells[0].as_py() or ""):
-        quoted = compute.any(compute.ends_with(cells, '"')).as_py()
-        return None if quoted else cells.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+        return cells.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
     try:
         values = cells.cast(pa.float64())
     except pa.ArrowInvalid:
         return None
-    return (
-        values.to_pandas() if compute.all(compute.is_finite(values), min_count=0).as_py() else None
-    )
+    finite = compute.all(compute.is_finite(values), min_count=0).as_py()
+    return values.to_pandas() if finite else None

@@ -43,7 +43,13 @@ def test_both_parsers_read_a_file_alike(file, by):
     assert outcome(file[0], True, **options) == outcome(file[0], False, **options)
 
 
+@pytest.mark.parametrize("end", ['a,3,"cut', 'a,3, "one\nb,4, two"', 'a, "x,3"', "a, 3,1", "a, ,1"])
+def test_quotes_and_spaces_count_in_columns_that_are_not_read(end):
+    content = "site,dir,note\n" + "a,100,ok\n" * 20 + end
+    assert outcome(content, True) == outcome(content, False)
+
+
 def test_ordinary_rows_are_plain():
-    parsed = parse_plain('"a",1.5,x\nb,NA,y\n', ",", 3, [1], [0])
+    parsed = parse_plain('"a",1.5,x\nb, NA,y\n', ",", 3, [1], [0])
     assert parsed[0].tolist() == ["a", "b"]
     np.testing.assert_array_equal(parsed[1], [1.5, np.nan])
