@@ -145,6 +145,6 @@ def read_bin_width(width: Any, units: Units) -> float | None:
         return None
     if not isinstance(width, Real) or not 0 < float(width) <= units.cycle / 2:
         raise InputError(
-            f"bin_width must be above 0 and at most {units.cycle / 2:g}, got {width!r}"
+            f"bin_width must be a number above 0 and at most {units.cycle / 2:g}, got {width!r}"
         )
     return float(width) / units.per_radian

@@ -28,7 +28,9 @@ def to_samples(
     if column is not None or by is not None:
         theta = _from_table(theta, weights, units, axial, column, by, space == "cylinder")
     elif isinstance(theta, Observations) and (weights is not None or units is not None or axial):
-        raise InputError("what read_angles gave has its own weights and units: give them there")
+        raise InputError(
+            "what read_angles gave has its own weights, units and axial flag: give them there"
+        )
     if not isinstance(theta, Observations):
         units = "radians" if units is None else units
         if space == "circle":
@@ -37,6 +39,11 @@ def to_samples(
         return as_pairs(theta, weights, first, second if space == "torus" else LINEAR, positive_for)
 
     held = {None: "circle", LINEAR: "cylinder"}.get(theta.second_units, "torus")
+    if space == "circle" != held:
+        raise InputError(
+            f"columns {list(theta.columns)} were read as pairs, which need a circula: for this, "
+            "read one column"
+        )
     if held != space:
         raise InputError(
             f"the model is on the {space}, but columns {list(theta.columns)} were read for the "

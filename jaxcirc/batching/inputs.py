@@ -12,6 +12,7 @@ from jaxcirc.angles.clock import clock_hours
 from jaxcirc.angles.units import Units
 from jaxcirc.batching.samples import Ragged, Rectangular, Samples, Storage
 from jaxcirc.errors import InputError, require, warn
+from jaxcirc.reading.observations import Observations
 
 _COPY_UP_TO = 2**20
 _SCAN_ELEMENTS = 2**17
@@ -48,6 +49,16 @@ def require_one_index(*columns: Any) -> None:
 def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray:
     """A real NumPy array, in which whatever is missing is NaN."""
     refuse_tracers(values, name)
+    if isinstance(values, Observations):
+        raise InputError(
+            f"{name} must be an array here, got what read_angles gave: pass one of its `samples`, "
+            "and its `units`"
+        )
+    if hasattr(values, "ngroups"):
+        raise InputError(
+            f"{name} must hold numbers, got a groupby: pass the DataFrame, `column` and `by`, here "
+            "or to read_angles"
+        )
     if hasattr(values, "columns"):
         if len(values.columns) != 1:
             columns = ", ".join(map(str, values.columns))
@@ -91,7 +102,8 @@ def _as_number(cell: Any, name: str, units: Units | None) -> float:
 
 def is_ragged(theta: Any) -> bool:
     """Whether this is a sequence of samples, such as a list or a Series of arrays."""
-    objects = getattr(theta, "dtype", None) == np.dtype(object) and np.ndim(theta) == 1
+    objects = getattr(getattr(theta, "dtype", None), "type", None) is np.object_
+    objects = objects and np.ndim(theta) == 1
     if not (objects or isinstance(theta, list | tuple)) or not len(theta):
         return False
     first = next(iter(theta))

@@ -57,7 +57,10 @@ def describe(
         for i, group in enumerate(data.groups)
     ]
 
-    def cell(name: str, value: float) -> str:
+    def cell(name: str, row: dict[str, Any]) -> str:
+        value = row[name]
+        if name in _PLACES[:2] and row["mean_high"] - row["mean_low"] > 0.999 * data.units.cycle:
+            return "any"
         if np.isnan(value):
             return ""
         if name in ("mean_direction", *_PLACES):
@@ -66,13 +69,9 @@ def describe(
 
     def table() -> str:
         if not selection.by:
-            return render_table(
-                ["measure", "value"], [[k, cell(k, v[0])] for k, v in measures.items()]
-            )
+            return render_table(["measure", "value"], [[k, cell(k, rows[0])] for k in measures])
         headings = [*data.groups[0], *measures]
-        cells = [
-            [*row["group"].values(), *(cell(name, row[name]) for name in measures)] for row in rows
-        ]
+        cells = [[*row["group"].values(), *(cell(name, row) for name in measures)] for row in rows]
         return render_table(headings, cells, range(len(data.groups[0]), len(headings)))
 
     samples = to_samples(data, None, None)

@@ -1,6 +1,7 @@
 """The thin class that ties a family's pure functions to NumPyro."""
 
 from collections.abc import Callable, Mapping
+from inspect import Parameter, Signature
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -33,7 +34,7 @@ class Functions(NamedTuple):
 
 
 class Family(CircularDistribution):
-    """A parametric family. A subclass declares the class variables and its `__init__`."""
+    """A parametric family. A subclass declares the class variables."""
 
     short_name: ClassVar[str]
     domains: ClassVar[Mapping[str, Domain]]
@@ -49,8 +50,11 @@ class Family(CircularDistribution):
         cls.reparametrized_params = list(cls.domains)
         super().__init_subclass__(**kwargs)
 
-    def __init__(self, *values: ArrayLike, validate_args: bool | None = None) -> None:
-        for name, value in zip(self.domains, values, strict=True):
+    def __init__(
+        self, *values: ArrayLike, validate_args: bool | None = None, **named: ArrayLike
+    ) -> None:
+        parameters = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in self.domains]
+        for name, value in Signature(parameters).bind(*values, **named).arguments.items():
             setattr(self, name, as_parameter(value))
         super().__init__(self._checked_batch_shape(), validate_args=validate_args)
 

@@ -1,6 +1,5 @@
 """The sine-skewed form of a symmetric family: its density times 1 + lam sin(theta - mu)."""
 
-import inspect
 from dataclasses import replace
 from functools import partial
 from types import new_class
@@ -39,19 +38,9 @@ def skewed(base: type[Family]) -> type[Family]:
 
 def _build(base: type[Family]) -> type[Family]:
     domains = {**base.domains, "mu": Direction(), "lam": Between(-1.0, 1.0)}
-    signature = inspect.Signature(
-        [inspect.Parameter(k, inspect.Parameter.POSITIONAL_OR_KEYWORD) for k in domains]
-    )
-
-    def initialise(
-        self: Family, *args: Any, validate_args: bool | None = None, **named: Any
-    ) -> None:
-        Family.__init__(self, *signature.bind(*args, **named).args, validate_args=validate_args)
-
     members = {
         "__doc__": f"{base.__name__}, skewed by 1 + lam sin(theta - mu).",
         "__module__": "jaxcirc.distributions",  # Where pickle finds it again.
-        "__init__": initialise,
         "short_name": PREFIX + base.short_name,
         "domains": domains,
         "functions": _functions(base, list(domains)),

@@ -90,13 +90,19 @@ class Comparison:
         save(self, path)
 
     def __getitem__(self, index: Any) -> Any:
-        """The `Fit` of that model, or the comparison for a part of the batch."""
-        if isinstance(index, str | type | Model):
+        """The `Fit` of that model, or the comparison for a group or a part of the batch."""
+        one = next(iter(self.fits.values()))
+        labels = {str(label) for group in one.groups for label in group.values()}
+        is_label = isinstance(index, str) and index in labels and index not in self.fits
+        if isinstance(index, str | type | Model) and not is_label:
             if (name := as_model(index).name) not in self.fits:
                 raise KeyError(f"{name} was not compared; the models are {', '.join(self.fits)}")
             return self.fits[name]
         fits = {name: fit[index] for name, fit in self.fits.items()}
-        held_out = self.cv_loglik and {name: a[index] for name, a in self.cv_loglik.items()}
+        held_out = self.cv_loglik and {
+            name: np.ravel(each)[one._samples.places(index)]
+            for name, each in self.cv_loglik.items()
+        }
         return Comparison(fits, self.criterion, held_out)
 
     def __repr__(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxcirc.batching.data import to_samples
-from jaxcirc.batching.inputs import refuse_tracers
+from jaxcirc.batching.inputs import as_numbers, refuse_tracers
 from jaxcirc.batching.samples import Samples
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
@@ -29,6 +29,13 @@ def read_samples(models: Sequence[Model], *data: Any) -> Samples:
 def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarray]:
     """In radians, with a value for each sample of the flattened batch."""
     refuse_tracers(fixed, "fixed")
+    if isinstance(fixed, Mapping):  # A direction may be a clock time, as the data may.
+        fixed = {
+            name: as_numbers(value, f"fixed {name}", samples.units_of(name))
+            if isinstance(value, str) and ":" in value
+            else value
+            for name, value in fixed.items()
+        }
     held = {}
     for name, value in check_fixed(model, fixed, samples.shape).items():
         is_direction = model.domains[name].is_direction

@@ -79,6 +79,7 @@ def format_estimates(
 
 def summarise_fit(fit: Fit) -> str:
     head = f"Fit of {fit.model} by {fit.method}, in {fit._samples.units.label}"
+    head += ", axial" * fit._samples.units.axial
     if fit.shape:
         counts = ", ".join(f"{count} {name}" for name, count in Counter(fit.status.ravel()).items())
         return f"{head}, to a batch of shape {fit.shape}: {counts}"

@@ -16,6 +16,8 @@ GRID = np.linspace(0, math.tau, 1441)[1:-1]
 _BARS: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.55", "linewidth": 0.5}
 _PP_POINTS = 400
 _TALLEST_STACK = 14
+_ONE_UNIT = {f"{each}s": each for each in ("radian", "degree", "hour", "turn")}
+_ONE_UNIT |= {"week": "day", "year": "day"}
 
 
 class Curve(NamedTuple):
@@ -91,12 +93,8 @@ def _orient(axes: PolarAxes, units: Units) -> None:
 def _fractions(units: Units, count: int) -> np.ndarray:
     """Of the period, for ticks."""
     if units.name == "year":
-        return (
-            np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365])[
-                :: 1 if count > 4 else 3
-            ]
-            / 365
-        )
+        months = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365])
+        return months[:: 1 if count > 4 else 3] / 365
     return np.linspace(0, 1, 1 + (7 if units.name == "week" else count))
 
 
@@ -112,7 +110,8 @@ def linear(
         _draw_curve(axes, GRID * scale, curve, lambda density: density / scale)
     fractions = _fractions(units, 4) * units.cycle / units.period
     axes.set_xticks(units.period * fractions, [tick(each, units) for each in fractions])
-    axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, curves) / scale), ylabel="density")
+    axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, curves) / scale))
+    axes.set_ylabel(f"density per {_ONE_UNIT.get(units.name, 'unit')}")
     axes.set_xlabel({"hours": "time of day"}.get(units.name, units.label))
     axes.spines[["top", "right"]].set_visible(False)
 

@@ -35,9 +35,8 @@ def draw_views(
     else:
         columns = math.ceil(math.sqrt(1.4 * count)) if count > 4 else count
         rows, size = math.ceil(count / columns), 4.2 if count == 1 else 2.6
-        figure = new_figure(
-            figure, columns * size * (1.3 if kind == "density" else 1), rows * size + 0.5
-        )
+        width, height = size * (1.3 if kind == "density" else 1), size + 0.35 * polar
+        figure = new_figure(figure, columns * width, rows * height + 0.5)
         cells = [figure.add_subplot(rows, columns, i + 1, polar=polar) for i in range(count)]
 
     handles: dict[str, Any] = {}

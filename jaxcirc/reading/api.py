@@ -31,7 +31,7 @@ def read_angles(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Observations:
-    """Read angles for `fit` and the other verbs. Printing the result says what was left out.
+    """Read angles for `fit` and its like. Printing the result says what was left out.
 
     Args:
         source: A path, a stream, a DataFrame or a bundled data set's name.
@@ -64,7 +64,7 @@ def read(selection: Selection) -> Observations:
     with open_table(selection) as table:
         selection = replace(
             selection,
-            columns=selection.columns or [_only_column(table)],
+            columns=selection.columns or [_only_column(table, selection)],
             weights=selection.weights or table.known.get("weights"),
             axial=selection.axial or table.known.get("axial", False),
         )
@@ -138,11 +138,11 @@ def read(selection: Selection) -> Observations:
     )
 
 
-def _only_column(table: Table) -> Any:
-    named = [name for name in table.names if name != ""]
-    choices = [name for name in table.known.get("angles", ()) if name in named] or named[:1] * (
-        len(named) == 1
-    )
+def _only_column(table: Table, selection: Selection) -> Any:
+    taken = ["", *selection.by, selection.weights, selection.calm]
+    named = [name for name in table.names if name not in taken] or list(filter(None, table.names))
+    published = [name for name in table.known.get("angles", ()) if name in table.names]
+    choices = published or (named if len(named) == 1 else [])
     if not choices:
         raise InputError(f"choose the angles with --column: {table.source} has {table.listing()}")
     return choices[0]
@@ -222,6 +222,6 @@ def _refuse_linear(table: Table, column: Values, values: np.ndarray, selection: 
     if column.name not in table.known["angles"] if "angles" in table.known else narrow:
         raise InputError(
             f"column {column.name!r} does not look like angles: if it is linear, pass --second "
-            "weibull, gamma, lognormal or normal; if not, state both units, as in "
-            "--units degrees,degrees"
+            "weibull, gamma, lognormal or normal to a fit, or else --linear; if not, state both "
+            "units, as in --units degrees,degrees"
         )

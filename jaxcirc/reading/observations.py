@@ -36,7 +36,7 @@ class Selection:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
-    """The result of `read_angles`. It serves as the data of `fit` and the other verbs."""
+    """The result of `read_angles`. It serves as `theta`, except in regression and correlation."""
 
     samples: list[np.ndarray]
     """One for each group, in `units`, with NaN for what was left out."""

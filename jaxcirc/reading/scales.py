@@ -17,6 +17,7 @@ _CAPTIONS = {
     "degrees": re.compile(r"(?<![a-z])(deg(rees?|t|_?true)?|°)(?![a-z]|.?[cf]\b)", re.IGNORECASE),
     "radians": re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE),
 }
+_TIME_NAME = re.compile(r"(.*[\W_])?(time|hhmm|minutes?|doy|day.of.year)", re.IGNORECASE)
 _CLOCK_FORMS = ("excel", "hhmm")
 
 
@@ -96,6 +97,8 @@ def settle(
 
 def _infer(name: Any, largest: float, caption: str, any_present: bool) -> tuple[str, str]:
     said = [units for units, pattern in _CAPTIONS.items() if pattern.search(f"{name} {caption}")]
+    if largest > 24 and not said and _TIME_NAME.fullmatch(str(name)):
+        warn(f"column {name!r} is read as degrees, but its name suggests times: state --units")
     if largest > 24 or not any_present:
         return "degrees", " (inferred from their range)"
     if said == ["degrees"] or (said == ["radians"] and largest < math.tau + 0.01):

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcirc.angles.units import UnitsLike, parse_units
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.inputs import as_numbers, as_samples, require_one_index
-from jaxcirc.errors import InputError
+from jaxcirc.errors import InputError, warn
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.search import Solver
 from jaxcirc.regression.design import Design, named_columns
@@ -17,6 +17,7 @@ from jaxcirc.regression.links import FisherLee, Projected, estimate_regression
 from jaxcirc.regression.result import Regression, load_design
 
 _LINKS = {link.name: link for link in (FisherLee, Projected)}
+_SATURATED = 5  # Here the link is within 23 degrees of its end.
 
 
 def regress(
@@ -29,6 +30,7 @@ def regress(
     mean: Any = None,
     concentration: Any = (),
     circular: Any = (),
+    local: bool = False,
 ) -> Regression:
     """Regress an angle on covariates, by maximum likelihood. A row with a NaN is left out.
 
@@ -41,6 +43,7 @@ def regress(
         mean: The names of the covariates of the mean direction. By default all.
         concentration: Those of the log concentration, in the von Mises model.
         circular: Those that are angles in `units`. Each enters by its cosine and its sine.
+        local: Whether to take the maximum that is reached from slopes of 0, and not the highest.
     """
     if model not in _LINKS:
         raise InputError(f"model must be one of {', '.join(_LINKS)}, got {model!r}")
@@ -50,7 +53,7 @@ def regress(
     counts = len(design.terms(design.mean)), len(design.terms(design.concentration))
     if counts[1] and model != "vonmises":
         raise InputError(f"concentration is for vonmises: in {model} it follows from the mean")
-    link = _LINKS[model](*counts)
+    link = _LINKS[model](*counts, bool(local))
     matrix = design.matrix(columns)
     angles = as_numbers(theta, "theta", scale)
     try:
@@ -97,4 +100,17 @@ def regress(
     )
     status = np.select([few, collinear], [Status.TOO_FEW_DATA, Status.DEGENERATE], fits.status)
     fits = replace(fits, params=params, stderr=stderr, loglik=fits.loglik * blank, status=status)
+    if "beta" in params and not local:
+        _warn_of_steps(params["beta"], matrix[..., : link.means])
     return Regression(link, design, samples, matrix, fits)
+
+
+def _warn_of_steps(beta: np.ndarray, covariates: np.ndarray) -> None:
+    """Both ends of the link are the same angle, so a vast slope fits as well as none at all."""
+    steps = np.median(np.abs(covariates @ beta[..., None]), axis=(1, 2)) > _SATURATED
+    if steps.any():
+        which = f" in {steps.sum()} of {len(steps)} samples" * (len(steps) > 1)
+        warn(
+            f"the highest maximum is nearly a step{which}, with mu opposite most of the fitted "
+            "directions. That is common when covariates have little effect: pass local=True"
+        )

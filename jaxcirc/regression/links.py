@@ -36,6 +36,8 @@ class Link(Model):
     means: int
     spreads: int = 0
     """How many covariates the mean and the concentration have."""
+    local: bool = False
+    """Whether to climb from slopes of 0 alone."""
     methods = ("mle",)
 
     def distribution(self, params: Mapping[str, Any]) -> "_Joint":
@@ -92,15 +94,13 @@ class FisherLee(Link):
 
     def starts(self, data: Data) -> Params:
         """The likelihood has a maximum for each way of winding the link through the data."""
-        rays = np.random.default_rng(0).normal(
-            size=(8, 2, 12 * min(self.means, 4) or 1, self.means)
-        )
+        count = 12 * min(self.means, 4) or 1
+        rays = np.random.default_rng(0).normal(size=(8, 2, count, self.means))
         rays[:, 1] = -rays[:, 0]
-        beta = jnp.asarray(
-            (rays * np.geomspace(0.1, 30, 8)[:, None, None, None]).reshape(16, rays.shape[2], -1)
-        )
+        slopes = (rays * np.geomspace(0.1, 30, 8)[:, None, None, None]).reshape(16, count, -1)
         if self.means == 1:
-            beta = jnp.abs(beta) * np.tile([1.0, -1.0], 8)[:, None, None]
+            slopes = np.abs(slopes) * np.tile([1.0, -1.0], 8)[:, None, None]
+        beta = jnp.zeros((1, 1, self.means)) if self.local else jnp.asarray(slopes)
 
         def start(beta: Array) -> Params:
             sin, cos = sincos(

@@ -1,4 +1,4 @@
-"""Tests that compare samples, which are passed as separate arguments.
+"""Tests that compare samples, which are passed as separate arguments or as the groups of a file.
 
 Each may be a batch, and their shapes broadcast. `weights` has an entry for each. Where the formula
 is poor, or ranks are tied, the p-value comes from `replications` permutations.
@@ -16,6 +16,7 @@ from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.data import to_samples
 from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError, warn
+from jaxcirc.reading.observations import Observations
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.departures import watson_limit
 from jaxcirc.statistics.results import TestResult, exceedance
@@ -143,9 +144,16 @@ class _Public(Protocol):
 
 
 def _read(test: _Test, samples: Sequence[Any], weights: Any, units: Any) -> list[Samples]:
+    if len(samples) == 1 and isinstance(samples[0], Observations):
+        whole = to_samples(samples[0], weights, units)
+        if 2 <= (count := whole.numbers.size) <= (test.most or count):
+            return [whole.take(np.asarray(place)) for place in range(count)]
+        raise InputError(
+            f"{test.name} takes {'two' if test.most else 'several'} groups, got {count}"
+        )
     if not 2 <= len(samples) <= (test.most or len(samples)):
-        count = "two samples" if test.most else "at least two samples"
-        raise InputError(f"{test.name} takes {count}, as separate arguments, got {len(samples)}")
+        wanted = "two samples" if test.most else "at least two samples"
+        raise InputError(f"{test.name} takes {wanted}, as separate arguments, got {len(samples)}")
     weights = [None] * len(samples) if weights is None else weights
     if not hasattr(weights, "__len__") or len(weights) != len(samples):
         raise InputError(f"weights must have an entry for each of the {len(samples)} samples")

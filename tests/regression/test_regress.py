@@ -33,6 +33,18 @@ def test_periwinkles_reach_the_best_of_the_maxima(periwinkles):
     assert "beta[distance]" in repr(fit)
 
 
+def test_without_an_effect_a_step_is_announced_and_the_local_fit_covers_the_truth():
+    rng = np.random.default_rng(0)
+    x, theta = rng.normal(size=(32, 30)), rng.vonmises(4, 2, (32, 30))
+    with pytest.warns(UserWarning, match=r"nearly a step in \d+ of 32 samples.*local=True"):
+        best = jc.regress(theta, {"x": x})
+    local = jc.regress(theta, {"x": x}, local=True)
+    assert (best.loglik > local.loglik - 1e-9).all()
+    assert (np.abs(local.params["beta"]) < 4 * local.stderr["beta"]).all()
+    assert (np.abs(local.params["mu"] - 4) < 4 * local.stderr["mu"]).all()
+
+
+@pytest.mark.filterwarnings("ignore:the highest maximum")
 def test_a_batch_finds_steep_slopes_and_flags_what_cannot_be_fitted():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(32, 30))
