@@ -1,9 +1,10 @@
 """Circulas of three von Mises parts through `jc.fit`, against loops over SciPy."""
 
 import math
+from functools import partial
 
 import numpy as np
-from harness import Row, draw, report, time_ours, timed
+from harness import Row, draw, race, report
 from scipy import optimize, special, stats
 
 import jaxcirc as jc
@@ -39,9 +40,10 @@ def joint(pairs: np.ndarray) -> np.ndarray:
 
 
 def run_case(pairs: np.ndarray, method: str, peer_name: str, peer, target: str) -> Row:
-    first, warm, fit = time_ours(lambda: jc.fit(jc.models.circula(q=Q), pairs, method=method))
+    ours = partial(jc.fit, jc.models.circula(q=Q), pairs, method=method)
+    first, warm, fit, seconds, fitted = race(ours, peer, pairs)
     assert fit.converged.all()
-    seconds, fitted = timed(lambda: [peer(sample) for sample in pairs])
+    seconds *= len(pairs)
     gain = fit.loglik + np.array([loss(*each) for each in zip(fitted, pairs, strict=True)])
     return Row(
         f"1,000 x circula, {method}", peer_name, first, warm, seconds, target, fit.loglik, gain

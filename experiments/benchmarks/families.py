@@ -6,13 +6,14 @@ Run it on an idle machine. A peer fits the first --peer-samples, and its time is
 import argparse
 import math
 import signal
+import warnings
 from collections.abc import Callable
 
 import numpy as np
-from harness import Row, draw, report, time_ours, timed
+from harness import Row, draw, race, report
 from peers import ec_loglik
 from pycircstat2.distributions import cardioid, jonespewsey, wrapcauchy
-from scipy import stats
+from scipy import special, stats
 
 import jaxcirc as jc
 
@@ -48,7 +49,17 @@ def jones_pewsey(theta: np.ndarray) -> tuple[float, float, float]:
 
 
 def jones_pewsey_loglik(fitted: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    return np.array([jonespewsey.logpdf(t, *p).sum() for p, t in zip(fitted, theta, strict=True)])
+    """By the trapezoidal rule, since the peer's own normaliser is now and then far out."""
+    mu, kappa, psi = fitted.T[..., None]
+    psi = np.where(np.abs(psi) < 1e-7, 1e-7, psi)
+
+    def log_height(offset: np.ndarray) -> np.ndarray:
+        cos, sin = (np.log(f(offset / 2) ** 2) for f in (np.cos, np.sin))
+        return np.logaddexp(cos + kappa * psi, sin - kappa * psi) / psi
+
+    grid = (np.arange(8192) + 0.5) * math.tau / 8192
+    log_total = special.logsumexp(log_height(grid), 1, math.tau / len(grid), keepdims=True)
+    return (log_height(theta - mu) - log_total).sum(1)
 
 
 def run_case(
@@ -61,19 +72,20 @@ def run_case(
     peer_samples: int | None,
 ) -> Row:
     theta = draw(truth, count, SIZE)
-    first, warm, fit = time_ours(lambda: jc.fit(type(truth), theta))
-    assert fit.converged.all()
     part = theta[:peer_samples]
-    seconds, fitted = timed(lambda: np.array([peer(sample) for sample in part]))
+    first, warm, fit, seconds, found = race(lambda: jc.fit(type(truth), theta), peer, part)
+    assert fit.converged.all()
+    fitted = np.array(found)
     gain = fit.loglik[: len(part)] - peer_loglik(fitted, part)
     case = f"{count:,} x {truth!r}"
-    return Row(case, peer_name, first, warm, seconds * count / len(part), target, fit.loglik, gain)
+    return Row(case, peer_name, first, warm, seconds * count, target, fit.loglik, gain)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-samples", type=int, default=300)
     limit = parser.parse_args().peer_samples
+    warnings.filterwarnings("ignore", module="pycircstat2|scipy")
     ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "400x, 6x"
     von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
     cases = [

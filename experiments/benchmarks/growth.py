@@ -11,14 +11,16 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import jax
 import numpy as np
 from harness import print_table, timed
 
 import jaxcirc as jc
 
 SIZE = 100
-FAMILIES = "vonmises cardioid ec wrappedcauchy wrappednormal projectednormal cartwright"
-SHAPED = "jonespewsey katojones generalisedvonmises sineskewed-vonmises"
+QUICK = "vonmises cardioid ec wrappedcauchy"
+OTHERS = """wrappednormal projectednormal cartwright jonespewsey katojones generalisedvonmises
+    sineskewed-vonmises"""
 
 
 def angles(count: int, size: int) -> np.ndarray:
@@ -40,23 +42,23 @@ def fit(model: str, method: str | None = None) -> Callable:
 
 
 def posterior(model: str) -> Callable:
-    return partial(jc.posterior, model, draws=200, warmup=200)
+    return partial(jc.posterior, model, draws=100, warmup=100)
 
 
 # The fitter, its data, and how many samples it starts from.
 CASES = {
-    **{name: (fit(name), angles, 2048) for name in FAMILIES.split()},
-    **{name: (fit(name), angles, 512) for name in SHAPED.split()},
-    "ec by qls": (fit("ec", "qls"), angles, 1024),
-    "ec by moments": (fit("ec", "moments"), angles, 160),
-    "vonmises:2": (fit("vonmises:2"), angles, 256),
-    "ssb:2": (fit("ssb:2"), angles, 2),
+    **{name: (fit(name), angles, 2048) for name in QUICK.split()},
+    **{name: (fit(name), angles, 32) for name in OTHERS.split()},
+    "ec by qls": (fit("ec", "qls"), angles, 512),
+    "ec by moments": (fit("ec", "moments"), angles, 32),
+    "vonmises:2": (fit("vonmises:2"), angles, 32),
+    "ssb:2": (fit("ssb:2"), angles, 1),
     "bernstein": (fit("bernstein"), angles, 8),
-    "bernstein by mle": (fit("bernstein", "mle"), angles, 2),
-    "kde": (fit("kde"), angles, 256),
+    "bernstein by mle": (fit("bernstein", "mle"), angles, 1),
+    "kde": (fit("kde"), angles, 32),
     "circula by two_step": (fit("circula", "two_step"), pairs, 1024),
-    "circula": (fit("circula"), pairs, 256),
-    "regression": (regress, pairs, 160),
+    "circula": (fit("circula(q=1)"), pairs, 32),
+    "regression": (regress, pairs, 32),
     "posterior of vonmises": (posterior("vonmises"), angles, 16),
     "posterior of ssb:2": (posterior("ssb:2"), angles, 1),
     "posterior of dp": (posterior("dp"), angles, 2),
@@ -68,14 +70,22 @@ def megabytes(figure: str) -> float:
 
 
 def measure(run: Callable, data: np.ndarray) -> np.ndarray:
-    """Seconds, the least of up to three warm calls, and megabytes."""
-    run(data)
+    """Seconds and megabytes, of the first call that compiles nothing."""
+    events = []
+
+    def listen(event: str, *_: object, **__: object) -> None:
+        events.append(event)
+
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before, times = megabytes("VmRSS"), [timed(lambda: run(data))[0]]
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    before, seconds = megabytes("VmRSS"), timed(lambda: run(data))[0]
+    jax.monitoring.unregister_event_duration_listener(listen)
+    if any(event.endswith("backend_compile_duration") for event in events):
+        return measure(run, data)
     memory = megabytes("VmHWM") - before + data.nbytes / 1e6
-    times += [timed(lambda: run(data))[0] for _ in range(2 * (times[0] < 1.5))]
-    return np.array([min(times), memory])
+    again = [timed(lambda: run(data))[0] for _ in range(2 * (seconds < 0.5))]
+    return np.array([min([seconds, *again]), memory])
 
 
 def row(name: str) -> list[str]:
@@ -89,7 +99,7 @@ def row(name: str) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES))
-    warnings.filterwarnings("ignore", ".*(not mixed|diverged)")
+    warnings.filterwarnings("ignore", ".*(not mixed|diverged|a step)")
     headings = "fitter", "samples of 100", "time, memory", "10 x the batch", "10 x the size"
     print_table(headings, map(row, parser.parse_args().cases))
 

@@ -39,6 +39,25 @@ def time_ours(function: Callable[[], Any], repeats: int = 5) -> tuple[float, flo
     return first, float(np.median([timed(function)[0] for _ in range(repeats)])), result
 
 
+def race(
+    ours: Callable[[], Any], peer: Callable[[Any], Any], samples: np.ndarray, rounds: int = 10
+) -> tuple[float, float, Any, float, list[Any]]:
+    """`time_ours`, and then the peer's time for each sample, and its results.
+
+    The two take turns, so that both meet the same noise.
+    """
+    jax.clear_caches()
+    first, result = timed(ours)
+    warm, seconds, found = [], [], []
+    for part in np.array_split(samples, rounds):
+        ours()  # Wakes the threads that slept through the peer's turn.
+        warm.append(timed(ours)[0])
+        elapsed, some = timed(lambda part=part: [peer(sample) for sample in part])
+        seconds.append(elapsed)
+        found += some
+    return first, float(np.mean(warm)), result, sum(seconds) / len(samples), found
+
+
 def in_turns(one: Callable[[], Any], other: Callable[[], Any], repeats: int) -> np.ndarray:
     """Each one's median time once warm. They alternate, so that both meet the same noise."""
     return np.median([[timed(one)[0], timed(other)[0]] for _ in range(repeats + 1)][1:], axis=0)

@@ -5,7 +5,7 @@ import math
 import time
 
 import numpy as np
-from harness import Row, report, time_ours, timed
+from harness import Row, race, report, time_ours
 from pycircstat2.clustering import MovM
 from restarted_em import ssb_em
 from scipy import stats
@@ -19,8 +19,6 @@ def two_von_mises(peer_samples: int | None) -> Row:
     rng, shape = np.random.default_rng(0), (1000, 200)
     first = rng.random(shape) < 0.6
     theta = rng.vonmises(np.where(first, 1, 3.5), np.where(first, 4, 6)) % math.tau
-    cold, warm, fit = time_ours(lambda: jc.fit("vonmises:2", theta), repeats=3)
-    assert fit.converged.all()
 
     def peer(sample: np.ndarray) -> MovM:
         model = MovM(n_clusters=2, unit="radian")
@@ -28,12 +26,13 @@ def two_von_mises(peer_samples: int | None) -> Row:
         return model
 
     part = theta[:peer_samples]
-    seconds, models = timed(lambda: [peer(sample) for sample in part])
+    cold, warm, fit, seconds, models = race(lambda: jc.fit("vonmises:2", theta), peer, part, 3)
+    assert fit.converged.all()
     logliks = [
         np.log(stats.vonmises.pdf(sample[:, None], model.kappa_, model.m_) @ model.p_).sum()
         for sample, model in zip(part, models, strict=True)
     ]
-    seconds, gain = seconds * len(theta) / len(part), fit.loglik[: len(part)] - logliks
+    seconds, gain = seconds * len(theta), fit.loglik[: len(part)] - logliks
     return Row(
         "1,000 x vonmises:2, n = 200",
         "pycircstat2 MovM",

@@ -39,7 +39,10 @@ class Values:
         if (stamps := self._as_timestamps(cells)) is not None:
             self._settle("date", cells, int(np.argmin(np.isnat(stamps))))
             days = stamps.astype("M8[D]")
-            values, dates = (stamps - days) / np.timedelta64(1, "h"), np.stack([days, days])
+            values, dates = (
+                (stamps - days) / np.timedelta64(1, "h"),
+                np.broadcast_to(days, (2, len(days))),
+            )
             causes[np.isnat(stamps)] = CAUSES.index("missing")
         elif cells.dtype.kind in "iufm":
             timed = cells.dtype.kind == "m"

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from jaxcirc.errors import InputError
 from jaxcirc.reading.cells import MISSING_MARKS
@@ -46,6 +47,7 @@ class TextTable(Table):
                     yield jobs.popleft().result()
             while jobs:
                 yield jobs.popleft().result()
+        pa.default_memory_pool().release_unused()
         if count := self.layout.skipped + self.comments:
             self.notes.append(f"skipped: {count} title, units or comment line{'s' * (count > 1)}")
 

@@ -1,9 +1,11 @@
 """Distances from uniformity that do not depend on where the circle is cut."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
+
+_SORT_FROM = 128
 
 
 def kuiper_and_watson(
@@ -13,7 +15,12 @@ def kuiper_and_watson(
 
     With `edges`, each value stands for the bin between them, and u only puts the bins in order.
     """
-    below, through = sample.cumulative_shares(u)
+    if edges is None and len(u) > _SORT_FROM:  # Ties may then count one by one, with no search.
+        u, shares = lax.sort((u, sample.shares), num_keys=1, is_stable=False)
+        sample, through = sample._replace(shares=shares), jnp.cumsum(shares)
+        below = through - shares
+    else:
+        below, through = sample.cumulative_shares(u)
     low, high = (u, u) if edges is None else edges
     present = sample.shares > 0
     ahead, behind = (jnp.where(present, a, -jnp.inf) for a in (through - high, low - below))
