@@ -56,12 +56,12 @@ def nudge(x: Array, value: ArrayLike) -> Array:
 
 
 def once(x: Array) -> Array:
-    """A finite x, computed once.
+    """A finite x, and its derivatives, computed once.
 
     XLA repeats what it takes for cheap in each use, and for each element that it broadcasts to. It
     never does so with a division.
     """
-    return x / (1 + 0 * x)
+    return x / (1 + 0 * lax.stop_gradient(x))
 
 
 def dense(tangent: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import i0e, i1e
 
-from jaxcirc.numerics.arrays import horner
+from jaxcirc.numerics.arrays import horner, once
 from jaxcirc.numerics.elementary import cos, haversine, sin, sine_defect, whole_power
 
 
@@ -46,7 +46,8 @@ def log_i0(x: Array) -> Array:
 def ratio_and_gap(x: Array) -> tuple[Array, Array]:
     """A = I1(x)/I0(x) and 1 - A, each to its own relative precision."""
     ratio = jnp.where(jnp.isinf(x), 1, i1e(x) / i0e(x))
-    return ratio, jnp.where(x > _asymptotic_from(x), horner(_GAP_SERIES, 1 / x), 1 - ratio)
+    gap = jnp.where(x > _asymptotic_from(x), horner(_GAP_SERIES, 1 / x), 1 - ratio)
+    return ratio, once(gap)
 
 
 def ratio_slope(x: Array) -> Array:
@@ -56,7 +57,8 @@ def ratio_slope(x: Array) -> Array:
     ratio, gap = ratio_and_gap(x)
     near_zero = horner(_SMALL_SLOPE_SERIES, jnp.where(small, x, 0) ** 2)
     far = inverse * horner(_LARGE_SLOPE_SERIES, inverse)
-    return jnp.where(small, near_zero, jnp.where(large, far, gap * (1 + ratio) - ratio / middle))
+    between = gap * (1 + ratio) - ratio / middle
+    return once(jnp.where(small, near_zero, jnp.where(large, far, between)))
 
 
 @log_i0e.defjvp

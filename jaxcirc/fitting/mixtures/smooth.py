@@ -23,7 +23,7 @@ from jaxcirc.fitting.objectives import Coordinates
 from jaxcirc.fitting.search import Minimum, Solver, minimise, stationary
 from jaxcirc.models.base import FamilyModel
 from jaxcirc.models.mixtures import MixtureModel
-from jaxcirc.numerics.arrays import epsilon, select
+from jaxcirc.numerics.arrays import epsilon, once, select
 from jaxcirc.numerics.elementary import sin
 
 _WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
@@ -94,7 +94,9 @@ class MixtureSpace:
         return jax.vmap(self.coordinates.from_free)(components) | fixed
 
     def likelihoods(self, components: Array, data: _Data) -> Array:
-        params = {k: jnp.atleast_1d(v) for k, v in self.params(components, data.fixed).items()}
+        # Without `once`, XLA works out the parameters' derivatives again for every angle.
+        params = self.params(components, data.fixed)
+        params = {name: once(jnp.atleast_1d(value)) for name, value in params.items()}
         return common.component_likelihoods(self.family, params, data.sample.theta, self.bin_width)
 
     def loss(self, x: Array, data: _Data) -> Array:
