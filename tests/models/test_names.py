@@ -47,7 +47,7 @@ def test_a_models_name_spells_it(model):
         ("ssb:2", {"fixed": {"alpha": 2}}, r"fixed must name parameters of ssb:2 \(origin\)"),
         ("vonmises:2", {"fixed": {"mu": 1, "kappa": 2}}, "something to differ in"),
         ("vonmises:2", {"method": "qls"}, "method must be one of mle for vonmises:2"),
-        ("vonmises", {"bin_width": 0}, "bin_width must be above 0 and at most 3.14159, got 0"),
+        ("vonmises", {"bin_width": 0}, "bin_width must be a number above 0 and at most 3.14159"),
     ],
 )
 def test_refusals_come_before_any_compilation(model, options, message, compilations):
