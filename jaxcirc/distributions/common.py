@@ -49,6 +49,20 @@ def check_level(u: Array) -> Array:
     return jnp.where((u >= 0) & (u <= 1), u, jnp.nan)
 
 
+def cdf_from_moments(theta: Array, moments: Array) -> Array:
+    """By the Fourier series. The moments of orders 1, 2 and so on lie along an extra first axis."""
+    theta = wrap_for_cdf(theta)
+    orders = jnp.arange(1, len(moments) + 1, dtype=theta.dtype).reshape(-1, *[1] * theta.ndim)
+    terms, turned = 1j * jnp.conj(moments) / orders, lax.complex(*sincos(theta)[::-1])
+
+    # Horner's rule in e^(i theta). jax 0.12's polyval compiles an operation for each coefficient.
+    def step(total: Array, term: Array) -> tuple[Array, None]:
+        return (total + term) * turned, None
+
+    series = lax.scan(step, 0 * terms[0] * turned, terms, reverse=True, unroll=2)[0]
+    return pin_ends((theta - 2 * (series - terms.sum(0)).real) / TAU, theta)
+
+
 def pin_ends(probability: Array, theta: Array) -> Array:
     """Make a cdf exactly 0 and 1 at its ends, and keep it between them."""
     exact = jnp.where(theta == 0, 0, jnp.where(theta == TAU, 1, jnp.clip(probability, 0, 1)))

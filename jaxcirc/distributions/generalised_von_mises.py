@@ -15,14 +15,14 @@ from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
-from jaxcirc.angles.wrapping import TAU, wrap_for_cdf
+from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions import by_quadrature, common
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Likelihood, Recipe, direction_grid
 from jaxcirc.numerics.arrays import promote
-from jaxcirc.numerics.elementary import haversine, sincos
+from jaxcirc.numerics.elementary import haversine
 
 _NODES = 512  # At the largest concentrations, the harmonics beyond half of this are under 1e-16.
 
@@ -59,11 +59,7 @@ def cdf(
     theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
     theta, *params = promote(theta, mu, kappa, phase, kappa2)
-    theta, moments = wrap_for_cdf(theta), jnp.moveaxis(_moments(*params)[..., 1:], -1, 0)
-    orders = jnp.arange(1, len(moments) + 1, dtype=theta.dtype).reshape(-1, *[1] * theta.ndim)
-    terms, turned = 1j * jnp.conj(moments) / orders, lax.complex(*sincos(theta)[::-1])
-    series = jnp.polyval(terms[::-1], turned, unroll=2) * turned - terms.sum(0)
-    return common.pin_ends((theta - 2 * series.real) / TAU, theta)
+    return common.cdf_from_moments(theta, jnp.moveaxis(_moments(*params)[..., 1:], -1, 0))
 
 
 @jax.jit

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpyro.distributions import constraints
 
-from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap_for_cdf
+from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.distributions import common, von_mises
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.composite import Composite
@@ -100,13 +100,8 @@ def _trig_moment(dist: KernelDensity, p: Array) -> Array:
 
 
 def _cdf(dist: KernelDensity, theta: Array) -> Array:
-    theta = wrap_for_cdf(theta)
     orders = jnp.arange(1, _HARMONICS + 1, dtype=theta.dtype)
-    terms = 1j * jnp.conj(_trig_moment(dist, orders)) / orders
-    turned = lax.complex(*sincos(theta)[::-1])
-    # The Fourier series is a polynomial in e^(i theta).
-    series = jnp.polyval(terms[::-1], turned, unroll=4) * turned - terms.sum()
-    return common.pin_ends((theta - 2 * series.real) / TAU, theta)
+    return common.cdf_from_moments(theta, _trig_moment(dist, orders)[:, None])
 
 
 @partial(jax.jit, static_argnums=2)

@@ -193,8 +193,6 @@ def test_modes_are_local_maxima(family, data):
 @cache
 def expansion(family, name):
     """A function's value, gradient and Hessian, from one compilation."""
-    if family.short_name == "kde" and "cdf" in name and jax.__version_info__ >= (0, 11):
-        pytest.skip("jax 0.12 takes over 20 GB to compile this")
 
     def function(x):
         dist = family(**dict(zip(family.domains, x[1:], strict=True)))
