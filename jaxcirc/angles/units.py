@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcirc.angles.clock import clock_text, week_text, year_text
+from jaxcirc.angles.clock import clock_hours, clock_text, week_text, year_text
 from jaxcirc.errors import InputError
 
 _PERIODS = {
@@ -52,6 +52,14 @@ class Units:
             return _TIME_TEXTS[self.name](value)
         text = f"{value:.{digits}g}"
         return "0" if float(text) == float(f"{self.cycle:.{digits}g}") else text
+
+    def parse(self, text: str) -> float:
+        """A number or, in hours, a clock time. Anything else is NaN."""
+        hours = clock_hours(text) if self.period == 24 else None
+        try:
+            return float(text) if hours is None else hours
+        except ValueError:
+            return math.nan
 
     @property
     def cycle(self) -> float:
@@ -140,11 +148,12 @@ def parse_units(units: Any, axial: bool = False) -> Units:
 
 
 def read_bin_width(width: Any, units: Units) -> float | None:
-    """In radians."""
+    """In radians. In hours, it may be written like 0:15."""
     if width is None:
         return None
-    if not isinstance(width, Real) or not 0 < float(width) <= units.cycle / 2:
+    value = units.parse(width) if isinstance(width, str) else width
+    if not isinstance(value, Real) or not 0 < float(value) <= units.cycle / 2:
         raise InputError(
             f"bin_width must be a number above 0 and at most {units.cycle / 2:g}, got {width!r}"
         )
-    return float(width) / units.per_radian
+    return float(value) / units.per_radian

@@ -18,7 +18,7 @@ _PLACES = ("mean_low", "mean_high", "median", "lower_quartile", "upper_quartile"
 def describe(
     selection: Selection,
     bin_width: Annotated[
-        float | None, Option(help="Correct the moments for bins this wide.")
+        str | None, Option(metavar="WIDTH", help="Correct the moments for bins this wide.")
     ] = None,
     linear: Annotated[bool, Option("--linear", help="The second column is no angle.")] = False,
     output_format: options.Format = None,

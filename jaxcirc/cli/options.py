@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from jaxcirc.angles.clock import clock_hours
 from jaxcirc.cli.printing import deliver, tell
 from jaxcirc.errors import InputError
 
@@ -47,11 +46,7 @@ def parse_angles(texts: list[str] | None, units: "AngleUnits") -> list[float]:
     """Numbers in the data's units, or clock times, with commas between them."""
     angles = []
     for text in (text for each in texts or () for text in each.split(",")):
-        hours = clock_hours(text) if units.period == 24 else None
-        try:
-            angles.append(float(text) if hours is None else hours)
-        except ValueError:
-            angles.append(math.nan)
+        angles.append(units.parse(text))
         if not math.isfinite(angles[-1]):
             raise InputError(f"an angle must be a number in {units.label}, got {text!r}")
     return angles

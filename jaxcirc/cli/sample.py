@@ -20,8 +20,8 @@ def sample(
         list[str] | None,
         Option(
             metavar="NAME=VALUE",
-            help="A parameter, or for a mixture VALUE/VALUE. Directions are in --units. "
-            "Repeatable.",
+            help="A parameter, or for a mixture VALUE/VALUE. Directions are in --units, and "
+            "hours may be like 17:30. Repeatable.",
         ),
     ] = None,
     n: Annotated[int, Option("--n", "-n", min=1, max=10**7, help="How many draws.")] = 100,
@@ -47,29 +47,31 @@ def sample(
             raise InputError("a saved result has its own parameters and units") from None
         deliver(to_csv_columns(_from_file(model, n, seed)), output)
     else:
-        deliver(
-            to_csv_columns(_from_model(named, _parse_params(param or []), units, n, seed)), output
-        )
+        deliver(to_csv_columns(_from_model(named, _settings(param or []), units, n, seed)), output)
 
 
 def _from_model(
-    model: Any, params: dict[str, Any], units: str | None, n: int, seed: int
+    model: Any, texts: dict[str, str], units: str | None, n: int, seed: int
 ) -> dict[str, Any]:
     import jax
     import numpy as np
 
-    from jaxcirc.angles.units import parse_units
+    from jaxcirc.angles.units import LINEAR, parse_units
     from jaxcirc.models.members import member
 
-    if set(params) != (wanted := set(model.domains) - set(model.held)):
+    if set(texts) != (wanted := set(model.domains) - set(model.held)):
         flags = " ".join(f"--param {name}=VALUE" for name in model.domains if name in wanted)
         raise InputError(
-            f"{model.name} takes {flags or 'no --param'}, got {', '.join(params) or 'none'}"
+            f"{model.name} takes {flags or 'no --param'}, got {', '.join(texts) or 'none'}"
         )
-    scale = parse_units(units or "radians").per_radian
-    params = {
-        k: np.divide(v, scale) if model.domains[k].is_direction else v for k, v in params.items()
-    }
+    angular, params = parse_units(units or "radians"), {}
+    scale = angular.per_radian
+    for name, text in texts.items():
+        own = angular if model.domains[name].is_direction else LINEAR
+        values = np.array([own.parse(each) for each in text.split("/")]) / own.per_radian
+        if np.isnan(values).any():
+            raise InputError(f"--param must be NAME=NUMBER, got '{name}={text}'")
+        params[name] = values if "/" in text else values[0]
     with jax.enable_x64(True):
         draws = np.asarray(member(model, params).sample(jax.random.key(seed), (n,)))
     if model.space == "circle":
@@ -104,16 +106,13 @@ def _from_file(path: str, n: int, seed: int) -> dict[str, Any]:
     return labels | dict(zip(names, draws.T, strict=True))
 
 
-def _parse_params(settings: list[str]) -> dict[str, Any]:
-    params: dict[str, Any] = {}
-    for setting in (part for each in settings for part in each.split(",")):
-        name, _, value = (part.strip() for part in setting.partition("="))
-        if name in params:
+def _settings(given: list[str]) -> dict[str, str]:
+    texts: dict[str, str] = {}
+    for setting in (part for each in given for part in each.split(",")):
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"--param must be NAME=NUMBER, got {setting!r}")
+        if name in texts:
             raise InputError(f"--param must set each parameter once, got {name} twice")
-        try:
-            params[name] = (
-                [float(each) for each in value.split("/")] if "/" in value else float(value)
-            )
-        except ValueError:
-            raise InputError(f"--param must be NAME=NUMBER, got {setting!r}") from None
-    return params
+        texts[name] = text
+    return texts

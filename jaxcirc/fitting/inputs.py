@@ -30,9 +30,10 @@ def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarr
     """In radians, with a value for each sample of the flattened batch."""
     refuse_tracers(fixed, "fixed")
     if isinstance(fixed, Mapping):  # A direction may be a clock time, as the data may.
+        directions = {name for name, domain in model.domains.items() if domain.is_direction}
         fixed = {
             name: as_numbers(value, f"fixed {name}", samples.units_of(name))
-            if isinstance(value, str) and ":" in value
+            if name in directions and isinstance(value, str) and ":" in value
             else value
             for name, value in fixed.items()
         }

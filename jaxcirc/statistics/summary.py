@@ -34,7 +34,7 @@ def describe(
     column: Any = None,
     by: Any = None,
     axial: bool = False,
-    bin_width: float | None = None,
+    bin_width: float | str | None = None,
 ) -> dict[str, np.ndarray]:
     """`n`, `n_missing`, and the measures of a distribution's `describe`, for each sample.
 
