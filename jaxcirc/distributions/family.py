@@ -44,17 +44,20 @@ class Family(CircularDistribution):
     """The short names of the families nested in this one."""
     symmetric: ClassVar[bool] = False
     """Whether it is symmetric about its first parameter, `mu`, so that it can be sine-skewed."""
+    _signature: ClassVar[Signature]
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         cls.arg_constraints = {name: domain.constraint for name, domain in cls.domains.items()}
         cls.reparametrized_params = list(cls.domains)
+        cls._signature = Signature(
+            [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in cls.domains]
+        )
         super().__init_subclass__(**kwargs)
 
     def __init__(
         self, *values: ArrayLike, validate_args: bool | None = None, **named: ArrayLike
     ) -> None:
-        parameters = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in self.domains]
-        for name, value in Signature(parameters).bind(*values, **named).arguments.items():
+        for name, value in self._signature.bind(*values, **named).arguments.items():
             setattr(self, name, as_parameter(value))
         super().__init__(self._checked_batch_shape(), validate_args=validate_args)
 

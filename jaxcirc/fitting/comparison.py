@@ -35,7 +35,7 @@ class Comparison:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return next(iter(self.fits.values())).shape
+        return self._first.shape
 
     @property
     def best_model(self) -> Any:
@@ -91,18 +91,15 @@ class Comparison:
 
     def __getitem__(self, index: Any) -> Any:
         """The `Fit` of that model, or the comparison for a group or a part of the batch."""
-        one = next(iter(self.fits.values()))
-        labels = {str(label) for group in one.groups for label in group.values()}
-        is_label = isinstance(index, str) and index in labels and index not in self.fits
-        if isinstance(index, str | type | Model) and not is_label:
+        if isinstance(index, str | type | Model) and not self._is_label(index):
             if (name := as_model(index).name) not in self.fits:
                 raise KeyError(f"{name} was not compared; the models are {', '.join(self.fits)}")
             return self.fits[name]
         fits = {name: fit[index] for name, fit in self.fits.items()}
-        held_out = self.cv_loglik and {
-            name: np.ravel(each)[one._samples.places(index)]
-            for name, each in self.cv_loglik.items()
-        }
+        if not self.cv_loglik:
+            return Comparison(fits, self.criterion)
+        places = self._first._samples.places(index)
+        held_out = {name: np.ravel(each)[places] for name, each in self.cv_loglik.items()}
         return Comparison(fits, self.criterion, held_out)
 
     def __repr__(self) -> str:
@@ -116,6 +113,16 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return tables.as_html(self, self.to_frame())
+
+    @property
+    def _first(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    def _is_label(self, index: object) -> bool:
+        """Whether it names a group. A compared model of the same name comes first."""
+        if not isinstance(index, str) or index in self.fits:
+            return False
+        return any(index in map(str, group.values()) for group in self._first.groups)
 
     @cached_property
     def _scores(self) -> np.ndarray:

@@ -98,8 +98,8 @@ def quantile_least_squares(family: type[Family]) -> Objective:
         # 12 is the inverse of the levels' variance.
         return lambda data, params: 12 * mean_square(data, **params)
 
-    rough = own.rough_mean_square or own.mean_square
-    return Objective(prepare, as_loss(own.mean_square), as_loss(rough))
+    rough = None if own.rough_mean_square is None else as_loss(own.rough_mean_square)
+    return Objective(prepare, as_loss(own.mean_square), rough)
 
 
 def moment_matching(family: type[Family], free: int) -> Objective:
@@ -119,7 +119,7 @@ def moment_matching(family: type[Family], free: int) -> Objective:
 
 def search_chart(family: type[Family], objective: Objective, fixed: Collection[str]) -> Chart:
     """Search an objective over the free parameters, from the family's own starts."""
-    coordinates, rough = Coordinates(family, fixed), objective.rough_loss or objective.loss
+    coordinates = Coordinates(family, fixed)
 
     def starts(data: Data) -> Array:
         assert family.recipe.starts is not None
@@ -128,10 +128,9 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
     def params(x: Array, data: Data) -> Params:
         return coordinates.from_free(x) | data.fixed
 
-    return Chart(
-        starts,
-        lambda x, data: objective.loss(data.prepared, params(x, data)),
-        params,
-        rough_loss=lambda x, data: rough(data.prepared, params(x, data)),
-        unbounded=family.recipe.unbounded,
-    )
+    def charted(loss: Callable[[Any, Params], Array]) -> Callable[[Array, Data], Array]:
+        return lambda x, data: loss(data.prepared, params(x, data))
+
+    rough = None if objective.rough_loss is None else charted(objective.rough_loss)
+    unbounded = family.recipe.unbounded
+    return Chart(starts, charted(objective.loss), params, rough_loss=rough, unbounded=unbounded)

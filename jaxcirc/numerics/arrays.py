@@ -56,7 +56,7 @@ def nudge(x: Array, value: ArrayLike) -> Array:
 
 
 def once(x: Array) -> Array:
-    """A finite x, and its derivatives, computed once.
+    """A finite x, computed once.
 
     XLA repeats what it takes for cheap in each use, and for each element that it broadcasts to. It
     never does so with a division.

@@ -38,14 +38,18 @@ class Labels:
     def finish(self) -> tuple[np.ndarray, list[Any]]:
         """Each row's place among the labels, which are in natural order."""
         labels = sorted(self.numbers, key=_natural)
-        ranks = np.argsort([self.numbers[each] for each in labels])
-        ranks = ranks.astype(np.min_scalar_type(len(labels)))
+        ranks = _narrowed(np.argsort([self.numbers[each] for each in labels]))
         return np.concatenate([ranks.take(each) for each in self._places]), labels
 
 
 def check_groups(count: int) -> None:
     if count > MAX_GROUPS:
         raise InputError(f"--by makes over {MAX_GROUPS:,} groups: is it the right column?")
+
+
+def _narrowed(keys: np.ndarray) -> np.ndarray:
+    """NumPy sorts short integers by radix."""
+    return keys.astype(np.min_scalar_type(keys.max(initial=0)))
 
 
 def _natural(label: Any) -> tuple[float, str]:
@@ -62,7 +66,7 @@ def group_rows(labels: list[Labels]) -> tuple[list[dict[str, Any]], list[Any]]:
     for places, names in each[1:]:
         keys = np.unique(keys.astype(np.int64) * len(names) + places, return_inverse=True)[1]
         check_groups(int(keys.max()) + 1)
-    keys = keys.astype(np.min_scalar_type(keys.max()))  # NumPy sorts short integers by radix.
+        keys = _narrowed(keys)
     order = np.argsort(keys, kind="stable")
     firsts = np.searchsorted(keys, np.arange(keys.max(), dtype=keys.dtype) + 1, sorter=order)
     members = np.split(order, firsts)
