@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
+from jax.experimental.xla_metadata import set_xla_metadata
 
 Result = TypeVar("Result")
 
@@ -65,6 +66,19 @@ def kernel(
         return call
 
     return decorate
+
+
+def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Have a CPU compile a loop over tiny arrays as a whole, in place of launching each operation.
+
+    XLA can do so for plain arithmetic only: no scatter, sort, callback or user's code.
+    """
+
+    def call(*args: Any) -> Any:
+        tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
+        return set_xla_metadata(jax.jit(function)(*args), **tags)
+
+    return call if jax.default_backend() == "cpu" else function
 
 
 def _takes_arctangent(item: Any, seen: set[int]) -> bool:

@@ -6,6 +6,7 @@ density, whose number depends on kappa and not on the sample's size.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcirc.batching.compiling import as_one_loop
 from jaxcirc.bayes.chains import Record, Sampler
 from jaxcirc.bayes.dirichlet_densities import harmonics
 from jaxcirc.distributions import von_mises
@@ -168,7 +170,8 @@ class DirichletGibbs(Sampler):
             )
 
         counts = _sums(jnp.ones_like(kappa)[None], state.slots, self.capacity)
-        clusters, marks = lax.scan(place, jnp.concatenate([counts, state.means]), table)
+        sweep = as_one_loop(partial(lax.scan, place))
+        clusters, marks = sweep(jnp.concatenate([counts, state.means]), table)
         return jnp.floor(marks).astype(jnp.int32), clusters[0], clusters[1:], (marks % 1 > 0).any()
 
 
