@@ -1,6 +1,7 @@
 """The exponentiated cardioid's likelihood, with beta profiled out, and where to start on it."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -15,9 +16,9 @@ from jaxcirc.distributions.cardioid_terms import coefficients, terms
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Recipe
 from jaxcirc.numerics import power_affine
-from jaxcirc.numerics.arrays import epsilon, map_in_memory, once
+from jaxcirc.numerics.arrays import epsilon, map_in_memory, once, rough_sum
 from jaxcirc.numerics.elementary import exp, sincos
-from jaxcirc.numerics.log_affine import Affine, rough_sum, sum_log_affine
+from jaxcirc.numerics.log_affine import Affine, sum_log_affine
 
 _RUNGS = np.arange(18) / 18
 
@@ -81,7 +82,7 @@ def _disc_starts(sample: Sample) -> Array:
     # An observation that follows a wide gap makes a narrow peak on the rim, at a third its angle.
     ahead = jnp.where(theta > epsilon(theta) ** 0.75, theta, math.pi)
     ladder = 0.99 * ahead.min() * exp(jnp.log(math.pi / ahead.min()) * _RUNGS.astype(dtype))
-    followers = jax.vmap(lambda rung: jnp.where(ahead > rung, ahead, math.pi).min())(ladder)
+    followers = jax.vmap(_least_above, (0, None))(ladder, ahead)
     # Rungs that find the same observation try other places in its gap.
     ranks = jnp.sum(jnp.tril(followers[:, None] == followers[None], -1), axis=1) % 3
     places = jnp.where(ranks == 0, 0.31, jnp.where(ranks == 1, 0.52, 0.7)).astype(dtype)
@@ -94,6 +95,12 @@ def _disc_starts(sample: Sample) -> Array:
     depths = jnp.asarray([[0.2, 0.05, 0.05, 0.05, 0.05, 0.5], [0.2, 0.1, 0.1, 0.1, 0.3, 1]], dtype)
     sectors = jnp.asarray(np.stack([_sectors().real, _sectors().imag], -1), dtype)
     return jnp.concatenate([sectors, peaks, _near_seam(scale, angles, depths)])
+
+
+def _least_above(rung: Array, angles: Array) -> Array:
+    # XLA takes a minimum one number at a time, but compares whole arrays in vectors.
+    parts = jnp.split(angles, math.gcd(len(angles), 4))
+    return reduce(jnp.minimum, (jnp.where(part > rung, part, math.pi) for part in parts)).min()
 
 
 def _near_seam(scale: Array, angle: Array | float, depth: Array | float) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,13 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.measures import Spread
-from jaxcirc.distributions.recipe import Recipe, location_scale_starts, narrowest_by
+from jaxcirc.distributions.recipe import (
+    Chart,
+    Likelihood,
+    Recipe,
+    location_scale_starts,
+    narrowest_by,
+)
 from jaxcirc.numerics.arrays import horner, promote
 from jaxcirc.numerics.elementary import sincos
 
@@ -80,9 +86,40 @@ def _roughly(first: Resultant) -> Params:
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
-    """The likelihood is concave in the mean. The others serve as parts of a mixture."""
+    """For mixtures, fixed parameters and the other methods."""
     starts = location_scale_starts(_roughly)(sample, fixed)
     return {name: values.reshape(1, -1)[:, ::3] for name, values in starts.items()}
+
+
+class _Prepared(NamedTuple):
+    sample: Sample
+    sin: Array
+    cos: Array
+
+
+def _prepare(sample: Sample) -> _Prepared:
+    return _Prepared(sample, *sincos(sample.theta))
+
+
+def _mean_logpdf(data: _Prepared, mu: Array, gamma: Array) -> Array:
+    return data.sample.mean(logpdf(data.sample.theta, mu, gamma))
+
+
+# The chart is the normal point's mean, in which the likelihood is concave, so one start will do.
+
+
+def _start(data: _Prepared) -> Array:
+    guess = _roughly(data.sample.resultant())
+    return guess["gamma"] * jnp.stack(sincos(guess["mu"])[::-1])[None, None]
+
+
+def _loss(mean: Array, data: _Prepared) -> Array:
+    x, y = jnp.unstack(mean)
+    return -data.sample.mean(log_density(x * data.cos + y * data.sin, x * data.sin - y * data.cos))
+
+
+def _params(mean: Array, data: _Prepared) -> Params:
+    return {"mu": jnp.arctan2(mean[1], mean[0]), "gamma": jnp.hypot(*mean)}
 
 
 class ProjectedNormal(Family):
@@ -91,7 +128,11 @@ class ProjectedNormal(Family):
     short_name = "projectednormal"
     domains: ClassVar = {"mu": Direction(void_without="gamma"), "gamma": AtLeast(0.0)}
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = Recipe(starts=_starts, narrowest=narrowest_by(_roughly))
+    recipe = Recipe(
+        starts=_starts,
+        likelihood=Likelihood(_prepare, _mean_logpdf, Chart(_start, _loss, _params)),
+        narrowest=narrowest_by(_roughly),
+    )
     symmetric = True
 
     def __init__(

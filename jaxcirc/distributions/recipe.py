@@ -27,6 +27,8 @@ class Chart(NamedTuple):
     """A cheaper `loss`, good enough to rank the starts."""
     unbounded: bool = False
     """Whether to pass over a descent that never arrives, however low it gets."""
+    derivatives: Callable[[Array, Any], tuple[Array, Array, Array]] | None = None
+    """A faster way than autodiff to `loss` with its gradient and Hessian."""
 
 
 class Likelihood(NamedTuple):
@@ -40,6 +42,8 @@ class Likelihood(NamedTuple):
     """Coordinates for maximising it over all parameters. Its data are what `prepare` gives."""
     matched: bool = False
     """Whether `Recipe.match` gives its maximum, so that there is nothing to search for."""
+    rough_mean_logpdf: Callable[..., Array] | None = None
+    """A cheaper `mean_logpdf`, good enough to rank the starts."""
 
 
 class LeastSquares(NamedTuple):

@@ -23,7 +23,7 @@ from jaxcirc.distributions.recipe import (
     narrowest_by,
 )
 from jaxcirc.numerics.arrays import promote, tiny
-from jaxcirc.numerics.elementary import cos, sin, whole_power
+from jaxcirc.numerics.elementary import cos, exp, log_shifted, sin, whole_power
 
 # Below this rho, four Fourier terms reach float64 precision. Above it, five windings do.
 _FOURIER_BELOW = 0.2
@@ -47,15 +47,17 @@ def _ripples(rho: Array) -> Array:
 @jax.jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
-    offset, variance = signed(theta - mu)[None], _variance(rho)[None]
-    p, k = _leading([1, 2, 3, 4], rho), _leading([-2, -1, 1, 2], rho)
-    ripples = 2 * _ripples(rho) * cos(p * offset)
-    # The other windings, relative to the nearest.
-    others = jnp.exp(-k * TAU * (offset + k * math.pi) / variance)
-    nearest = -(offset**2 / variance + jnp.log(variance) - LOG_TAU)[0] / 2
-    fourier = rho < _FOURIER_BELOW
-    rest = jnp.where(fourier[None], ripples, others).sum(0)
-    return jnp.log1p(rest) + jnp.where(fourier, 0, nearest) - LOG_TAU
+    offset, variance, fourier = signed(theta - mu), _variance(rho), rho < _FOURIER_BELOW
+    first = cos(offset)
+    second = 2 * first**2 - 1
+    waves = first, second, first * (2 * second - 1), 2 * second**2 - 1
+    ripples = 2 * sum(size * wave for size, wave in zip(_ripples(rho), waves, strict=True))
+    # The next winding on each side, relative to the nearest. Products give the two beyond those.
+    left, right = (exp(-TAU / variance * (math.pi + side * offset)) for side in (1, -1))
+    others = left + right + left * right * (left**2 + right**2)
+    nearest = -(offset**2 / variance + jnp.log(variance) - LOG_TAU) / 2
+    rest = log_shifted(jnp.where(fourier, ripples, others), jnp.asarray(True))
+    return rest + jnp.where(fourier, 0, nearest) - LOG_TAU
 
 
 def _tail(distance: Array, rho: Array) -> Array:

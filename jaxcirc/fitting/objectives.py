@@ -16,7 +16,7 @@ from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood
-from jaxcirc.numerics.arrays import weighted_sum
+from jaxcirc.numerics.arrays import rough_sum, weighted_sum
 from jaxcirc.numerics.elementary import sincos
 
 
@@ -66,18 +66,34 @@ class Coordinates:
 def likelihood_of(family: type[Family], bin_width: float | None) -> Likelihood:
     """The family's own fast likelihood, or else the one that its density or its cdf gives."""
 
-    def mean_logpdf(sample: Sample, **params: Array) -> Array:
-        dist = family(**params, validate_args=False)
-        return sample.mean(log_likelihoods(dist, sample.theta, bin_width))
+    def logs(sample: Sample, params: Params) -> Array:
+        return log_likelihoods(family(**params, validate_args=False), sample.theta, bin_width)
+
+    def mean(sample: Sample, **params: Array) -> Array:
+        return sample.mean(logs(sample, params))
+
+    def rough_mean(sample: Sample, **params: Array) -> Array:
+        # XLA does not vectorise a loop that writes over its input, which a shorter type prevents.
+        return rough_sum(sample.shares, logs(sample, params).astype(jnp.float32))
 
     own = family.recipe.likelihood if bin_width is None else None
-    return own or Likelihood(lambda sample: sample, mean_logpdf)
+    return own or Likelihood(lambda sample: sample, mean, rough_mean_logpdf=rough_mean)
 
 
 def maximum_likelihood(likelihood: Likelihood) -> Objective:
-    return Objective(
-        likelihood.prepare, lambda data, params: -likelihood.mean_logpdf(data, **params)
-    )
+    return _scaled(-1, likelihood.prepare, likelihood.mean_logpdf, likelihood.rough_mean_logpdf)
+
+
+def _scaled(
+    factor: float,
+    prepare: Callable[[Sample], Any],
+    mean: Callable[..., Array],
+    rough_mean: Callable[..., Array] | None,
+) -> Objective:
+    def as_loss(mean: Callable[..., Array]) -> Callable[[Any, Params], Array]:
+        return lambda data, params: factor * mean(data, **params)
+
+    return Objective(prepare, as_loss(mean), None if rough_mean is None else as_loss(rough_mean))
 
 
 def quantile_least_squares(family: type[Family]) -> Objective:
@@ -94,12 +110,8 @@ def quantile_least_squares(family: type[Family]) -> Objective:
         theta = jnp.where(late, sample.theta + TAU, sample.theta)
         return own.prepare(theta), sample.mid_shares(theta) + 0.5 / sample.n, sample.shares
 
-    def as_loss(mean_square: Callable[..., Array]) -> Callable[[Any, Params], Array]:
-        # 12 is the inverse of the levels' variance.
-        return lambda data, params: 12 * mean_square(data, **params)
-
-    rough = None if own.rough_mean_square is None else as_loss(own.rough_mean_square)
-    return Objective(prepare, as_loss(own.mean_square), rough)
+    # 12 is the inverse of the levels' variance.
+    return _scaled(12, prepare, own.mean_square, own.rough_mean_square)
 
 
 def moment_matching(family: type[Family], free: int) -> Objective:

@@ -116,7 +116,8 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     def objective(x: Array) -> Array:
         return chart.loss(x, data)
 
-    value, grad, hessian = derivatives(objective, x)
+    own = chart.derivatives
+    value, grad, hessian = own(x, data) if own else derivatives(objective, x)
     remaining, decrement = newton_step(grad, hessian)
     downhill = jnp.isfinite(value) & no_worse(value, least)
     arrived = (decrement < eps**0.8) | jnp.all(jnp.abs(remaining) <= 4 * eps * jnp.abs(x))

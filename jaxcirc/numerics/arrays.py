@@ -45,6 +45,11 @@ def weighted_sum(weights: Array, values: Array) -> Array:
     return jnp.dot(values, weights, precision=lax.Precision.HIGHEST)
 
 
+def rough_sum(weights: Array, values: Array) -> Array:
+    """The weighted sum of float32 values, in the weights' type."""
+    return weighted_sum(weights.astype(values.dtype), values).astype(weights.dtype)
+
+
 def select(condition: Array, when_true: Tree, when_false: Tree) -> Tree:
     """`jnp.where` for pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), when_true, when_false)
@@ -67,6 +72,11 @@ def once(x: Array) -> Array:
 def dense(tangent: Any) -> Any:
     """A tangent as an array, also if JAX has passed it as a symbolic zero."""
     return jnp.zeros(tangent.shape, tangent.dtype) if isinstance(tangent, SymbolicZero) else tangent
+
+
+def rows_of_jacobian(function: Callable[[Array], Array], x: Array) -> Array:
+    """`jacfwd` with the axis of x first. That leaves the long axis last, where it vectorises."""
+    return jax.vmap(lambda row: jax.jvp(function, (x,), (row,))[1])(jnp.eye(len(x), dtype=x.dtype))
 
 
 def map_in_memory(function: Callable[[Any], Tree], xs: Any, size: int) -> Tree:

@@ -63,11 +63,6 @@ def sum_log_affine(a: Array, b: Array, terms: Affine, weights: Array) -> Array:
     return _sums(weights, terms.log_at(a, b), terms.u)[0]
 
 
-def rough_sum(weights: Array, values: Array) -> Array:
-    """The weighted sum of float32 values, in the weights' type."""
-    return weighted_sum(weights.astype(values.dtype), values).astype(weights.dtype)
-
-
 @jax.custom_jvp
 def _value_and_gradient(a: Array, b: Array, terms: Affine, weights: Array) -> tuple[Array, ...]:
     return _sums(weights, terms.log_at(a, b), *terms.log_slopes(a, b))

@@ -6,6 +6,9 @@ from scipy import optimize, stats
 import jaxcirc as jc
 from experiments.benchmarks.restarted_em import kappa_limit, von_mises_em
 from experiments.mixture_search import simulate
+from jaxcirc.angles.sample import Sample
+from jaxcirc.fitting.mixtures.smooth import MixtureSpace
+from jaxcirc.fitting.search import derivatives
 from tests import oracles
 
 
@@ -130,3 +133,20 @@ def test_implicit_gradient(turtles, x64):
         jc.fit("vonmises:2", distinct, counts + t * move).params["kappa"][1] for t in (-1e-4, 1e-4)
     ]
     assert slope(0.0) == pytest.approx((ends[1] - ends[0]) / 2e-4, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("family", "uniform", "roots"),
+    [(jc.VonMises, True, [0.7, 0.0, -0.5, 0.3]), (jc.Cardioid, False, [0.6, 0.9])],
+)
+def test_the_derivatives_by_hand_are_those_of_the_loss(family, uniform, roots, turtles, x64):
+    space, rng = MixtureSpace(family, (), uniform, None), np.random.default_rng(0)
+    x = np.r_[rng.uniform(0.2, 0.9, 2 * (len(roots) - uniform)), roots]
+
+    @jax.jit
+    def both(x, theta, weights):
+        data = space.prepare(Sample.of(theta, weights), {}, x[:2])
+        return space.derivatives(x, data), derivatives(lambda x: space.loss(x, data), x)
+
+    for ours, autodiff in zip(*both(x, turtles, rng.uniform(0, 2, len(turtles))), strict=True):
+        np.testing.assert_allclose(ours, autodiff, atol=1e-13, rtol=1e-12)

@@ -22,7 +22,7 @@ from jaxcirc.fitting.circulas.parts import normalise_weights
 from jaxcirc.fitting.estimate import Estimate
 from jaxcirc.models.circulas import PARTS, CirculaModel, of_part, prefixed
 from jaxcirc.models.linear import LinearModel
-from jaxcirc.numerics.arrays import epsilon
+from jaxcirc.numerics.arrays import epsilon, rows_of_jacobian
 from jaxcirc.numerics.elementary import sincos
 from jaxcirc.numerics.linalg import positive_inverse
 
@@ -76,16 +76,12 @@ def two_step_errors(
     return errors | prefixed("binding", binding.stderr(total, omega))
 
 
-def _rows_of_jacobian(function: Callable[[Array], Array], x: Array) -> Array:
-    return jax.vmap(lambda row: jax.jvp(function, (x,), (row,))[1])(jnp.eye(len(x), dtype=x.dtype))
-
-
 def _by_estimate(fit: Estimate, margin: _Equations, sample: Sample, slopes: Array) -> Array:
     def cdf(x: Array) -> Array:
         params = normalise_weights(fit.model, margin.unravel(x))[0]
         return margins.cdf(fit.model.distribution(params), sample.theta)
 
-    moves = jnp.where(margin.varies[:, None], _rows_of_jacobian(cdf, margin.x), 0)
+    moves = jnp.where(margin.varies[:, None], rows_of_jacobian(cdf, margin.x), 0)
     coupling = sample.mean(slopes[:, None] * moves[None])
     return -coupling @ margin.inverse @ margin.scores(sample.theta)
 
@@ -129,10 +125,10 @@ def _equations(fit: Estimate, method: str, fixed: Collection[str], sample: Sampl
         return misses
 
     def scores(values: Array, at: Array = x) -> Array:
-        rows = _rows_of_jacobian(lambda x: criterion(x, values), at)
+        rows = rows_of_jacobian(lambda x: criterion(x, values), at)
         return jnp.where(varies[:, None], rows, 0)
 
-    hessian = _rows_of_jacobian(lambda x: sample.mean(scores(sample.theta, x)), x)
+    hessian = rows_of_jacobian(lambda x: sample.mean(scores(sample.theta, x)), x)
     both = varies[:, None] & varies[None]
     inverse = positive_inverse(jnp.where(both, hessian, jnp.eye(len(x), dtype=x.dtype)))
     matrix = jnp.where(inverse.least_pivot > 1e3 * epsilon(x), inverse.matrix, jnp.nan)

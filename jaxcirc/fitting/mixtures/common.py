@@ -4,7 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
@@ -14,7 +15,7 @@ from jaxcirc.distributions.family import Family
 from jaxcirc.fitting.conclusion import Optimum, conclude
 from jaxcirc.fitting.estimate import Estimate, Estimator
 from jaxcirc.models.mixtures import MixtureModel
-from jaxcirc.numerics.arrays import epsilon, nudge, tiny
+from jaxcirc.numerics.arrays import epsilon, nudge, tiny, weighted_sum
 from jaxcirc.numerics.elementary import exp, log_positive
 
 
@@ -50,6 +51,32 @@ def rate_loss(roots: Array, likelihoods: Array, sample: Sample) -> Array:
     The weights are free, as the rates of a Poisson process, and sum to 1 at any stationary point.
     """
     return (roots**2).sum() - sample.mean(log_positive(blend(roots**2, likelihoods)))
+
+
+def rate_loss_derivatives(
+    roots: Array, likelihoods: Array, slopes: Array, bends: Array, sample: Sample
+) -> tuple[Array, Array, Array]:
+    """`rate_loss` with its gradient and Hessian, in each component's p coordinates, then the roots.
+
+    `slopes` (p, k, n) and `bends` (p, p, k, n) are the likelihoods' derivatives in their own ones.
+    """
+    (p, k, n), rates = slopes.shape, roots**2
+    inverse = 1 / blend(rates, likelihoods)[None]
+    every = jnp.pad(likelihoods, [(0, len(roots) - k), (0, 0)], constant_values=1)
+    rows = jnp.concatenate([slopes.swapaxes(0, 1).reshape(-1, n), every]) * inverse
+    factors = jnp.concatenate([jnp.repeat(rates[:k], p), 2 * roots])
+    means, scores = sample.mean(rows), factors[:, None] * rows
+    # The Hessian of a log is the function's own, scaled, less the square of the log's gradient.
+    square = jnp.dot(scores * sample.shares[None], scores.T, precision=lax.Precision.HIGHEST)
+    curvatures = weighted_sum(sample.shares * inverse[0], bends) * rates[None, None, :k]
+
+    owners = np.repeat(np.eye(k, len(roots), dtype=bool), p, axis=0)
+    within = curvatures.transpose(2, 0, 1)[:, :, None] * np.eye(k, dtype=bool)[:, None, :, None]
+    across = owners * jnp.outer(means[: k * p], 2 * roots)
+    by_roots = np.eye(len(roots), dtype=bool) * (2 * means[None, k * p :] - 2)
+    own = jnp.block([[within.reshape(k * p, k * p), across], [across.T, by_roots]])
+    gradient = jnp.pad(2 * roots, (k * p, 0)) - factors * means
+    return rate_loss(roots, likelihoods, sample), gradient, square - own
 
 
 def weights_of(roots: Array) -> Array:

@@ -23,7 +23,7 @@ from jaxcirc.fitting.objectives import Coordinates
 from jaxcirc.fitting.search import Minimum, Solver, minimise, stationary
 from jaxcirc.models.base import FamilyModel
 from jaxcirc.models.mixtures import MixtureModel
-from jaxcirc.numerics.arrays import epsilon, once, select
+from jaxcirc.numerics.arrays import epsilon, once, rows_of_jacobian, select
 from jaxcirc.numerics.elementary import sin
 
 _WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
@@ -103,6 +103,19 @@ class MixtureSpace:
         components, roots = self.unpack(x, data)
         return common.rate_loss(roots, self.likelihoods(components, data), data.sample)
 
+    def derivatives(self, x: Array, data: _Data) -> tuple[Array, Array, Array]:
+        """Of `loss`. Components share no coordinate, so one tangent can move them all at once."""
+        components, roots = self.unpack(x, data)
+        k, p = components.shape
+
+        def likelihoods(shift: Array) -> Array:
+            moved = x + jnp.pad(jnp.tile(shift, k), (0, len(roots)))
+            return self.likelihoods(self.unpack(moved, data)[0], data)
+
+        slopes, origin = partial(rows_of_jacobian, likelihoods), jnp.zeros(p, x.dtype)
+        terms = likelihoods(origin), slopes(origin), rows_of_jacobian(slopes, origin)
+        return common.rate_loss_derivatives(roots, *terms, data.sample)
+
     def capped(self, components: Array, weights: Array, data: _Data) -> Params:
         """For each limited parameter, which of the components in use are at the limit."""
         at_cap = jnp.abs(components) >= data.caps[None] * (1 - epsilon(weights) ** 0.6)
@@ -158,7 +171,10 @@ def _grow(space: MixtureSpace, solver: Solver, full: _Data, single: Array, small
 
     def search(starts: Array, data: _Data, size: int) -> tuple[Minimum, _Fit]:
         chart = Chart(
-            lambda pair: pair[0][:, None], lambda x, pair: space.loss(x, pair[1]), lambda x, _: {}
+            starts=lambda pair: pair[0][:, None],
+            loss=lambda x, pair: space.loss(x, pair[1]),
+            params=lambda x, _: {},
+            derivatives=lambda x, pair: space.derivatives(x, pair[1]),
         )
         best = minimise(chart, (starts, data), size * k, solver)
         components, roots = jax.vmap(space.unpack)(best.x, data)
