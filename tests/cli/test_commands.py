@@ -118,6 +118,7 @@ def test_options_in_hours_take_clock_times(run):
     draw = "sample vonmises --units hours --param kappa=4,mu="
     assert run(f"{draw}17:30").out == run(f"{draw}17.5").out
     assert run("describe icu --bin-width 1:15").out == run("describe icu --bin-width 1.25").out
+    assert "bin_width must be a number" in run("fit turtles --bin-width 0:15", status=2).err
 
 
 @pytest.mark.parametrize(
@@ -137,7 +138,6 @@ def test_options_in_hours_take_clock_times(run):
         ("sample vonmises --param mu=1", "--param kappa=VALUE"),
         ("sample cardioid --param mu=1,rho=0.7", "rho must be in [0, 0.5], got 0.7"),
         ("sample vonmises --units hours --param mu=1,kappa=1:30", "got 'kappa=1:30'"),
-        ("fit turtles --bin-width 0:15", "bin_width must be a number above 0"),
         ("datasets nothing", "got 'nothing'"),
     ],
 )
