@@ -1,5 +1,7 @@
 """The `jaxcirc` command."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -38,6 +40,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Run a command. A user's mistake ends in one line on standard error, and exit status 2."""
+    # Importing and tracing make many objects and free few, so looking for cycles is mostly wasted.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.filterwarnings("once", category=UserWarning)
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")

@@ -15,8 +15,8 @@ MISSING_MARKS = sorted(
     {form for k, cause in MARKERS.items() if cause == "missing" for form in (k, k.upper(), "NaN")}
 )
 """The usual spellings, for a parser that compares them exactly."""
-STAMP, ZONE = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?", r"(Z|[-+]\d\d:?\d\d)"
-ISO_STAMP = re.compile(f"{STAMP}{ZONE}?")
+ZONE = r"(Z|[-+]\d\d:?\d\d)"
+ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?" + f"{ZONE}?")
 
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _BETWEEN = "nbe nebn nebe ebn ebs sebe sebs sbe sbw swbs swbw wbs wbn nwbw nwbn nbw"

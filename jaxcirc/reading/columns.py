@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyarrow import compute
 
 from jaxcirc.errors import InputError
-from jaxcirc.reading.cells import ISO_STAMP, KINDS, STAMP, ZONE, Cell, number, recognise
+from jaxcirc.reading.cells import ISO_STAMP, KINDS, ZONE, Cell, number, recognise
 
 CAUSES = ("", "missing", "coded as missing", "variable", "calm")
 
@@ -20,6 +20,17 @@ _NEVER = np.datetime64("NaT", "D")
 
 def refuse_cell(row: int, column: Any, text: object, problem: str) -> NoReturn:
     raise InputError(f"row {row}, column {column!r}: {text!r} {problem}")
+
+
+def _plain_timestamps(text: pd.Series) -> np.ndarray | None:
+    """By Arrow, which is fast. It takes no zone or nanoseconds, but would take a bare date."""
+    cells = pa.array(text)
+    if compute.min(compute.binary_length(cells)).as_py() < len("2024-03-31T17:23"):
+        return None
+    try:
+        return np.asarray(cells.cast(pa.timestamp("us")))
+    except pa.ArrowInvalid:
+        return None
 
 
 class Values:
@@ -90,13 +101,14 @@ class Values:
         if self.markers or not len(cells) or not ISO_STAMP.fullmatch(str(cells.iloc[0])):
             return None
         text = cells.astype("string")
-        if not text.str.fullmatch(STAMP).all():
-            if not text.str.fullmatch(ISO_STAMP.pattern).all():
-                return None
-            text = text.str.replace(f"{ZONE}$", "", regex=True)
+        if (stamps := _plain_timestamps(text)) is not None:
+            return stamps
+        if not text.str.fullmatch(ISO_STAMP.pattern).all():
+            return None
+        text = text.str.replace(f"{ZONE}$", "", regex=True)
+        if (stamps := _plain_timestamps(text)) is not None:
+            return stamps
         try:
-            with suppress(pa.ArrowInvalid):  # The faster, but it stops at microseconds.
-                return np.asarray(pa.array(text).cast(pa.timestamp("us")))
             return pd.to_datetime(text, format="ISO8601", cache=False).to_numpy()
         except ValueError:
             return None

@@ -125,7 +125,7 @@ def _join(
             extras=extras | {"capped": capped},
         )
 
-    return map_lanes(join, lane_count(2 * omega.shape[1]), pairs, weights, omega, q, fits)
+    return map_lanes(join, lane_count(omega.shape[1]), pairs, weights, omega, q, fits)
 
 
 @kernel()
