@@ -11,16 +11,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import jax
 import numpy as np
-from harness import print_table, timed
+from harness import compilations, print_table, timed
 
 import jaxcirc as jc
 
 SIZE = 100
-QUICK = "vonmises cardioid ec wrappedcauchy"
-OTHERS = """wrappednormal projectednormal cartwright jonespewsey katojones generalisedvonmises
-    sineskewed-vonmises"""
+QUICK = "vonmises cardioid ec wrappedcauchy projectednormal"
+OTHERS = "wrappednormal cartwright jonespewsey katojones generalisedvonmises sineskewed-vonmises"
 
 
 def angles(count: int, size: int) -> np.ndarray:
@@ -71,17 +69,11 @@ def megabytes(figure: str) -> float:
 
 def measure(run: Callable, data: np.ndarray) -> np.ndarray:
     """Seconds and megabytes, of the first call that compiles nothing."""
-    events = []
-
-    def listen(event: str, *_: object, **__: object) -> None:
-        events.append(event)
-
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    before, seconds = megabytes("VmRSS"), timed(lambda: run(data))[0]
-    jax.monitoring.unregister_event_duration_listener(listen)
-    if any(event.endswith("backend_compile_duration") for event in events):
+    with compilations() as compiled:
+        before, seconds = megabytes("VmRSS"), timed(lambda: run(data))[0]
+    if compiled:
         return measure(run, data)
     memory = megabytes("VmHWM") - before + data.nbytes / 1e6
     again = [timed(lambda: run(data))[0] for _ in range(2 * (seconds < 0.5))]

@@ -2,7 +2,8 @@
 
 import platform
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -32,10 +33,28 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
+def timed_cold(function: Callable[[], Any]) -> tuple[float, Any]:
+    jax.clear_caches()
+    return timed(function)
+
+
+@contextmanager
+def compilations() -> Iterator[list[float]]:
+    """The seconds that each compilation takes, from here on."""
+    seen = []
+
+    def listen(event: str, seconds: float, **_: object) -> None:
+        if event.endswith("backend_compile_duration"):
+            seen.append(seconds)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
 def time_ours(function: Callable[[], Any], repeats: int = 5) -> tuple[float, float, Any]:
     """The time of a first call with nothing compiled, the median of later calls, and the result."""
-    jax.clear_caches()
-    first, result = timed(function)
+    first, result = timed_cold(function)
     return first, float(np.median([timed(function)[0] for _ in range(repeats)])), result
 
 
@@ -46,8 +65,7 @@ def race(
 
     The two take turns, so that both meet the same noise.
     """
-    jax.clear_caches()
-    first, result = timed(ours)
+    first, result = timed_cold(ours)
     warm, seconds, found = [], [], []
     for part in np.array_split(samples, rounds):
         ours()  # Wakes the threads that slept through the peer's turn.

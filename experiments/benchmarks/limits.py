@@ -10,7 +10,7 @@ from pathlib import Path
 import ec_loop
 import jax
 import numpy as np
-from harness import draw, in_turns, print_table
+from harness import compilations, draw, in_turns, print_table
 from peers import ec_loglik
 from scipy import stats
 
@@ -64,17 +64,12 @@ def command() -> list[str]:
 
 
 def compilations_for_new_lengths(model: str) -> int:
-    names, rng = [], np.random.default_rng(0)
-
-    def listen(event: str, seconds: float, fun_name: str = "", **_: object) -> None:
-        names.extend([fun_name] * event.endswith("backend_compile_duration"))
-
+    rng = np.random.default_rng(0)
     jax.clear_caches()
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    for size in range(10, 1010, 10):
-        jc.fit(model, rng.vonmises(1, 2, size))
-    jax.monitoring.unregister_event_duration_listener(listen)
-    return len(names)
+    with compilations() as compiled:
+        for size in range(10, 1010, 10):
+            jc.fit(model, rng.vonmises(1, 2, size))
+    return len(compiled)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 # XLA stops at 256 bits by default. A CPU with AVX-512 fits a third faster with all of them.
 _WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512
-# The older code generator compiles in two thirds of the time. Its loops run as fast, but its
+# The older code generator compiles in two thirds of the time. Most loops run as fast, but its
 # straight code at two thirds of the speed.
 _OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False
 # A call into this library costs microseconds, which the small sums of a loop do not repay.

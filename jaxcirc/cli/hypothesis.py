@@ -2,13 +2,14 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Option
 
 from jaxcirc.cli import options
 from jaxcirc.cli.printing import render_table, tell
 from jaxcirc.cli.reading import read_separately, reads_data
 from jaxcirc.errors import InputError
-from jaxcirc.reading.observations import Selection
+from jaxcirc.reading.observations import Observations, Selection
 
 _UNIFORMITY = ("rayleigh", "kuiper", "watson", "rao_spacing", "hodges_ajne", "hermans_rasson")
 _DIRECTED = ("v", "mean_direction")
@@ -41,25 +42,16 @@ def run_tests(
     if direction is None and set(names) & set(_DIRECTED):
         raise InputError("the tests v and mean_direction need --direction")
 
-    import numpy as np
-
     from jaxcirc import statistics
 
     data = read_separately(selection)
     given = options.parse_angles([direction] if direction else None, data.units)
     if len(given) > 1:
         raise InputError(f"--direction must be one angle, got {direction!r}")
-    sizes = [
-        (~np.isnan(each) * (data.weights[i] if data.weights else 1))
-        for i, each in enumerate(data.samples)
-    ]
-    compared = [i for i, each in enumerate(sizes) if np.nansum(each) >= 2]
+    compared = _comparable(data)
     count = len(compared)
     if count < 2 and set(names) & set(_SEVERAL):
         raise InputError("a comparison needs two groups with data, from --by or a second --column")
-    if count >= 2 and (small := [g for i, g in enumerate(data.groups) if i not in compared]):
-        labels = ", ".join(" ".join(map(str, group.values())) for group in small)
-        tell(f"not compared, with under 2 angles: {labels}")
     unfit = {
         *_DIRECTED * (not given),
         *_SEVERAL * (count < 2),
@@ -85,8 +77,27 @@ def run_tests(
             }
             for group, statistic, pvalue, status in zip(groups, *result, result.status, strict=True)
         ]
+    options.Outlet(output_format, output).deliver(
+        {"units": data.units.name, "left_out": data.left_out, "tests": rows},
+        rows,
+        lambda: _table(list(data.groups[0]), rows),
+    )
 
-    by = list(data.groups[0])
+
+def _comparable(data: Observations) -> list[int]:
+    """The groups with two angles or more. If there are several, the user is told of the rest."""
+    sizes = [
+        np.nansum(~np.isnan(each) * (data.weights[i] if data.weights else 1))
+        for i, each in enumerate(data.samples)
+    ]
+    compared = [i for i, size in enumerate(sizes) if size >= 2]
+    if len(compared) >= 2 and (small := [g for i, g in enumerate(data.groups) if sizes[i] < 2]):
+        labels = ", ".join(" ".join(map(str, group.values())) for group in small)
+        tell(f"not compared, with under 2 angles: {labels}")
+    return compared
+
+
+def _table(by: list[str], rows: list[dict[str, Any]]) -> str:
     cells = [
         [
             *(row["group"] or {}).values(),
@@ -97,10 +108,4 @@ def run_tests(
         ]
         for row in rows
     ]
-    options.Outlet(output_format, output).deliver(
-        {"units": data.units.name, "left_out": data.left_out, "tests": rows},
-        rows,
-        lambda: render_table(
-            [*by, "test", "statistic", "p", "by"], cells, (len(by) + 1, len(by) + 2)
-        ),
-    )
+    return render_table([*by, "test", "statistic", "p", "by"], cells, (len(by) + 1, len(by) + 2))

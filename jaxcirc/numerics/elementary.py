@@ -93,7 +93,6 @@ def exp(x: Array) -> Array:
         rest = rest - twos * part
     bits = (twos.astype(jnp.int32).astype(jnp.int64) + 1023) << 52
     value = once(horner(_EXPONENTIAL, rest) * lax.bitcast_convert_type(bits, jnp.float64))
-    # A factor, since choosing among loaded values can keep a loop from being vectorised.
     return value * jnp.where(x < -707, 0, jnp.where(x > 709.2, jnp.inf, 1))
 
 
