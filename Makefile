@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-core lint bench reference experiments clean
+.PHONY: demo test lint bench reference experiments clean
 
 demo: $(VENV)/.core
 	$(BIN)/jaxcirc describe milwaukee --column morning --units radians
@@ -12,11 +12,6 @@ demo: $(VENV)/.core
 test: $(VENV)/.test
 	$(PYTEST) -m "not optimised" --quick-compile
 	$(PYTEST) -m optimised
-
-# The manual's examples, and the everyday paths.
-test-core: $(VENV)/.test
-	$(PYTEST) --quick-compile tests/test_manual.py tests/fitting/test_fit.py \
-		tests/reading/test_observations.py tests/statistics/test_classical.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

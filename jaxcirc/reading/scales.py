@@ -125,7 +125,8 @@ def _from_dates(column: Values, hours: np.ndarray, present: np.ndarray, units: U
     if units.name == "week":
         values = (days - np.datetime64("2001-01-01")).astype(float) % 7 + part  # That was a Monday.
     else:
-        start, end = ((days.astype("M8[Y]") + step).astype("M8[D]") for step in (0, 1))
+        years = days.astype("M8[Y]")
+        start, end = years.astype("M8[D]"), (years + np.timedelta64(1, "Y")).astype("M8[D]")
         values = units.period * ((days - start).astype(float) + part) / (end - start).astype(float)
     return np.where(present, values, np.nan)
 
