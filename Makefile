@@ -3,15 +3,17 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint bench reference experiments clean
+.PHONY: demo test test-slow lint bench reference experiments clean
 
 demo: $(VENV)/.core
 	$(BIN)/jaxcirc describe milwaukee --column morning --units radians
 	$(BIN)/jaxcirc fit milwaukee --column morning --units radians --model ec,cardioid,vonmises --plot milwaukee.png
 
-test: $(VENV)/.test
-	$(PYTEST) -m "not optimised" --quick-compile
-	$(PYTEST) -m optimised
+test: CHOSEN = not slow
+test-slow: CHOSEN = slow
+test test-slow: $(VENV)/.test
+	$(PYTEST) -m "$(CHOSEN) and not optimised" --quick-compile
+	$(PYTEST) -m "$(CHOSEN) and optimised"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ EXPECTED = {
 
 @pytest.mark.filterwarnings("ignore:the chains")
 @pytest.mark.parametrize("paper", EXPECTED)
+@pytest.mark.slow
 def test_each_paper_runs_quickly(paper, tmp_path, capsys):
     arguments = ["--quick", "--figures", str(tmp_path)]
     main = import_module(f"experiments.{paper}").main

@@ -26,6 +26,7 @@ def test_turtles_match_the_reference_posterior(turtles):
 
 @pytest.mark.parametrize("origins", ["free", "common", "fixed"])
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_two_beta_components_match_enumeration(origins):
     """Every allocation, shape and origin, with the weights integrated out."""
     grid = np.array([1.0]) if origins == "fixed" else (np.arange(720) + 0.5) * TAU / 720
@@ -110,6 +111,7 @@ def test_the_dirichlet_process_matches_the_sum_over_partitions(model):
     np.testing.assert_allclose(found, evidence / evidence.sum(), atol=0.015)
 
 
+@pytest.mark.slow
 def test_the_band_is_that_of_the_random_density():
     """Its second moment at x is the evidence for two more observations there."""
     model = dirichlet_process(belief=0.3, kappa=4)

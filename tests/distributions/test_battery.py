@@ -211,7 +211,9 @@ def expansion(family, name):
     return expand
 
 
-@pytest.mark.parametrize("name", ["log_prob", "cdf", "icdf", "trig_moment"])
+@pytest.mark.parametrize(
+    "name", ["log_prob", "cdf", pytest.param("icdf", marks=pytest.mark.slow), "trig_moment"]
+)
 @given(data=st.data())
 def test_two_derivatives_match_differences(family, name, data):
     x = np.array([data.draw(st.floats(0.3, 6)), *draw_params(data, family, smooth=True).values()])
@@ -239,6 +241,7 @@ def test_derivatives_are_finite_over_the_whole_range(family, data):
         assert all(np.isfinite(each).all() for each in expansion(family, name)(x)), name
 
 
+@pytest.mark.slow
 def test_draws_carry_the_gradient_of_their_moments(family):
     if isinstance(family, Built):
         pytest.skip("the choice of a component is discrete")

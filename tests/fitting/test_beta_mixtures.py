@@ -59,6 +59,7 @@ def test_one_component_against_exact_enumeration():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_search_against_restarted_em_and_the_likelihood_never_falls():
     rng = np.random.default_rng(4)
     samples = rng.vonmises(rng.choice([1, 2.5, 5], (4, 60)), 9) % (2 * np.pi)
@@ -80,6 +81,7 @@ def test_a_fixed_origin_a_uniform_component_and_a_largest_shape(turtles):
     assert (fit.status, fit.model) == ("boundary", "ssb:1+uniform+max12")
 
 
+@pytest.mark.slow
 def test_real_shapes_gain_and_have_standard_errors(turtles):
     fit = jc.fit(jc.models.mixture("ssb", 2, real_shapes=True), turtles)
     assert fit.converged

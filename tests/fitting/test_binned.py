@@ -66,6 +66,7 @@ def test_a_bin_far_in_the_tail_keeps_its_probability():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_goodness_of_fit_holds_its_level_on_compass_points():
     width = np.pi / 8
     draws = stats.wrapcauchy.rvs(0.5, size=(400, 32), random_state=0) + 1 - np.pi

@@ -113,6 +113,7 @@ def test_a_zero_mean_is_held_and_no_start_does_better(winds):
 @pytest.mark.parametrize(
     "model", [circula(q=-1), circula("kde", q=-1, moments=["second", "binding"])]
 )
+@pytest.mark.slow
 def test_two_step_errors_match_the_spread_of_the_estimates(model):
     fits = jc.fit(model, draw(TRUTH, 400, 128), method="two_step")
     for name in NAMES[2:]:
@@ -145,6 +146,7 @@ def test_linear_margins_match_scipy(winds, name, oracle, params):
         assert (second.mean, second.variance) == pytest.approx((speeds.mean(), speeds.var()))
 
 
+@pytest.mark.slow
 def test_a_joint_fit_with_a_mixture_and_a_linear_margin_is_a_maximum():
     mixture = jc.Mixture([0.4, 0.6], jc.VonMises(np.array([1.0, 4.0]), np.array([5.0, 3.0])))
     truth = jc.Circula(mixture, nd.Weibull(8.0, 2.0), jc.VonMises(1.0, 2.0))

@@ -47,6 +47,7 @@ def test_a_profile_interval_reaches_a_bound_and_can_be_the_whole_circle(morning)
 
 @pytest.mark.parametrize("method", ["wald", "profile", "bootstrap"])
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_intervals_cover(method):
     fit = jc.fit("vonmises", np.random.default_rng(0).vonmises(0, 3, (600, 100)))
     ends = fit.confint(0.9, method, replications=199)
@@ -76,6 +77,7 @@ def test_intervals_of_failed_fits_and_bad_arguments(morning):
     "truth", [jc.VonMises(1, 2), jc.ExponentiatedCardioid(1, 0.3, 4)], ids=repr
 )
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_goodness_of_fit_holds_its_level(truth, x64):
     test = jc.fit(type(truth), truth.sample(jax.random.key(1), (1000, 30))).gof(39)
     for pvalue in (test.kuiper_pvalue, test.watson_pvalue):

@@ -67,6 +67,7 @@ def test_traced_bad_input_is_a_status(name):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.slow
 def test_kernels_lower_for_cuda_with_no_call_to_the_host(name):
     def kernel(theta):
         estimate = jc.mle(name, theta)

@@ -97,6 +97,7 @@ def least(objective, name):
 
 @pytest.mark.parametrize("name", ["ec", "cardioid", "vonmises", "wrappedcauchy"])
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_quantile_least_squares_minimises_its_sum(name, morning):
     samples = [morning, *(theta for theta in hard_samples(20) if len(theta) >= 20)][
         : 8 if name == "ec" else 3

@@ -46,6 +46,7 @@ def test_weights_and_rotation(turtles):
     np.testing.assert_allclose(turned.params["kappa"], plain.params["kappa"][::-1], rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_search_against_restarted_em_and_the_likelihood_never_falls():
     samples = [*simulate(8, seed=11), [], [1.0] * 20]
     fits = jc.compare("vonmises:1-3", samples).fits
@@ -78,6 +79,7 @@ def test_a_heap_of_ties_meets_the_stated_bound_and_is_flagged():
 
 
 @pytest.mark.parametrize("name", ["wrappedcauchy", "wrappednormal", "cardioid", "ec"])
+@pytest.mark.slow
 def test_other_families_reach_a_multistart_optimum(name, turtles):
     fit = jc.fit(f"{name}:2", turtles)
     top, count = (0.5 if name in ("ec", "cardioid") else 0.95), 2 + (name == "ec")
@@ -125,6 +127,7 @@ def test_the_bootstrap_keeps_labels_across_the_seam(turtles):
     assert fit.gof(30).watson_pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_implicit_gradient(turtles, x64):
     distinct, counts = np.unique(turtles, return_counts=True)
     move = np.random.default_rng(0).uniform(-1, 1, len(counts))

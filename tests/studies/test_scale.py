@@ -25,6 +25,7 @@ def expected():
     return jc.study(**DESIGN).to_frame()
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_result(tmp_path):
     path, design = tmp_path / "study.jc", DESIGN | {"replications": 60_000}
     script = f"{STUDY}replications=60_000, checkpoint={str(path)!r}, chunk_size=2)"
@@ -79,6 +80,7 @@ assert len(used) == 3
     pd.testing.assert_frame_equal(sharded.to_frame(), plain.to_frame(), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(expected):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
