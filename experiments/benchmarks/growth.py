@@ -43,20 +43,21 @@ def posterior(model: str) -> Callable:
     return partial(jc.posterior, model, draws=100, warmup=100)
 
 
-# The fitter, its data, and how many samples it starts from.
+# The fitter, its data, and how many samples it starts from. Where time allows, that is enough to
+# fill both cores, and to take memory that can be measured.
 CASES = {
     **{name: (fit(name), angles, 2048) for name in QUICK.split()},
-    **{name: (fit(name), angles, 32) for name in OTHERS.split()},
-    "ec by qls": (fit("ec", "qls"), angles, 512),
+    **{name: (fit(name), angles, 1024) for name in OTHERS.split()},
+    "ec by qls": (fit("ec", "qls"), angles, 1024),
     "ec by moments": (fit("ec", "moments"), angles, 32),
-    "vonmises:2": (fit("vonmises:2"), angles, 32),
-    "ssb:2": (fit("ssb:2"), angles, 1),
+    "vonmises:2": (fit("vonmises:2"), angles, 1024),
+    "ssb:2": (fit("ssb:2"), angles, 2),
     "bernstein": (fit("bernstein"), angles, 8),
-    "bernstein by mle": (fit("bernstein", "mle"), angles, 1),
-    "kde": (fit("kde"), angles, 32),
+    "bernstein by mle": (fit("bernstein", "mle"), angles, 4),
+    "kde": (fit("kde"), angles, 1024),
     "circula by two_step": (fit("circula", "two_step"), pairs, 1024),
-    "circula": (fit("circula(q=1)"), pairs, 32),
-    "regression": (regress, pairs, 32),
+    "circula": (fit("circula(q=1)"), pairs, 1024),
+    "regression": (regress, pairs, 1024),
     "posterior of vonmises": (posterior("vonmises"), angles, 16),
     "posterior of ssb:2": (posterior("ssb:2"), angles, 1),
     "posterior of dp": (posterior("dp"), angles, 2),
@@ -85,7 +86,7 @@ def row(name: str) -> list[str]:
     shapes = (count, SIZE), (10 * count, SIZE), (count, 10 * SIZE)
     base, *larger = (measure(run, draw(*shape)) for shape in shapes)
     growth = ("{:.1f}x, {:.1f}x".format(*each / base) for each in larger)
-    return [f"`{name}`", f"{count:,}", f"{base[0]:.2g} s, {base[1]:.0f} MB", *growth]
+    return [f"`{name}`", f"{count:,}", f"{base[0]:.2g} s, {base[1]:.1f} MB", *growth]
 
 
 def main() -> None:

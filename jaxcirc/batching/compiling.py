@@ -75,10 +75,12 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
     """
 
     def call(*args: Any) -> Any:
+        if jax.default_backend() != "cpu":
+            return function(*args)
         tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
         return set_xla_metadata(jax.jit(function)(*args), **tags)
 
-    return call if jax.default_backend() == "cpu" else function
+    return call
 
 
 def _takes_arctangent(item: Any, seen: set[int]) -> bool:

@@ -10,7 +10,7 @@ from jax import Array, lax
 State = TypeVar("State")
 
 _ELEMENTS_IN_CACHE = 2**12
-_STEPS_PER_TURN = 4
+_STEPS_PER_TURN = 3
 
 
 def lane_count(size: int) -> int:

@@ -189,6 +189,7 @@ def _length(points: Array) -> Array:
     return jnp.sqrt(points[0] ** 2 + points[1] ** 2)
 
 
+@as_one_loop
 def _draw_means(key: Array, pulls: Array) -> Array:
     (x, y), (cos, sin) = _unit(pulls), von_mises.draw_few(key, _length(pulls))
     return jnp.stack([x * cos - y * sin, x * sin + y * cos])

@@ -92,7 +92,8 @@ def find_encoding(file: IO[bytes], name: str) -> str:
         file.seek(0)
         try:
             while block := file.read(_BLOCK):
-                decoder.decode(block)
+                # ASCII is valid, unless it cuts short a character that the last block began.
+                decoder.decode(block[:4] if block.isascii() else block)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
             continue

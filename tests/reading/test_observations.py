@@ -246,3 +246,15 @@ def test_a_frame_is_fitted_by_column_and_group_in_its_own_terms():
     for frame, units in ((rocks, "radians"), (pd.DataFrame(rocks.to_dict()), None)):
         kappa = jc.fit("vonmises", frame, units=units, column="azimuth", by="site").params["kappa"]
         np.testing.assert_allclose(kappa, fit.params["kappa"])
+
+
+@pytest.mark.parametrize(
+    ("data", "encoding"),
+    [
+        (b"abcdefg\xc3\xa9bcdefghabcdefgh", "utf-8-sig"),
+        (b"abcdefg\xc3abcdefgh\xa9bcdefgh", "cp1252"),
+    ],
+)
+def test_an_encoding_is_judged_across_the_ends_of_blocks(data, encoding, monkeypatch):
+    monkeypatch.setattr(sources, "_BLOCK", 8)
+    assert sources.find_encoding(io.BytesIO(data), "file") == encoding
