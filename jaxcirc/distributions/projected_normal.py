@@ -34,10 +34,15 @@ _FAR_SERIES = [1.0, -3, 15, -105, 945, -10395, 135135, -2027025, 34459425]
 def logpdf(theta: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
     theta, mu, gamma = promote(theta, mu, gamma)
     sin, cos = sincos(theta - mu)
-    return log_density(gamma * cos, gamma * sin)
+    return _log_density(gamma * cos, gamma * sin)
 
 
-def log_density(along: Array, across: Array) -> Array:
+def log_density_at(sin: Array, cos: Array, x: Array, y: Array) -> Array:
+    """At the angle with this sine and cosine, for a normal point whose mean is (x, y)."""
+    return _log_density(x * cos + y * sin, x * sin - y * cos)
+
+
+def _log_density(along: Array, across: Array) -> Array:
     """From the parts of the mean along the angle and across it."""
     far = along < (-16 if along.dtype == jnp.float64 else -7)
     t, inverse = jnp.where(far, 0, along), 1 / jnp.where(far, along, 1) ** 2
@@ -114,8 +119,7 @@ def _start(data: _Prepared) -> Array:
 
 
 def _loss(mean: Array, data: _Prepared) -> Array:
-    x, y = jnp.unstack(mean)
-    return -data.sample.mean(log_density(x * data.cos + y * data.sin, x * data.sin - y * data.cos))
+    return -data.sample.mean(log_density_at(data.sin, data.cos, *jnp.unstack(mean)))
 
 
 def _params(mean: Array, data: _Prepared) -> Params:

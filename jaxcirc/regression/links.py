@@ -148,8 +148,7 @@ class Projected(Link):
         )
 
     def logpdf(self, params: Params, theta: Array, design: Array) -> Array:
-        (x, y), (sin, cos) = self._means(params, design), sincos(theta)
-        return projected_normal.log_density(x * cos + y * sin, x * sin - y * cos)
+        return projected_normal.log_density_at(*sincos(theta), *self._means(params, design))
 
     def starts(self, data: Data) -> Params:
         """The likelihood is concave."""

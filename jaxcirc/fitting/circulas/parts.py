@@ -17,6 +17,7 @@ from jaxcirc.fitting.objectives import Coordinates
 from jaxcirc.models.base import FamilyModel, Model
 from jaxcirc.models.linear import LinearModel
 from jaxcirc.models.mixtures import MixtureModel
+from jaxcirc.numerics.arrays import rows_of_jacobian
 from jaxcirc.numerics.bessel import rough_inverse_ratio
 
 # Steps in the plane, in standard deviations of a fit to one observation. The first is no step.
@@ -56,7 +57,7 @@ class Part(ABC):
 
         if not len(x):
             return x[None]
-        scale = lax.rsqrt(1 + sample.mean(jax.jacfwd(logpdf)(x).T ** 2))
+        scale = lax.rsqrt(1 + sample.mean(rows_of_jacobian(logpdf, x) ** 2))
         noise = np.random.default_rng(0).normal(size=(len(_STEPS), len(x)))
         steps = np.abs(_STEPS)[:, None] * noise / np.linalg.norm(noise, axis=1, keepdims=True)
         return x[None] + 1.5 * scale[None] * steps.astype(x.dtype)
