@@ -123,7 +123,11 @@ def _loss(mean: Array, data: _Prepared) -> Array:
 
 
 def _params(mean: Array, data: _Prepared) -> Params:
-    return {"mu": jnp.arctan2(mean[1], mean[0]), "gamma": jnp.hypot(*mean)}
+    # Neither has a derivative at the origin, and rounding error must not lend them one.
+    x, y = jnp.unstack(mean)
+    flat = ProjectedNormal.domains["gamma"].tidy(jnp.hypot(x, y)) == 0
+    x = jnp.where(flat, 1, x)
+    return {"mu": jnp.arctan2(y, x), "gamma": jnp.where(flat, 0, jnp.hypot(x, y))}
 
 
 class ProjectedNormal(Family):

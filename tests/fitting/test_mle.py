@@ -90,3 +90,12 @@ def test_a_failed_fit_leaves_the_gradient_of_the_others(morning, x64):
 def test_a_traced_fixed_value_out_of_range_fails(morning):
     status = jax.jit(lambda kappa: jc.mle("vonmises", morning, fixed={"kappa": kappa}).status)
     assert (status(1.0), status(-1.0)) == (jc.Status.CONVERGED, jc.Status.NOT_CONVERGED)
+
+
+def test_a_projected_normal_on_its_bound_has_no_gradient(x64):
+    balanced = np.pi * np.array([[0, 1, 0, 1], [0, 0.5, 1, 1.5]])
+    gamma = jax.jit(jax.value_and_grad(lambda t: jc.mle("projectednormal", t).params["gamma"][0]))
+    for theta in balanced:
+        value, gradient = gamma(theta[None])
+        assert value == 0
+        np.testing.assert_array_equal(gradient, 0)
