@@ -118,7 +118,9 @@ def test_options_in_hours_take_clock_times(run):
     draw = "sample vonmises --units hours --param kappa=4,mu="
     assert run(f"{draw}17:30").out == run(f"{draw}17.5").out
     assert run("describe icu --bin-width 1:15").out == run("describe icu --bin-width 1.25").out
-    assert "bin_width must be a number" in run("fit turtles --bin-width 0:15", status=2).err
+    refused = run("fit turtles --bin-width 0:15", status=2)
+    assert refused.out == ""
+    assert refused.err.splitlines()[-1].startswith("error: bin_width must be a number above 0")
 
 
 @pytest.mark.parametrize(
