@@ -26,6 +26,7 @@ gc.set_threshold(100_000, 20, 100)  # Tracing makes millions of objects, and fre
 
 def pytest_addoption(parser):
     parser.addoption("--quick-compile", action="store_true", help="Skip LLVM's optimiser.")
+    parser.addoption("--reseed", type=int, default=0, help="Shift every seed, to expose luck.")
 
 
 def pytest_configure(config):
@@ -35,6 +36,20 @@ def pytest_configure(config):
         if jax.__version_info__ < (0, 11):  # XLA aborts on a flag that it no longer has.
             flags += " --xla_cpu_use_fusion_emitters=false"
         os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}"
+    if shift := config.getoption("--reseed"):
+        _shift_seeds(shift)
+
+
+def _shift_seeds(shift):
+    make_rng, make_key = np.random.default_rng, jax.random.key
+
+    def rng(seed=None):
+        return make_rng(seed + 1000 * shift if isinstance(seed, int) else seed)
+
+    np.random.default_rng = rng
+    jax.random.key = lambda seed, **more: jax.random.fold_in(make_key(seed, **more), shift)
+    settings.register_profile("unseeded", settings.get_profile("seeded"), derandomize=False)
+    settings.load_profile("unseeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
