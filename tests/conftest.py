@@ -1,6 +1,5 @@
 import gc
 import os
-from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -60,15 +59,6 @@ def _private_compilation_cache(tmp_path_factory):
     chosen = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
     jax.config.update("jax_compilation_cache_dir", chosen)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-
-
-@pytest.fixture(autouse=True)
-def _room_for_compiled_code():
-    """Each compiled kernel takes memory maps, and XLA crashes at Linux's limit of 65,530."""
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
-        jax.clear_caches()
-        gc.collect()
 
 
 @pytest.fixture

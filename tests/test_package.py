@@ -6,7 +6,7 @@ from pathlib import Path
 import jaxcirc as jc
 
 ROOT = Path(__file__).parent.parent
-LAYERS = """errors container numerics angles distributions models datasets reading batching
+LAYERS = """errors container programs numerics angles distributions models datasets reading batching
     statistics fitting bayes regression studies io plots cli"""
 
 

@@ -1,6 +1,7 @@
 """Cut a batch into blocks of a few standard shapes, and run them on all cores."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxcirc.batching.progress import current_reporter
+from jaxcirc.batching.settings import platform
 from jaxcirc.batching.workers import Job, in_order, run_job
 
 _SMALL_BLOCK = 32
@@ -33,7 +35,8 @@ class Block(NamedTuple):
 
 def plan_blocks(lengths: np.ndarray, one_by_one: bool = False, devices: int = 1) -> list[Block]:
     """Group samples by padded length. Each new shape costs a compilation, so there are few."""
-    elements = 2**16 if jax.default_backend() == "cpu" else 2**24
+    elements = 2**16 if platform() == "cpu" else 2**24
+    devices = 1 if jax.default_device.value is not None else devices
     longest = int(lengths.max())
     if one_by_one:
         padded, elements = _round_up(lengths, [128, 256, *(2**k for k in range(10, 40))]), 0
@@ -79,16 +82,22 @@ def run_jobs(
     """`run_blocks`, with each block's work as a job that an executor's worker can take."""
     total, done, report = sum(len(block.members) for block in blocks), 0, current_reporter()
     report(0, total)
-    results: Iterable[tuple[Block, Any]] = in_order(make_job, blocks, dtype, executor)
     if len(blocks) == 1 and executor is None:
-        results = [(blocks[0], run_job(make_job(blocks[0]), dtype))]
+        result = _members_of(blocks[0], run_job(make_job(blocks[0]), dtype))
+        report(total, total)
+        return result
     gathered = None
-    for block, padded in results:
-        result = jax.tree.map(itemgetter(np.s_[: len(block.members)]), padded)
-        gathered = result if len(blocks) == 1 else _place(gathered, result, block.members, total)
-        done += len(block.members)
-        report(done, total)
+    with closing(in_order(make_job, blocks, dtype, executor)) as results:
+        for block, padded in results:
+            result = _members_of(block, padded)
+            gathered = _place(gathered, result, block.members, total) if blocks[1:2] else result
+            done += len(block.members)
+            report(done, total)
     return gathered
+
+
+def _members_of(block: Block, padded: Any) -> Any:
+    return jax.tree.map(itemgetter(np.s_[: len(block.members)]), padded)
 
 
 def _place(gathered: Any, result: Any, members: np.ndarray, total: int) -> Any:

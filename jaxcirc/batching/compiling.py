@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, wraps
+from functools import cache, partial, wraps
+from threading import Lock, current_thread, main_thread
 from typing import Any, TypeVar
 
 import jax
@@ -11,6 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxcirc.batching.settings import platform
+from jaxcirc.batching.threads import aside, check_wanted
+from jaxcirc.programs import shelf
 
 Result = TypeVar("Result")
 
@@ -21,6 +26,7 @@ _WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512
 _OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False
 # A call into this library costs microseconds, which the small sums of a loop do not repay.
 _NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type", ""
+_OVERHEAD = 1000  # What the least program holds, as a number of equations.
 _on_host: ContextVar[bool] = ContextVar("on_host", default=False)
 
 
@@ -43,29 +49,64 @@ def kernel(
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
-        traceable = jax.jit(function, static_argnums=range(static))
-
-        tuned: dict[Any, Any] = {}
-
         @wraps(function)
         def call(*args: Any) -> Any:
+            check_wanted()
             leaves, structure = jax.tree.flatten(args[static:])
             direct = _on_host.get() and not any(isinstance(leaf, Tracer) for leaf in leaves)
+            context = direct, jax.enable_x64.value, jax.default_device.value
+            key = call, args[:static], structure, context, *map(_form, leaves)
+            program = shelf.get(key) or shelf.add(key, _Program(function, static, loops))
             with on_host(False):
                 if not direct:
-                    return traceable(*args)
-                if (key := (args[:static], structure)) not in tuned:
-                    options = _options(
-                        loops, _takes_arctangent(traceable.trace(*args).jaxpr, set())
-                    )
-                    tuned[key] = jax.jit(
-                        function, static_argnums=range(static), compiler_options=options
-                    )
-                return tuned[key](*args)
+                    return program.trace(*args)(*args)
+                # Ctrl-C can be lost while JAX traces, and a compilation that it cuts off runs on
+                # in a thread that nothing can wait for.
+                if program.is_cold and current_thread() is main_thread():
+                    return aside(program.run, *args)
+                return program.run(*args)
 
         return call
 
     return decorate
+
+
+class _Program:
+    """A kernel for one form of its arguments. JAX frees the code once this is dropped."""
+
+    def __init__(self, function: Callable[..., Any], static: int, loops: bool) -> None:
+        # JAX's caches live as long as the function that they are for, so this is a new one.
+        own = wraps(function)(lambda *args: function(*args))
+        self._jit = partial(jax.jit, own, static_argnums=range(static))
+        self._loops, self._plain, self._lock = loops, self._jit(), Lock()
+        self._tuned: Any = None
+        self.equations, self._arctangent, self.is_cold = 0, False, True
+
+    def trace(self, *args: Any) -> Callable[..., Any]:
+        """The function without our options, measured for the shelf."""
+        if not self.equations:
+            names = list(_primitives(self._plain.trace(*args).jaxpr, set()))
+            self._arctangent, self.equations = "atan" in names, _OVERHEAD + len(names)
+            shelf.trim()
+        return self._plain
+
+    def run(self, *args: Any) -> Any:
+        if self._tuned is None:
+            with self._lock:
+                self.trace(*args)
+                check_wanted()
+                options = _options(self._loops, self._arctangent)
+                self._tuned = self._tuned or self._jit(compiler_options=options)
+        result = self._tuned(*args)
+        self.is_cold = False
+        # NumPy's wait is deaf to Ctrl-C, and work that is queued ahead cannot be abandoned.
+        if (leaves := jax.tree.leaves(result)) and hasattr(leaves[0], "block_until_ready"):
+            leaves[0].block_until_ready()
+        return result
+
+
+def _form(leaf: Any) -> Any:
+    return getattr(leaf, "shape", None), getattr(leaf, "dtype", None)
 
 
 def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -75,7 +116,7 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
     """
 
     def call(*args: Any) -> Any:
-        if jax.default_backend() != "cpu":
+        if platform() != "cpu":
             return function(*args)
         tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
         return set_xla_metadata(jax.jit(function)(*args), **tags)
@@ -83,19 +124,16 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
     return call
 
 
-def _takes_arctangent(item: Any, seen: set[int]) -> bool:
-    """Of a jaxpr, or of any parameter of one of its equations."""
-    if id(item) in seen:
-        return False
+def _primitives(item: Any, seen: set[int]) -> Iterator[str]:
+    """The names of those in a jaxpr, or in any parameter of one of its equations."""
     if isinstance(item, tuple | list):
-        return any(_takes_arctangent(each, seen) for each in item)
-    if hasattr(item, "eqns"):
+        for each in item:
+            yield from _primitives(each, seen)
+    elif hasattr(item, "eqns") and id(item) not in seen:
         seen.add(id(item))
-        return any(
-            eqn.primitive.name == "atan" or _takes_arctangent([*eqn.params.values()], seen)
-            for eqn in item.eqns
-        )
-    return False
+        for eqn in item.eqns:
+            yield eqn.primitive.name
+            yield from _primitives([*eqn.params.values()], seen)
 
 
 @cache

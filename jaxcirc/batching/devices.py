@@ -9,6 +9,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.settings import device_count
 
 
 def across_devices(function: Callable[..., Any], static: Any, shared: Any, *rows: Any) -> Any:
@@ -16,7 +17,7 @@ def across_devices(function: Callable[..., Any], static: Any, shared: Any, *rows
 
     Every array of `rows` and of the result has the rows on its first axis.
     """
-    count = jax.local_device_count()
+    count = device_count()
     if count == 1 or len(jax.tree.leaves(rows)[0]) % count:
         return function(static, shared, *rows)
     return _sharded(function, static, shared, rows)

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcirc.batching.settings import platform
+
 State = TypeVar("State")
 
 _ELEMENTS_IN_CACHE = 2**12
@@ -15,7 +17,7 @@ _STEPS_PER_TURN = 3
 
 def lane_count(size: int) -> int:
     """How many problems of `size` numbers each to work on together. A power of two."""
-    elements = _ELEMENTS_IN_CACHE if jax.default_backend() == "cpu" else 2**22
+    elements = _ELEMENTS_IN_CACHE if platform() == "cpu" else 2**22
     return 1 << max((elements // size).bit_length() - 1, 0)
 
 

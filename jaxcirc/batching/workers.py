@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -12,6 +12,8 @@ import jax
 import numpy as np
 
 from jaxcirc.batching.compiling import on_host
+from jaxcirc.batching.settings import Settings, applying, current_settings
+from jaxcirc.batching.threads import Crew, wait_for
 from jaxcirc.errors import InputError
 
 Item = TypeVar("Item")
@@ -42,28 +44,36 @@ def run_job(job: Job, dtype: np.dtype) -> Any:
         return jax.tree.map(np.asarray, job())
 
 
+def _run_with(settings: Settings, job: Job, dtype: np.dtype) -> Any:
+    with applying(settings):
+        return run_job(job, dtype)
+
+
 def _make_and_run(make_job: Callable[[Item], Job], item: Item) -> Any:
     return make_job(item)()
 
 
 def in_order(
     make_job: Callable[[Item], Job], items: Iterable[Item], dtype: np.dtype, executor: Any = None
-) -> Iterator[tuple[Item, Any]]:
+) -> Generator[tuple[Item, Any], None, None]:
     """Each item with its job's result. Only a few are under way at a time, so memory stays flat.
 
     A job that goes to an executor must be picklable. `make_job` always runs on this machine.
+    Close the iterator to abandon the jobs: a traceback would keep it alive, and them running.
     """
     pending: deque[tuple[Item, Future[Any]]] = deque()
     with ExitStack() as stack:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         # A second thread for each core keeps it busy while the first is in Python.
         threads = 2 * (cores or 1)
-        pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
+        pool = executor or stack.enter_context(Crew(threads))
+        remote = not isinstance(executor, ThreadPoolExecutor)
+        run = partial(_run_with, current_settings(remote)) if executor else run_job
         stack.callback(lambda: [future.cancel() for _, future in pending])
         for item in items:
             job = make_job(item) if executor else partial(_make_and_run, make_job, item)
-            pending.append((item, pool.submit(run_job, job, dtype)))
+            pending.append((item, pool.submit(run, job, dtype)))
             if len(pending) >= (_REMOTE_WINDOW if executor else 4 * threads):
-                yield pending[0][0], pending.popleft()[1].result()
+                yield pending[0][0], wait_for(pending.popleft()[1])
         while pending:
-            yield pending[0][0], pending.popleft()[1].result()
+            yield pending[0][0], wait_for(pending.popleft()[1])

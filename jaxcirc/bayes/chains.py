@@ -1,5 +1,6 @@
 """Run any sampler's chains for a batch of samples, a stretch at a time."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from threading import Lock
@@ -15,6 +16,7 @@ from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.progress import current_reporter, ignore, reporting
 
 _STRETCH = 250
+_SECONDS_PER_STRETCH = 0.25  # Ctrl-C cannot end a stretch, only the next from starting.
 
 Record = dict[str, Array]
 
@@ -73,13 +75,16 @@ def run_chains(
         inputs = load(block._replace(members=places))
         keys, state, data = _begin(sampler, np.uint32(seed), *counters, inputs, shared)
         kept = []
-        for start in range(0, steps, _STRETCH):
-            length = min(_STRETCH, steps - start)
+        start, stride = 0, _first_stride(block)
+        while start < steps:
+            length, began = min(stride, steps - start), time.perf_counter()
             state, records = _advance(sampler, start, length, keys, state, data, shared)
+            stride = _next_stride(length, time.perf_counter() - began)
             wanted = np.s_[:, max(warmup - start, 0) : length]
             kept.append(
                 {name: np.array(np.asarray(each)[wanted]) for name, each in records.items()}
             )
+            start += length
             with lock:
                 done += length * len(block.members)
                 report(done, steps * count)
@@ -88,6 +93,17 @@ def run_chains(
     with reporting(ignore):
         records = run_blocks(work, blocks, np.dtype(float))
     return {name: each.reshape(-1, chains, *each.shape[1:]) for name, each in records.items()}
+
+
+def _first_stride(block: Block) -> int:
+    """Steps that are quick even if each takes a thousand passes over the data."""
+    return min(max(2**14 // (block.rows * block.length), 1), _STRETCH)
+
+
+def _next_stride(length: int, seconds: float) -> int:
+    """A step's key comes from its number, so where the stretches end changes no draw."""
+    affordable = int(length * _SECONDS_PER_STRETCH / max(seconds, 1e-6))
+    return max(min(affordable, 8 * length, _STRETCH), 1)
 
 
 def _each_row(function: Callable[..., Any], *rows: Any) -> Any:

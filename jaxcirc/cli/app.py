@@ -5,12 +5,14 @@ import gc
 import os
 import sys
 import warnings
+from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
 
 from jaxcirc import __version__
 from jaxcirc.cli.bayes_factor import bayes_factor
+from jaxcirc.cli.cache import UNREADABLE_ENTRY, discard_damaged_entry
 from jaxcirc.cli.datasets import datasets
 from jaxcirc.cli.describe import describe
 from jaxcirc.cli.fit import fit
@@ -21,6 +23,8 @@ from jaxcirc.cli.sample import sample
 from jaxcirc.cli.show import show
 from jaxcirc.cli.study import study
 from jaxcirc.errors import InputError
+
+_INTERRUPTED = 130  # As in a shell. Typer returns it after Ctrl-C.
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (fit, posterior, bayes_factor, study, describe, run_tests, show, sample, datasets):
@@ -45,10 +49,13 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.filterwarnings("once", category=UserWarning)
-        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        warnings.filterwarnings("always", UNREADABLE_ENTRY)
+        warnings.showwarning = _show_warning
         try:
             status = app(arguments, prog_name="jaxcirc", standalone_mode=False)
             sys.stdout.flush()
+        except KeyboardInterrupt:
+            status = _INTERRUPTED
         except InputError as error:
             _fail(str(error))
         except typer.TyperException as error:
@@ -58,7 +65,22 @@ def main(arguments: list[str] | None = None) -> NoReturn:
             status = 1
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    if status == _INTERRUPTED:
+        _leave_at_once()
     sys.exit(status or 0)
+
+
+def _leave_at_once() -> NoReturn:
+    """Files are closed by now. An orderly exit would wait for XLA to finish abandoned work."""
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(_INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    if not discard_damaged_entry(str(message)):
+        tell(f"warning: {message}")
 
 
 def _fail(message: str) -> NoReturn:

@@ -1,7 +1,12 @@
 """The command line's store of compiled code."""
 
 import os
+import re
+import zlib
 from pathlib import Path
+
+UNREADABLE_ENTRY = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
+"""JAX's warning, which names the function but not the file."""
 
 
 def use_compilation_cache() -> None:
@@ -22,3 +27,30 @@ def use_compilation_cache() -> None:
     if status.st_uid == os.getuid() and not status.st_mode & 0o077 and os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def discard_damaged_entry(warning: str) -> bool:
+    """If this warning is of a damaged entry, delete that, and say whether all is now well.
+
+    JAX warns before it compiles, and then stores the new code only if no file is in the way.
+    """
+    if not (match := re.match(UNREADABLE_ENTRY, warning)):
+        return False
+    import jax
+
+    folder = Path(jax.config.values["jax_compilation_cache_dir"])
+    try:
+        entries = list(folder.glob(f"{match[1]}-*-cache"))
+        # If the damage does not show from outside, all of this function's entries go.
+        for entry in [each for each in entries if not _unpacks(each)] or entries:
+            entry.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return folder.is_dir()
+
+
+def _unpacks(entry: Path) -> bool:
+    try:
+        return bool(zlib.decompress(entry.read_bytes()))
+    except (OSError, zlib.error):
+        return False

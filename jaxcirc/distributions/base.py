@@ -8,11 +8,16 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
 from jaxcirc.distributions.measures import Spread
+from jaxcirc.distributions.padding import pad_methods
 from jaxcirc.errors import InputError
 
 
 class StableDistribution(Distribution):
     """A NumPyro distribution whose leaves keep their order, and whose errors name its arguments."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        pad_methods(cls)
 
     @classmethod
     def gather_pytree_data_fields(cls) -> tuple[str, ...]:

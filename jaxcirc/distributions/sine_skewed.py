@@ -5,7 +5,6 @@ from functools import partial
 from types import new_class
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -20,6 +19,7 @@ from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine
+from jaxcirc.programs import small_jit
 
 PREFIX = "sineskewed-"
 
@@ -93,10 +93,10 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
         return call
 
     return Functions(
-        by_name(jax.jit(logpdf)),
-        by_name(jax.jit(cdf)),
-        by_name(jax.jit(icdf)),
-        by_name(jax.jit(sample, static_argnames="shape")),
+        by_name(small_jit(logpdf)),
+        by_name(small_jit(cdf)),
+        by_name(small_jit(icdf)),
+        by_name(small_jit(sample, static_argnames="shape")),
         by_name(trig_moment),
         by_name(partial(by_quadrature.family_modes, logpdf, 2), 0),
     )

@@ -1,16 +1,17 @@
 """`study`: check the design, cut it into chunks, and gather their sums."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from statistics import NormalDist
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import DTypeLike
 
 from jaxcirc.batching.blocks import close_length, plan_blocks
 from jaxcirc.batching.progress import current_reporter, progress_bar
+from jaxcirc.batching.settings import device_count
 from jaxcirc.batching.workers import as_executor, in_order
 from jaxcirc.container import PathLike
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
@@ -143,7 +144,7 @@ def _run(
             costly = any(
                 isinstance(each, Estimator) and each.model.is_costly for each in estimators
             )
-            devices = jax.local_device_count()
+            devices = device_count()
             rows = plan_blocks(np.full(min(total, 2048 * devices), cell.n), costly, devices)[0].rows
             rows = chunk_size or rows
             for start in range(ledger.done[i], total, rows):
@@ -156,7 +157,10 @@ def _run(
         cells[0].dtype,
         executor,
     )
-    for (i, _, stop, _), sums in results:
-        ledger.add(i, stop, sums)
-        report(sum(ledger.done), total * len(cells))
-    ledger.write()
+    try:
+        with closing(results):
+            for (i, _, stop, _), sums in results:
+                ledger.add(i, stop, sums)
+                report(sum(ledger.done), total * len(cells))
+    finally:  # Ctrl-C, or an error, loses no chunk that was added.
+        ledger.write()

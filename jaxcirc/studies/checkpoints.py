@@ -17,16 +17,25 @@ class Ledger:
     """Sums arrive in the order of the replications, so a resumed study adds the same numbers."""
 
     def __init__(self, design: dict[str, Any], sums: list[list[np.ndarray]], path: PathLike | None):
-        self.design, self.sums, self.path = design, sums, path
-        self.done = [0] * len(sums)
+        self.design, self.path = design, path
+        # One pair for each cell, so that Ctrl-C cannot come between a count and its sums.
+        self._cells = [(0, each) for each in sums]
         self._written = time.monotonic()
         if path is not None and os.path.exists(path):
             self._resume(path)
         self.write()  # A path that cannot be written fails now, and not after the work.
 
+    @property
+    def done(self) -> list[int]:
+        return [done for done, _ in self._cells]
+
+    @property
+    def sums(self) -> list[list[np.ndarray]]:
+        return [sums for _, sums in self._cells]
+
     def add(self, cell: int, stop: int, sums: list[np.ndarray]) -> None:
-        totals = [total + each for total, each in zip(self.sums[cell], sums, strict=True)]
-        self.sums[cell], self.done[cell] = totals, stop
+        totals = [total + each for total, each in zip(self._cells[cell][1], sums, strict=True)]
+        self._cells[cell] = stop, totals
         if time.monotonic() - self._written > _SECONDS_BETWEEN_WRITES:
             self.write()
 
@@ -48,4 +57,4 @@ class Ledger:
                     f"{path} is the checkpoint of another study, which differs in its "
                     f"{' and '.join(differences)}: delete it, or name another file"
                 )
-            self.done, self.sums = content["done"], content["sums"]
+            self._cells = list(zip(content["done"], content["sums"], strict=True))

@@ -1,0 +1,42 @@
+"""JAX's settings belong to one thread, so a worker has to be given its caller's."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import jax
+
+Settings = dict[str, Any]
+
+# Each is a context manager such as `jax.default_device`. The list varies between releases.
+_STATES = {name: each for name, each in vars(jax).items() if type(each) is type(jax.default_device)}
+_CHANGE_RESULTS = "default_matmul_precision", "default_prng_impl", "threefry_partitionable"
+
+
+def current_settings(remote: bool = False) -> Settings:
+    """This thread's. Another machine has its own devices, and gets those that change a result."""
+    if remote:
+        return {name: _STATES[name].value for name in _CHANGE_RESULTS if name in _STATES}
+    settings = {name: state.value for name, state in _STATES.items()}
+    return settings | {"disable_jit": getattr(jax.config, "jax_disable_jit", False)}
+
+
+@contextmanager
+def applying(settings: Settings) -> Iterator[None]:
+    own = current_settings()
+    with ExitStack() as stack:
+        for name, value in settings.items():
+            if own.get(name, value) != value:
+                stack.enter_context(getattr(jax, name)(value))
+        yield
+
+
+def platform() -> str:
+    """That of the device which a computation goes to, such as "cpu"."""
+    chosen = jax.default_device.value
+    return jax.default_backend() if chosen is None else str(getattr(chosen, "platform", chosen))
+
+
+def device_count() -> int:
+    """How many devices share a block: all the local ones, unless the user has chosen one."""
+    return jax.local_device_count() if jax.default_device.value is None else 1

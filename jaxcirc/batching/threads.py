@@ -1,0 +1,91 @@
+"""Threads whose work the caller can abandon, as it does on Ctrl-C.
+
+XLA cannot be stopped within a call. So the caller leaves at once, and each thread ends at its
+next `check_wanted`. The standard library's pool would make Python wait for them at its exit.
+"""
+
+import atexit
+import sys
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from contextvars import ContextVar
+from queue import SimpleQueue
+from threading import Event, Thread
+from typing import Any, Self
+from weakref import WeakSet
+
+from jaxcirc.batching.settings import applying, current_settings
+
+_abandoned: ContextVar[tuple[Event, ...]] = ContextVar("abandoned", default=())
+_threads: WeakSet[Thread] = WeakSet()
+
+
+def check_wanted() -> None:
+    """End this thread's job if nobody waits for it any more."""
+    if any(event.is_set() for event in _abandoned.get()):
+        raise CancelledError
+
+
+class Crew:
+    """Up to `size` threads, with the JAX settings of the one that made them."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._started = size, 0
+        self._jobs: SimpleQueue[Any] = SimpleQueue()
+        self._events = *_abandoned.get(), Event()
+        self._settings = current_settings()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._events[-1].set()
+        for _thread in range(self._started):
+            self._jobs.put(None)
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        self._jobs.put((future, function, args))
+        if self._started < self._size:
+            self._started += 1
+            _threads.add(thread := Thread(target=self._work, name="jaxcirc", daemon=True))
+            thread.start()
+        return future
+
+    def _work(self) -> None:
+        _abandoned.set(self._events)
+        for future, function, args in iter(self._jobs.get, None):
+            if future.set_running_or_notify_cancel():
+                try:
+                    check_wanted()
+                    with applying(self._settings):
+                        result = function(*args)
+                except BaseException as error:
+                    future.set_exception(error)
+                else:
+                    future.set_result(result)
+
+
+def wait_for(future: Future[Any]) -> Any:
+    """Its result. An endless wait is deaf to Ctrl-C on Windows, or if another thread gets it."""
+    while not future.done():
+        check_wanted()
+        with suppress(TimeoutError):
+            future.exception(0.1)
+    return future.result()
+
+
+def aside(function: Callable[..., Any], *args: Any) -> Any:
+    """Call a function on a thread of its own, and wait for it."""
+    with Crew(1) as crew:
+        return wait_for(crew.submit(function, *args))
+
+
+@atexit.register
+def _finish() -> None:
+    """XLA crashes if it is unloaded while at work. Death by Ctrl-C unloads nothing."""
+    if hasattr(sys, "ps1") or getattr(sys, "last_type", None) is not KeyboardInterrupt:
+        for thread in list(_threads):
+            if thread.is_alive():
+                thread.join()
