@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcirc.angles.units import RADIANS, Units
 from jaxcirc.batching.blocks import Block, plan_blocks
+from jaxcirc.reading.cells import as_seen
 
 
 class Storage(ABC):
@@ -91,8 +92,9 @@ class Samples:
         labels = index if isinstance(index, tuple) else (index,)
         if not any(isinstance(each, str) for each in labels):
             return np.asarray(np.arange(self.numbers.size).reshape(self.shape)[index])
+        wanted = [as_seen(str(each)) for each in labels]
         for place, group in enumerate(self.labelled_groups):
-            if [*map(str, group.values())] == [*map(str, labels)]:
+            if [as_seen(str(each)) for each in group.values()] == wanted:
                 return np.asarray(place)
         raise KeyError(f"no group is labelled {index!r}")
 

@@ -86,7 +86,7 @@ def read(selection: Selection) -> Observations:
             )
         causes, notes = np.where(causes > 0, causes, other_causes), [*notes, note]
     if "calm" in columns:
-        speed, why = columns["calm"].finish()
+        speed, why = columns["calm"].finish(only_zeros=True)
         causes[(causes == 0) & ((speed == 0) | (why == CAUSES.index("calm")))] = CAUSES.index(
             "calm"
         )
@@ -126,6 +126,7 @@ def read(selection: Selection) -> Observations:
     left_out = {cause: count for cause, count in zip(CAUSES, counts, strict=True) if count}
     notes += [f"left out: {', '.join(f'{n} {cause}' for cause, n in left_out.items()) or 'none'}"]
     groups, members = group_rows(labels)
+    notes += [note for each in labels for note in each.notes()]
     return Observations(
         [theta[each] for each in members],
         None if weights is None else [weights[each] for each in members],
@@ -166,9 +167,8 @@ def _gather(
     grouping = list(dict.fromkeys(table.position(name, "--by") for name in selection.by))
     labels, rows = [Labels(table.names[i]) for i in grouping], []
 
-    # A decimal comma and a comma between thousands can only be told apart as text.
-    doubtful = [i for role, i in places.items() if role in plain and table.has_decimal_commas]
-    for piece in table.pieces(list(places.values()), grouping + doubtful):
+    amounts = [i for role, i in places.items() if role in plain]
+    for piece in table.pieces(list(places.values()), grouping, amounts):
         for role, column in columns.items():
             column.add(piece[places[role]])
         for i, each in zip(grouping, labels, strict=True):

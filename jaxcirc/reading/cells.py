@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from typing import NamedTuple
+from unicodedata import normalize
 
 from jaxcirc.angles.clock import MONTHS, clock_hours
 
@@ -18,6 +19,10 @@ MISSING_MARKS = sorted(
 ZONE = r"(Z|[-+]\d\d:?\d\d)"
 ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?" + f"{ZONE}?")
 
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number whose one mark may be a decimal mark, or may set off the thousands."""
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _BETWEEN = "nbe nebn nebe ebn ebs sebe sebs sbe sbw swbs swbw wbs wbn nwbw nwbn nbw"
 _COMPASS = {name: 22.5 * i for i, name in enumerate(_POINTS.split())}
@@ -60,6 +65,15 @@ def number(text: str) -> float | None:
     text = text.replace("\N{MINUS SIGN}", "-")
     value = float(text.replace(",", ".")) if _DECIMAL.fullmatch(text) else math.nan
     return value if math.isfinite(value) else None
+
+
+def shows_decimal_point(text: str) -> bool:
+    return "." in text and not THOUSANDS.fullmatch(text) and number(text) is not None
+
+
+def as_seen(text: str) -> str:
+    """With every run of spaces, of whatever kind, as one space, and nothing invisible."""
+    return " ".join(normalize("NFC", text).translate(_INVISIBLE).split())
 
 
 def recognise(text: str) -> Cell:

@@ -1,6 +1,5 @@
 """Gather one column's pieces as numbers."""
 
-import re
 from collections.abc import Collection
 from typing import Any, NoReturn
 
@@ -10,11 +9,10 @@ import pyarrow as pa
 from pyarrow import compute
 
 from jaxcirc.errors import InputError
-from jaxcirc.reading.cells import ISO_STAMP, KINDS, ZONE, Cell, number, recognise
+from jaxcirc.reading.cells import ISO_STAMP, KINDS, THOUSANDS, ZONE, Cell, number, recognise
 
 CAUSES = ("", "missing", "coded as missing", "variable", "calm")
 
-_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _NEVER = np.datetime64("NaT", "D")
 
 
@@ -44,6 +42,10 @@ class Values:
         self._values: list[np.ndarray] = []
         self._causes: list[np.ndarray] = []
         self._dates: list[np.ndarray | int] = []
+        self._doubtful: tuple[int, str] | None = None
+        """The row and text of the first number like 1.200."""
+        self._points: set[bool] = set()
+        """Of the other numbers, whether each has a decimal point."""
 
     def add(self, cells: pd.Series) -> None:
         causes, dates = np.zeros(len(cells), np.int8), None
@@ -66,6 +68,8 @@ class Values:
                 self._refuse(cells, int(np.isinf(values).argmax()), "number")
             if not causes.all():
                 self._settle("clock" if timed else "number", cells, int(causes.argmin()))
+                if self.plain and True not in self._points:
+                    self._points.add(bool((values != np.rint(values))[causes == 0].any()))
         else:
             values, causes, dates = self._from_text(cells)
         values[causes > 0] = np.nan
@@ -73,8 +77,14 @@ class Values:
         self._causes.append(causes)
         self._dates.append(len(cells) if dates is None else dates)
 
-    def finish(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values, and each row's place in `CAUSES`."""
+    def finish(self, only_zeros: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and each row's place in `CAUSES`. `only_zeros` is if no size matters."""
+        if self._doubtful and self._points == {False} and not only_zeros:
+            row, text = self._doubtful
+            forms = f"write {text.replace('.', '')} or {text}0"
+            refuse_cell(
+                row, self.name, text, f"may be in thousands or have a decimal point: {forms}"
+            )
         values, causes = np.concatenate(self._values), np.concatenate(self._causes)
         self._values, self._causes = [], []
         return values, causes
@@ -123,9 +133,13 @@ class Values:
                 cell.value in self.codes and cell.kind in ("number", "degrees")
             ):
                 cell = Cell("coded as missing")
-            elif self.plain and _MAYBE_THOUSANDS.fullmatch(text):
-                problem = "may be in thousands or have a decimal comma: remove the comma"
-                refuse_cell(cells.index[int(np.argmax(places == i))], self.name, text, problem)
+            elif self.plain and THOUSANDS.fullmatch(text):
+                if "," in text:
+                    problem = "may be in thousands or have a decimal comma: remove the comma"
+                    refuse_cell(cells.index[int(np.argmax(places == i))], self.name, text, problem)
+                self._doubtful = self._doubtful or (cells.index[int(np.argmax(places == i))], text)
+            elif self.plain and cell.kind == "number":
+                self._points.add("." in text)
             elif cell.kind not in CAUSES and cell.kind != self.kind:
                 self._settle(cell.kind, cells, lambda i=i: int(np.argmax(places == i)))
             found.append(cell)

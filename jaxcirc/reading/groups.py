@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcirc.errors import InputError
-from jaxcirc.reading.cells import number
+from jaxcirc.reading.cells import as_seen, number
 
 MAX_GROUPS = 100_000
 
@@ -18,6 +18,7 @@ class Labels:
     def __init__(self, name: Any) -> None:
         self.name = name
         self.numbers: dict[Any, int] = {}
+        self._spellings: dict[Any, set[Any]] = {}
         self._places: list[np.ndarray] = []
 
     def add(self, cells: pd.Series) -> None:
@@ -28,10 +29,7 @@ class Labels:
             for each in distinct.tolist()
         ]
         labels = [each if isinstance(each, str | int | float) else str(each) for each in labels]
-        numbers = [
-            self.numbers.setdefault(each, len(self.numbers))
-            for each in labels + [""] * bool((places < 0).any())
-        ]
+        numbers = [self._number(each) for each in labels + [""] * bool((places < 0).any())]
         check_groups(len(self.numbers))
         self._places.append(np.array(numbers, np.int32)[places])
 
@@ -39,7 +37,20 @@ class Labels:
         """Each row's place among the labels, which are in natural order."""
         labels = sorted(self.numbers, key=_natural)
         ranks = _narrowed(np.argsort([self.numbers[each] for each in labels]))
+        written = [self._spellings[each] for each in labels]
+        labels = [min(x) if len(x) == 1 else seen for seen, x in zip(labels, written, strict=True)]
         return np.concatenate([ranks.take(each) for each in self._places]), labels
+
+    def notes(self) -> list[str]:
+        joined = [label for label, each in self._spellings.items() if len(each) > 1]
+        listed = ", ".join(map(repr, joined[:5])) + ", ..." * (len(joined) > 5)
+        note = f"column {self.name!r}: joined labels that differ only in their spacing: {listed}"
+        return [note] * bool(joined)
+
+    def _number(self, label: Any) -> int:
+        seen = as_seen(label) if isinstance(label, str) else label
+        self._spellings.setdefault(seen, set()).add(label)
+        return self.numbers.setdefault(seen, len(self.numbers))
 
 
 def check_groups(count: int) -> None:

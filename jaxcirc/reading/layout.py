@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from jaxcirc.errors import InputError
 from jaxcirc.reading.cells import KINDS, MARKERS, number, recognise
+from jaxcirc.reading.row_names import could_be_row_names, has_row_names
 
 SPACES = " "
 ONE_COLUMN = "\x1f"
 MAX_COLUMNS = 10_000
+LINES_FOR_LAYOUT = 500
 # A spreadsheet's errors, like #DIV/0!, are cells.
 COMMENT = re.compile(r"\s*(#(?!n/a|[a-z/0]+[!?])|%|//)\s*", re.IGNORECASE)
 
@@ -32,6 +34,14 @@ class Layout(NamedTuple):
     skipped: int
     """How many of those, besides the names, are not empty."""
     decimal: str
+    row_names: bool = False
+    """Whether a first column without a name was found, as R writes it."""
+    open_ended: bool = False
+    """Whether the names fit the rows only so long as each row's last cell is empty."""
+
+
+def skipped_note(count: int) -> str:
+    return f"skipped: {count} title, units or comment line{'s' * (count > 1)}"
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -116,17 +126,24 @@ def find_layout(
     names, start, captions = rows[header], header + 1, [""] * max(width, len(rows[header]))
     if marked[header] and split(lines[header], separator)[0].casefold() in asked:
         names = split(lines[header], separator)
-    if width > len(names) and not any(cell for row in tail for cell in row[len(names) :]):
-        names = names + [""] * (width - len(names))
     for i in (i for i in filled if i > header):
         ruled = all(re.fullmatch(r"[-=_+]+", cell) for cell in rows[i] if cell)
         if not (ruled or _is_units(rows[i]) or (marked[i] and not _has_digits(rows[i]))):
             break
         start = i + 1
         captions = [f"{old} {new}" for old, new in zip(captions, rows[i] + captions, strict=False)]
-    return Layout(
-        separator, names, captions, start, sum(i < start for i in filled) - 1, _decimal(tail)
-    )
+    row_names = open_ended = False
+    if width == len(names) + 1:
+        body_rows = [i for i in filled if i >= start and not marked[i] and len(rows[i]) == width]
+        cells = [rows[i] for i in body_rows]
+        row_names = has_row_names(lines[header], [lines[i] for i in body_rows], cells, separator)
+        open_ended = not row_names and could_be_row_names(cells)
+    if row_names:
+        names = ["", *names]
+    elif width > len(names) and not any(cell for row in tail for cell in row[len(names) :]):
+        names = names + [""] * (width - len(names))
+    skipped, open_ended = sum(i < start for i in filled) - 1, open_ended and len(names) == width
+    return Layout(separator, names, captions, start, skipped, _decimal(tail), row_names, open_ended)
 
 
 def _kind(text: str) -> str:

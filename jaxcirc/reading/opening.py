@@ -12,7 +12,7 @@ from jaxcirc.reading import sources
 from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.tables import FrameTable, ParquetTable, Table
 from jaxcirc.reading.text import TextTable
-from jaxcirc.reading.workbooks import workbook_as_text
+from jaxcirc.reading.workbooks import WorkbookTable
 
 
 @contextmanager
@@ -37,20 +37,18 @@ def open_table(selection: Selection) -> Iterator[Table]:
         )
 
     asked = (*selection.columns, *selection.by, selection.weights, selection.calm)
-    wanted, notes, separator = [str(each) for each in asked if each is not None], [], None
+    wanted = [str(each) for each in asked if each is not None]
     with sources.opened(source, name) as file:
         if sources.starts_with(file, b"PAR1"):
             yield ParquetTable(file, name)
             return
         if sources.starts_with(file, b"PK\x03\x04"):
-            file, title = workbook_as_text(file, selection.sheet, name)
-            name, encoding, separator = f"{name}, sheet {title!r}", "utf-8", "\t"
-        elif selection.sheet is not None:
+            yield WorkbookTable(file, name, selection.sheet, wanted)
+            return
+        if selection.sheet is not None:
             raise InputError(f"--sheet is for xlsx workbooks, and {name} is none")
-        else:
-            encoding = selection.encoding or sources.find_encoding(file, name)
-            if selection.encoding is None and not encoding.startswith("utf"):
-                notes.append(f"read as {encoding}: if names look wrong, pass --encoding")
-        table = TextTable(sources.text_blocks(file, encoding, name), name, wanted, separator)
-        table.notes += notes
+        encoding = selection.encoding or sources.find_encoding(file, name)
+        table = TextTable(sources.text_blocks(file, encoding, name), name, wanted)
+        if selection.encoding is None and not encoding.startswith("utf"):
+            table.notes.append(f"read as {encoding}: if names look wrong, pass --encoding")
         yield table

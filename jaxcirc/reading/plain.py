@@ -14,9 +14,17 @@ from jaxcirc.reading.cells import ISO_STAMP, MISSING_MARKS
 
 
 def parse_plain(
-    block: str, separator: str, width: int, numeric: Collection[int], textual: Collection[int]
+    block: str,
+    separator: str,
+    width: int,
+    numeric: Collection[int],
+    textual: Collection[int],
+    whole: Collection[int] = (),
 ) -> dict[int, pd.Series] | None:
-    """The chosen columns by position, with a row for each line."""
+    """The chosen columns by position, with a row for each line.
+
+    Numeric columns that are `whole` come as text if any cell has a point.
+    """
     # A quote that is never closed swallows this extra row, which shows in the count.
     data = f"{block}{separator * (width - 1)}\n".encode()
     codes, chosen = np.frombuffer(data, np.uint8), {i: str(i) for i in (*numeric, *textual)}
@@ -41,7 +49,8 @@ def parse_plain(
     columns = {}
     for i, name in chosen.items():
         cells = table[name][:-1]
-        column = cells.dictionary_encode().to_pandas() if i in textual else _values(cells)
+        as_text = i in textual or (i in whole and _has_point(cells))
+        column = cells.dictionary_encode().to_pandas() if as_text else _values(cells)
         if column is None:
             return None
         columns[i] = column
@@ -51,6 +60,11 @@ def parse_plain(
         if not all(line.strip(f'{separator} \t"'.encode()) for line in lines):
             return None
     return columns
+
+
+def _has_point(cells: pa.ChunkedArray) -> bool:
+    texts = (chunk.buffers()[2] for chunk in cells.chunks)
+    return any(b"." in text.to_pybytes() for text in texts if text is not None)
 
 
 def _values(cells: pa.ChunkedArray) -> pd.Series | None:

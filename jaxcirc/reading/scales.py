@@ -9,14 +9,11 @@ import numpy as np
 
 from jaxcirc.angles.units import Units, convention, parse_units
 from jaxcirc.errors import InputError, warn
+from jaxcirc.reading import headings
 from jaxcirc.reading.columns import Values, refuse_cell
 from jaxcirc.reading.observations import Selection
 
 _SHOWN = {"degrees": "degrees", "compass": "degrees", "clock": "hours", "date": "hours"}
-_CAPTIONS = {
-    "degrees": re.compile(r"(?<![a-z])(deg(rees?|t|_?true)?|°)(?![a-z]|.?[cf]\b)", re.IGNORECASE),
-    "radians": re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE),
-}
 _TIME_NAME = re.compile(r"(.*[\W_])?(time|hhmm|minutes?|doy|day.of.year)", re.IGNORECASE)
 _CLOCK_FORMS = ("excel", "hhmm")
 
@@ -51,6 +48,15 @@ def settle(
             )
             values = 24 * (values % 1)
         stated, shown = "hours", shown or "hours"
+    if column.kind == "number" and not shown and not published:
+        heading = str(column.name), caption
+        if not headings.says_tens(*heading):
+            _check_scale(column.name, headings.other_scale(*heading), stated)
+        elif _still_in_tens(column.name, values[present], stated):
+            advice = "if it marks a missing value, pass it to --missing"
+            refuse(np.abs(values) > 36, f"is no angle in tens of degrees; {advice}")
+            values, stated = 10 * values, stated or "degrees"
+            reason = " (from tens of degrees, as its heading says)"
     lowest = np.fmin.reduce(values, initial=0)
     largest = max(np.fmax.reduce(values, initial=0), -lowest)
     if stated is None:
@@ -95,10 +101,40 @@ def settle(
     return values, units, reason
 
 
+def _still_in_tens(name: Any, values: np.ndarray, stated: Any) -> bool:
+    """A table's heading outlives a conversion of its values, which stated units then describe."""
+    if stated is None:
+        return True
+    units = parse_units(stated)
+    if units.period == 360:
+        return bool((np.abs(values) <= 36).all() or (values % 10).any())
+    if units.name.isalpha() and not (values % 1).any():
+        raise InputError(
+            f"column {name!r} is written in tens of degrees, but --units is {units.name}: "
+            "state degrees"
+        )
+    return False
+
+
+def _check_scale(name: Any, scale: str | None, stated: Any) -> None:
+    if scale is None:
+        return
+    problem = f"the heading of column {name!r} has the scale {scale!r}, which is not understood"
+    advice = "give the length of one turn as --units, such as 3600 for tenths of a degree"
+    if stated is None:
+        raise InputError(f"{problem}: {advice}")
+    if (units := parse_units(stated)).name.isalpha():
+        warn(f"{problem}. Its values are read as {units.name}: if they are not, {advice}")
+
+
 def _infer(name: Any, largest: float, caption: str, any_present: bool) -> tuple[str, str]:
-    said = [units for units, pattern in _CAPTIONS.items() if pattern.search(f"{name} {caption}")]
+    said = headings.named_units(str(name), caption)
     if largest > 24 and not said and _TIME_NAME.fullmatch(str(name)):
         warn(f"column {name!r} is read as degrees, but its name suggests times: state --units")
+    if largest > 24 and said == ["radians"]:
+        raise InputError(
+            f"column {name!r} runs to {largest:g}, though its heading says radians: state --units"
+        )
     if largest > 24 or not any_present:
         return "degrees", " (inferred from their range)"
     if said == ["degrees"] or (said == ["radians"] and largest < math.tau + 0.01):

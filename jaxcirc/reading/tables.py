@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxcirc.errors import InputError
 from jaxcirc.reading import sources
+from jaxcirc.reading.cells import as_seen
 
 Piece = dict[int, pd.Series]
 """Columns by position, indexed by row number."""
@@ -21,17 +22,22 @@ class Table(ABC):
     notes: list[str]
     known: dict[Any, Any]
     """The `attrs` of a bundled data set."""
-    has_decimal_commas = False
 
     @abstractmethod
-    def pieces(self, numeric: Collection[int], textual: Collection[int]) -> Iterator[Piece]:
-        """Columns in `numeric` may come as floats. Those in `textual` come as they are written."""
+    def pieces(
+        self, numeric: Collection[int], textual: Collection[int], amounts: Collection[int] = ()
+    ) -> Iterator[Piece]:
+        """Columns in `numeric` may come as floats. Those in `textual` come as they are written.
+
+        `amounts` are numeric columns that may run into the thousands. They come as text wherever
+        a point or a comma could be mistaken.
+        """
 
     def position(self, name: Any, option: str) -> int:
         """Of the column of this name or, failing that, of this name in another case."""
 
         def folded(text: Any) -> str:
-            return " ".join(str(text).casefold().split())
+            return as_seen(str(text)).casefold()
 
         matches = [i for i, each in enumerate(self.names) if each == name] or [
             i for i, each in enumerate(self.names) if folded(each) == folded(name)
@@ -54,7 +60,9 @@ class FrameTable(Table):
         self.names, self.captions, self.notes = list(frame.columns), [""] * frame.shape[1], []
         self.known = dict(frame.attrs) if "citation" in frame.attrs else {}
 
-    def pieces(self, numeric: Collection[int], textual: Collection[int]) -> Iterator[Piece]:
+    def pieces(
+        self, numeric: Collection[int], textual: Collection[int], amounts: Collection[int] = ()
+    ) -> Iterator[Piece]:
         rows = pd.RangeIndex(self.first_row, self.first_row + len(self.frame))
         yield {i: self.frame.iloc[:, i].set_axis(rows) for i in {*numeric, *textual}}
 
@@ -69,7 +77,9 @@ class ParquetTable(Table):
         self.names = self.file.schema_arrow.names
         self.captions = [""] * len(self.names)
 
-    def pieces(self, numeric: Collection[int], textual: Collection[int]) -> Iterator[Piece]:
+    def pieces(
+        self, numeric: Collection[int], textual: Collection[int], amounts: Collection[int] = ()
+    ) -> Iterator[Piece]:
         wanted, start = {*numeric, *textual}, 1
         if 8 * self.file.metadata.num_rows > sources.MAX_BYTES:
             raise InputError(f"{self.source} holds over 4 GB once unpacked: split it")
