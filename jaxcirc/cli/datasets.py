@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from jaxcirc import datasets as bundled
-from jaxcirc.cli.printing import deliver, render_table, tell
+from jaxcirc.cli.printing import deliver, deliver_table, render_table, tell
 
 
 def datasets(
@@ -26,4 +26,4 @@ def datasets(
             [each, str(len(frame)), ", ".join(frame.columns), units, frame.attrs["description"]]
         )
         rows.append(["", "", "", "", frame.attrs["citation"]])
-    deliver(render_table(["name", "rows", "columns", "units", "about"], rows, {1}), None)
+    deliver_table(render_table(["name", "rows", "columns", "units", "about"], rows, {1}), None)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from jaxcirc.cli.printing import deliver, tell
+from jaxcirc.cli.printing import deliver, deliver_table, tell
 from jaxcirc.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Outlet:
             case OutputFormat.CSV:
                 deliver(to_csv(rows), self.output)
             case _:
-                deliver(table(), self.output)
+                deliver_table(table(), self.output)
 
     def draw(self, drawing: Callable[[Any], Any]) -> None:
         """`drawing` fills an empty figure."""

@@ -1,10 +1,11 @@
 """Tables, notes and progress. Results go to standard output, and all else to standard error."""
 
 import io
+import re
 import sys
 import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 from rich import box
@@ -16,6 +17,7 @@ from jaxcirc.batching.progress import progress_bar, reporting
 from jaxcirc.container import replacing
 
 _SECONDS_BETWEEN_LINES = 5.0
+_RULE = re.compile("(?m)^\N{BOX DRAWINGS LIGHT HORIZONTAL}+$")
 
 
 def render_table(headings: list[str], rows: list[list[str]], numeric: Collection[int] = ()) -> str:
@@ -40,18 +42,29 @@ def tell(message: str) -> None:
 
 
 def deliver(text: str, output: Path | None) -> None:
-    if output is None:
-        encoding = sys.stdout.encoding or "utf-8"
-        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
-    else:
-        # A pipe or a device cannot be replaced.
-        with (
-            nullcontext(output)
-            if output.exists() and not output.is_file()
-            else replacing(output) as draft
-        ):
+    """Data for other programs, which are in UTF-8 whatever the terminal's encoding."""
+    if output is not None:
+        with replacing(output) as draft:
             draft.write_text(text, encoding="utf-8")
         tell(f"wrote {output}")
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        rest = memoryview(text.encode())
+        while rest:  # An unbuffered stream may take only a part.
+            rest = rest[sys.stdout.buffer.write(rest) :]
+    else:
+        sys.stdout.write(text)
+
+
+def deliver_table(text: str, output: Path | None) -> None:
+    """Text for a reader, which standard output gets in its own encoding."""
+    if output is not None:
+        deliver(text, output)
+        return
+    encoding = sys.stdout.encoding or "utf-8"
+    if not encoding.lower().startswith("utf"):
+        text = _RULE.sub(lambda rule: "-" * len(rule[0]), text)
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 @contextmanager
