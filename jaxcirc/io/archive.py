@@ -51,7 +51,8 @@ def load(path: PathLike) -> Any:
     kind, content = container.read(path)
     with container.interpreting(path):
         if kind == "study":
-            return Study(*(content[each.name.lstrip("_")] for each in fields(Study)))
+            names = {each.name.lstrip("_"): each.name for each in fields(Study)}
+            return Study(**{names[key]: content[key] for key in names.keys() & content.keys()})
         if kind not in ("fit", "comparison", "posterior"):
             raise InputError(f"{path} holds a {kind}, which is no result")
         samples = _unpack_samples(content["samples"])

@@ -31,7 +31,8 @@ def mse_figure(frame: pd.DataFrame, figure: Figure | None = None) -> Figure:
         )
         lines, colors = {}, {label: f"C{i}" for i, label in enumerate(labels.unique())}
         for i, (parameter, rows) in enumerate(part.groupby("parameter", sort=False)):
-            axes = band.add_subplot(height, columns, i + 1, title=parameter, xlabel="n")
+            title = f"{parameter}" + " (barely identified)" * bool(rows["barely_identified"].any())
+            axes = band.add_subplot(height, columns, i + 1, title=title, xlabel="n")
             axes.set(xscale="log", xlim=(rows["n"].min() / 1.2, rows["n"].max() * 1.2))
             for label, own in rows.sort_values("n").groupby(labels):
                 style = {"color": colors[label], "marker": "o", "markersize": 3}

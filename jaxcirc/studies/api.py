@@ -18,10 +18,11 @@ from jaxcirc.errors import InputError, require_count, require_level, require_see
 from jaxcirc.fitting.estimate import Estimator
 from jaxcirc.fitting.inputs import read_dtype
 from jaxcirc.studies.checkpoints import Ledger
-from jaxcirc.studies.chunks import SUMS, Cell, run_chunk
+from jaxcirc.studies.chunks import SUMS, WIDTH, Cell, run_chunk
 from jaxcirc.studies.contenders import Contender, contenders_for, name_methods
+from jaxcirc.studies.medians import median_of
 from jaxcirc.studies.result import DENSITY_ROWS, Study
-from jaxcirc.studies.scenarios import as_scenarios, nodes_for
+from jaxcirc.studies.scenarios import Scenario, as_scenarios, nodes_for
 
 
 def study(
@@ -69,7 +70,7 @@ def study(
     z = NormalDist().inv_cdf((1 + level) / 2)
     tokens = dict[str, str]()
 
-    cells, rows = [], []
+    cells, rows, scales = [], [], []
     for scenario in scenarios:
         nodes = nodes_for(scenario.dist) if density else None
         for n in sizes:
@@ -94,6 +95,7 @@ def study(
                         f"{scenario.label}, and the density's errors are not measured"
                     )
                 rows += [(scenario.label, each.model, each.method, n, *pair) for pair in quantities]
+                scales += [_scale(scenario, *pair) for pair in quantities]
 
     design = {
         "truth": [scenario.digest for scenario in scenarios],
@@ -111,7 +113,7 @@ def study(
         "dtype": float_type.name,
     }
     empty = [
-        [np.zeros((len(_quantities(cell, each)), len(SUMS))) for each in cell.contenders]
+        [np.zeros((len(_quantities(cell, each)), WIDTH)) for each in cell.contenders]
         for cell in cells
     ]
     ledger = Ledger(design, empty, checkpoint)
@@ -121,7 +123,23 @@ def study(
     *labels, truths = map(list, zip(*rows, strict=True))
     columns = dict(zip(("scenario", "model", "method", "n", "parameter"), labels, strict=True))
     sums = np.concatenate([each for cell in ledger.sums for each in cell])
-    return Study(replications, seed, level, columns, np.array(truths), sums)
+    sums, counts = np.split(sums, [len(SUMS)], axis=1)
+    medians = median_of(counts, sums[:, SUMS.index("used")])
+    return Study(
+        replications, seed, level, columns, np.array(truths), sums, medians, np.array(scales)
+    )
+
+
+def _scale(scenario: Scenario, quantity: str, truth: float) -> float:
+    """The root mean squared error beyond which a parameter is barely identified."""
+    domains = scenario.model.domains if scenario.model else {}
+    domain = domains.get(quantity) or domains.get(quantity.rpartition("_")[0])
+    if domain is not None and domain.is_direction:
+        return 1.0
+    if scenario.space == "cylinder" and quantity.startswith("second_"):
+        # A linear variable's mean may be 0, in units in which its spread is large.
+        truth = max(np.abs(v).max() for k, v in scenario.params.items() if k.startswith("second_"))
+    return float(np.maximum(abs(truth), 1))
 
 
 def _quantities(cell: Cell, contender: Contender) -> list[tuple[str, float]]:

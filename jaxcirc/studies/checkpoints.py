@@ -21,6 +21,8 @@ class Ledger:
         # One pair for each cell, so that Ctrl-C cannot come between a count and its sums.
         self._cells = [(0, each) for each in sums]
         self._written = time.monotonic()
+        if path is not None and container.is_stream(path):
+            raise InputError(f"checkpoint must be a regular file, got {str(path)!r}")
         if path is not None and os.path.exists(path):
             self._resume(path)
         self.write()  # A path that cannot be written fails now, and not after the work.
@@ -57,4 +59,8 @@ class Ledger:
                     f"{path} is the checkpoint of another study, which differs in its "
                     f"{' and '.join(differences)}: delete it, or name another file"
                 )
-            self._cells = list(zip(content["done"], content["sums"], strict=True))
+            # An older checkpoint lacks the last columns, from which medians are found.
+            for (_, cell), kept in zip(self._cells, content["sums"], strict=True):
+                for sums, each in zip(cell, kept, strict=True):
+                    sums[:, : each.shape[1]] = each
+            self._cells = list(zip(content["done"], self.sums, strict=True))

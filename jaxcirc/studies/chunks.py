@@ -19,10 +19,13 @@ from jaxcirc.fitting.mixtures.labels import mismatch
 from jaxcirc.models.base import Model
 from jaxcirc.numerics.elementary import exp
 from jaxcirc.studies.contenders import Contender, apply_own
+from jaxcirc.studies.medians import BINS, tally
 from jaxcirc.studies.scenarios import Nodes
 
 SUMS = ("used", "error", "square", "fourth", "intervals", "covered", "boundary")
 """The columns of a chunk's result. For the density's two rows, `square` is the measure itself."""
+WIDTH = len(SUMS) + BINS
+"""The errors' counts by size follow those columns."""
 
 
 class Cell(NamedTuple):
@@ -42,7 +45,7 @@ class Cell(NamedTuple):
 
 
 def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
-    """For each contender, an array with a row for each quantity and a column for each of `SUMS`."""
+    """For each contender, an array with a row for each quantity and `WIDTH` columns."""
     indices = np.arange(start, start + rows, dtype=np.uint32)
     dist, truth, nodes = jax.tree.map(
         lambda a: a.astype(cell.dtype), (cell.dist, cell.truth, cell.nodes)
@@ -56,7 +59,10 @@ def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
             fits = across_devices(apply_own, each.estimator, None, theta)
         shared = truth, nodes if each.has_density else None, cell.z
         sums.append(across_devices(_score, each.scored, shared, fits, indices < stop))
-    return [np.asarray(each, float).sum(0) for each in sums]
+    return [
+        np.hstack([np.asarray(each, float).sum(0), tally(np.asarray(errors))])
+        for each, errors in sums
+    ]
 
 
 @kernel(static=1)
@@ -73,7 +79,10 @@ def _simulate(sizes: tuple[int, int], shared: tuple[Any, Array], indices: Array)
 
 
 @kernel(static=1)
-def _score(names: tuple[str, ...], shared: Any, fits: Estimate, wanted: Array) -> Array:
+def _score(
+    names: tuple[str, ...], shared: Any, fits: Estimate, wanted: Array
+) -> tuple[Array, Array]:
+    """The sums, and each replication's errors."""
     truth, nodes, z = shared
 
     def of_one(fit: Estimate, wanted: Array) -> Array:
@@ -100,7 +109,9 @@ def _score(names: tuple[str, ...], shared: Any, fits: Estimate, wanted: Array) -
         return jnp.stack([*(jnp.where(used, each, 0) for each in columns), boundary], axis=1)
 
     size = 8 if nodes is None else len(nodes.widths)
-    return map_lanes(of_one, lane_count(size), fits, wanted).sum(0, keepdims=True)
+    terms = map_lanes(of_one, lane_count(size), fits, wanted)
+    used, error = (terms[..., SUMS.index(name)] for name in ("used", "error"))
+    return terms.sum(0, keepdims=True), jnp.where(used > 0, error, jnp.nan)
 
 
 def _matched(

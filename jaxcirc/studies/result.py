@@ -29,6 +29,9 @@ class Study:
     """The `scenario`, `model`, `method`, `n` and `parameter` of each row."""
     _truth: np.ndarray
     _sums: np.ndarray
+    _medians: np.ndarray | None = None
+    _scales: np.ndarray | None = None
+    """The error at which an estimate says little. An older file has neither these nor medians."""
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each scenario, model, method, n and parameter. Angles are in radians.
@@ -37,6 +40,9 @@ class Study:
         counts the replications that gave no estimate, `boundary` those with any parameter on a
         bound, and `intervals` those that `coverage` is a share of. In the `mse` column, the row
         "density" is E (f^ - f)^2 at a true draw, and "density_ise" the integrated squared error.
+
+        `median_error` is the median absolute error. `barely_identified` marks a parameter whose
+        root mean squared error exceeds both 1 and its true size, or for a direction 1 radian.
         """
         import pandas as pd
 
@@ -60,8 +66,13 @@ class Study:
             "boundary": sums["boundary"],
             "failed": self.replications - used,
         }
+        median = np.where(of_density, np.nan, np.nan if self._medians is None else self._medians)
+        scales = np.maximum(np.abs(self._truth), 1) if self._scales is None else self._scales
         return pd.DataFrame(
-            self._labels | figures | {k: np.rint(v).astype(int) for k, v in counts.items()}
+            self._labels
+            | figures
+            | {k: np.rint(v).astype(int) for k, v in counts.items()}
+            | {"median_error": median, "barely_identified": mse > scales**2}
         )
 
     def plot(self) -> Figure:
@@ -81,6 +92,8 @@ class Study:
 
     def _as_text(self, most_rows: int | None) -> str:
         frame = self.to_frame().drop(columns=["coverage_se", "intervals"])
+        weak = frame[frame.pop("barely_identified")]
+        frame.insert(list(frame).index("coverage"), "median_error", frame.pop("median_error"))
         same = [name for name in ("scenario", "model") if frame[name].nunique() == 1]
         head = ", ".join(
             [f"Study of {self.replications:,} replications", *filter(None, frame[same].iloc[0])]
@@ -88,7 +101,14 @@ class Study:
         table = frame.drop(columns=same).to_string(
             index=False, float_format="{:.4g}".format, na_rep="", max_rows=most_rows
         )
-        return f"{head}\n{table}"
+        notes = []
+        for (scenario, parameter), rows in weak.groupby(["scenario", "parameter"], sort=False):
+            where = "; ".join(
+                f"{method} at n = {', '.join(map(str, sizes.unique()))}"
+                for method, sizes in rows.groupby("method", sort=False)["n"]
+            )
+            notes.append(f"{parameter} is barely identified in {scenario}, by {where}")
+        return "\n".join([head, table, *notes])
 
     def _repr_html_(self) -> str:
         return as_html(self, self.to_frame())

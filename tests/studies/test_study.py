@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import jaxcirc as jc
+from jaxcirc.studies import medians
 
 TRUTH = jc.VonMises(0.0, 2.0)
 
@@ -33,6 +34,9 @@ def test_every_figure_matches_a_study_by_scipy():
         assert ours.mse_se[name] == pytest.approx(error, rel=0.3)
     assert ours.bias["kappa"] == pytest.approx(kappa.mean() - 2, abs=6 * stats.sem(kappa))
     assert ours.bias_se["kappa"] == pytest.approx(stats.sem(kappa), rel=0.1)
+    for name in ("mu", "kappa"):
+        assert ours.median_error[name] == pytest.approx(np.median(squares[name]) ** 0.5, rel=0.13)
+    assert not ours.barely_identified.any()
     covered = np.mean(np.abs(mu) < 1.96 / np.sqrt(30 * kappa * ratio))
     assert ours.coverage["mu"] == pytest.approx(covered, abs=0.022)
 
@@ -86,6 +90,37 @@ def test_the_ec_study_matches_its_independent_reference_and_counts_the_boundary(
         "beta",
     ]  # Its pole leaves the density's errors infinite.
     assert 1000 < rim.boundary["rho"] == 2000 - rim.intervals["rho"]
+
+
+def test_a_barely_identified_parameter_is_named_and_has_a_median_error(tmp_path):
+    truth = {
+        "weak": jc.ExponentiatedCardioid(2 * np.pi, 0.5, 10),
+        "clear": jc.ExponentiatedCardioid(np.pi / 3, 0.3, 4),
+    }
+    jc.study(truth, "mle", [100], 2000, density=False).save(tmp_path / "study.jc")
+    result = jc.load(tmp_path / "study.jc")
+    frame = result.to_frame().set_index(["scenario", "parameter"])
+    assert frame.barely_identified["weak", "beta"]
+    assert not frame.barely_identified["clear"].any()
+    assert "beta is barely identified in weak, by mle at n = 100" in repr(result)
+    assert frame.median_error["weak", "beta"] < frame.mse["weak", "beta"] ** 0.5 / 2
+    # Nearly normal errors have a median size of 0.674 standard deviations.
+    assert frame.median_error["clear", "beta"] == pytest.approx(0.674 * 0.3758**0.5, rel=0.2)
+
+
+def test_a_direction_without_concentration_is_barely_identified():
+    ours = rows(jc.study(jc.VonMises(1.0, 1e-3), sizes=30, replications=3000))
+    assert ours.median_error["mu"] == pytest.approx(np.pi / 2, abs=0.13)
+    assert list(ours.index[ours.barely_identified]) == ["mu"]
+
+
+@pytest.mark.parametrize(("count", "error"), [(1, 0.03), (4, 0.045), (5000, 0.01)])
+def test_medians_from_counts_match_numpy(count, error):
+    errors = np.random.default_rng(0).standard_cauchy((count, 4)) * [1, 1e-5, 1e5, 0]
+    counts = medians.tally(errors[:2]) + medians.tally(np.r_[errors[2:], np.full((1, 4), np.nan)])
+    found = medians.median_of(counts, np.full(4, count))
+    np.testing.assert_allclose(found, np.median(np.abs(errors), axis=0), rtol=error)
+    assert np.isnan(medians.median_of(counts, np.full(4, count + 1))).all()
 
 
 def test_mixture_labels_are_matched_across_the_seam():
