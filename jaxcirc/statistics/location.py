@@ -14,9 +14,10 @@ from jaxcirc.statistics.rows import blocks_of, half_turn_sums
 
 
 def median(theta: Any, weights: Any = None, units: UnitsLike | None = None) -> np.ndarray:
-    """The direction of least mean arc length to the sample, or the middle of an arc of such.
+    """The direction of least mean arc length to the sample.
 
-    It is NaN if directions all round the circle tie.
+    If several observations tie, it is their mean direction, provided that does as well as they
+    do, and otherwise the one nearest to it. It is NaN if they are balanced round the circle.
     """
     return quantile(theta, 0.5, weights, units)
 
@@ -70,6 +71,11 @@ def _medians(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = (distinct * np.exp(1j * theta)).sum(1)
     lone = np.take_along_axis(theta, distinct.argmax(1)[:, None], 1)[:, 0]
     centre = np.where(distinct.sum(1) == 1, lone, np.angle(total))
+    # Between separate minima lies a ridge. Of two that are as near, the later one is taken.
+    offsets = (theta - centre[:, None] + math.pi) % math.tau - math.pi
+    nearest = np.where(distinct, np.abs(offsets - 1e-9), np.inf).argmin(1)[:, None]
+    is_least = (weights * np.abs(offsets)).sum(1) <= costs.min(1) + 1e-9 * n[:, 0]
+    centre = np.where(is_least, centre, np.take_along_axis(theta, nearest, 1)[:, 0])
     return np.where(np.abs(total) < 1e-9, np.nan, centre)
 
 

@@ -211,3 +211,37 @@ def test_mistakes_in_several_samples_are_named():
     ]:
         with pytest.raises(jc.InputError, match=message):
             st.watson_williams_test(*samples, **options)
+
+
+def test_the_median_of_separate_minima_is_one_of_them():
+    assert st.median([0, 135, 225], units="degrees") == pytest.approx(225)
+    assert st.median([100, 235, 325], units="degrees") == pytest.approx(325)
+    assert np.isnan(st.median([0, 120, 240], units="degrees"))
+
+
+@pytest.mark.parametrize("step", [None, 1, 15, 45, 60])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_median_has_the_least_mean_arc_by_brute_force(step, weighted):
+    rng = np.random.default_rng(0)
+    theta = rng.uniform(-360, 360, (2000, 9))
+    theta = theta if step is None else step * np.round(theta / step)
+    weights = rng.integers(0, 4, theta.shape) / 2 if weighted else np.ones(theta.shape)
+    weights[:, 0] = 2 if weighted else 1
+    theta[np.arange(9) > rng.integers(0, 9, (2000, 1))] = np.nan
+
+    def costs(directions):
+        arcs = np.abs((theta[:, None] - directions[..., None] + 180) % 360 - 180)
+        return np.nansum(weights[:, None] * arcs, axis=-1)
+
+    # The cost is linear between the observations and their opposites.
+    corners = np.nan_to_num(np.hstack([theta, theta + 180]))
+    least, found = costs(corners).min(1), st.median(theta, weights, "degrees")
+    defined = ~np.isnan(found)
+    np.testing.assert_allclose(costs(found[:, None])[defined, 0], least[defined], atol=1e-6)
+    for row, used, cost in zip(
+        *(x[~defined] for x in (theta, weights, costs(theta) - least[:, None])), strict=True
+    ):
+        tied = np.unique(row[(cost < 1e-6) & (used > 0) & ~np.isnan(row)] % 360)
+        assert abs(np.exp(1j * np.radians(tied)).sum()) < 1e-9
+    turned = st.median(theta + 77, weights, "degrees")
+    np.testing.assert_allclose(np.exp(1j * np.radians(turned - 77)), np.exp(1j * np.radians(found)))
