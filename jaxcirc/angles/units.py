@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.angles.clock import clock_hours, clock_text, week_text, year_text
+from jaxcirc.angles.quantities import Unit, split_unit, without_units
 from jaxcirc.errors import InputError
 
 _PERIODS = {
@@ -121,10 +122,10 @@ def convention(
     )
 
 
-def parse_unit_pair(units: UnitsLike | tuple[UnitsLike, ...], axial: bool) -> tuple[Units, Units]:
-    """The units of two variables, given once or for each."""
+def for_each_half(units: Any) -> tuple[Any, Any]:
+    """The `units` argument of two variables, given once or for each."""
     first, second = units if isinstance(units, tuple | list) and len(units) == 2 else (units,) * 2
-    return parse_units(first, axial), parse_units(second, axial)
+    return first, second
 
 
 def parse_units(units: Any, axial: bool = False) -> Units:
@@ -139,7 +140,8 @@ def parse_units(units: Any, axial: bool = False) -> Units:
         if name in _PERIODS:
             return Units(name, _PERIODS[name], bool(axial))
     try:
-        period = float(units)
+        # Pint would turn a period of 360 degrees into 6.28.
+        period = math.nan if split_unit(units)[1] else float(units)
     except (TypeError, ValueError):
         period = math.nan
     if isinstance(units, bool) or not 0 < period < math.inf:
@@ -147,11 +149,31 @@ def parse_units(units: Any, axial: bool = False) -> Units:
     return Units(f"{period:.15g}", period, bool(axial))
 
 
+def scale_into(unit: Unit, units: Units, name: str) -> float:
+    """How many of `units` make one `unit`."""
+    if unit.kind == "other" and unit.is_attribute:
+        return 1.0
+    if unit.kind == "time" and units.is_time:
+        return unit.size if units.name == "hours" else unit.size / 24
+    # A bare period does not say what it counts, unless it is a turn in this very unit.
+    if unit.kind == "angle" and (
+        units.name.isalpha() or math.isclose(unit.size * units.period, 360)
+    ):
+        return unit.size * units.period / 360
+    raise InputError(f"{name} is in {unit.label}, which cannot be converted to {units.label}")
+
+
+def in_units(values: Any, units: Units, name: str) -> Any:
+    """With whatever carries a unit converted to `units`."""
+    return without_units(values, lambda unit: scale_into(unit, units, name))
+
+
 def read_bin_width(width: Any, units: Units) -> float | None:
     """In radians. In hours, it may be written like 0:15."""
     if width is None:
         return None
-    value = units.parse(width) if isinstance(width, str) else width
+    value = units.parse(width) if isinstance(width, str) else in_units(width, units, "bin_width")
+    value = value[()] if isinstance(value, np.ndarray) else value
     if not isinstance(value, Real) or not 0 < float(value) <= units.cycle / 2:
         raise InputError(
             f"bin_width must be a number above 0 and at most {units.cycle / 2:g}, got {width!r}"

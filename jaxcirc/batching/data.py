@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcirc.angles.units import LINEAR, parse_unit_pair, parse_units
-from jaxcirc.batching.inputs import as_samples
-from jaxcirc.batching.pairs import as_pairs
+from jaxcirc.angles.units import LINEAR
+from jaxcirc.batching.inputs import as_angles, as_samples
+from jaxcirc.batching.pairs import as_pairs, read_pairs
 from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Observations, Selection
@@ -24,7 +24,7 @@ def to_samples(
     space: str = "circle",
     positive_for: str | None = None,
 ) -> Samples:
-    """`space` is the model's. Without `units`, an array is in radians."""
+    """`space` is the model's. Without `units`, an array is in its own, or in radians."""
     if column is not None or by is not None:
         theta = _from_table(theta, weights, units, axial, column, by, space == "cylinder")
     elif isinstance(theta, Observations) and (weights is not None or units is not None or axial):
@@ -32,11 +32,10 @@ def to_samples(
             "what read_angles gave has its own weights, units and axial flag: give them there"
         )
     if not isinstance(theta, Observations):
-        units = "radians" if units is None else units
-        if space == "circle":
-            return as_samples(theta, weights, parse_units(units, axial))
-        first, second = parse_unit_pair(units, axial)
-        return as_pairs(theta, weights, first, second if space == "torus" else LINEAR, positive_for)
+        if space != "circle":
+            return read_pairs(theta, weights, units, axial, space == "cylinder", positive_for)
+        theta, units = as_angles(theta, units, axial)
+        return as_samples(theta, weights, units)
 
     held = {None: "circle", LINEAR: "cylinder"}.get(theta.second_units, "torus")
     if space == "circle" != held:

@@ -9,7 +9,8 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxcirc.angles.clock import clock_hours
-from jaxcirc.angles.units import Units
+from jaxcirc.angles.units import LINEAR, Units, in_units
+from jaxcirc.batching.carried import as_magnitudes, read_carried, refuse_unnamed_axis
 from jaxcirc.batching.samples import Ragged, Rectangular, Samples, Storage
 from jaxcirc.errors import InputError, require, warn
 from jaxcirc.reading.observations import Observations
@@ -23,6 +24,7 @@ def as_samples(theta: Any, weights: Any, units: Units) -> Samples:
     """Check the user's samples. One sample must have data; a member of a batch need not."""
     storage: Storage
     shape: tuple[int, ...]
+    weights = as_magnitudes(weights, "weights")
     if is_ragged(theta):
         storage, shape = _ragged(theta, weights, units), (len(theta),)
     else:
@@ -47,7 +49,7 @@ def require_one_index(*columns: Any) -> None:
 
 
 def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray:
-    """A real NumPy array, in which whatever is missing is NaN."""
+    """A real NumPy array, in which whatever is missing is NaN. Quantities are put in `units`."""
     refuse_tracers(values, name)
     if isinstance(values, Observations):
         raise InputError(
@@ -59,11 +61,12 @@ def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray
             f"{name} must hold numbers, got a groupby: pass the DataFrame, `column` and `by`, here "
             "or to read_angles"
         )
-    if hasattr(values, "columns"):
-        if len(values.columns) != 1:
-            columns = ", ".join(map(str, values.columns))
-            raise InputError(f"{name} must be one column of a table, got the columns {columns}")
-        values = values[values.columns[0]]
+    values = only_column(values, name)
+    values = (
+        as_magnitudes(values, name)
+        if units is None or units == LINEAR
+        else in_units(values, units, name)
+    )
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)
     try:
@@ -76,6 +79,26 @@ def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray
     if array.dtype.kind not in ("iuf" if units else "iufb"):
         raise InputError(f"{name} must hold real numbers, got values of type {array.dtype}")
     return array
+
+
+def only_column(values: Any, name: str) -> Any:
+    """Of a table. Anything else comes back as it is."""
+    if (
+        hasattr(values, "ngroups")
+        or isinstance(values, Observations)
+        or not hasattr(values, "columns")
+    ):
+        return values
+    if len(columns := list(values.columns)) != 1:
+        listed = ", ".join(map(str, columns))
+        raise InputError(f"{name} must be one column of a table, got the columns {listed}")
+    return values[columns[0]]
+
+
+def as_angles(theta: Any, stated: Any, axial: bool, name: str = "theta") -> tuple[Any, Units]:
+    """Angles without the unit that they carry, if any, and their units."""
+    refuse_unnamed_axis(theta, name)
+    return read_carried(only_column(theta, name), stated, axial, name)
 
 
 def refuse_tracers(values: Any, name: str) -> None:

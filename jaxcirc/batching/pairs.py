@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxcirc.angles.units import Units
+from jaxcirc.angles.quantities import split_unit, units_in
+from jaxcirc.angles.units import LINEAR, Units, for_each_half
 from jaxcirc.batching.blocks import Block, plan_blocks
-from jaxcirc.batching.inputs import as_samples, refuse_tracers
+from jaxcirc.batching.carried import as_magnitudes, refuse_unnamed_axis
+from jaxcirc.batching.inputs import as_angles, as_samples, refuse_tracers
 from jaxcirc.batching.samples import Ragged, Samples, Storage
 from jaxcirc.errors import InputError
 
@@ -43,12 +45,44 @@ class Pairs(Samples):
         return self.second_units if parameter.startswith("second_") else self.units
 
 
+def read_pairs(
+    theta: Any, weights: Any, units: Any, axial: bool, linear: bool, positive_for: str | None
+) -> Pairs:
+    """Pairs in the units that the user states, or that each half carries."""
+    refuse_tracers(theta, "theta")
+    refuse_unnamed_axis(theta, "theta", 2)
+    x, y, first, second = read_halves(*_halves(theta), units, axial, linear, ("theta", "theta"))
+    return _joined((x, y), weights, first, second, positive_for)
+
+
+def read_halves(
+    x: Any, y: Any, units: Any, axial: bool, linear: bool, names: tuple[str, str]
+) -> tuple[Any, Any, Units, Units]:
+    """Two variables without the units that they carry, and the units of each."""
+    stated = for_each_half(units)
+    x, first = as_angles(x, stated[0], axial, names[0])
+    if linear:
+        refuse_unnamed_axis(y, names[1])
+        return x, as_magnitudes(y, names[1]), first, LINEAR
+    y, second = as_angles(y, stated[1], axial, names[1])
+    return x, y, first, second
+
+
 def as_pairs(
     theta: Any, weights: Any, units: Units, second_units: Units, positive_for: str | None = None
 ) -> Pairs:
     """Check the user's pairs. `positive_for` names a margin that needs positive second values."""
     refuse_tracers(theta, "theta")
-    halves = _halves(theta)
+    return _joined(_halves(theta), weights, units, second_units, positive_for)
+
+
+def _joined(
+    halves: tuple[Any, Any],
+    weights: Any,
+    units: Units,
+    second_units: Units,
+    positive_for: str | None,
+) -> Pairs:
     first = as_samples(halves[0], weights, units)
     second = as_samples(halves[1], weights, second_units).storage
     missing = np.zeros_like(first.missing)
@@ -75,12 +109,15 @@ def _halves(theta: Any) -> tuple[Any, Any]:
         if len(theta.columns) != 2:
             columns = ", ".join(map(str, theta.columns))
             raise InputError(f"theta must have two columns for pairs, got the columns {columns}")
-        return theta[theta.columns[0]], theta[theta.columns[1]]
+        first, second = theta.columns
+        return theta[first], theta[second]
     if _is_list_of_samples(theta):
         firsts, seconds = zip(*map(_halves, theta), strict=True)
         return list(firsts), list(seconds)
+    if isinstance(theta, list | tuple) and any(unit for _, unit in units_in(theta)):
+        return _halves_of_rows(theta)
     try:
-        array = np.asanyarray(theta)
+        array = theta if split_unit(theta)[1] else np.asanyarray(theta)
     except ValueError:
         raise InputError("theta must hold pairs, got rows of unequal lengths") from None
     if array.shape == (0,):
@@ -89,6 +126,15 @@ def _halves(theta: Any) -> tuple[Any, Any]:
         hint = ": join the two with np.stack([x, y], axis=-1)" * (array.shape[:1] == (2,))
         raise InputError(f"theta must have shape (..., n, 2) for pairs, got {array.shape}{hint}")
     return array[..., 0], array[..., 1]
+
+
+def _halves_of_rows(rows: Any) -> tuple[Any, Any]:
+    """Of a list of pairs of quantities, which NumPy would strip of their units."""
+    if not all(
+        hasattr(row, "__len__") and getattr(row, "ndim", 1) and len(row) == 2 for row in rows
+    ):
+        raise InputError("theta must have shape (..., n, 2) for pairs, got rows of other lengths")
+    return [row[0] for row in rows], [row[1] for row in rows]
 
 
 def _is_list_of_samples(theta: Any) -> bool:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from jax.core import Tracer
 
+from jaxcirc.angles.quantities import Unit, without_units
+from jaxcirc.angles.units import Units, in_units
 from jaxcirc.batching.data import to_samples
 from jaxcirc.batching.inputs import as_numbers, refuse_tracers
 from jaxcirc.batching.samples import Samples
@@ -29,11 +31,10 @@ def read_samples(models: Sequence[Model], *data: Any) -> Samples:
 def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarray]:
     """In radians, with a value for each sample of the flattened batch."""
     refuse_tracers(fixed, "fixed")
-    if isinstance(fixed, Mapping):  # A direction may be a clock time, as the data may.
-        directions = {name for name, domain in model.domains.items() if domain.is_direction}
+    if isinstance(fixed, Mapping):
         fixed = {
-            name: as_numbers(value, f"fixed {name}", samples.units_of(name))
-            if name in directions and isinstance(value, str) and ":" in value
+            name: _as_direction(value, f"fixed {name}", samples.units_of(name))
+            if name in model.domains and model.domains[name].is_direction
             else value
             for name, value in fixed.items()
         }
@@ -45,6 +46,22 @@ def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarr
         )
         held[name] = np.broadcast_to(value, samples.shape).reshape(-1)
     return held
+
+
+def _as_direction(value: Any, name: str, units: Units) -> Any:
+    """It may be a clock time or a quantity, as the data may."""
+    if isinstance(value, str) and ":" in value:
+        return as_numbers(value, name, units)
+    return in_units(value, units, name)
+
+
+def _as_pure_number(value: Any, name: str) -> Any:
+    def factor(unit: Unit) -> float:
+        if unit.kind != "number" and not (unit.is_attribute and unit.kind == "other"):
+            raise InputError(f"{name} must be a plain number here, got one in {unit.label}")
+        return unit.size
+
+    return without_units(value, factor)
 
 
 def read_dtype(dtype: Any) -> np.dtype:
@@ -62,7 +79,9 @@ def check_fixed(model: Model, fixed: Any, batch: tuple[int, ...]) -> dict[str, A
         return {}
     if not isinstance(fixed, Mapping):
         raise InputError(f"fixed must be a dict of parameters' values by name, got {fixed!r}")
-    values = {name: as_parameter(value) for name, value in fixed.items()}
+    values = {
+        name: as_parameter(_as_pure_number(value, f"fixed {name}")) for name, value in fixed.items()
+    }
     if isinstance(model, MixtureModel) and set(values) >= set(model.family.domains):
         raise InputError(
             f"fixed must leave the components something to differ in, got {list(values)}"

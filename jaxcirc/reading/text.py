@@ -147,7 +147,7 @@ class TextTable(Table):
             ) from None
         frame.index = pd.RangeIndex(line, line + len(frame))
         if self.layout.open_ended and (unnamed := frame[width - 1].notna()).any():
-            refuse_unnamed(int(unnamed.idxmax()), self.source)
+            refuse_unnamed(line + int(unnamed.argmax()), self.source)
         pointed = {i for i in whole if frame[i].dtype.kind == "f"}
         if pointed and _MAYBE_THOUSANDS.search(block):
             return self._parse(block, line, comments, numeric, {*textual, *pointed}, ())

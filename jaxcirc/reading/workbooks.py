@@ -56,7 +56,8 @@ class WorkbookTable(Table):
     ) -> Iterator[Piece]:
         if not self.rows:
             return
-        piece, index = {}, pd.Index(list(self.rows))
+        piece: Piece = {}
+        index = pd.Index(list(self.rows))
         for i in {*numeric, *textual}:
             cells = [row.get(self.columns[i]) for row in self.rows.values()]
             if i not in textual and set(map(type, cells)) <= {int, float, type(None)}:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcirc.angles.units import UnitsLike, parse_units
+from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
-from jaxcirc.batching.inputs import as_numbers, as_samples, require_one_index
+from jaxcirc.batching.inputs import as_angles, as_numbers, as_samples, require_one_index
 from jaxcirc.errors import InputError, warn
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.search import Solver
@@ -25,7 +25,7 @@ def regress(
     covariates: Any,
     model: str = "vonmises",
     weights: Any = None,
-    units: UnitsLike = "radians",
+    units: UnitsLike | None = None,
     *,
     mean: Any = None,
     concentration: Any = (),
@@ -38,24 +38,28 @@ def regress(
         theta: Angles of shape (..., n).
         covariates: A DataFrame, a dict of arrays like `theta`, or an array of shape (n,) or
             (..., n, p), whose columns are named x1, x2 and so on. They are used as given: centre
-            them for the von Mises model, whose link is steepest at 0.
+            them for the von Mises model, whose link is steepest at 0. A pandas Categorical is a
+            factor, with a term for each level after its first.
         model: "vonmises" for Fisher and Lee's (1992), or "projectednormal".
         mean: The names of the covariates of the mean direction. By default all.
         concentration: Those of the log concentration, in the von Mises model.
-        circular: Those that are angles in `units`. Each enters by its cosine and its sine.
+        circular: Those that are angles, in `units` or in a unit that they carry. Each enters by its
+            cosine and its sine.
         local: Whether to take the maximum that is reached from slopes of 0, and not the highest.
     """
     if model not in _LINKS:
         raise InputError(f"model must be one of {', '.join(_LINKS)}, got {model!r}")
-    columns, scale = named_columns(covariates), parse_units(units)
+    columns = named_columns(covariates)
     require_one_index(theta, weights, *columns.values())
+    theta, scale = as_angles(theta, units, False)
+    angles = as_numbers(theta, "theta", scale)
     design = Design.of(columns, scale, mean, concentration, circular)
+    design, columns = design.with_levels(columns, _has_weight(angles, weights))
     counts = len(design.terms(design.mean)), len(design.terms(design.concentration))
     if counts[1] and model != "vonmises":
         raise InputError(f"concentration is for vonmises: in {model} it follows from the mean")
     link = _LINKS[model](*counts, bool(local))
     matrix = design.matrix(columns)
-    angles = as_numbers(theta, "theta", scale)
     try:
         if matrix.shape[-2:-1] != angles.shape[-1:]:
             raise ValueError
@@ -103,6 +107,11 @@ def regress(
     if "beta" in params and not local:
         _warn_of_steps(params["beta"], matrix[..., : link.means])
     return Regression(link, design, samples, matrix, fits)
+
+
+def _has_weight(angles: np.ndarray, weights: Any) -> np.ndarray:
+    counts = np.ones(()) if weights is None else as_numbers(weights, "weights")
+    return ~np.isnan(angles) & (counts != 0 if counts.shape == angles.shape else True)
 
 
 def _warn_of_steps(beta: np.ndarray, covariates: np.ndarray) -> None:

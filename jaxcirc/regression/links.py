@@ -12,6 +12,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.distributions import projected_normal, von_mises
 from jaxcirc.distributions.domains import Direction, Domain, Params, Positive, Real
@@ -178,8 +179,11 @@ def estimate_regression(
 
     def finish(x: Array, converged: Array, data: Data) -> Estimate:
         params = from_free(x, data)
-        exact = link.given(params, data.design).mu - data.sample.theta
-        collapsed = data.sample.mean(jnp.sin(exact / 2) ** 2) < epsilon(x)
+        given = link.given(params, data.design)
+        exact = data.sample.mean(jnp.sin((given.mu - data.sample.theta) / 2) ** 2) < epsilon(x)
+        # The likelihood is unbounded too if some rows are met exactly, and have their own spread.
+        spike = data.sample.mean(given.log_prob(given.mu) > -jnp.log(TAU * epsilon(x)) / 2) > 0
+        collapsed = exact | spike
         optimum = Optimum(params, converged, collapsed)
         return conclude(estimator, data.sample, optimum, (), lambda p: mean_logpdf(p, data))
 

@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.units import LINEAR, UnitsLike, parse_unit_pair
+from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.inputs import as_numbers, is_ragged, require_one_index
-from jaxcirc.batching.pairs import as_pairs
+from jaxcirc.batching.pairs import as_pairs, read_halves
 from jaxcirc.batching.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import epsilon
@@ -25,7 +25,7 @@ def correlation(
     x: Any,
     y: Any,
     weights: Any = None,
-    units: UnitsLike | tuple[UnitsLike, UnitsLike] = "radians",
+    units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
     *,
     method: str = "fisher_lee",
     axial: bool = False,
@@ -39,8 +39,7 @@ def correlation(
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, got {method!r}")
     require_one_index(x, y, weights)
-    first, second = parse_unit_pair(units, axial)
-    second = LINEAR if method == "circular_linear" else second
+    x, y, first, second = read_halves(x, y, units, axial, method == "circular_linear", ("x", "y"))
 
     def join(x: Any, y: Any) -> np.ndarray:
         x, y = first.widen(as_numbers(x, "x", first)), second.widen(as_numbers(y, "y", second))
