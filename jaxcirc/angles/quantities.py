@@ -6,6 +6,7 @@ They are known by their attributes, so that none of those packages is imported.
 import math
 import re
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ _WRITTEN = {
     r"d|days?": ("time", 24.0),
 }
 _SEQUENCES = (list, tuple)
-_PLAIN = frozenset({float, int, str, bool, type(None), np.float64, np.float32, np.int64})
+_PLAIN = frozenset({float, int, str, bool, type(None), np.ndarray})
 
 
 def is_labelled(values: Any) -> bool:
@@ -88,7 +89,10 @@ def _may_hold_quantities(values: Any) -> bool:
         objects = getattr(getattr(values, "dtype", None), "type", None) is np.object_
         if not objects or not values.ndim or split_unit(values)[1] or is_labelled(values):
             return False
-    return not _PLAIN.issuperset(map(type, values))
+    kinds = set(map(type, values))
+    if kinds.issubset(_SEQUENCES):
+        kinds = set(map(type, chain.from_iterable(values)))
+    return not all(kind in _PLAIN or issubclass(kind, np.generic) for kind in kinds)
 
 
 def _of_text(text: Any) -> Unit | None:

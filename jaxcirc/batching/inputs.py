@@ -50,6 +50,8 @@ def require_one_index(*columns: Any) -> None:
 
 def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray:
     """A real NumPy array, in which whatever is missing is NaN. Quantities are put in `units`."""
+    if type(values) is np.ndarray and values.dtype.kind == "f":
+        return values
     refuse_tracers(values, name)
     if isinstance(values, Observations):
         raise InputError(

@@ -34,7 +34,8 @@ def footer_length(last: list[list[str]], first: list[list[str]], width: int) -> 
     def is_note(row: list[str]) -> bool:
         label, unlike = label_of(row), of_values or len(row) < width
         prose = ": " in label or (unlike and " " in label and not label[0].isdigit())
-        return prose and is_foreign(row)
+        ruled = label != "" and unlike and not any(map(str.isalnum, label))
+        return (prose or ruled) and is_foreign(row)
 
     start = len(last)
     for i in reversed(range(len(last))):

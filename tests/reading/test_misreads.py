@@ -157,6 +157,8 @@ def test_spacing_splits_no_group(read):
         "\nEnd",
         "Source: invented,,",
         "End of the record",
+        "```",
+        "(8 rows)",
         "\ndir: direction, in degrees\n\n(c) Some Agency, 2024\n",
         "Total,600,10",
         "\nMean,200,2.5\nMax,300,4",
