@@ -1,13 +1,22 @@
-"""Every example of the README and the docs runs, and every link leads somewhere."""
+"""Every example of the README and the docs gives the right figures, and every link leads somewhere.
 
+A comment that starts with a number states what its line prints, and one like `shape (76, 2)` the
+shape of its value.
+"""
+
+import ast
+import contextlib
+import io
 import re
 import runpy
 import shlex
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 
 import jaxcirc as jc
 from jaxcirc.cli.app import main
@@ -37,11 +46,139 @@ def _in_a_folder_with_winds(tmp_path, monkeypatch):
     pd.DataFrame(winds).to_csv("winds.csv", index=False)
 
 
+def numbers_in(text):
+    return re.findall(r"(?<![\w.])-?\d+\.?\d*(?:e[-+]?\d+)?", text)
+
+
+def assert_shows(printed, stated):
+    """Each stated figure is a printed one, to its last digit, and they are in the same order."""
+    found = iter(map(float, numbers_in(printed)))
+    for figure in map(Decimal, numbers_in(stated)):
+        reach = 0.501 * 10.0 ** figure.as_tuple().exponent
+        assert any(abs(each - float(figure)) <= reach for each in found), (stated, printed)
+
+
+def run_example(block, names):
+    lines = block.splitlines()
+    for statement in ast.parse(block).body:
+        comment = lines[statement.end_lineno - 1].partition("  # ")[2]
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            if isinstance(statement, ast.Expr):
+                value = eval(compile(ast.Expression(statement.value), "example", "eval"), names)
+            else:
+                exec(compile(ast.Module([statement], []), "example", "exec"), names)
+                value = names.get(ast.unparse(getattr(statement, "targets", [statement])[0]))
+        if re.match(r"-?\d", comment):
+            assert_shows(printed.getvalue() or str(value), comment)
+        elif shape := re.match(r"(each of )?(?:shape|length) (\([\d, ]*\)|\d+)$", comment):
+            expected = tuple(map(int, numbers_in(shape[2])))
+            assert {np.shape(each) for each in (value if shape[1] else [value])} == {expected}
+
+
+def test_a_wrong_figure_in_an_example_is_noticed():
+    run_example("print(64.17, 2.1e-9)  # 64.2, 2e-9\nx = [1, 2]  # shape (2,)", {})
+    for block in ("print(64.17)  # 64.1", "print(1, 2)  # 2, 1", "[1], [1, 2]  # each of length 2"):
+        with pytest.raises(AssertionError):
+            run_example(block, {})
+
+
+def von_mises_of(degrees):
+    kappa, mu, _ = stats.vonmises.fit(np.radians(degrees), fscale=1)
+    return np.degrees(mu) % 360, kappa
+
+
+def column(name, title):
+    return jc.datasets.load(name)[title].to_numpy()
+
+
+def mean_arcs(degrees):
+    return np.abs((degrees[:, None] - degrees + 180) % 360 - 180).mean(1)
+
+
+TURTLES, MORNING = column("turtles", "direction"), column("milwaukee", "morning")
+RESULTANT = 21 * (1 - stats.circvar(MORNING, 360))
+ARRIVALS = pd.to_timedelta(column("icu", "time") + ":00").total_seconds() / 3600
+INFORMATION = 30 * 2 * special.i1(2) / special.i0(2)
+
+# For each page: an expression in its examples' names, its value by SciPy or by a search that
+# shares no code with jaxcirc, and the tolerance. It is checked once its names exist.
+INDEPENDENT = {
+    "README.md": [
+        ("ranking.best.loglik", -32.815867, 1e-6),
+        ("fits.params['kappa'][0]", "stats.vonmises.fit(samples[0], fscale=1)[0]", 1e-5),
+    ],
+    "tutorial.md": [
+        ("jc.describe(turtles)['mean_direction']", stats.circmean(TURTLES, 360), 1e-9),
+        ("fit.loglik", -105.411, 2e-3),
+    ],
+    "fitting.md": [
+        ("list(fit.params.values())[::-1]", [2.876, 0.21649, np.degrees(1.17862)], 1e-3),
+        ("test.kuiper, test.watson", [1.0388, 0.05922], 1e-4),
+        ("ranking['vonmises'].loglik", -37.182936, 1e-6),
+    ],
+    "flexible-models.md": [("fit.loglik", -105.411, 2e-3)],
+    "pairs.md": [("fit.loglik, fit.params['binding_kappa']", [-70.8017, 1.0607], 1e-4)],
+    "statistics.md": [
+        ("statistics.median(morning, units='degrees')", MORNING[mean_arcs(MORNING).argmin()], 1e-9),
+        ("statistic", RESULTANT**2 / 21, 1e-9),
+    ],
+    # The posterior mean of mu is the sample's mean direction. Its sd is 8 degrees.
+    "bayes.md": [("post.draws['mu'].mean()", stats.circmean(TURTLES, 360), 1.5)],
+    "files.md": [
+        ("fit.params['mu']", stats.circmean(ARRIVALS, 24), 1e-6),
+        ("summary['resultant_length']", 1 - stats.circvar([1, 2, 3, 4, 5], 360), 1e-12),
+    ],
+    "distributions.md": [("d.cdf(np.pi)", (0.5 + 0.6 * np.sin(1) / np.pi) ** 2, 1e-5)],
+    "studies.md": [("result.to_frame()['mse'][0]", 1 / INFORMATION, 0.004)],
+    "scale.md": [
+        (
+            "fits.params['kappa'][0]",
+            "stats.vonmises.fit(np.load('angles.npy')[0], fscale=1)[0]",
+            1e-5,
+        )
+    ],
+}
+
+
 @pages_with("python")
 def test_python_examples(name):
-    names = {}
+    names, waiting = {}, list(INDEPENDENT.get(name, ()))
     for block in blocks(name, "python"):
-        exec(block, names)
+        run_example(block, names)
+        for check in list(waiting):
+            scope, (expression, expected, tolerance) = names | {"np": np, "stats": stats}, check
+            with contextlib.suppress(NameError):
+                found = eval(expression, scope)
+                expected = eval(expected, scope) if isinstance(expected, str) else expected
+                np.testing.assert_allclose(found, expected, 0, tolerance, err_msg=expression)
+                waiting.remove(check)
+    assert not waiting
+
+
+def figures_of(arguments):
+    """What a command must print, in order, by SciPy or by an independent search."""
+    rocks, winds = jc.datasets.load("palaeocurrents"), pd.read_csv("winds.csv")
+    match arguments:
+        case ["describe", "palaeocurrents", "--by", "site", *_]:
+            sites = [each for _, each in rocks.groupby("site")["azimuth"]]
+            return [
+                f"{f:.3f}"
+                for x in sites
+                for f in (stats.circmean(x, 360), 1 - stats.circvar(x, 360))
+            ]
+        case ["test", "turtles", "--test", "v,rayleigh", "--direction", "60"]:
+            total = np.exp(1j * np.radians(TURTLES - 60)).sum()
+            return [f"{total.real / 38**0.5:.4f}", f"{abs(total) ** 2 / 76:.3f}"]
+        case ["fit", "milwaukee", "--model", "ec,cardioid,vonmises", *_]:
+            return ["-32.815867", "0.7371", "-37.182936", "1.0388", "-37.288169", "1.1591"]
+        case ["fit", "turtles", "--model", models, *_] if models.startswith("vonmises:1-2"):
+            return ["-105.41", "-119.545"]
+        case ["fit", "winds.csv", "--column", "direction", "--units", "degrees", "--by", *_]:
+            stations = winds.groupby("station")["direction"]
+            return [f"{von_mises_of(each)[0]:.2f}" for _, each in stations]
+        case ["bayes-factor", "palaeocurrents", "--by", "site", "--kappa", "0:2:0.2", *_]:
+            return ["2.077"]
+    return []
 
 
 @pages_with("sh")
@@ -55,7 +192,9 @@ def test_commands(name, capsys):
             assert program == "jaxcirc"
             with pytest.raises(SystemExit) as ended:
                 main(arguments)
-            assert ended.value.code == 0, (line, capsys.readouterr().err)
+            printed = capsys.readouterr()
+            assert ended.value.code == 0, (line, printed.err)
+            assert_shows(printed.out, " ".join(figures_of(arguments)))
 
 
 @pytest.mark.parametrize("name", PAGES)
