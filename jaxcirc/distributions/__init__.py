@@ -20,6 +20,7 @@ from jaxcirc.distributions import (
     wrapped_normal,
 )
 from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.subclasses import require_fittable
 from jaxcirc.errors import InputError
 
 __all__ = ["FAMILIES", "Family", "bernstein"]
@@ -48,6 +49,7 @@ FAMILIES: dict[str, type[Family]] = {
 def as_family(family: object, also: Collection[str] = ()) -> type[Family]:
     """A family by its class or short name. `also` holds other names that the caller would take."""
     if isinstance(family, type) and issubclass(family, Family):
+        require_fittable(family)
         return family
     name = family.strip().lower() if isinstance(family, str) else ""
     if name in FAMILIES:

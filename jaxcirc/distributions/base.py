@@ -1,23 +1,70 @@
 """What every circular distribution offers."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from numpyro.distributions import Distribution, constraints
+from numpyro.distributions import (
+    Distribution,
+    ExpandedDistribution,
+    MaskedDistribution,
+    constraints,
+)
+from numpyro.distributions.batch_util import promote_batch_shape
 
+from jaxcirc.distributions import ranks, supports
 from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.padding import pad_methods
 from jaxcirc.errors import InputError
 
 
 class StableDistribution(Distribution):
-    """A NumPyro distribution whose leaves keep their order, and whose errors name its arguments."""
+    """A NumPyro distribution whose leaves keep their order and share one batch rank.
+
+    A subclass reads `batch_shape` from its leaves, so that it stays true under `vmap` and `scan`.
+    """
+
+    pytree_aux_fields = ("_padding",)
+    _padding: tuple[tuple[str, ranks.Padding, int], ...] | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         pad_methods(cls)
+        for name in cls.gather_pytree_data_fields():
+            if not hasattr(cls, name):
+                setattr(cls, name, ranks.Field(name))
+
+    def __init__(
+        self,
+        batch_shape: tuple[int, ...] = (),
+        event_shape: tuple[int, ...] = (),
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        super().__init__(batch_shape, event_shape, validate_args=validate_args)
+        self._given, padding = {}, []
+        for name, own in self._own_ranks().items():
+            given = vars(self).get(name)
+            padded, count = ranks.pad(given, len(batch_shape) + own)
+            if count:
+                setattr(self, name, padded)
+                self._given[name] = padded, given
+                padding.append((name, count, own))
+        self._padding = tuple(padding) or None
+
+    def _own_ranks(self) -> dict[str, int]:
+        """For each parameter, how many of its last axes are not the batch's."""
+        return {name: each.event_dim for name, each in self.arg_constraints.items()}
+
+    def expand(self, batch_shape: Sequence[int]) -> Distribution:
+        shape = tuple(batch_shape)
+        return self if shape == self.batch_shape else Expanded(self, shape)
+
+    def mask(self, mask: Any) -> Distribution:
+        return self if mask is True else Masked(self, mask)
 
     @classmethod
     def gather_pytree_data_fields(cls) -> tuple[str, ...]:
@@ -43,13 +90,46 @@ class StableDistribution(Distribution):
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in arguments.items())})"
 
 
+class Expanded(ExpandedDistribution, StableDistribution):
+    """What `expand` and plates make. NumPyro's own counts on a base whose shape goes stale."""
+
+    def _own_ranks(self) -> dict[str, int]:
+        return {"base_dist": 0}
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self._batch_shape, vars(self)["base_dist"].batch_shape)
+
+    def _sample(self, *args: Any, **kwargs: Any) -> Any:
+        return ExpandedDistribution(self.base_dist, self.batch_shape)._sample(*args, **kwargs)
+
+    def __repr__(self) -> str:
+        return f"{self.base_dist!r}.expand({self.batch_shape})"
+
+
+class Masked(MaskedDistribution, StableDistribution):
+    """Counts the mask's axes too, which are all that `scan` leaves on a uniform distribution."""
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.base_dist.batch_shape, np.shape(self._mask))
+
+    def __repr__(self) -> str:
+        return f"{self.base_dist!r}.mask({self._mask})"
+
+
+# NumPyro's scan calls this to mend a stale shape.
+promote_batch_shape.register(Expanded, lambda dist: dist)
+supports.spare_from_range_checks(StableDistribution)
+
+
 class CircularDistribution(StableDistribution):
     """A NumPyro distribution on the circle.
 
     It accepts any real angle in radians and draws in [0, 2 pi). Its cdf starts at 0.
     """
 
-    # CircularReparam asks for this very object. Values are not checked against it.
+    # CircularReparam asks for this very object. Values are not checked against it: see `supports`.
     support = constraints.circular
 
     def _quick_cdf(self, value: ArrayLike) -> Array:

@@ -15,12 +15,14 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
-from jaxcirc.distributions import margins
+from jaxcirc.distributions import margins, supports
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.conditional import CircularConditional, Conditional, LinearConditional
 from jaxcirc.distributions.domains import Sign
-from jaxcirc.distributions.family import as_parameter
+from jaxcirc.distributions.family import as_parameter, families_in
+from jaxcirc.distributions.ranks import shape_of
+from jaxcirc.distributions.subclasses import require_matching
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import epsilon, promote
 
@@ -54,18 +56,29 @@ class Circula(StableDistribution):
                 "second must be a circular distribution of jaxcirc, or a continuous one of "
                 f"NumPyro's on the line, got {type(second).__name__}"
             )
+        for family in families_in((first, second)):
+            require_matching(family, "cdf")
         self.first, self.second, self.binding, self.q = first, second, binding, as_parameter(q)
         super().__init__(self._checked_batch_shape(), (2,), validate_args=validate_args)
 
     @property
     def batch_shape(self) -> Shape:
-        parts = self.first, self.second, self.binding
-        return np.broadcast_shapes(np.shape(self.q), *(part.batch_shape for part in parts))
+        return np.broadcast_shapes(*map(shape_of, self.get_args().values()))
 
     @property
     def support(self) -> constraints.Constraint:
+        if isinstance(self.second, CircularDistribution):
+            return constraints.independent(constraints.circular, 1)
+        return supports.cylinder(self.second.support)
+
+    @property
+    def has_rsample(self) -> bool:
+        # The second is drawn at a level that wraps from 1 to 0, which on a line is a jump.
         on_torus = isinstance(self.second, CircularDistribution)
-        return constraints.independent(constraints.circular if on_torus else constraints.real, 1)
+        return on_torus and self.first.has_rsample and self.binding.has_rsample
+
+    def _own_ranks(self) -> dict[str, int]:
+        return dict.fromkeys(self.pytree_data_fields, 0)
 
     def get_args(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.pytree_data_fields}

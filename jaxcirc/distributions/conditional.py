@@ -16,6 +16,7 @@ from jaxcirc.distributions import common, margins
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.family import as_order, as_parameter
+from jaxcirc.distributions.ranks import shape_of
 from jaxcirc.errors import require_level
 from jaxcirc.numerics.arrays import epsilon, promote
 from jaxcirc.numerics.quadrature import gauss_legendre
@@ -34,8 +35,15 @@ class Conditional(StableDistribution):
 
     @property
     def batch_shape(self) -> Shape:
-        parts = self.margin.batch_shape, self.binding.batch_shape
-        return np.broadcast_shapes(np.shape(self.shift), np.shape(self.sign), *parts)
+        parts = self.margin, self.binding, self.shift, self.sign
+        return np.broadcast_shapes(*map(shape_of, parts))
+
+    @property
+    def has_rsample(self) -> bool:
+        return True  # Draws are quantiles, which move smoothly even with a mixture's weights.
+
+    def _own_ranks(self) -> dict[str, int]:
+        return dict.fromkeys(self.pytree_data_fields, 0)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__} of batch shape {self.batch_shape}"

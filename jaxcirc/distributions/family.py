@@ -15,6 +15,7 @@ from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe
+from jaxcirc.distributions.subclasses import drop_stale_inheritance, overrides
 from jaxcirc.errors import require
 
 
@@ -48,10 +49,12 @@ class Family(CircularDistribution):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         cls.arg_constraints = {name: domain.constraint for name, domain in cls.domains.items()}
-        cls.reparametrized_params = list(cls.domains)
+        if "reparametrized_params" not in vars(cls):
+            cls.reparametrized_params = list(cls.domains)
         cls._signature = Signature(
             [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in cls.domains]
         )
+        drop_stale_inheritance(cls)
         super().__init_subclass__(**kwargs)
 
     def __init__(
@@ -80,7 +83,7 @@ class Family(CircularDistribution):
         return self.functions.cdf(as_parameter(value), **self.get_args())
 
     def _quick_cdf(self, value: ArrayLike) -> Array:
-        quick = self.functions.quick_cdf
+        quick = None if overrides(type(self), "cdf") else self.functions.quick_cdf
         return self.cdf(value) if quick is None else quick(as_parameter(value), **self.get_args())
 
     def icdf(self, q: ArrayLike) -> Array:
@@ -96,8 +99,14 @@ class Family(CircularDistribution):
         return self.functions.modes(**self.get_args())
 
     def _spread(self) -> Spread:
-        spread = self.functions.spread
+        spread = None if overrides(type(self), "trig_moment") else self.functions.spread
         return super()._spread() if spread is None else spread(**self.get_args())
+
+
+def families_in(dist: Any) -> list[type[Family]]:
+    """The classes of the families that a distribution is made of."""
+    parts = jax.tree.leaves(dist, is_leaf=lambda part: isinstance(part, Family))
+    return [type(part) for part in parts if isinstance(part, Family)]
 
 
 def as_parameter(value: Any) -> Any:

@@ -40,7 +40,8 @@ class KernelDensity(Composite):
 
     @property
     def batch_shape(self) -> Shape:
-        return np.shape(self.bandwidth)
+        rows = np.shape(self.centres)[:-1], np.shape(self.weights)[:-1]
+        return np.broadcast_shapes(*rows, np.shape(self.bandwidth))
 
     def log_prob(self, value: ArrayLike) -> Array:
         return _by_member(_log_prob, self, as_parameter(value))
@@ -61,13 +62,16 @@ class KernelDensity(Composite):
         return self.centres[:1], min(len(self.centres), 64)
 
     def _spread_over_batch(self) -> "KernelDensity":
-        return self
+        shape = self.batch_shape
+        full = (*shape, self.centres.shape[-1])
+        centres, weights = (jnp.broadcast_to(each, full) for each in (self.centres, self.weights))
+        return KernelDensity(centres, weights, jnp.broadcast_to(self.bandwidth, shape))
 
 
 @partial(jax.jit, static_argnums=0)
 def _by_member(function: Callable[..., Array], dist: KernelDensity, value: Array) -> Array:
     """Apply function(one distribution, a vector), broadcasting the values against the batch."""
-    batch = dist.batch_shape
+    batch, dist = dist.batch_shape, dist._spread_over_batch()
     shape = jnp.broadcast_shapes(value.shape, batch)
     value = jnp.broadcast_to(promote(value, dist.bandwidth)[0], shape)
     # The axes along which the distribution varies go first.

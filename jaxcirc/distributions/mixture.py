@@ -16,6 +16,7 @@ from jaxcirc.distributions import common
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.composite import Composite, as_weights, check_weights, pick
 from jaxcirc.distributions.family import Family, as_order, as_parameter
+from jaxcirc.distributions.subclasses import overrides
 from jaxcirc.distributions.uniform import CircularUniform
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import promote, tiny
@@ -59,6 +60,14 @@ class Mixture(Composite):
         shapes = (block.batch_shape[:-1] for block in self._blocks())
         rest = getattr(self.uniform_weight, "shape", ())
         return np.broadcast_shapes(self.weights.shape[:-1], rest, *shapes)
+
+    @property
+    def has_rsample(self) -> bool:
+        return False  # The choice of a component carries no gradient in the weights.
+
+    def _own_ranks(self) -> dict[str, int]:
+        stacked = not isinstance(self.components, tuple)
+        return {"weights": 1, "components": int(stacked), "uniform_weight": 0}
 
     def get_args(self) -> dict[str, Any]:
         args = {name: getattr(self, name) for name in self.pytree_data_fields}
@@ -170,6 +179,8 @@ def _sample(dist: Mixture, key: Array, shape: Shape) -> Array:
 
     def draw(block: Family) -> Array:
         full = (*shape, *(block.batch_shape[-1:] or (1,)))
+        if overrides(type(block), "sample"):
+            return block.expand(full).sample(next(keys))
         return block.functions.sample(next(keys), **block.get_args(), shape=full)
 
     weights, draws = dist._each(draw)

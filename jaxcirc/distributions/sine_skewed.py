@@ -16,6 +16,7 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Recipe
+from jaxcirc.distributions.subclasses import require_symmetric
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine
@@ -32,6 +33,7 @@ def skewed(base: type[Family]) -> type[Family]:
     if not base.symmetric:
         raise InputError(f"a sine-skewed family needs a symmetric one, got {base.short_name}")
     if base not in _BUILT:
+        require_symmetric(base)
         _BUILT[base] = _build(base)
     return _BUILT[base]
 

@@ -11,6 +11,7 @@ from numpyro import distributions
 
 from jaxcirc.distributions.domains import AtLeast, Domain, Positive
 from jaxcirc.distributions.fourier import FourierSeries
+from jaxcirc.distributions.subclasses import is_plain
 from jaxcirc.distributions.uniform import CircularUniform
 from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.errors import InputError
@@ -151,9 +152,9 @@ def parse_grid(text: str) -> list[float]:
 
 
 def as_base(base: Any) -> tuple[float, float]:
-    if base is None or isinstance(base, CircularUniform):
+    if base is None or is_plain(base, CircularUniform):
         return 0.0, 0.0
-    if isinstance(base, VonMises) and not base.batch_shape:
+    if is_plain(base, VonMises) and not base.batch_shape:
         return float(base.get_args()["mu"]), float(base.get_args()["kappa"])
     if isinstance(base, distributions.VonMises) and not base.batch_shape:
         return float(base.loc), float(base.concentration)

@@ -8,8 +8,9 @@ import numpy as np
 from jaxcirc.distributions.bernstein import Bernstein
 from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Weights
-from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.family import Family, families_in
 from jaxcirc.distributions.mixture import Mixture
+from jaxcirc.distributions.subclasses import departures, require_matching
 from jaxcirc.errors import InputError, require
 from jaxcirc.models.base import Model
 from jaxcirc.models.circulas import PARTS, CirculaModel, prefixed
@@ -21,6 +22,11 @@ from jaxcirc.models.smoothers import bernstein
 
 def identify(dist: Any) -> tuple[Model | None, dict[str, np.ndarray]]:
     """The model that one distribution belongs to, if there is one, and its parameters there."""
+    families = families_in(dist)
+    for family in families:
+        require_matching(family, "sample")
+    if any(map(departures, families)):
+        return None, {}
     if isinstance(dist, Family):
         return as_model(type(dist)), {k: np.asarray(v, float) for k, v in dist.get_args().items()}
     if isinstance(dist, Bernstein):
