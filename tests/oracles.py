@@ -1,5 +1,7 @@
 """Independent implementations, in mpmath and NumPy, that share no code with the package."""
 
+from itertools import pairwise
+
 import mpmath as mp
 import numpy as np
 from scipy import optimize, special, stats
@@ -51,6 +53,64 @@ def mp_cdf(name, t, mu=0, second=0, beta=1):
     with mp.workdps(30):
         area = mp.quad(lambda x: shape(x) / top, cuts, method="gauss-legendre")
     return area * mp_pdf(name, peak, mu, second)
+
+
+def _mp_projected_normal(d, gamma):
+    with mp.workdps(120):
+        along, across = gamma * mp.cos(d), gamma * mp.sin(d)
+        return mp.npdf(across) * (mp.npdf(along) + along * mp.ncdf(along))
+
+
+def _mp_kato_jones(d, strength, rho, lam):
+    gamma = strength * (1 - rho**2) / (2 * (1 - rho * mp.cos(lam)))
+    return 1 + 2 * gamma * (mp.cos(d) - rho * mp.cos(lam)) / (
+        1 + rho**2 - 2 * rho * mp.cos(d - lam)
+    )
+
+
+def _mp_jones_pewsey(d, kappa, psi):
+    if psi == 0:
+        return mp.exp(kappa * mp.cos(d))
+    return (mp.cosh(kappa * psi) + mp.sinh(kappa * psi) * mp.cos(d)) ** (1 / psi)
+
+
+_MP_KERNELS = {
+    "vonmises": lambda d, kappa: mp.exp(kappa * mp.cos(d)),
+    "cardioid": lambda d, rho: 1 + 2 * rho * mp.cos(d),
+    "wrappedcauchy": lambda d, rho: 1 / (1 + rho**2 - 2 * rho * mp.cos(d)),
+    "wrappednormal": lambda d, rho: mp.jtheta(3, d / 2, rho),
+    "jonespewsey": _mp_jones_pewsey,
+    "katojones": _mp_kato_jones,
+    "projectednormal": _mp_projected_normal,
+    "cartwright": lambda d, zeta: (1 + mp.cos(d)) ** (1 / zeta),
+}
+
+
+def mp_kernel(name, t, mu, *shape):
+    """A density up to its constant, as the manual's table gives it."""
+    if name.startswith("sineskewed-"):
+        base = mp_kernel(name.removeprefix("sineskewed-"), t, mu, *shape[:-1])
+        return base * (1 + shape[-1] * mp.sin(t - mu))
+    if name == "generalisedvonmises":
+        return mp.exp(shape[0] * mp.cos(t - mu) + shape[2] * mp.cos(2 * t - shape[1]))
+    return _MP_KERNELS[name](t - mu, *shape)
+
+
+def mp_by_quadrature(name, theta, *params):
+    """The log density and the cdf at angles in [0, 2 pi), from `mp_kernel` alone."""
+    params, theta = [mp.mpf(each) for each in params], [mp.mpf(each) for each in theta]
+    peaks = [params[0], params[0] + mp.pi] + [params[0] + params[-1]] * (name == "katojones")
+    rungs = [0, *(side * mp.mpf(4) ** -j for j in range(14) for side in (-1, 1))]
+    cuts = {(peak + rung) % (2 * mp.pi) for peak in peaks for rung in rungs}
+    cuts = sorted(cuts | {*theta, *mp.linspace(0, 2 * mp.pi, 33)})
+    with mp.workdps(40):
+        nodes, weights = mp.gauss_quadrature(16, "legendre01")
+        total, areas = 0, {0: 0}
+        for low, high in pairwise(cuts):
+            heights = [mp_kernel(name, low + (high - low) * x, *params) for x in nodes]
+            areas[high] = total = total + (high - low) * mp.fdot(weights, heights)
+    logs = [float(mp.log(mp_kernel(name, t, *params) / total)) for t in theta]
+    return np.array(logs), np.array([float(areas[t] / total) for t in theta])
 
 
 def cdf(name, theta, mu, second, beta=1.0):

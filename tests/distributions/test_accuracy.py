@@ -9,7 +9,7 @@ from numpyro.infer import MCMC, NUTS
 from numpyro.infer.reparam import CircularReparam
 
 import jaxcirc as jc
-from jaxcirc.distributions import FAMILIES, von_mises
+from jaxcirc.distributions import FAMILIES, as_family, cartwright, von_mises
 from tests import oracles
 
 pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.optimised]
@@ -37,6 +37,67 @@ def test_agrees_with_mpmath(name, params):
     np.testing.assert_allclose(log_prob, exact, rtol=1e-12, atol=1e-10)
     exact = [float(oracles.mp_cdf(name, t, *params)) for t in theta]
     np.testing.assert_allclose(cdf, exact, rtol=1e-10, atol=1e-60)
+
+
+NEWER_CASES = {
+    "jonespewsey": [
+        *[(1, 0, 1), (5, 2, 0), (5, 2, 1e-5), (0.1, 3, -1), (PI, 2, 4), (2, 3, -4)],
+        *[(4, 800, 0.002), (2, 1e4, 0), (2, 50, 0.5)],
+    ],
+    "katojones": [
+        *[(1, 0, 0.5, 2), (4, 0.6, 0, 1), (5, 1, 0.7, 2), (0.1, 0.9, 0.999, 0.01)],
+        *[(2, 1, 0.99, -2), (2, 0.5, 1 - 1e-6, 0)],
+    ],
+    "projectednormal": [(1, 0), (4, 2), (0.1, 20), (2, 1e3)],
+    "generalisedvonmises": [(1, 0, 0, 0), (5, 2, 1, 3), (2, 0, 1, 100), (4, 400, 3, 100)],
+    "cartwright": [(1, 1e-6), (5, 0.05), (4, 1), (0.1, 7), (3, 200)],
+    "sineskewed-vonmises": [(1, 0, 1), (5, 2, -0.6), (0.1, 800, -1), (2, 1e6, 0.5)],
+}
+OTHER_SKEWED_CASES = {
+    "sineskewed-cardioid": (4, 0.5, 1),
+    "sineskewed-wrappedcauchy": (4, 0.999, -1),
+    "sineskewed-wrappednormal": (4, 0.8, 0.7),
+    "sineskewed-jonespewsey": (4, 2, -2, 0.7),
+    "sineskewed-projectednormal": (4, 3, -1),
+    "sineskewed-cartwright": (4, 3, 0.7),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [(name, params) for name, cases in NEWER_CASES.items() for params in cases]
+    + [pytest.param(*case, marks=pytest.mark.slow) for case in OTHER_SKEWED_CASES.items()],
+    ids=str,
+)
+def test_agrees_with_mpmaths_quadrature(name, params):
+    dist = as_family(name)(*map(np.float64, params))
+    offsets = np.array([-0.1, -1e-3, -1e-5, 0, 1e-4, 0.02, 0.5, 3.1, 3.15, 4.7])
+    theta = np.r_[1e-9, 1e-3, 0.04, 0.8, 3.0, 5.5, 6.28, (params[0] + offsets) % (2 * PI)]
+    log_prob, cdf = oracles.mp_by_quadrature(name, theta, *params)
+    np.testing.assert_allclose(dist.log_prob(theta), log_prob, rtol=1e-12, atol=1e-10)
+    np.testing.assert_allclose(dist.cdf(theta), cdf, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("zeta", [0.4, 7.0])
+@pytest.mark.parametrize("offset", [-1e-2, 1e-4, -1e-6])
+def test_cartwrights_derivatives_hold_next_to_its_zero(zeta, offset):
+    def density(theta, mu, zeta):
+        area = 2 ** (1 / zeta + 1) * mp.beta(1 / zeta + 0.5, 0.5)
+        return oracles.mp_kernel("cartwright", theta, mu, zeta) / area
+
+    x = (1 + PI + offset, 1.0, zeta)
+    exact = [float(mp.diff(density, x, tuple(row))) for row in np.eye(3, dtype=int)]
+    height = float(density(*map(mp.mpf, x)))
+    of_log, of_cdf = _cartwrights_slopes(np.array(x))
+    np.testing.assert_allclose(height * of_log, exact, rtol=1e-8)
+    np.testing.assert_allclose(of_cdf, exact, rtol=1e-8)
+
+
+@jax.jit
+def _cartwrights_slopes(x):
+    """The gradients of the log density, and of the cdf's own slope."""
+    slope = jax.grad(cartwright.cdf)
+    return jax.grad(lambda x: cartwright.logpdf(*x))(x), jax.jacfwd(lambda x: slope(*x))(x)
 
 
 def test_von_mises_values():

@@ -10,56 +10,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
-import jaxcirc as jc
-from jaxcirc.distributions import FAMILIES
-from jaxcirc.distributions.domains import AtLeast, Between, Direction
-from jaxcirc.distributions.kernel_density import KernelDensity
+from tests.distributions.subjects import ON_THE_CIRCLE, Built, typical
 
 TAU = 2 * np.pi
-
-
-class Built:
-    """A composite distribution that is built from scalars, so that it can pass for a family."""
-
-    def __init__(self, short_name, build, **domains):
-        self.short_name, self.build, self.domains = short_name, build, domains
-
-    def __call__(self, **params):
-        return self.build(**params)
-
-
-def stack(*values):
-    return jnp.stack(jnp.broadcast_arrays(*values), axis=-1)
-
-
-def bernstein(origin, w):
-    return jc.Bernstein(origin, stack(w / 2, 0.1 + 0 * w, 0 * w, 0.8 - 0.7 * w, 0.1 + w / 5))
-
-
-def stacked_mixture(mu, kappa, w):
-    components = jc.VonMises(stack(mu, 0 * mu), stack(kappa, 3 + 0 * kappa))
-    return jc.Mixture(stack(0.8 * w, 0.8 * (1 - w)), components, 0.2)
-
-
-def listed_mixture(origin, rho, w):
-    return jc.Mixture(stack(w, 1 - w), [jc.ShiftedScaledBeta(origin, 2, 7), jc.Cardioid(1, rho)])
-
-
-def kernel_density(mu, w):
-    return KernelDensity(stack(mu, mu + 2, 0 * mu), stack(w / 2, 0.5, (1 - w) / 2), 5 + 40 * w)
-
-
-SHARE = Between(0.0, 1.0)
-SUBJECTS = [
-    *FAMILIES.values(),
-    Built("bernstein", bernstein, origin=Direction(), w=SHARE),
-    Built("stacked", stacked_mixture, mu=Direction(), kappa=AtLeast(0.0), w=SHARE),
-    Built("listed", listed_mixture, origin=Direction(), rho=Between(0.0, 0.5), w=SHARE),
-    Built("kde", kernel_density, mu=Direction(), w=SHARE),
-]
 pytestmark = [
     pytest.mark.usefixtures("x64"),
-    pytest.mark.parametrize("family", SUBJECTS, ids=lambda subject: subject.short_name),
+    pytest.mark.parametrize("family", ON_THE_CIRCLE, ids=lambda subject: subject.short_name),
 ]
 
 
@@ -94,10 +50,6 @@ def draw_params(data, family, smooth=False):
         # These peaks can be narrower than the spacing of floats, or of finite differences.
         assume(at(family(**params).log_prob, params["mu"])[0] < np.log(10 if smooth else 1e4))
     return params
-
-
-def typical(family, scale=0.3):
-    return {k: np.add(scale, 0 if d.is_direction else d.low) for k, d in family.domains.items()}
 
 
 def at(method, points):
@@ -221,14 +173,16 @@ def test_two_derivatives_match_differences(family, name, data):
     if "origin" in family.domains:  # Differences cannot cross the kink there.
         angle = float(expand(x)[0]) if name == "icdf" else x[0]
         assume(min(abs(np.sin((angle - x[1]) / 2)), abs(np.sin(x[1] / 2))) > 0.02)
-    if "zeta" in family.domains:  # Nor can they come near the zero of Cartwright's density.
-        angle = float(expand(x)[0]) if name == "icdf" else x[0]
-        assume(abs(np.cos((angle - x[1]) / 2)) > 0.02)
-    steps = 1e-5 * np.eye(len(x))
+    step = 1e-5
+    if "zeta" in family.domains:  # Near the zero of Cartwright's density, they need shorter steps.
+        zero = x[1] + np.pi
+        zero = TAU * at(family(*x[1:]).cdf, zero)[0] if name == "icdf" else zero
+        step = min(step, 4e-4 * abs(np.sin((x[0] - zero) / 2)))
+    steps = step * np.eye(len(x))
     around = [[jax.device_get(expand(x + k * h)) for k in (-2, -1, 1, 2)] for h in steps]
     for order in (0, 1):
         values = np.array([[each[order] for each in row] for row in around])
-        differences = np.tensordot([1, -8, 8, -1], values, (0, 1)) / 12e-5
+        differences = np.tensordot([1, -8, 8, -1], values, (0, 1)) / (12 * step)
         scale = 1 + np.abs(differences).max()
         np.testing.assert_allclose(expand(x)[order + 1], differences, atol=2e-6 * scale)
 
@@ -284,16 +238,23 @@ def test_broadcasts_and_passes_through_jit_and_vmap(family):
     for name, argument in (("log_prob", theta), ("cdf", theta), ("icdf", theta / 5)):
         table = jax.jit(lambda d, x, name=name: getattr(d, name)(x))(dist, argument)
         np.testing.assert_allclose(table[:, -1], at(getattr(one, name), argument), rtol=1e-13)
-    key = jax.random.key(0)
-    draws, modes, measures = jax.eval_shape(
-        lambda: (dist.sample(key, (5,)), dist.modes(), dist.describe())
-    )
-    assert draws.shape == (5, *dist.batch_shape)
+    modes, measures = dist.modes(), dist.describe()
     assert modes.shape[:-1] == measures["std"].shape == dist.batch_shape
+    last = (2,) * len(dist.batch_shape)
+    np.testing.assert_allclose(modes[last], one.modes(), atol=1e-6)
+    for name, value in one.describe().items():
+        np.testing.assert_allclose(measures[name][last], value, rtol=1e-9, atol=1e-9)
+
+    key = jax.random.key(0)
+    draws = [dist.sample(key, (500,))]
     if params:
         stacked = jax.vmap(lambda params: family(**params))(params)
         assert stacked.batch_shape == (3,)
-        assert jax.eval_shape(jax.vmap(lambda d: d.sample(key, (5,))), stacked).shape == (3, 5)
+        draws.append(jax.vmap(lambda d: d.sample(key, (500,)), out_axes=1)(stacked))
+    for each in draws:
+        assert each.shape == (500, *dist.batch_shape)
+        levels = one.cdf(np.resize(np.asarray(each)[:, *last], 4000))[:500]
+        assert stats.kstest(np.asarray(levels), "uniform").pvalue > 1e-6
 
 
 def test_any_real_angle_is_accepted(family):
@@ -302,7 +263,7 @@ def test_any_real_angle_is_accepted(family):
     for function in (dist.log_prob, dist.cdf):
         np.testing.assert_allclose(at(function, theta), at(function, theta)[0], rtol=1e-12)
         assert np.isnan(at(function, np.nan))
-    assert at(dist.cdf, [0, TAU]).tolist() == [0, 1]
+    assert (dist.cdf(0), dist.cdf(TAU)) == (0, 1)
     assert dist.log_prob(0) == pytest.approx(at(dist.log_prob, TAU)[0], abs=1e-14)
 
 
