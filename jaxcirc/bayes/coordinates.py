@@ -1,8 +1,9 @@
-"""Unconstrained coordinates for NUTS, in which no direction has a wall.
+"""Unconstrained coordinates for NUTS, in which no direction has a wall where it has mass.
 
 A direction and its concentration are one point of the plane, so that there is no funnel where the
 concentration is 0 and the direction means nothing. A direction alone is a point near the unit
-circle. Each is measured from a `frame`, which is turned to where the posterior lies.
+circle or, if it has one mode, a point of the line.
+Each is measured from a `frame`, which is turned to where the posterior lies.
 """
 
 import math
@@ -13,8 +14,10 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import erf, erfinv
 from numpyro.distributions.transforms import StickBreakingTransform
 
+from jaxcirc.angles.wrapping import signed
 from jaxcirc.distributions.domains import Direction, Domain, Params, Weight, Weights
 
 _RING_WIDTH = 0.15
@@ -66,6 +69,18 @@ class Scalar(Piece):
 
 
 @dataclass(frozen=True)
+class Arc(Piece):
+    """The circle, opened opposite the frame. A uniform direction is a standard normal."""
+
+    def constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
+        x = x.reshape(self.shape)
+        return {self.name: frame[self.name] + math.pi * erf(x / math.sqrt(2))}, -(x**2) / 2
+
+    def free(self, params: Params, frame: Params) -> Array:
+        return math.sqrt(2) * erfinv(signed(params[self.name] - frame[self.name]) / math.pi)
+
+
+@dataclass(frozen=True)
 class Ring(Piece):
     @property
     def size(self) -> int:
@@ -114,6 +129,37 @@ class Plane(Ring):
 
 
 @dataclass(frozen=True)
+class NormalPlane(Plane):
+    """For the wrapped and the projected normal, whose own concentrations make too steep a wall.
+
+    The radius gives the angles' precision, as it does a von Mises' kappa, and that gives rho or
+    gamma.
+    """
+
+    def _radial(self, radius: Array) -> tuple[Params, Array]:
+        params, log_jacobian = self._of_precision._radial(radius)
+        kappa = params[self.concentration]
+        if self.high == math.inf:
+            value = kappa / jnp.sqrt(1 + kappa)
+            log_slope = jnp.log(2 + kappa) - 1.5 * jnp.log1p(kappa)
+        else:
+            value, log_slope = self.high * kappa / (1 + kappa), -2 * jnp.log1p(kappa)
+        return {self.concentration: value}, log_jacobian + log_slope
+
+    def _radius(self, params: Params) -> Array:
+        value = params[self.concentration]
+        if self.high == math.inf:
+            kappa = value * (value + jnp.hypot(value, 2)) / 2
+        else:
+            kappa = value / jnp.maximum(self.high - value, 1e-12)
+        return self._of_precision._radius({self.concentration: kappa})
+
+    @property
+    def _of_precision(self) -> Plane:
+        return Plane(self.name, self.shape, self.concentration, math.inf)
+
+
+@dataclass(frozen=True)
 class Simplex(Piece):
     rest: str | None
     """The name of a uniform component's weight."""
@@ -139,7 +185,11 @@ class Simplex(Piece):
 
 
 def pieces_for(
-    domains: Mapping[str, Domain], shapes: Mapping[str, Shape], bounds: Mapping[str, Bounds]
+    domains: Mapping[str, Domain],
+    shapes: Mapping[str, Shape],
+    bounds: Mapping[str, Bounds],
+    lone: type[Arc | Ring] = Ring,
+    pair: type[Plane] | None = Plane,
 ) -> tuple[Piece, ...]:
     """For the parameters in `shapes`. `bounds` are those of priors narrower than their domains."""
     limits = {name: bounds.get(name, (domains[name].low, domains[name].high)) for name in shapes}
@@ -148,11 +198,11 @@ def pieces_for(
     for name, shape in shapes.items():
         if isinstance(domain := domains[name], Direction):
             other = domain.void_without
-            if other and other in shapes and limits[other][0] == 0 and other not in paired:
-                pieces.append(Plane(name, shape, other, limits[other][1]))
+            if pair and other and other in shapes and limits[other][0] == 0 and other not in paired:
+                pieces.append(pair(name, shape, other, limits[other][1]))
                 paired.add(other)
             else:
-                pieces.append(Ring(name, shape))
+                pieces.append(lone(name, shape))
     for name, shape in shapes.items():
         if isinstance(domain := domains[name], Weights):
             rest = name.replace("weights", "uniform_weight")

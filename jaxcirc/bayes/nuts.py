@@ -14,7 +14,17 @@ from numpyro.infer.hmc import hmc
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.bayes.chains import Record, Sampler
-from jaxcirc.bayes.coordinates import Bounds, Piece, Ring, Shape, Simplex, pieces_for
+from jaxcirc.bayes.coordinates import (
+    Arc,
+    Bounds,
+    NormalPlane,
+    Piece,
+    Plane,
+    Ring,
+    Shape,
+    Simplex,
+    pieces_for,
+)
 from jaxcirc.bayes.priors import Priors, default_log_prior, linear_log_prior, log_prior
 from jaxcirc.distributions.domains import Params
 from jaxcirc.fitting.circulas.pair import Pair
@@ -27,6 +37,7 @@ from jaxcirc.numerics.elementary import log_positive
 
 MAX_DEPTH = 10
 _CANDIDATES = 24
+_SMALL_SAMPLE = 20
 _DESCENT_STEPS = 100
 
 
@@ -54,12 +65,20 @@ class Nuts(Sampler):
     bounds: tuple[tuple[str, Bounds], ...]
     warmup: int
     target_accept: float
+    informed: bool = False
+    """Whether the user has given a prior."""
 
     lanes = 32
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
-        return pieces_for(self.model.domains, dict(self.shapes), dict(self.bounds))
+        arguments = self.model.domains, dict(self.shapes), dict(self.bounds)
+        normal = self.model.name in ("wrappednormal", "projectednormal")
+        if not (self.has_one_mode or normal):
+            return pieces_for(*arguments)
+        # A prior on either of a plane's parameters can make its origin singular.
+        pair = None if self.informed else NormalPlane if normal else Plane
+        return pieces_for(*arguments, lone=Arc, pair=pair)
 
     @property
     def has_one_mode(self) -> bool:
@@ -82,7 +101,10 @@ class Nuts(Sampler):
         data = data._replace(frame=self._find_frame(start_key, sample, data, priors))
         x = self._free(data.frame, data.frame)
         x += 0.3 * jax.random.normal(start_key, x.shape) / jnp.sqrt(1 + data.n)
-        return self._kernels(x, chain_key, data, priors)[0], data
+        return self._first_state(x, chain_key, data, priors), data
+
+    def _first_state(self, x: Array, key: Array, data: _Data, priors: Priors) -> Any:
+        return self._kernels(x, key, data, priors)[0]
 
     def _find_frame(self, key: Array, sample: Sample, data: _Data, priors: Priors) -> Params:
         keys = jax.random.split(key, 1 if self.has_one_mode else _CANDIDATES)
@@ -100,7 +122,11 @@ class Nuts(Sampler):
     def _kernels(self, x: Array, key: Array, data: _Data, priors: Priors) -> tuple[Any, Callable]:
         """A first state, and the transition, which NumPyro only sets up as it makes that state."""
         initialise, transition = hmc(lambda x: self._potential(x, data, priors), algo="NUTS")
-        settings = {"target_accept_prob": self.target_accept, "max_tree_depth": MAX_DEPTH}
+        target: Any = self.target_accept
+        if len(self.shapes) <= 2:
+            # A tiny sample leaves a long tail, where the steps that suit the bulk diverge.
+            target = 1 - (1 - target) * jnp.clip(data.n / _SMALL_SAMPLE, 0.1, 1) ** 1.5
+        settings = {"target_accept_prob": target, "max_tree_depth": MAX_DEPTH}
         dense = self.is_correlated
         return initialise(
             x, self.warmup, 0.1, dense_mass=dense, rng_key=key, **settings
@@ -171,7 +197,7 @@ class Nuts(Sampler):
             frame = {
                 piece.name: jax.random.choice(key, sample.theta, piece.shape, p=sample.shares)
                 for piece, key in zip(self.pieces, keys, strict=True)
-                if isinstance(piece, Ring)
+                if isinstance(piece, Arc | Ring)
             }
             along = [
                 np.arange(piece.size) < piece.size / 2 * isinstance(piece, Ring)

@@ -15,6 +15,7 @@ from jaxcirc.bayes.chains import Settings, padded_length, run_chains
 from jaxcirc.bayes.dirichlet_densities import finish_densities
 from jaxcirc.bayes.dirichlet_gibbs import DirichletGibbs
 from jaxcirc.bayes.priors import Priors, check_priors, support_of
+from jaxcirc.bayes.slices import Slices
 from jaxcirc.distributions.domains import Weights
 from jaxcirc.errors import InputError, require
 from jaxcirc.fitting.estimate import flatten_batch, make_estimator
@@ -109,7 +110,10 @@ def _nuts(
         raise InputError(f"posterior needs a free parameter, but {model.name} has none")
     ranged = (name for name in priors if not model.domains[name].is_direction)
     bounds = tuple((name, support_of(priors[name])) for name in sorted(ranged))
-    sampler = nuts.Nuts(model, tuple(shapes.items()), bounds, settings.warmup, target_accept)
+    kind = Slices if model.name == "cartwright" else nuts.Nuts
+    sampler = kind(
+        model, tuple(shapes.items()), bounds, settings.warmup, target_accept, bool(priors)
+    )
     samples = collapse_ties(samples)
 
     def load(block: Block) -> nuts.Inputs:

@@ -77,6 +77,68 @@ def test_the_users_priors_and_fixed_values_are_used(morning):
     agrees(np.sin(np.radians(post.draws["mu"])), np.sin(MU), masses)
 
 
+def wrapped_normal_logs(turn, rho):
+    scale = np.sqrt(-2 * np.log(rho))
+    turns = (turn + np.pi) % TAU - np.pi
+    return np.log(sum(stats.norm.pdf(turns + TAU * k, scale=scale) for k in range(-3, 4)) + 1e-300)
+
+
+def projected_normal_logs(turn, gamma):
+    along, across = gamma * np.cos(turn), gamma * np.sin(turn)
+    ray = stats.norm.pdf(along) + along * special.ndtr(along)
+    return stats.norm.logpdf(across) + np.log(np.maximum(ray, 1e-300))
+
+
+def cartwright_logs(turn, zeta):
+    normaliser = special.betaln(1 / zeta + 0.5, 0.5) + np.log(2)
+    return np.log(np.cos(turn / 2) ** 2) / zeta - normaliser
+
+
+# For each family: its second parameter, a grid, the default prior's log mass there, the density.
+LOG1P, LOG = midpoints(3, 300), midpoints(12, 300) - 5
+TWO_PARAMETERS = {
+    "wrappednormal": ("rho", midpoints(1, 300), 0, wrapped_normal_logs),
+    "projectednormal": ("gamma", np.expm1(LOG1P), -((LOG1P / 4) ** 2) / 2, projected_normal_logs),
+    "cartwright": ("zeta", np.exp(LOG), -((LOG / 1.5) ** 2) / 2, cartwright_logs),
+}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param("wrappednormal", marks=pytest.mark.optimised),
+        pytest.param("projectednormal", marks=pytest.mark.slow),
+        "cartwright",
+    ],
+)
+def test_families_of_two_parameters_meet_quadrature_and_never_diverge(model, morning):
+    name, values, prior, logpdf = TWO_PARAMETERS[model]
+    post, mu = jc.posterior(model, morning), midpoints(TAU, 1500)[:, None]
+    masses = normalised(prior + sum(logpdf(x - mu, values) for x in morning))
+    assert post.divergences == 0
+    agrees(np.log(post.draws[name]), np.log(values), masses)
+    agrees(np.sin(post.draws["mu"]), np.sin(mu), masses)
+    agrees(np.cos(post.draws["mu"]), np.cos(mu), masses)
+
+
+def test_two_close_angles_never_diverge():
+    theta, log1p_kappa = np.array([1.87, 2.15]), midpoints(8, 800)
+    post, mu = jc.posterior("vonmises", theta), midpoints(TAU, 2000)[:, None]
+    masses = normalised(von_mises_logs(theta, mu, np.expm1(log1p_kappa)) - log1p_kappa**2 / 32)
+    assert post.divergences == 0
+    agrees(np.log1p(post.draws["kappa"]), log1p_kappa, masses)
+
+
+def test_a_prior_opposite_the_data_leaves_no_wall():
+    """The posterior is nearly flat, so it has mass where the circle is opened."""
+    theta = np.full(2, 1.0)
+    priors = {"mu": jc.VonMises(1.0 + np.pi, 2.0), "kappa": nd.Uniform(0.5, 1.5)}
+    post, mu, kappa = jc.posterior("vonmises", theta, priors), MU[:, None], 0.5 + midpoints(1, 100)
+    masses = normalised(von_mises_logs(theta, mu, kappa) - 2 * np.cos(mu - 1))
+    agrees(np.cos(post.draws["mu"] - 1), np.cos(mu - 1), masses)
+    agrees(np.sin(post.draws["mu"] - 1), np.sin(mu - 1), masses)
+
+
 def test_the_exponentiated_cardioid(morning):
     theta = np.where(morning == 0, TAU, morning)[:, None, None, None]
     mu, rho, log_beta = MU[::3, None, None], midpoints(0.5, 40)[:, None], midpoints(5, 60) - 2
