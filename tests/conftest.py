@@ -1,5 +1,6 @@
 import gc
 import os
+import runpy
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -9,6 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import jaxcirc as jc
+
+RESEEDING = os.path.join(os.path.dirname(__file__), "reseeding.py")
 
 settings.register_profile(
     "seeded",
@@ -36,19 +39,16 @@ def pytest_configure(config):
             flags += " --xla_cpu_use_fusion_emitters=false"
         os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}"
     if shift := config.getoption("--reseed"):
-        _shift_seeds(shift)
+        runpy.run_path(RESEEDING)["shift_seeds"](shift)
+        settings.register_profile("unseeded", settings.get_profile("seeded"), derandomize=False)
+        settings.load_profile("unseeded")
 
 
-def _shift_seeds(shift):
-    make_rng, make_key = np.random.default_rng, jax.random.key
-
-    def rng(seed=None):
-        return make_rng(seed + 1000 * shift if isinstance(seed, int) else seed)
-
-    np.random.default_rng = rng
-    jax.random.key = lambda seed, **more: jax.random.fold_in(make_key(seed, **more), shift)
-    settings.register_profile("unseeded", settings.get_profile("seeded"), derandomize=False)
-    settings.load_profile("unseeded")
+@pytest.fixture
+def same_seeds(request):
+    """Code that gives another process this one's `--reseed`."""
+    shift = request.config.getoption("--reseed")
+    return f"import runpy\nrunpy.run_path({RESEEDING!r})['shift_seeds']({shift})\n"
 
 
 @pytest.fixture(scope="session", autouse=True)

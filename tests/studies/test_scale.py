@@ -26,10 +26,10 @@ def expected():
 
 
 @pytest.mark.slow
-def test_a_killed_study_resumes_to_the_same_result(tmp_path):
+def test_a_killed_study_resumes_to_the_same_result(tmp_path, same_seeds):
     path, design = tmp_path / "study.jc", DESIGN | {"replications": 60_000}
     script = f"{STUDY}replications=60_000, checkpoint={str(path)!r}, chunk_size=2)"
-    with subprocess.Popen([sys.executable, "-c", script]) as process:
+    with subprocess.Popen([sys.executable, "-c", same_seeds + script]) as process:
         while process.poll() is None and not (path.exists() and container.read(path)[1]["done"][0]):
             time.sleep(0.05)
         process.kill()
@@ -57,7 +57,7 @@ def test_a_foreign_or_damaged_checkpoint_is_named_and_left_alone(tmp_path):
         assert path.read_bytes() == content
 
 
-def test_three_devices_share_the_work_and_agree_with_one(tmp_path, expected):
+def test_three_devices_share_the_work_and_agree_with_one(tmp_path, expected, same_seeds):
     theta = np.random.default_rng(0).vonmises(1, 2, (50, 30))
     np.save(tmp_path / "theta.npy", theta)
     script = f"""{STUDY}replications=3000)
@@ -74,19 +74,21 @@ s.save("study.jc")
 assert len(used) == 3
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path, env=environment)
+    subprocess.run(
+        [sys.executable, "-c", same_seeds + script], check=True, cwd=tmp_path, env=environment
+    )
     pd.testing.assert_frame_equal(jc.load(tmp_path / "study.jc").to_frame(), expected, rtol=1e-9)
     sharded, plain = jc.load(tmp_path / "fit.jc"), jc.fit("wrappedcauchy", theta)
     pd.testing.assert_frame_equal(sharded.to_frame(), plain.to_frame(), rtol=1e-9)
 
 
 @pytest.mark.slow
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(expected):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(expected, same_seeds):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     settings |= {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     with (
-        distributed.LocalCluster(n_workers=2, **settings) as cluster,
+        distributed.LocalCluster(n_workers=2, preload=[same_seeds], **settings) as cluster,
         distributed.Client(cluster) as client,
     ):
         victims = list(client.run(os.getpid).values())[:1]

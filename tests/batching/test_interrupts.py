@@ -1,0 +1,79 @@
+"""Ctrl-C. The limits are generous: `experiments/interrupts.py` measures the real delays."""
+
+import os
+import sys
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxcirc as jc
+from experiments import interrupts
+from jaxcirc import container
+from jaxcirc.batching.blocks import Block, run_blocks
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.progress import reporting
+from jaxcirc.bayes import chains
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+
+
+@posix
+def test_ctrl_c_abandons_jobs_that_would_never_end():
+    step, threads = kernel()(lambda x: x + 1), set()
+    everyone, deadline = threading.Barrier(2), time.monotonic() + 60
+
+    def work(block):
+        threads.add(threading.current_thread())
+        step(0.0)
+        if everyone.wait() == 0:
+            os.kill(os.getpid(), 2)
+        while time.monotonic() < deadline:
+            step(0.0)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_blocks(work, [Block(np.array([i]), 1, 1) for i in range(2)], np.dtype(float))
+    for thread in threads:
+        thread.join()
+    assert time.monotonic() < deadline
+
+
+def test_an_interrupted_study_keeps_every_chunk_that_it_reported(tmp_path):
+    design = {"truth": jc.VonMises(1.0, 2.0), "sizes": 30, "replications": 3000}
+    path, seen = tmp_path / "study.jc", []
+
+    def interrupt(done, total):
+        seen.append(done)
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+
+    with reporting(interrupt), pytest.raises(KeyboardInterrupt):
+        jc.study(**design, checkpoint=path, chunk_size=700)
+    assert container.read(path)[1]["done"] == [2100]
+    resumed = jc.study(**design, checkpoint=path, chunk_size=700).to_frame()
+    pd.testing.assert_frame_equal(resumed, jc.study(**design, chunk_size=700).to_frame())
+
+
+def test_where_the_stretches_of_a_chain_end_changes_no_draw(morning, monkeypatch):
+    whole = jc.posterior("vonmises", morning).draws
+    monkeypatch.setattr(chains, "_next_stride", lambda length, _: length % 97 + 13)
+    np.testing.assert_equal(jc.posterior("vonmises", morning).draws, whole)
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["posterior", "fit by groups"])
+def test_ctrl_c_ends_a_command(name, tmp_path):
+    status, seconds, errors = interrupts.interrupt_command(name, 8, tmp_path)
+    assert (status, errors) == (130, "")
+    assert seconds < 15
+
+
+@posix
+@pytest.mark.slow
+def test_ctrl_c_ends_a_call_and_leaves_the_process_idle_and_usable():
+    for stopped, idle in interrupts.interrupt_calls(["study", "bootstrap", "posterior"], 3):
+        assert stopped < 15
+        assert idle < 90
