@@ -24,15 +24,21 @@ CALLS = {
     "one long fit": "[jc.fit('jonespewsey', x) for _ in range(1000)]",
     "bernstein": "[jc.fit('bernstein:1-40', x.reshape(-1, 500)) for _ in range(1000)]",
 }
-_SESSION = """
+# A shell's background jobs ignore Ctrl-C, and so would their children.
+_START = """
 import signal, sys, time, numpy as np, jaxcirc as jc
 from jaxcirc import *
 signal.signal(signal.SIGINT, signal.default_int_handler)
+"""
+_COMMAND = _START + "from jaxcirc.cli.app import main; print(flush=True); main()"
+_SESSION = (
+    _START
+    + """
 x = np.random.default_rng(0).vonmises(1, 2, 10**6)
-for call in sys.argv[1:]:
+for call in [eval(f"lambda: {each}") for each in sys.argv[1:]]:
     try:
         print("started", flush=True)
-        eval(call)
+        call()
     except KeyboardInterrupt:
         print("stopped", flush=True)
     busy = True
@@ -44,25 +50,19 @@ for call in sys.argv[1:]:
     fits = jc.fit("vonmises", x.reshape(-1, 100))
     assert np.allclose(fits.params["mu"], np.angle(np.exp(1j * x).reshape(-1, 100).sum(1)))
 """
-
-
-def _hear_ctrl_c() -> None:
-    """A shell's background jobs ignore it, and so would their children."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+)
 
 
 def interrupt_command(name: str, after: float, folder: Path) -> tuple[int, float, str]:
     """The exit status, the seconds from Ctrl-C to the exit, and the standard error."""
     rows = np.c_[np.arange(20_000) // 50, np.random.default_rng(0).vonmises(1, 2, 20_000)]
     np.savetxt(folder / "groups.csv", rows, ["%d", "%.6f"], ",", header="g,angle", comments="")
-    start = "from jaxcirc.cli.app import main; print(flush=True); main()"
     with subprocess.Popen(
-        [sys.executable, "-c", start, *COMMANDS[name].split()],
+        [sys.executable, "-c", _COMMAND, *COMMANDS[name].split()],
         cwd=folder,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=_hear_ctrl_c,
     ) as process:
         try:
             process.stdout.readline()
@@ -91,7 +91,7 @@ def interrupt_calls(names: list[str], after: float) -> Iterator[tuple[float, flo
                 process.send_signal(signal.SIGINT)
                 sent = time.monotonic()
                 yield await_line("stopped") - sent, await_line("idle") - sent - 0.5
-            assert process.wait() == 0
+            assert process.wait() == 0, process.returncode
         finally:
             process.kill()
 

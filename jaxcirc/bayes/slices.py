@@ -59,6 +59,6 @@ def _draw(
     _, _, x, found, tries = lax.while_loop(
         lambda carry: ~(carry[3] < level) & (carry[4] < _MOST_TRIES),
         attempt,
-        (low, low + _WIDTH, start, jnp.full_like(value, jnp.inf), 0),
+        (low, low + _WIDTH, start, jnp.full_like(value, jnp.inf), jnp.asarray(0)),
     )
     return jnp.where(found < level, x, start), jnp.where(found < level, found, value), tries

@@ -3,9 +3,12 @@
 import atexit
 import gc
 import os
+import signal
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from threading import Timer, current_thread, main_thread
 from typing import Annotated, NoReturn
 
 import typer
@@ -25,6 +28,7 @@ from jaxcirc.cli.study import study
 from jaxcirc.errors import InputError
 
 _INTERRUPTED = 130  # As in a shell. Typer returns it after Ctrl-C.
+_SECONDS_TO_UNWIND = 2.0
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (fit, posterior, bayes_factor, study, describe, run_tests, show, sample, datasets):
@@ -47,7 +51,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     # Importing and tracing make many objects and free few, so looking for cycles is mostly wasted.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _heeding_ctrl_c():
         warnings.filterwarnings("once", category=UserWarning)
         warnings.filterwarnings("always", UNREADABLE_ENTRY)
         warnings.showwarning = _show_warning
@@ -68,6 +72,25 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     if status == _INTERRUPTED:
         _leave_at_once()
     sys.exit(status or 0)
+
+
+@contextmanager
+def _heeding_ctrl_c() -> Iterator[None]:
+    """Python drops a KeyboardInterrupt that falls in a callback, and some imports swallow one."""
+
+    def interrupt(*_: object) -> NoReturn:
+        Timer(_SECONDS_TO_UNWIND, os._exit, [_INTERRUPTED]).start()
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or current_thread() is not main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _leave_at_once() -> NoReturn:

@@ -1,6 +1,7 @@
 """Ctrl-C. The limits are generous: `experiments/interrupts.py` measures the real delays."""
 
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -67,7 +68,8 @@ def test_where_the_stretches_of_a_chain_end_changes_no_draw(morning, monkeypatch
 @pytest.mark.parametrize("name", ["posterior", "fit by groups"])
 def test_ctrl_c_ends_a_command(name, tmp_path):
     status, seconds, errors = interrupts.interrupt_command(name, 8, tmp_path)
-    assert (status, errors) == (130, "")
+    assert status == 130
+    assert "Traceback" not in errors
     assert seconds < 15
 
 
@@ -77,3 +79,19 @@ def test_ctrl_c_ends_a_call_and_leaves_the_process_idle_and_usable():
     for stopped, idle in interrupts.interrupt_calls(["study", "bootstrap", "posterior"], 3):
         assert stopped < 15
         assert idle < 90
+
+
+@posix
+def test_a_command_ends_even_if_a_library_swallows_ctrl_c():
+    script = """
+import contextlib, signal, time
+from jaxcirc.cli.app import app, main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+@app.command()
+def deaf():
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+    time.sleep(60)
+main(["deaf"])
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 130

@@ -52,7 +52,7 @@ def spy(inner):
         return result
     return call
 compiling._Program.run = spy(compiling._Program.run)
-summary. = spy(summary.)
+summary._describe_rows = spy(summary._describe_rows)
 theta = np.random.default_rng(0).vonmises(1, 2, (5000, 30))
 for call in (
     lambda: jc.fit("vonmises", theta),
