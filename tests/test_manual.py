@@ -211,5 +211,7 @@ def test_links_lead_somewhere_and_no_example_is_in_another_language(name):
 
 def test_the_reference_is_current_and_has_every_public_name():
     text = PAGES["reference.md"].read_text(encoding="utf-8")
-    assert text == runpy.run_path(ROOT / "docs/make_reference.py")["page"](), "run `make reference`"
+    assert text == runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"](), (
+        "run `make reference`"
+    )
     assert set(jc.__all__) <= set(re.findall(r"`(\w+)[`.]", text))
