@@ -43,6 +43,11 @@ def kernel_density(mu, w):
     return KernelDensity(stack(mu, mu + 2, 0 * mu), stack(w / 2, 0.5, (1 - w) / 2), 5 + 40 * w)
 
 
+def broad_kernel_density(mu, w):
+    """Broad enough that one precise observation leaves a posterior with one peak."""
+    return KernelDensity(stack(mu, mu + 2, 0 * mu), stack(w / 2, 0.5, (1 - w) / 2), 1 + 2 * w)
+
+
 def fourier_series(mu, w):
     cosines, sines = stack(0.3 * jnp.cos(mu), w / 8), stack(0.3 * jnp.sin(mu), 0 * w)
     return FourierSeries(jnp.stack([cosines, sines], axis=-2))
@@ -83,7 +88,8 @@ OTHER_SKEWED = [
     if family.symmetric and skewed(family) not in ON_THE_CIRCLE
 ]
 EVERY = [
-    *ON_THE_CIRCLE,
+    *(each for each in ON_THE_CIRCLE if each.short_name != "kde"),
+    Built("kde", broad_kernel_density, mu=Direction(), w=SHARE),
     *OTHER_SKEWED,
     Built("fourier", fourier_series, mu=Direction(), w=SHARE),
     Built("torus", torus, **_PAIR),
