@@ -30,7 +30,7 @@ def _source(family: type, name: str) -> Any:
 
 def overrides(family: type, name: str) -> bool:
     """Whether a method comes from the user's code."""
-    return not _source(family, name).__module__.startswith("jaxcirc.")
+    return not _source(family, name).__module__.startswith(("jaxcirc.", "numpyro."))
 
 
 def _replaced(family: type[Family], parent: type[Family], name: str) -> bool:

@@ -90,6 +90,16 @@ def test_a_method_that_parts_from_the_functions_is_refused(family, method, entry
         ENTRY_POINTS[entry](family)
 
 
+def test_a_family_with_no_methods_of_its_own_is_not_evaluated():
+    def logpdf(theta, mu, kappa):
+        raise AssertionError("evaluating it would slow every first fit")
+
+    class Declared(jc.VonMises):
+        functions = jc.VonMises.functions._replace(logpdf=logpdf)
+
+    assert jc.models.mixture(Declared, 2).name == "declared:2"
+
+
 def test_the_check_works_under_jit():
     class Fresh(OwnDensity):
         pass
