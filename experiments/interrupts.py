@@ -22,7 +22,7 @@ CALLS = {
     "long posterior": "jc.posterior('wrappedcauchy', x[:100_000], draws=10**6)",
     "mixtures": "jc.fit('ssb:4', x.reshape(-1, 50))",
     "one long fit": "[jc.fit('jonespewsey', x) for _ in range(1000)]",
-    "bernstein": "[jc.fit('bernstein:1-40', x.reshape(-1, 500)) for _ in range(1000)]",
+    "bernstein": "[jc.fit('bernstein:40', x.reshape(-1, 500)) for _ in range(1000)]",
 }
 # A shell's background jobs ignore Ctrl-C, and so would their children.
 _START = """

@@ -6,6 +6,7 @@ next `check_wanted`. The standard library's pool would make Python wait for them
 
 import atexit
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
@@ -16,6 +17,8 @@ from typing import Any, Self
 from weakref import WeakSet
 
 from jaxcirc.batching.settings import applying, current_settings
+
+_SECONDS_TO_DIE = 1.5
 
 _abandoned: ContextVar[tuple[Event, ...]] = ContextVar("abandoned", default=())
 _threads: WeakSet[Thread] = WeakSet()
@@ -84,8 +87,12 @@ def aside(function: Callable[..., Any], *args: Any) -> Any:
 
 @atexit.register
 def _finish() -> None:
-    """XLA crashes if it is unloaded while at work. Death by Ctrl-C unloads nothing."""
-    if hasattr(sys, "ps1") or getattr(sys, "last_type", None) is not KeyboardInterrupt:
-        for thread in list(_threads):
-            if thread.is_alive():
-                thread.join()
+    """XLA crashes if it is unloaded while at work, so Python's exit waits for abandoned jobs.
+
+    A process that is dying of Ctrl-C unloads nothing, and waits only briefly.
+    """
+    dying = getattr(sys, "last_type", None) is KeyboardInterrupt and not hasattr(sys, "ps1")
+    deadline = time.monotonic() + _SECONDS_TO_DIE
+    for thread in list(_threads):
+        if thread.is_alive():
+            thread.join(max(deadline - time.monotonic(), 0) if dying else None)
