@@ -10,6 +10,6 @@ def shift_seeds(shift):
     def rng(seed=None):
         return make_rng(seed + 1000 * shift if isinstance(seed, int) else seed)
 
-    if shift:
+    if shift and make_rng.__name__ == "default_rng":  # Dask runs a preloaded script twice.
         np.random.default_rng = rng
         jax.random.key = lambda seed, **more: jax.random.fold_in(make_key(seed, **more), shift)
