@@ -91,7 +91,9 @@ def scan_modes(logpdf: Callable[[Array], Array], hints: Array, count: int) -> Ar
     A scan of the circle and of the `hints` brackets them, and each bracket is then narrowed.
     """
     even = jnp.arange(4096, dtype=hints.dtype) * (TAU / 4096)
-    grid = jnp.sort(jnp.concatenate([even, wrap_estimate(jnp.nan_to_num(hints))]))
+    # The point just before a hint shows a jump that is smaller than the fall over one step.
+    hints = jnp.nan_to_num(jnp.concatenate([hints, hints - jnp.finfo(hints.dtype).eps ** 0.6]))
+    grid = jnp.sort(jnp.concatenate([even, wrap_estimate(hints)]))
     rise = jnp.diff(logpdf(jnp.append(grid, grid[0])))
     noise = 1e3 * jnp.finfo(grid.dtype).eps
     sign = jnp.where(jnp.abs(rise) > noise, jnp.sign(rise), 0)
@@ -106,6 +108,7 @@ def scan_modes(logpdf: Callable[[Array], Array], hints: Array, count: int) -> Ar
     def narrow(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         centre, reach = bracket
         points = centre[:, None] + jnp.outer(reach, jnp.linspace(-1, 1, 9, dtype=grid.dtype))
+        points = jnp.maximum(points, (grid[peaks] - (grid[peaks] - low) % TAU)[:, None])
         best = jnp.argmax(logpdf(points.ravel()).reshape(points.shape), axis=1)
         return jnp.take_along_axis(points, best[:, None], axis=1)[:, 0], reach / 4
 

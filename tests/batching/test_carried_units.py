@@ -168,3 +168,14 @@ def test_an_array_with_several_dims_is_refused_by_their_names():
         with pytest.raises(jc.InputError, match=r"dims \('time', 'lat', 'lon'\)"):
             call()
     assert jc.describe(grid[:, 0, 0])["n"] == 5
+
+
+def test_distributions_and_mle_never_read_degrees_as_radians(carry):
+    theta, dist = carry(DEGREES, "degree"), jc.VonMises(1.0, 2.0)
+    calls = dist.log_prob, lambda values: jc.mle("vonmises", values).params["kappa"]
+    for call in calls:
+        if isinstance(theta, xr.DataArray):
+            with pytest.raises(jc.InputError, match="take radians, got degree"):
+                call(theta)
+        else:
+            np.testing.assert_allclose(call(theta), call(np.radians(DEGREES)), rtol=1e-5)
