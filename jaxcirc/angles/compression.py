@@ -14,16 +14,37 @@ def sort(sample: Sample) -> Sample:
     return sample._replace(theta=theta, shares=shares)
 
 
+def distinct(sample: Sample) -> Sample:
+    """The different angles that carry weight, in rising order, and then padding."""
+    size = len(sample.theta)
+    theta, shares, *_ = sort(sample._replace(theta=jnp.where(sample.shares > 0, sample.theta, TAU)))
+    places = jnp.cumsum(jnp.diff(theta, prepend=theta[:1]) > 0)
+    shares = jax.ops.segment_sum(shares, places, size)
+    theta = jnp.zeros_like(theta).at[places].set(theta)
+    return sample._replace(theta=jnp.where(shares > 0, theta, sample.anchor), shares=shares)
+
+
 def spacing(sample: Sample) -> tuple[Array, Array]:
     """The median gap between neighbouring distinct angles, and how many such angles there are.
 
     For rounded data that gap is the step of the rounding.
     """
+    gaps, count = _gaps(sample)
+    return gaps[(count - 1) // 2], count
+
+
+def resolution(sample: Sample) -> Array:
+    """The width below which a peak can only be a spike on one angle, or on one group of ties."""
+    gaps, count = _gaps(sample)
+    return jnp.maximum(0.02 * gaps[0], 1e-4 * gaps[(count - 1) // 2]) + 16 * epsilon(gaps)
+
+
+def _gaps(sample: Sample) -> tuple[Array, Array]:
+    """Between neighbouring distinct angles, the least first, and how many there are."""
     theta = jnp.sort(lax.stop_gradient(jnp.where(sample.shares > 0, sample.theta, sample.anchor)))
     gaps = jnp.diff(theta, append=theta[:1] + TAU)
     real = gaps > 64 * epsilon(theta)
-    count = real.sum()
-    return jnp.sort(jnp.where(real, gaps, jnp.inf))[(count - 1) // 2], count
+    return jnp.sort(jnp.where(real, gaps, jnp.inf)), real.sum()
 
 
 def coarsen(sample: Sample, size: int) -> Sample:

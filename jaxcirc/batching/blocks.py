@@ -45,7 +45,7 @@ def plan_blocks(lengths: np.ndarray, one_by_one: bool = False, devices: int = 1)
     else:
         padded = _round_up(lengths, [32, 128, 512, 2048, *(2**k for k in range(13, 40))])
     # In a small batch, a second compilation would cost more than the padding does.
-    if padded.max() <= 512 and len(lengths) <= 256:
+    if padded.max() <= 512 and len(lengths) <= 256 and not one_by_one:
         padded = np.full_like(padded, padded.max())
 
     blocks = []

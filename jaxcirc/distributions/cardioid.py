@@ -98,6 +98,7 @@ class Cardioid(Family):
         match=_match,
         likelihood=Likelihood(_prepare, _mean_logpdf, _CHART),
         on_disc=True,
+        turns={"mu": 1},
     )
     symmetric = True
 

@@ -85,7 +85,7 @@ class Cartwright(Family):
     short_name = "cartwright"
     domains: ClassVar = {"mu": Direction(), "zeta": Inverse()}
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = Recipe(starts=_starts, match=_match, narrowest=narrowest_by(_match))
+    recipe = Recipe(starts=_starts, match=_match, narrowest=narrowest_by(_match), turns={"mu": 1})
     special_cases = ()
     symmetric = True
 

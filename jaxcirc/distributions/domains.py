@@ -186,3 +186,17 @@ class BelowOne(Domain):
 
     def to_free(self, value: Array) -> Array:
         return jnp.arcsinh(jnp.sqrt(value / (1 - value)))
+
+
+@dataclass(frozen=True)
+class WithinOne(Domain):
+    """(-1, 1)."""
+
+    low: float = -1.0
+    high: float = 1.0
+
+    def from_free(self, x: Array) -> Array:
+        return jnp.tanh(x)
+
+    def to_free(self, value: Array) -> Array:
+        return jnp.arctanh(value)

@@ -12,6 +12,7 @@ from jax import Array
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed
 from jaxcirc.distributions import disc
+from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.distributions.cardioid_terms import coefficients, terms
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Recipe
@@ -137,7 +138,14 @@ def _rough_mean_square(data: power_affine.Data, mu: Array, rho: Array, beta: Arr
     return rough_sum(shares, (jnp.exp(beta * logs) - levels) ** 2)
 
 
-_CHART = Chart(lambda data: _disc_starts(data.sample), _loss, _params, _margin, _rough_loss)
+_CHART = Chart(
+    lambda data: _disc_starts(data.sample),
+    _loss,
+    _params,
+    _margin,
+    _rough_loss,
+    locate=lambda params: disc.from_polar(params["mu"], params["rho"]),
+)
 RECIPE = Recipe(
     starts=_starts,
     likelihood=Likelihood(_prepare, _mean_logpdf, _CHART),
@@ -147,4 +155,5 @@ RECIPE = Recipe(
     ),
     on_disc=True,
     zero_is_full_turn=True,
+    nested={Cardioid: lambda fit: fit | {"beta": jnp.ones_like(fit["rho"])}},
 )

@@ -21,6 +21,7 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Likelihood, Recipe, direction_grid
+from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine
 
@@ -135,7 +136,12 @@ class GeneralisedVonMises(Family):
         "kappa2": Between(0.0, 100.0),
     }
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
-    recipe = Recipe(starts=_starts, likelihood=Likelihood(_prepare, _mean_logpdf))
+    recipe = Recipe(
+        starts=_starts,
+        likelihood=Likelihood(_prepare, _mean_logpdf),
+        turns={"mu": 1, "phase": 2},
+        nested={VonMises: lambda fit: fit | {"phase": 2 * fit["mu"], "kappa2": 0 * fit["kappa"]}},
+    )
     special_cases = ("uniform", "vonmises")
 
     def __init__(

@@ -9,15 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcirc.angles.sample import Sample
 from jaxcirc.distributions import bell, by_quadrature, common
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.domains import AtLeast, Between, Direction, Params
+from jaxcirc.distributions.domains import AtLeast, Between, Direction
 from jaxcirc.distributions.family import Family, Functions
+from jaxcirc.distributions.jones_pewsey_fit import MAX_PSI, RECIPE
 from jaxcirc.distributions.measures import Spread
-from jaxcirc.distributions.recipe import Recipe, telling_directions
 from jaxcirc.numerics.arrays import horner, promote
-from jaxcirc.numerics.bessel import rough_inverse_ratio
 from jaxcirc.numerics.elementary import expm1_ratio, log_shifted
 
 _LOG_SERIES = [1, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6]
@@ -84,19 +82,6 @@ def modes(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     return common.mode_unless_flat(*jnp.broadcast_arrays(*promote(mu, kappa, psi))[:2])
 
 
-def _starts(sample: Sample, fixed: Params) -> Params:
-    """Wrapped Cauchy, von Mises, a flatter top and nearly Cartwright, at the sample's spread."""
-    first = sample.resultant()
-    variance = jnp.clip(first.variance, 1e-12, 0.97)
-    kappa = rough_inverse_ratio(1 - variance, variance)
-    flat, zeta = jnp.minimum(0.8, 2 * variance), jnp.minimum(variance / (1 - variance), 3)
-    return {
-        "mu": telling_directions(sample, first.direction)[:, 3::5].reshape(1, -1),
-        "kappa": jnp.stack([jnp.log(2 / variance - 1), kappa, 1.5 * kappa, 2.5 / zeta])[:, None],
-        "psi": jnp.stack([-1 + 0 * flat, 0 * flat, flat, zeta])[:, None],
-    }
-
-
 class JonesPewsey(Family):
     """`psi` is -1 for the wrapped Cauchy, 0 for von Mises and 1 for the cardioid."""
 
@@ -104,14 +89,10 @@ class JonesPewsey(Family):
     domains: ClassVar = {
         "mu": Direction(void_without="kappa"),
         "kappa": AtLeast(0.0),
-        "psi": Between(-4.0, 4.0),
+        "psi": Between(-MAX_PSI, MAX_PSI),
     }
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = Recipe(
-        starts=_starts,
-        narrowest=lambda variance: {"kappa": jnp.maximum(-jnp.log(variance), 4)},
-        unbounded=True,
-    )
+    recipe = RECIPE
     special_cases = ("vonmises", "wrappedcauchy", "cardioid")
     symmetric = True
 

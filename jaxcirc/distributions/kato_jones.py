@@ -4,6 +4,7 @@ The paper's gamma has a ceiling that depends on rho and lam. Here it is `strengt
 ceiling, so that each parameter has a range of its own.
 """
 
+from collections.abc import Collection
 from functools import partial
 from typing import ClassVar
 
@@ -16,10 +17,12 @@ from jax.typing import ArrayLike
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap_for_cdf
 from jaxcirc.distributions import by_quadrature, common
+from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.domains import BelowOne, Between, Direction, Params
+from jaxcirc.distributions.domains import BelowOne, Between, Direction, Params, WithinOne
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.recipe import Recipe
+from jaxcirc.distributions.recipe import Recipe, Working, direction_grid
+from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
 from jaxcirc.numerics.arrays import horner, promote
 from jaxcirc.numerics.elementary import haversine, sincos, whole_power
 
@@ -97,14 +100,40 @@ def modes(mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike) ->
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
-    """Each matches the first moment as far as it can, and they differ in the second."""
-    first = sample.resultant()
-    lam = jnp.asarray(np.r_[0, 0.9, 2.1, 3.1, -2.1, -0.9], first.length.dtype)[:, None]
-    rho = jnp.append(
-        jnp.asarray([0.1, 0.3, 0.5, 0.7], lam.dtype), jnp.clip(first.length, 0.2, 1 - 1e-7)
-    )[None]
-    strength = jnp.clip(first.length / ceiling(rho, lam), 0.03, 0.97)
-    return {"mu": first.direction, "strength": strength, "rho": rho, "lam": lam}
+    """Three groups that match the first moment, and six that put the peak in a sector each."""
+    first, dtype = sample.resultant(), sample.theta.dtype
+    lam = jnp.asarray(np.repeat([[0, 0.3, -0.3], [0.9, 1.5, 2.5], [-0.9, -1.5, -2.5]], 4, 1), dtype)
+    rho = jnp.append(jnp.asarray([0.1, 0.4, 0.7], dtype), jnp.clip(first.length, 0.2, 1 - 1e-7))
+    matched = jnp.broadcast_arrays(first.direction, first.length, jnp.tile(rho, (3, 3)), lam)
+
+    # For a given peak the density is linear in gamma e^(i mu), which least squares then gives.
+    peak = np.repeat(direction_grid(6, 4), 3, axis=1).astype(dtype)
+    sharp = np.tile([0.55, 0.75, 0.88], (6, 4)).astype(dtype)
+    wave = lax.complex(*sincos(sample.theta)[::-1])[None, None]
+    pole = (sharp * np.exp(-1j * peak)).astype(wave.dtype)[..., None]
+    moment = (1 - sharp**2) * (wave / (1 - pole * wave) * sample.shares[None, None]).sum(-1)
+    placed = jnp.angle(moment), jnp.abs(moment), sharp, peak - jnp.angle(moment)
+
+    mu, gamma, rho, lam = (jnp.concatenate(each) for each in zip(matched, placed, strict=True))
+    strength = jnp.clip(gamma / ceiling(rho, lam), 0.03, 0.97)
+    return {"mu": mu, "strength": strength, "rho": rho, "lam": lam}
+
+
+def _unsigned(working: Params, fixed: Collection[str]) -> Params:
+    """The search lets rho pass through 0. A fold there would trap it with the wrong lam."""
+    rho, lam = working["rho"], working["lam"]
+    return working | {
+        "rho": jnp.where(rho < 0, -rho, rho),
+        "lam": jnp.where(rho < 0, lam + jnp.pi, lam),
+    }
+
+
+def _from_wrapped_cauchy(fit: Params) -> Params:
+    return fit | {"strength": 2 * fit["rho"] / (1 + fit["rho"]), "lam": 0 * fit["rho"]}
+
+
+def _from_cardioid(fit: Params) -> Params:
+    return fit | {"strength": 2 * fit["rho"], "rho": 0 * fit["rho"], "lam": 0 * fit["rho"]}
 
 
 class KatoJones(Family):
@@ -122,6 +151,13 @@ class KatoJones(Family):
         starts=_starts,
         narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},
         unbounded=True,
+        peak_width=lambda params: 1 - params["rho"],
+        turns={"mu": 1, "lam": 0},
+        nested={WrappedCauchy: _from_wrapped_cauchy, Cardioid: _from_cardioid},
+        margin=0.1,
+        working=Working(
+            ("rho", "lam"), lambda params, _: params, _unsigned, domains={"rho": WithinOne()}
+        ),
     )
     special_cases = ("cardioid", "wrappedcauchy")
 

@@ -140,6 +140,7 @@ class ProjectedNormal(Family):
         starts=_starts,
         likelihood=Likelihood(_prepare, _mean_logpdf, Chart(_start, _loss, _params)),
         narrowest=narrowest_by(_roughly),
+        turns={"mu": 1},
     )
     symmetric = True
 

@@ -1,7 +1,7 @@
 """How a family is started and parameterised for a fit."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
-from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.domains import Domain, Params
 
 
 class Chart(NamedTuple):
@@ -29,6 +29,12 @@ class Chart(NamedTuple):
     """Whether to pass over a descent that never arrives, however low it gets."""
     derivatives: Callable[[Array, Any], tuple[Array, Array, Array]] | None = None
     """A faster way than autodiff to `loss` with its gradient and Hessian."""
+    is_spike: Callable[[Array, Any], Array] | None = None
+    """(x, data) -> whether the density has collapsed onto one angle, which ends a descent."""
+    prunes: bool = True
+    """Whether to drop a descent that seems to head for a known or worse optimum."""
+    locate: Callable[[Params], Array] | None = None
+    """The inverse of `params`, for a chart of a family that nests others."""
 
 
 class Likelihood(NamedTuple):
@@ -56,6 +62,22 @@ class LeastSquares(NamedTuple):
     """A cheaper one, good enough to rank the starts."""
 
 
+class Working(NamedTuple):
+    """Values that are easier to search than the parameters, and have the same names.
+
+    Each function takes the values of all the parameters, and the names of the fixed ones.
+    """
+
+    needs: tuple[str, ...]
+    """The parameters that must be free for these to be used."""
+    enter: Callable[[Params, Collection[str]], Params]
+    leave: Callable[[Params, Collection[str]], Params]
+    settle: Callable[[Params, Collection[str]], tuple[Params, Params]] | None = None
+    """An estimate as it is reported, and flags on the parameters that have run to a limit."""
+    domains: Mapping[str, Domain] = {}
+    """The ranges that differ from the parameters' own."""
+
+
 @dataclass(frozen=True)
 class Recipe:
     starts: Callable[[Sample, Params], Params] | None
@@ -80,6 +102,23 @@ class Recipe:
     least_squares: LeastSquares | None = None
     unbounded: bool = False
     """Whether a spike on one angle has an infinite likelihood, so that only true maxima count."""
+    peak_width: Callable[[Params], Array] | None = None
+    """params -> about how wide the peak is, in radians, for a density that can form a spike."""
+    turns: Mapping[str, int] | None = None
+    """The parameters that change sign when the data are reflected, each with the multiple of a
+    rotation that is added to it. None if the family depends on its zero, or has not said."""
+    nested: Mapping[Any, Callable[[Params], Params]] = field(default_factory=dict)
+    """For each family within this one: its fit -> the same density as a member of this one."""
+    beside_nested: Callable[[Params, Sample], Params] | None = None
+    """(the best nested fit, sample) -> a vector of further starts for each parameter."""
+    working: Working | None = None
+    flat_ridge: bool = False
+    """Whether its maxima lie along a ridge so flat that no descent can be judged before its end."""
+    margin: float | None = None
+    """How far below the best mean log density so far a start may be, and still be polished.
+
+    More is allowed in a small sample. By default, every start is polished.
+    """
 
 
 def direction_grid(groups: int, candidates: int) -> np.ndarray:
@@ -134,7 +173,7 @@ def location_scale_starts(
 
 def telling_directions(sample: Sample, mean: Array) -> Array:
     dtype = mean.dtype
-    levels = (jnp.arange(32, dtype=dtype) + 0.5) / 32
+    levels = (jnp.arange(32, dtype=dtype) + 0.4472) / 32  # Never the end of an angle's share.
     picked = jnp.searchsorted(jnp.cumsum(sample.shares), levels, method="compare_all")
     observed = sample.theta[jnp.minimum(picked, len(sample.theta) - 1)].reshape(4, 8)
     around = mean + jnp.asarray(direction_grid(4, 6), dtype)

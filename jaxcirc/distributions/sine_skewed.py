@@ -1,11 +1,13 @@
 """The sine-skewed form of a symmetric family: its density times 1 + lam sin(theta - mu)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from types import new_class
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -46,7 +48,7 @@ def _build(base: type[Family]) -> type[Family]:
         "short_name": PREFIX + base.short_name,
         "domains": domains,
         "functions": _functions(base, list(domains)),
-        "recipe": _recipe(base.recipe),
+        "recipe": _recipe(base),
         "special_cases": (),
     }
     return new_class(
@@ -104,15 +106,45 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
     )
 
 
-def _recipe(base: Recipe) -> Recipe:
+def _recipe(family: type[Family]) -> Recipe:
+    base = family.recipe
+
     def starts(sample: Sample, fixed: Params) -> Params:
-        """The base's own, under five skews. A skew drags the mean, so mu starts against it."""
+        """The base's own, under four skews. A skew drags the mean, so mu starts against it."""
         assert base.starts is not None
         own = base.starts(sample, fixed)
-        rows = dict(
-            zip(own, (a.reshape(1, -1) for a in jnp.broadcast_arrays(*own.values())), strict=True)
-        )
-        lam = jnp.asarray([[0.02], [-0.5], [0.5], [-0.9], [0.9]], sample.theta.dtype)
-        return rows | {"mu": rows["mu"] - lam * sample.resultant().variance, "lam": lam}
+        flat = [each.ravel() for each in jnp.broadcast_arrays(*own.values())]
+        some = np.linspace(0, len(flat[0]) - 1, min(len(flat[0]), 64)).astype(int)
+        rows = {name: each[some][None] for name, each in zip(own, flat, strict=True)}
+        lam = jnp.asarray([[-0.6], [0.6], [-0.98], [0.98]], sample.theta.dtype)
+        return rows | {"mu": rows["mu"] - lam * _drag(sample), "lam": lam}
 
-    return replace(base, starts=starts, match=None, likelihood=None, on_disc=False)
+    def beside_nested(fit: Params, sample: Sample) -> Params:
+        """The likelihood is nearly flat in lam about 0, and may have a maximum on each side."""
+        lam = jnp.asarray([-0.9, -0.3, 0.3, 0.9], sample.theta.dtype)
+        drag = _drag(sample) * (1 + 0.3 * lam**2)
+        return fit | {"mu": fit["mu"] - (lam - fit["lam"]) * drag, "lam": lam}
+
+    def with_skew(embed: Callable[[Params], Params]) -> Callable[[Params], Params]:
+        return lambda fit: embed(fit) | {"lam": fit["lam"]}
+
+    nested = {family: lambda fit: fit | {"lam": 0 * fit["mu"]}}
+    nested |= {skewed(each): with_skew(embed) for each, embed in base.nested.items()}
+    return replace(
+        base,
+        starts=starts,
+        match=None,
+        likelihood=None,
+        on_disc=False,
+        turns=base.turns and {**base.turns, "lam": 0},
+        nested=nested,
+        margin=None,
+        flat_ridge=True,
+        beside_nested=beside_nested,
+    )
+
+
+def _drag(sample: Sample) -> Array:
+    """About how far a full skew moves the mean direction."""
+    first = sample.resultant()
+    return jnp.minimum(first.variance * (1 + first.length), 1.4)

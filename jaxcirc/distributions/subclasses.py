@@ -54,6 +54,10 @@ def drop_stale_inheritance(family: type[Family]) -> None:
         family.recipe = replace(
             family.recipe, match=None, likelihood=None, least_squares=None, on_disc=False
         )
+    if _differs(family, parent):
+        family.recipe = replace(
+            family.recipe, turns=None, nested={}, beside_nested=None, working=None, margin=None
+        )
     if _differs(family, _source(family, "special_cases")):
         family.special_cases = ()
     if _differs(family, _source(family, "short_name")):

@@ -144,6 +144,7 @@ class VonMises(Family):
         match=_match,
         narrowest=narrowest_by(_match),
         likelihood=Likelihood(Sample.resultant, _mean_logpdf, matched=True),
+        turns={"mu": 1},
     )
     symmetric = True
 

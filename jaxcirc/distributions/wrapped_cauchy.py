@@ -148,6 +148,8 @@ class WrappedCauchy(Family):
         collapses=_collapses,
         # Its width is its half width at half height, 1 - rho, since its variance is in the tails.
         narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},
+        peak_width=lambda params: 1 - params["rho"],
+        turns={"mu": 1},
     )
     symmetric = True
 

@@ -113,6 +113,7 @@ class WrappedNormal(Family):
         starts=location_scale_starts(match_resultant_length),
         match=match_resultant_length,
         narrowest=narrowest_by(match_resultant_length),
+        turns={"mu": 1},
     )
     symmetric = True
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
+from itertools import compress
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.distributions.domains import Direction, Params, Weight, Weights
+from jaxcirc.distributions.domains import Direction, Domain, Params, Weight, Weights
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.search import derivatives
-from jaxcirc.numerics.arrays import epsilon
+from jaxcirc.numerics.arrays import epsilon, nudge, select
 from jaxcirc.numerics.linalg import diagonal, positive_inverse
 
 
@@ -26,6 +28,31 @@ class Optimum(NamedTuple):
     rough: Mapping[str, Array] = {}
     """Flags on parameters in which the likelihood is not smooth."""
     discrete: Collection[str] = ()
+    floor: Array | None = None
+    """The mean log density of a nested model's fit, which a true optimum cannot be below."""
+    met_spike: Array | None = None
+    """Whether the search saw the likelihood rise without bound."""
+
+
+def onto_bounds(
+    domains: Mapping[str, Domain],
+    params: Params,
+    fixed: Collection[str],
+    loss: Callable[[Params], Array],
+) -> Params:
+    """Put the parameters that are close to a bound on it, if the fit is no worse there.
+
+    A search stops short of a bound where the likelihood is nearly flat.
+    """
+    moved = dict(params)
+    for name in domains.keys() - set(fixed):
+        domain, value = domains[name], params[name]
+        for bound in compress((domain.low, domain.high), domain.closed):
+            near = jnp.abs(value - bound) < 1e-3
+            moved[name] = jnp.where(near, nudge(value, bound), moved[name])
+    both = lax.stop_gradient(jax.tree.map(lambda *each: jnp.stack(each), params, moved))
+    before, after = jax.vmap(loss)(both)
+    return select(after <= before + epsilon(before) ** 0.85, moved, params)
 
 
 def conclude(
@@ -63,16 +90,29 @@ def conclude(
             if name not in optimum.discrete
         }
         shares = [name for name in free if isinstance(domains[name], Weight)]
-        mean, variances = _inverse_information(mean_logpdf, params, smooth, shares)
+        mean, variances, definite = _inverse_information(mean_logpdf, params, smooth, shares)
     else:
-        mean, variances = mean_logpdf(params), {}
+        mean, variances, definite = mean_logpdf(params), {}, jnp.asarray(True)
 
     lost = _any(jnp.isnan(params[name]) for name in free)
     escaped = _any(~domains[name].contains(params[name]) for name in free) & ~lost
     too_few, degenerate = sample.size < jnp.maximum(n_params, 1), optimum.collapsed | escaped
+    missed = ~optimum.converged | lost | jnp.isnan(mean)
+    if estimator.method == "mle" and free:
+        missed |= jnp.isinf(mean)
+    if optimum.floor is not None:
+        missed |= mean < optimum.floor - epsilon(mean) ** 0.6 * (1 + jnp.abs(mean))
+    if optimum.met_spike is not None:
+        degenerate |= missed & optimum.met_spike
     status = jnp.select(
-        [too_few, degenerate, ~optimum.converged | lost | jnp.isnan(mean), _any(on_bound.values())],
-        [Status.TOO_FEW_DATA, Status.DEGENERATE, Status.NOT_CONVERGED, Status.BOUNDARY],
+        [too_few, degenerate, missed, _any(on_bound.values()), ~definite],
+        [
+            Status.TOO_FEW_DATA,
+            Status.DEGENERATE,
+            Status.NOT_CONVERGED,
+            Status.BOUNDARY,
+            Status.DEGENERATE,  # A ridge or an inflection, whose likelihood is still finite.
+        ],
         Status.CONVERGED,
     )
 
@@ -98,8 +138,9 @@ def _any(flags: Iterable[Array]) -> Array:
 
 def _inverse_information(
     mean_logpdf: Callable[[Params], Array], params: Params, smooth: Params, shares: list[str]
-) -> tuple[Array, Params]:
-    """The mean log density, and the diagonal of the inverse of one observation's information.
+) -> tuple[Array, Params, Array]:
+    """The mean log density, the diagonal of the inverse of one observation's information, and
+    whether that information is positive definite.
 
     Only the parameters flagged as `smooth` vary. The others are held, and get NaN. `shares` vary
     freely, as a Poisson process's rates would, and the variance of their total is then taken out.
@@ -109,8 +150,8 @@ def _inverse_information(
     value, _, hessian = derivatives(lambda x: mean_logpdf(params | unravel(x)), x)
     both = varies[:, None] & varies[None]
     inverse = positive_inverse(jnp.where(both, -hessian, jnp.eye(len(x), dtype=x.dtype)))
-    usable = varies & (inverse.least_pivot > 1e3 * epsilon(x))
-    variances = unravel(jnp.where(usable, diagonal(inverse.matrix), jnp.nan))
+    definite = (inverse.least_pivot > 1e3 * epsilon(x)) & jnp.isfinite(inverse.matrix).all()
+    variances = unravel(jnp.where(varies & definite, diagonal(inverse.matrix), jnp.nan))
     for name in shares:  # A lone share of 1 is no estimate.
         variances[name] = jnp.where(params[name] < 1, variances[name] - params[name] ** 2, jnp.nan)
-    return value, variances
+    return value, variances, definite

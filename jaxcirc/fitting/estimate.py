@@ -23,7 +23,7 @@ class Status(IntEnum):
     BOUNDARY = 1
     """The optimum has a parameter on a bound of its range."""
     DEGENERATE = 2
-    """There is no single optimum, as when all the angles are equal."""
+    """There is no single optimum, as when all the angles are equal or a spike forms on one."""
     TOO_FEW_DATA = 3
     """There are fewer observations than free parameters."""
     NOT_CONVERGED = 4

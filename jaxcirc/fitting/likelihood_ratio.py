@@ -46,7 +46,10 @@ def likelihood_ratio_test(
 
     if replications is None:
         _require_nested(null, alternative)
-        return LikelihoodRatio(statistic, chdtrc(df, np.maximum(statistic, 0)), df)
+        # A larger model that ends lower has missed its maximum, and tests nothing.
+        rounding = np.finfo(alternative._task.dtype).eps ** 0.5 * (null.n + np.abs(null.loglik))
+        statistic = np.where(statistic < -rounding, np.nan, np.maximum(statistic, 0))[()]
+        return LikelihoodRatio(statistic, chdtrc(df, statistic), df)
 
     def score(theta: Array, refit: Refit) -> tuple[Estimate, Estimate]:
         return refit(null._task), refit(alternative._task)

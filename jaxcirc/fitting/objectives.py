@@ -1,7 +1,7 @@
 """Each method's loss for a family, as a chart for the search."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,14 +9,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.angles import compression
+from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions import disc
 from jaxcirc.distributions.binned import log_likelihoods
-from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.domains import Domain, Params
 from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood
-from jaxcirc.numerics.arrays import rough_sum, weighted_sum
+from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Working
+from jaxcirc.numerics.arrays import promote, rough_sum, weighted_sum
 from jaxcirc.numerics.elementary import sincos
 
 
@@ -25,6 +27,8 @@ class Data(NamedTuple):
     fixed: Params
     prepared: Any
     """What the method computes once for each sample."""
+    resolution: Array | None = None
+    """The width of a spike, if the likelihood can form one."""
 
 
 class Objective(NamedTuple):
@@ -50,17 +54,37 @@ class Coordinates:
         taken = {*self.fixed, *(("mu", "rho") if self.on_disc else ())}
         return [name for name in self.family.domains if name not in taken]
 
+    @property
+    def working(self) -> Working | None:
+        working = self.family.recipe.working
+        return working if working and set(working.needs).isdisjoint(self.fixed) else None
+
+    @property
+    def domains(self) -> Mapping[str, Domain]:
+        return {**self.family.domains, **(self.working.domains if self.working else {})}
+
     def to_free(self, params: Params) -> Array:
-        x = [self.family.domains[name].to_free(params[name]) for name in self.scalars]
+        if self.working:
+            aligned = dict(zip(params, promote(*params.values()), strict=True))
+            params = self.working.enter(aligned, self.fixed)
+        x = [self.domains[name].to_free(params[name]) for name in self.scalars]
         if self.on_disc:
             x += list(disc.from_polar(params["mu"], params["rho"]))
         return jnp.stack(jnp.broadcast_arrays(*x), axis=-1)
 
-    def from_free(self, x: Array) -> Params:
-        params = {
-            name: self.family.domains[name].from_free(x[i]) for i, name in enumerate(self.scalars)
-        }
-        return params | disc.to_polar(x[-2:]) if self.on_disc else params
+    def from_free(self, x: Array, fixed: Params) -> Params:
+        """All the parameters, the fixed ones too."""
+        params = {name: self.domains[name].from_free(x[i]) for i, name in enumerate(self.scalars)}
+        params |= fixed | (disc.to_polar(x[-2:]) if self.on_disc else {})
+        return self.working.leave(params, self.fixed) if self.working else params
+
+    def settle(self, params: Params) -> tuple[Params, Params]:
+        """An estimate as it is reported, and flags on the parameters that have run to a limit."""
+        if not (self.working and self.working.settle):
+            return params, {}
+        aligned = dict(zip(params, promote(*params.values()), strict=True))
+        settled, flags = self.working.settle(aligned, self.fixed)
+        return params | {k: v for k, v in settled.items() if k not in self.fixed}, flags
 
 
 def likelihood_of(family: type[Family], bin_width: float | None) -> Likelihood:
@@ -129,20 +153,48 @@ def moment_matching(family: type[Family], free: int) -> Objective:
     return Objective(prepare, loss)
 
 
+def propose(
+    family: type[Family], make: Callable[[Sample, Params], Params], sample: Sample, fixed: Params
+) -> Params:
+    """make(distinct angles in order, fixed), in the sample's own frame if the family can turn."""
+    if (turns := family.recipe.turns) is None:
+        return make(compression.distinct(sample), fixed) | fixed
+    frame = Frame.of(sample)
+    return frame.leave(make(frame.view(sample), frame.enter(fixed, turns)), turns) | fixed
+
+
 def search_chart(family: type[Family], objective: Objective, fixed: Collection[str]) -> Chart:
     """Search an objective over the free parameters, from the family's own starts."""
-    coordinates = Coordinates(family, fixed)
+    coordinates, recipe = Coordinates(family, fixed), family.recipe
 
     def starts(data: Data) -> Array:
-        assert family.recipe.starts is not None
-        return coordinates.to_free(family.recipe.starts(data.sample, data.fixed))
+        assert recipe.starts is not None
+        if recipe.turns is None:  # It has no use for a sort.
+            return coordinates.to_free(recipe.starts(data.sample, data.fixed) | data.fixed)
+        return coordinates.to_free(propose(family, recipe.starts, data.sample, data.fixed))
 
     def params(x: Array, data: Data) -> Params:
-        return coordinates.from_free(x) | data.fixed
+        return coordinates.from_free(x, data.fixed)
 
     def charted(loss: Callable[[Any, Params], Array]) -> Callable[[Array, Data], Array]:
         return lambda x, data: loss(data.prepared, params(x, data))
 
-    rough = None if objective.rough_loss is None else charted(objective.rough_loss)
-    unbounded = family.recipe.unbounded
-    return Chart(starts, charted(objective.loss), params, rough_loss=rough, unbounded=unbounded)
+    def is_spike(x: Array, data: Data) -> Array:
+        if data.resolution is None or recipe.peak_width is None:
+            return jnp.asarray(False)
+        return recipe.peak_width(params(x, data)) < data.resolution
+
+    def margin(data: Data) -> Array:
+        return (recipe.margin or 0) + 5 / jnp.minimum(data.sample.size, 100)
+
+    return Chart(
+        starts,
+        charted(objective.loss),
+        params,
+        margin=None if fixed or recipe.margin is None else margin,
+        rough_loss=None if objective.rough_loss is None else charted(objective.rough_loss),
+        unbounded=recipe.unbounded,
+        is_spike=is_spike,
+        prunes=not recipe.flat_ridge,
+        locate=coordinates.to_free,
+    )

@@ -133,7 +133,9 @@ class Fit:
     ) -> dict[str, intervals.Interval]:
         """A "wald", "profile" or "bootstrap" interval for each parameter, in the fit's units.
 
-        A direction's interval is not wrapped: it may start below 0 or end past a full turn.
+        Wald intervals cover too seldom in small samples from a family of three or more
+        parameters, where "profile" does better. A direction's interval is not wrapped: it may start
+        below 0 or end past a full turn.
         """
         ends = intervals.confint(self._task, self._estimate, level, method, replications, seed)
         low, high = (self._in_units({name: ends[name][side] for name in ends}) for side in (0, 1))

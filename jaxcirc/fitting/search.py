@@ -42,6 +42,8 @@ class Minimum(NamedTuple):
     x: Array
     value: Array
     converged: Array
+    met_spike: Array
+    """Whether any descent was given up because it formed a spike."""
 
 
 class _Descent(NamedTuple):
@@ -61,13 +63,16 @@ class _Search(NamedTuple):
     running: Array
 
 
-def minimise(chart: Chart, data: Any, size: int, solver: Solver) -> Minimum:
+def minimise(
+    chart: Chart, data: Any, size: int, solver: Solver, extra: Array | None = None
+) -> Minimum:
     """The least minimum for each member of a batch of `data`, differentiable in those data.
 
-    `size` is the number of elements that one evaluation of the loss works through.
+    `size` is the number of elements that one evaluation of the loss works through. `extra` holds
+    further starts, of shape (batch, starts, len(x)), each in a group of its own.
     """
-    frozen, lanes = lax.stop_gradient(data), lane_count(size)
-    searches = map_lanes(partial(_begin, chart, size, solver), max(lanes // 4, 1), frozen)
+    (frozen, extra), lanes = lax.stop_gradient((data, extra)), lane_count(size)
+    searches = map_lanes(partial(_begin, chart, size, solver), max(lanes // 4, 1), frozen, extra)
     step = partial(_step, chart, solver)
     best = while_each(lambda search: search.running, step, lanes, searches, frozen).best
     return best._replace(x=jax.vmap(partial(stationary, chart.loss))(best.x, data))
@@ -84,21 +89,25 @@ def derivatives(loss: Callable[[Array], Array], x: Array) -> tuple[Array, Array,
     return value, grad, hessian
 
 
-def _begin(chart: Chart, size: int, solver: Solver, data: Any) -> _Search:
+def _begin(chart: Chart, size: int, solver: Solver, data: Any, extra: Array | None) -> _Search:
     starts = chart.starts(data)
     groups, candidates, dimension = starts.shape
-    infinity = jnp.asarray(jnp.inf, starts.dtype)
-    if groups * candidates == 1:
-        scores = jnp.zeros((1, 1), starts.dtype)
+    infinity, no = jnp.asarray(jnp.inf, starts.dtype), jnp.asarray(False)
+    extra = starts[0, :0] if extra is None else extra
+    every = jnp.concatenate([starts.reshape(-1, dimension), extra])
+    if len(every) == 1:
+        scores = jnp.zeros(1, starts.dtype)
     else:
         score = chart.rough_loss or chart.loss
-        scores = map_in_memory(lambda x: score(x, data), starts.reshape(-1, dimension), size)
-        scores = jnp.where(jnp.isfinite(scores), scores, infinity).reshape(groups, candidates)
-    starts = jnp.take_along_axis(starts, jnp.argmin(scores, axis=1)[:, None, None], axis=1)[:, 0]
-    descent, scores = _next_descent(solver, starts, scores.min(axis=1))
+        scores = map_in_memory(lambda x: score(x, data), every, size)
+        scores = jnp.where(jnp.isfinite(scores), scores, infinity)
+    own = scores[: groups * candidates].reshape(groups, candidates)
+    starts = jnp.take_along_axis(starts, jnp.argmin(own, axis=1)[:, None, None], axis=1)[:, 0]
+    starts = jnp.concatenate([starts, extra])
+    scores = jnp.concatenate([own.min(axis=1), scores[groups * candidates :]])
+    descent, scores = _next_descent(solver, starts, scores)
     margin = infinity if chart.margin is None else chart.margin(data)
-    best = Minimum(descent.x, infinity, jnp.asarray(False))
-    return _Search(starts, scores, margin, descent, best, jnp.asarray(True))
+    return _Search(starts, scores, margin, descent, Minimum(descent.x, infinity, no, no), ~no)
 
 
 def _next_descent(solver: Solver, starts: Array, scores: Array) -> tuple[_Descent, Array]:
@@ -123,7 +132,9 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     arrived = (decrement < eps**0.8) | jnp.all(jnp.abs(remaining) <= 4 * eps * jnp.abs(x))
     # That last step is too small to need checking, and doubles the correct digits.
     polished = jnp.where(arrived & (jnp.abs(remaining).max() < 0.01), x + remaining, x)
-    here = Minimum(polished, value, arrived | (decrement < eps**0.6))
+    spike = downhill & chart.is_spike(x, data) if chart.is_spike else jnp.asarray(False)
+    best = best._replace(met_spike=best.met_spike | spike)
+    here = Minimum(polished, value, (arrived | (decrement < eps**0.6)) & ~spike, best.met_spike)
     # Among optima that are equal but for rounding, the first one found stays.
     may_tie = (least <= best.value) | ~best.converged
     leading = downhill & jnp.where(
@@ -134,11 +145,12 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     miss = x + remaining - best.x
     merging = (hessian * jnp.outer(miss, miss)).sum() < 0.1 * decrement
     futile = ~leading & (decrement < 0.05) & (merging | (value - 8 * decrement > best.value))
+    futile &= chart.prunes
     if chart.unbounded:
         leading, futile = leading & here.converged, futile & jnp.isfinite(best.value)
     least = jnp.where(downhill, value, least)
     lost = jnp.isinf(least) | jnp.isnan(x).any()
-    ended = (downhill & (arrived | futile)) | lost | (steps + 1 >= solver.step_limit)
+    ended = (downhill & (arrived | futile)) | lost | spike | (steps + 1 >= solver.step_limit)
 
     updates, optimizer_state = solver.transformation.update(
         grad, optimizer_state, x, value=value, **solver.extra_arguments(remaining, grad, objective)

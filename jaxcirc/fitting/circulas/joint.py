@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcirc.angles.compression import resolution
+from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import kernel
@@ -23,7 +25,8 @@ from jaxcirc.fitting.circulas.pair import Pair, is_functional
 from jaxcirc.fitting.circulas.parts import Part, as_part, normalise_weights
 from jaxcirc.fitting.conclusion import Optimum, conclude
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
-from jaxcirc.fitting.search import minimise
+from jaxcirc.fitting.mixtures.common import any_flag, either
+from jaxcirc.fitting.search import Solver, minimise
 from jaxcirc.models.circulas import PARTS, CirculaModel, of_part, prefixed
 from jaxcirc.numerics.arrays import epsilon, map_in_memory
 from jaxcirc.numerics.elementary import sincos
@@ -35,10 +38,14 @@ _SCORED_UP_TO = 2048
 
 class _Data(NamedTuple):
     pair: Pair
+    origins: Array
+    """What was taken from the pairs that were given."""
     q: Array
     start: dict[str, Array]
     """The two-step fit, as a vector for each part."""
     contexts: dict[str, Any]
+    resolutions: dict[str, Array]
+    """The width of a spike, for each part that can form one."""
 
 
 @dataclass(frozen=True)
@@ -46,16 +53,57 @@ class _Space:
     model: CirculaModel
     parts: dict[str, Part]
 
+    def pair(self, pairs: Array, weights: Array) -> Pair:
+        return Pair.of(pairs, weights, bool(self.model.needs_positive))
+
+    def turning(self, params: Params, angles: Array) -> dict[str, Array]:
+        """How far each part turns when these two angles are added to every pair."""
+        binding, signs = jnp.zeros_like(params["q"]), (jnp.ones_like(params["q"]), -params["q"])
+        for name, angle, sign in zip(PARTS, angles, signs, strict=False):
+            if self.turns(name):
+                margin = self.model.parts[name].distribution(of_part(name, params))
+                binding -= sign * TAU * margins.cdf(margin, -angle)
+        return dict(zip(PARTS, (*angles, binding), strict=True))
+
+    def turns(self, margin: str) -> bool:
+        """Whether a margin's zero can be moved, which also moves the binding angles."""
+        return bool(self.parts[margin].turns and self.parts["binding"].turns)
+
     def prepare(self, pairs: Array, weights: Array, fixed: Params, two_step: Estimate) -> _Data:
-        pair, two_step = Pair.of(pairs, weights), lax.stop_gradient(two_step)
-        omega = Sample.of(two_step.dist.binding_angle(pair.values), pair.first.shares)
+        """The search sees each margin from its own frame, since a cdf starts at the zero."""
+        given, params = self.pair(pairs, weights), lax.stop_gradient(two_step.arguments)
+        origins = jnp.stack(
+            [
+                Frame.of(sample).origin if self.turns(name) else jnp.zeros_like(sample.n)
+                for name, sample in zip(PARTS, given, strict=False)
+            ]
+        )
+        for name, angle in self.turning(params, -origins).items():
+            turned = self.parts[name].turned(of_part(name, params), angle)
+            for key in self.parts[name].turns:  # A direction with no meaning goes to the new zero.
+                turned[key] = jnp.where(jnp.isnan(two_step.params[f"{name}_{key}"]), 0, turned[key])
+            params |= prefixed(name, turned)
+        pair = self.pair(pairs - origins[None], weights)
+        binding_angles = self.model.distribution(params).binding_angle(pair.values)
+        omega = Sample.of(binding_angles, pair.first.shares)
         samples = dict(zip(PARTS, lax.stop_gradient((*pair, omega)), strict=True))
         begun = {
-            name: part.begin(of_part(name, two_step.arguments), samples[name], of_part(name, fixed))
+            name: part.begin(of_part(name, params), samples[name], of_part(name, fixed))
             for name, part in self.parts.items()
         }
         start, contexts = ({name: each[i] for name, each in begun.items()} for i in (0, 1))
-        return _Data(pair, two_step.params["q"], start, contexts)
+        resolutions = {
+            k: resolution(samples[k]) for k, part in self.parts.items() if part.can_spike
+        }
+        return _Data(pair, origins, params["q"], start, contexts, resolutions)
+
+    def is_spike(self, x: Array, data: _Data) -> Array:
+        params = self.params(x, data)
+        narrow = [
+            self.parts[name].model.family.recipe.peak_width(of_part(name, params)) < least
+            for name, least in data.resolutions.items()
+        ]
+        return jnp.hstack([False, *narrow]).any()
 
     def split(self, x: Array, data: _Data) -> dict[str, Array]:
         first, second = (len(data.start[name]) for name in PARTS[:2])
@@ -153,6 +201,11 @@ def _margin(data: _Data) -> Array:
     return 0.1 + 3 / jnp.sum(data.pair.first.shares > 0).astype(data.q.dtype)
 
 
+def _patient(solver: Solver) -> Solver:
+    """A sharp binding density makes a narrow, curved valley, which takes many steps to follow."""
+    return Solver(max_steps=1000) if solver == Solver() else solver
+
+
 @kernel(static=1, loops=True)
 def maximise_jointly(
     estimator: Estimator, pairs: Array, weights: Array, fixed: Params, two_step: Estimate
@@ -164,17 +217,35 @@ def maximise_jointly(
     size = 4 * pairs.shape[1]
     data = map_lanes(space.prepare, lane_count(size), pairs, weights, fixed, two_step)
     if any(each.shape[1] for each in data.start.values()):
-        chart = Chart(space.starts, space.loss, space.params, _margin)
-        x, _, converged = minimise(chart, data, size, estimator.solver)
+        chart = Chart(
+            space.starts,
+            space.loss,
+            space.params,
+            _margin,
+            unbounded=bool(data.resolutions),
+            is_spike=space.is_spike,
+        )
+        x, _, converged, met_spike = minimise(chart, data, size, _patient(estimator.solver))
     else:
-        x, converged = data.start["first"], two_step.converged
+        x, converged, met_spike = data.start["first"], two_step.converged, None
 
-    def finish(x: Array, converged: Array, data: _Data, status: Array) -> Estimate:
-        params, capped = {"q": data.q}, Params()
+    def finish(
+        x: Array,
+        converged: Array,
+        met_spike: Array | None,
+        data: _Data,
+        given: Pair,
+        two_step: Estimate,
+    ) -> Estimate:
+        params, capped, limits = {"q": data.q}, Params(), Params()
+        angles = space.turning(space.params(x, data), data.origins)
         for name, each in space.split(x, data).items():
-            own, flags = space.parts[name].report(each, data.contexts[name])
-            params, capped = params | prefixed(name, own), capped | prefixed(name, flags)
-        sample, values = data.pair.first, data.pair.values
+            report = space.parts[name].report(each, data.contexts[name], angles[name])
+            for whole, own in zip((params, capped, limits), report, strict=True):
+                whole |= prefixed(name, own)
+        status = two_step.status
+        floor = jnp.where(two_step.converged, two_step.loglik / two_step.n, -jnp.inf)
+        sample, values = given.first, given.values
         omega = Sample.of(model.distribution(params).binding_angle(values), sample.shares)
         collapsed = (status == Status.DEGENERATE) | (is_functional(omega) & can_collapse(model))
         idle = {
@@ -186,13 +257,16 @@ def maximise_jointly(
         estimate = conclude(
             estimator,
             sample,
-            Optimum(params, converged, collapsed, capped, idle),
+            Optimum(
+                params, converged, collapsed, either(capped, limits), idle, (), floor, met_spike
+            ),
             (*fixed, "q"),
             lambda params: _mean_logpdf(model, params, sample, values),
         )
-        return replace(estimate, extras={"capped": jnp.hstack([False, *capped.values()]).any()})
+        return replace(estimate, extras={"capped": any_flag(capped)})
 
-    return map_lanes(finish, lane_count(size), x, converged, data, two_step.status)
+    given = jax.vmap(space.pair)(pairs, weights)
+    return map_lanes(finish, lane_count(size), x, converged, met_spike, data, given, two_step)
 
 
 def can_collapse(model: CirculaModel) -> bool:

@@ -21,7 +21,7 @@ def estimate_linear(
     part = LinearPart(model)
 
     def prepare(values: Array, weights: Array) -> tuple[Sample, Params]:
-        sample = unwrapped(Sample.of(values, weights), values)
+        sample = unwrapped(Sample.of(values, weights), values, model.positive)
         offsets = sample.theta - sample.anchor
         shift = sample.mean(offsets)
         sd = jnp.sqrt(sample.mean((offsets - shift) ** 2))
@@ -31,7 +31,9 @@ def estimate_linear(
         return sample.mean(model.distribution(params).log_prob(sample.theta))
 
     def finish(sample: Sample, params: Params, converged: Array) -> Estimate:
-        optimum = Optimum(params, converged, jnp.all(sample.theta == sample.anchor))
+        optimum = Optimum(
+            params, converged, jnp.all((sample.theta == sample.anchor) | (sample.shares == 0))
+        )
         return conclude(estimator, sample, optimum, (), lambda p: mean_logpdf(sample, p))
 
     samples, params = jax.vmap(prepare)(values, weights)

@@ -17,10 +17,11 @@ class Pair(NamedTuple):
     second: Sample
 
     @classmethod
-    def of(cls, pairs: Array, weights: Array) -> Self:
+    def of(cls, pairs: Array, weights: Array, positive: bool = True) -> Self:
+        """`positive` says that the second margin may have no density at 0 and below."""
         x, y = jnp.unstack(blank_incomplete(pairs), axis=-1)
         first = Sample.of(x, weights)
-        return cls(first, unwrapped(first, y))
+        return cls(first, unwrapped(first, y, positive))
 
     @property
     def values(self) -> Array:
@@ -31,10 +32,13 @@ def blank_incomplete(pairs: Array) -> Array:
     return jnp.where(jnp.isnan(pairs).any(-1, keepdims=True), jnp.nan, pairs)
 
 
-def unwrapped(like: Sample, values: Array) -> Sample:
+def unwrapped(like: Sample, values: Array, positive: bool) -> Sample:
     """Values that must not be wrapped, with the weights of a sample."""
     anchor = lax.stop_gradient(jnp.where(like.shares > 0, values, -jnp.inf)).max()
-    return like._replace(theta=jnp.where(like.shares > 0, values, anchor), anchor=anchor)
+    # A value with no weight stays if it has a density, since the fit has a slope in that weight.
+    possible = jnp.isfinite(values) & ((values > 0) | (not positive))
+    theta = jnp.where((like.shares > 0) | possible, values, anchor)
+    return like._replace(theta=theta, anchor=anchor)
 
 
 def is_functional(omega: Sample) -> Array:

@@ -1,6 +1,7 @@
 """Each smooth part of a circula as an unconstrained vector, and other places to try for it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.distributions.domains import Params, Weight
 from jaxcirc.fitting.mixtures.common import component_order, weights_of
@@ -45,9 +47,22 @@ class Part(ABC):
         """A term of the loss that settles a coordinate on which the density does not depend."""
         return 0.0
 
-    def report(self, x: Array, context: Any) -> tuple[Params, Params]:
-        """The parameters as they are reported, and flags on those that met a limit."""
-        return self.params(x, context), {}
+    def report(self, x: Array, context: Any, angle: Array) -> tuple[Params, Params, Params]:
+        """The parameters `turned` by an angle, with the flags of `MixtureSpace.report`."""
+        return self.params(x, context), {}, {}
+
+    @property
+    def turns(self) -> Mapping[str, int]:
+        """As in `Recipe`. Empty unless the part is free to turn with its data."""
+        turns = self.model.family.recipe.turns or {}
+        return {} if turns.keys() & set(self.fixed) else turns
+
+    def turned(self, params: Params, angle: Array) -> Params:
+        return params | {name: params[name] + k * angle for name, k in self.turns.items()}
+
+    @property
+    def can_spike(self) -> bool:
+        return False
 
     def neighbours(self, x: Array, context: Any, sample: Sample) -> Array:
         """A row for each rival of a margin's own fit. The first is that fit."""
@@ -57,10 +72,13 @@ class Part(ABC):
 
         if not len(x):
             return x[None]
-        scale = lax.rsqrt(1 + sample.mean(rows_of_jacobian(logpdf, x) ** 2))
+        scores = rows_of_jacobian(logpdf, x)
+        scale = lax.rsqrt(1 + sample.mean(scores**2))
         noise = np.random.default_rng(0).normal(size=(len(_STEPS), len(x)))
         steps = np.abs(_STEPS)[:, None] * noise / np.linalg.norm(noise, axis=1, keepdims=True)
-        return x[None] + 1.5 * scale[None] * steps.astype(x.dtype)
+        # Each coordinate's steps go the way that the data lean, so they mirror with the data.
+        lean = jnp.where(sample.mean(scores**3) < 0, -scale, scale)
+        return x[None] + 1.5 * lean[None] * steps.astype(x.dtype)
 
     def follow(self, x: Array, context: Any, old: Resultant, new: Resultant) -> Array:
         """A binding density's start, after the first moment of its angles has moved."""
@@ -90,7 +108,15 @@ class FamilyPart(Part):
         return (self._pack(params, fixed) if self.is_free else sample.theta[:0]), fixed
 
     def params(self, x: Array, context: Any) -> Params:
-        return self.coordinates.from_free(x) | context
+        return self.coordinates.from_free(x, context)
+
+    def report(self, x: Array, context: Any, angle: Array) -> tuple[Params, Params, Params]:
+        params, limits = self.coordinates.settle(self.params(x, context))
+        return self.turned(params, angle), {}, limits
+
+    @property
+    def can_spike(self) -> bool:
+        return self.model.family.recipe.peak_width is not None
 
     def neighbours(self, x: Array, context: Any, sample: Sample) -> Array:
         if self.model.family.recipe.match is None or self.fixed:
@@ -99,11 +125,12 @@ class FamilyPart(Part):
         first, steps = sample.resultant(), _STEPS[1:]
         kappa = rough_inverse_ratio(first.length, first.variance)
         along = jnp.sinh(jnp.arcsinh(kappa) + (2**0.5 * steps.real).astype(x.dtype))
-        across = steps.imag.astype(x.dtype) * jnp.sqrt(2 + jnp.abs(along))
+        across = Frame.of(sample).sense * steps.imag.astype(x.dtype) * jnp.sqrt(2 + jnp.abs(along))
         size = jnp.hypot(along, across)
         total = 0.5 + jnp.hypot(1.5, size)  # size/total is within 4% of I1/I0.
         variance = (0.5 + 2.25 / (total - 0.5 + size)) / total
-        rivals = Resultant(first.direction + jnp.arctan2(across, along), size / total, variance)
+        ahead = jnp.where(first.length > 0, first.direction, 0)
+        rivals = Resultant(ahead + jnp.arctan2(across, along), size / total, variance)
         return jnp.concatenate([x[None], jax.vmap(self._matching)(rivals)])
 
     def follow(self, x: Array, context: Any, old: Resultant, new: Resultant) -> Array:
@@ -145,13 +172,13 @@ class MixturePart(Part):
         roots = self.space.unpack(x, context)[1]
         return roots @ roots - jnp.log(roots @ roots) - 1
 
-    def report(self, x: Array, context: Any) -> tuple[Params, Params]:
+    def report(self, x: Array, context: Any, angle: Array) -> tuple[Params, Params, Params]:
         components, roots = self.space.unpack(x, context)
         weights = weights_of(roots)
-        params = self.space.params(components, context.fixed) | self._name(weights)
-        capped = self.space.capped(components, weights, context)
+        params, *flags = self.space.report(components, weights, context)
+        params = self.turned(params, angle) | self._name(weights)
         order = component_order(self.model, params)
-        return jax.tree.map(lambda leaf: leaf[order] if leaf.ndim else leaf, (params, capped))
+        return jax.tree.map(lambda leaf: leaf[order] if leaf.ndim else leaf, (params, *flags))
 
     def _name(self, weights: Array) -> Params:
         rest = {"uniform_weight": weights[-1]} if self.model.uniform else {}
@@ -173,6 +200,10 @@ class MixturePart(Part):
 @dataclass(frozen=True)
 class LinearPart(Part):
     """Its context is a location and a spread, which make the vector free of the data's units."""
+
+    @property
+    def turns(self) -> Mapping[str, int]:
+        return {}
 
     def begin(self, params: Params, sample: Sample, fixed: Params) -> tuple[Array, Any]:
         return jnp.zeros(2, sample.theta.dtype), self.model.locate(params)

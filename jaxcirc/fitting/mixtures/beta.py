@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles import compression
+from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
@@ -26,6 +28,13 @@ from jaxcirc.numerics.arrays import epsilon, select
 CHAINS_PER_COMPONENT = 32
 STEPS_PER_COMPONENT = 150
 _HEAT = 0.5
+
+
+class _Seen(NamedTuple):
+    """Annealing is chaotic, so it gets the same numbers however the sample is turned."""
+
+    frame: Frame
+    sample: Sample
 
 
 class _Data(NamedTuple):
@@ -92,28 +101,48 @@ class _Space:
 def estimate_beta_mixture(
     model: BetaMixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
 ) -> Estimate:
-    """Each stage is compiled apart, so that the models of a range like 1-3 share their stages."""
     origins = "fixed" if fixed else "common" if model.common_origin else "free"
-    search = Search(model.max_shape, origins, estimator.bin_width)
-    space = _Space(search, model.real_shapes)
-    sample, whole = _no_components(model.uniform, theta, weights)
-    origin, polished = fixed.get("origin", whole.score), whole
-    for k in range(1, model.k + 1):
-        whole = _grow(search, sample, origin, whole)
-        if model.real_shapes or k == model.k:
-            rival = polished if model.real_shapes and k > 1 else None
-            polished, pinned, converged = _polish(
-                space, estimator.solver, sample, origin, whole, rival
-            )
-    return _finish(estimator, origins, sample, polished, pinned, converged)
+    sample, seen = _look(origins, theta, weights)
+    origin = fixed.get("origin", np.zeros(len(theta), theta.dtype))
+    space = _Space(Search(model.max_shape, origins, estimator.bin_width), model.real_shapes)
+    polish = partial(_polish, space, estimator.solver, sample, seen.frame, origin)
+
+    # Each stage is compiled apart, so that the models of a range like 1-3 share their stages.
+    fits: list[tuple[Chain, Array, Array]] = []
+    for uniform in (False, True)[: 1 + model.uniform]:
+        ones: Any = np.ones((len(theta), 1), theta.dtype)
+        whole = Chain(ones[:, :0], ones[:, :0], ones[:, :0], ones[:, : int(uniform)], ones[:, 0])
+        for k in range(1, model.k + 1):
+            whole = _grow(space.search, seen.sample, origin, whole)
+            nested = [fits[-1][0]] if k > 1 else []
+            nested += [fits[k - 1][0]] if uniform else []
+            fits.append(polish(whole, nested))
+    return _finish(estimator, origins, sample, *fits[-1])
 
 
 @kernel(static=1, loops=True)
-def _no_components(uniform: bool, theta: Array, weights: Array) -> tuple[Sample, Chain]:
-    none, ones = jnp.zeros_like(theta[:, :0]), jnp.ones_like(theta[:, : int(uniform)])
-    return jax.vmap(Sample.of)(theta, weights), Chain(
-        none, none, none, ones, jnp.zeros_like(theta[:, 0])
-    )
+def _look(origins: str, theta: Array, weights: Array) -> tuple[Sample, _Seen]:
+    def look(sample: Sample) -> _Seen:
+        if origins == "fixed":
+            return _Seen(Frame(0 * sample.n, 0 * sample.n + 1), sample)
+        frame = Frame.of(sample)
+        return _Seen(frame, frame.view(sample))
+
+    sample = jax.vmap(Sample.of)(theta, weights)
+    return sample, lax.stop_gradient(jax.vmap(look)(sample))
+
+
+def _leave(frame: Frame, chain: Chain) -> Chain:
+    """A chain that was found in a frame, for the sample as it was given."""
+    alpha, beta = select(frame.sense > 0, (chain.alpha, chain.beta), (chain.beta, chain.alpha))
+    return chain._replace(origin=frame.origin + frame.sense * chain.origin, alpha=alpha, beta=beta)
+
+
+def _widen(like: Chain, nested: Chain, origin: Array) -> Chain:
+    """A fit with one component fewer, or with no uniform one, in the shape of another."""
+    if len(nested.origin) < len(like.origin):
+        return _embed(nested, origin)
+    return nested._replace(weights=jnp.append(nested.weights, 0))
 
 
 def _embed(smaller: Chain, origin: Array) -> Chain:
@@ -150,7 +179,10 @@ def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chai
         alone = jax.tree.map(lambda leaf: leaf[None], finalist)
         return _best(search.anneal(alone, sample, STEPS_PER_COMPONENT, 0, seed=k))
 
-    return lax.map(lambda row: grow(*row), lax.stop_gradient((sample, origin, smaller)))
+    def grow_clear(row: tuple[Sample, Array, Chain]) -> Chain:
+        return search.step_aside(grow(*row), row[0])
+
+    return lax.map(grow_clear, lax.stop_gradient((sample, origin, smaller)))
 
 
 @kernel(static=2, loops=True)
@@ -158,17 +190,15 @@ def _polish(
     space: _Space,
     solver: Solver,
     sample: Sample,
+    frame: Frame,
     origin: Array,
     whole: Chain,
-    smaller: Chain | None,
+    nested: list[Chain],
 ) -> tuple[Chain, Array, Array]:
-    """Polish a fit, and the `smaller` one too if it is given, and keep the better."""
+    """Polish what the search found in `frame`, and the fits that it nests, and keep the best."""
     chart = Chart(lambda data: space.start(data)[None, None], space.loss, lambda x, _: {})
-    rivals = (
-        [whole]
-        if smaller is None
-        else [whole, jax.vmap(_embed)(lax.stop_gradient(smaller), origin)]
-    )
+    rivals = [jax.vmap(_leave)(frame, whole)]
+    rivals += [jax.vmap(_widen)(whole, lax.stop_gradient(each), origin) for each in nested]
     if space.search.origins == "fixed":
         rivals = [each._replace(origin=0 * each.origin + origin[:, None]) for each in rivals]
 

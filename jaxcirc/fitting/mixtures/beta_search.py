@@ -96,6 +96,15 @@ class Search:
         unscored = chain._replace(score=jnp.full_like(chain.score, -jnp.inf))
         return lax.fori_loop(0, steps + 1, step, (unscored, chain))[0]
 
+    def step_aside(self, chain: Chain, sample: Sample) -> Chain:
+        """Move an origin that is within rounding error of an observation to the side it was on."""
+        if self.origins == "fixed":
+            return chain
+        offsets, gap = signed(sample.theta[None] - chain.origin[:, None]), clearance(chain.origin)
+        close = (jnp.abs(offsets) < gap / 2) & (sample.shares[None] > 0)
+        away = jnp.where((close & (offsets >= 0)).any(1), -gap, gap).astype(offsets.dtype)
+        return chain._replace(origin=chain.origin + jnp.where(close.any(1), away, 0))
+
     def _em_step(self, chain: Chain, sample: Sample) -> tuple[Chain, Chain]:
         """The chain with its score, and its successor."""
         origin, alpha, beta, weights, _ = chain

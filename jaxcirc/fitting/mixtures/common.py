@@ -1,6 +1,6 @@
 """What the mixture estimators share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.mixture import log_weighted_sum
 from jaxcirc.fitting.conclusion import Optimum, conclude
 from jaxcirc.fitting.estimate import Estimate, Estimator
 from jaxcirc.models.mixtures import MixtureModel
@@ -25,13 +26,19 @@ def search_size(bin_width: float | None) -> int:
     return 1024 if bin_width is None else min(max(round(4 * TAU / bin_width), 128), 1024)
 
 
+def component_logs(
+    family: type[Family], params: Params, theta: Array, bin_width: float | None
+) -> Array:
+    """Shape (components, n): each one's log-likelihoods."""
+    dist = family(**{name: value[..., None] for name, value in params.items()}, validate_args=False)
+    return log_likelihoods(dist, theta[None], bin_width)
+
+
 def component_likelihoods(
     family: type[Family], params: Params, theta: Array, bin_width: float | None
 ) -> Array:
-    """Shape (components, n): each one's likelihoods, relative to the uniform distribution's."""
-    dist = family(**{name: value[..., None] for name, value in params.items()}, validate_args=False)
-    logs = log_likelihoods(dist, theta[None], bin_width)
-    return exp(logs) / uniform_likelihood(bin_width)
+    """Relative to the uniform distribution's."""
+    return exp(component_logs(family, params, theta, bin_width)) / uniform_likelihood(bin_width)
 
 
 def uniform_likelihood(bin_width: float | None) -> float:
@@ -126,11 +133,20 @@ def conclude_mixture(
 
     def mean_logpdf(params: Params) -> Array:
         each = {name: jnp.broadcast_to(params[name], k) for name in domains}
-        likelihoods = component_likelihoods(model.family, each, sample.theta, estimator.bin_width)
+        logs = component_logs(model.family, each, sample.theta, estimator.bin_width)
+        flat = jnp.full_like(
+            logs[: int(model.uniform)], np.log(uniform_likelihood(estimator.bin_width))
+        )
         rates = jnp.hstack([params.get(name, value) for name, value in shares.items()])
-        scale = uniform_likelihood(estimator.bin_width)
-        return sample.mean(jnp.log(scale * blend(rates, likelihoods)))
+        return sample.mean(log_weighted_sum(rates[None], jnp.concatenate([logs, flat]).T))
 
-    capped = jnp.hstack([False, *optimum.capped.values()]).any()
     estimate = conclude(estimator, sample, arranged, fixed, mean_logpdf)
-    return replace(estimate, extras={"capped": capped})
+    return replace(estimate, extras={"capped": any_flag(optimum.capped)})
+
+
+def any_flag(flags: Mapping[str, Array]) -> Array:
+    return jnp.hstack([False, *flags.values()]).any()
+
+
+def either(one: Params, other: Params) -> Params:
+    return one | {name: flag | one.get(name, False) for name, flag in other.items()}

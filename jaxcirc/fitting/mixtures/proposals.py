@@ -28,7 +28,7 @@ def components(
             zip(starts, (a.ravel() for a in jnp.broadcast_arrays(*starts.values())), strict=True)
         )
 
-    levels = (jnp.arange(_DIRECTIONS, dtype=dtype) + 0.5) / _DIRECTIONS
+    levels = (jnp.arange(_DIRECTIONS, dtype=dtype) + 0.4472) / _DIRECTIONS
     quantiles = ordered.theta[
         jnp.searchsorted(jnp.cumsum(ordered.shares), levels, method="compare_all")
     ]

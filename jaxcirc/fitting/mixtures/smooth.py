@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.angles import compression
+from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
@@ -19,7 +20,7 @@ from jaxcirc.fitting.conclusion import Optimum
 from jaxcirc.fitting.estimate import Estimate, Estimator
 from jaxcirc.fitting.families import estimate_family
 from jaxcirc.fitting.mixtures import common, proposals
-from jaxcirc.fitting.objectives import Coordinates
+from jaxcirc.fitting.objectives import Coordinates, propose
 from jaxcirc.fitting.search import Minimum, Solver, minimise, stationary
 from jaxcirc.models.base import FamilyModel
 from jaxcirc.models.mixtures import MixtureModel
@@ -75,7 +76,7 @@ class MixtureSpace:
             i = self.coordinates.scalars.index(name)
             # The one-component fit must stay within reach, or adding components could lose.
             own = jnp.where(jnp.isfinite(single[i]), jnp.abs(single[i]), 0)
-            caps = caps.at[i].set(jnp.maximum(self.family.domains[name].to_free(limit), own))
+            caps = caps.at[i].set(jnp.maximum(self.coordinates.domains[name].to_free(limit), own))
         return _Data(sample, fixed, variance, lax.stop_gradient(caps))
 
     def pack(self, components: Array, roots: Array, data: _Data, reach: float = 1) -> Array:
@@ -91,7 +92,7 @@ class MixtureSpace:
         return jnp.where(limited, caps * sin(folded / caps), folded), roots
 
     def params(self, components: Array, fixed: Params) -> Params:
-        return jax.vmap(self.coordinates.from_free)(components) | fixed
+        return jax.vmap(self.coordinates.from_free, (0, None))(components, fixed) | fixed
 
     def likelihoods(self, components: Array, data: _Data) -> Array:
         # Without `once`, XLA works out the parameters' derivatives again for every angle.
@@ -116,11 +117,16 @@ class MixtureSpace:
         terms = likelihoods(origin), slopes(origin), rows_of_jacobian(slopes, origin)
         return common.rate_loss_derivatives(roots, *terms, data.sample)
 
-    def capped(self, components: Array, weights: Array, data: _Data) -> Params:
-        """For each limited parameter, which of the components in use are at the limit."""
+    def report(
+        self, components: Array, weights: Array, data: _Data
+    ) -> tuple[Params, Params, Params]:
+        """The parameters, and flags on those of the components in use that are as narrow as is
+        allowed, and on those that are at any limit."""
         at_cap = jnp.abs(components) >= data.caps[None] * (1 - epsilon(weights) ** 0.6)
         used, scalars = weights[: len(components)] > 0, self.coordinates.scalars
-        return {k: at_cap[:, scalars.index(k)] & used for k in self.limits(data.least_variance)}
+        capped = {k: at_cap[:, scalars.index(k)] & used for k in self.limits(data.least_variance)}
+        params, flags = self.coordinates.settle(self.params(components, data.fixed))
+        return params, capped, {k: flag & used for k, flag in flags.items()}
 
     def _caps(self, data: _Data) -> tuple[Array, Array]:
         limited = jnp.isfinite(data.caps)[None]
@@ -131,12 +137,23 @@ def estimate_smooth_mixture(
     model: MixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
 ) -> Estimate:
     """Each stage is compiled apart, so that the models of a range like 1-4 share their stages."""
-    space = MixtureSpace(model.family, tuple(sorted(fixed)), model.uniform, estimator.bin_width)
+    space = MixtureSpace(model.family, tuple(sorted(fixed)), False, estimator.bin_width)
     plain = replace(estimator, model=FamilyModel(model.family))
     data, single, fit, collapsed = _first_component(space, plain, theta, weights, fixed)
-    for _ in range(model.k - (not model.uniform)):
-        fit = _grow(space, estimator.solver, data, single, fit)
+    with_uniform = _uniform_alone(fit) if model.uniform else fit
+    for k in range(1, model.k + 1):
+        if k > 1:
+            fit = _grow(space, estimator.solver, data, single, fit, None)
+        if model.uniform:
+            wider = replace(space, uniform=True)
+            with_uniform = _grow(wider, estimator.solver, data, single, with_uniform, fit)
+    space, fit = replace(space, uniform=model.uniform), with_uniform if model.uniform else fit
     return _finish(space, estimator, data, fit, collapsed)
+
+
+@kernel()
+def _uniform_alone(fit: _Fit) -> _Fit:
+    return fit._replace(components=fit.components[:, :0])
 
 
 @kernel(static=2, loops=True)
@@ -145,29 +162,44 @@ def _first_component(
 ) -> tuple[_Data, Array, _Fit, Array]:
     estimate = estimate_family(FamilyModel(space.family), plain, theta, weights, fixed)
     single = jax.vmap(space.coordinates.to_free)(estimate.dist.get_args())
-    data = jax.vmap(space.prepare)(jax.vmap(Sample.of)(theta, weights), fixed, single)
-    # With a uniform component, the first stage starts from that one alone.
-    components = single[:, None][:, : 1 - space.uniform]
-    fit = _Fit(components, jnp.ones_like(single[:, :1]), estimate.converged)
+    reached = jnp.where(estimate.converged[:, None], single, 0)  # A spike must not lift the caps.
+    data = jax.vmap(space.prepare)(jax.vmap(Sample.of)(theta, weights), fixed, reached)
+    fit = _Fit(single[:, None], jnp.ones_like(single[:, :1]), estimate.converged)
     return data, single, fit, jnp.isinf(estimate.loglik)
 
 
 @kernel(static=2, loops=True)
-def _grow(space: MixtureSpace, solver: Solver, full: _Data, single: Array, smaller: _Fit) -> _Fit:
-    """Add a component. Then take each one out in turn, and look for a better place for it."""
-    data, single, smaller = lax.stop_gradient((full, single, smaller))
+def _grow(
+    space: MixtureSpace,
+    solver: Solver,
+    full: _Data,
+    single: Array,
+    smaller: _Fit,
+    plain: _Fit | None,
+) -> _Fit:
+    """Add a component. Then take each one out in turn, and look for a better place for it.
+
+    `plain` is the fit without a uniform component, which this one must not fall below.
+    """
+    data, single, smaller, plain = lax.stop_gradient((full, single, smaller, plain))
     k, length = smaller.components.shape[1] + 1, data.sample.theta.shape[1]
     size = min(length, common.search_size(space.bin_width))
     few = data
     if length > size:
-        coarse = jax.vmap(partial(compression.coarsen, size=size))(data.sample)
-        few = jax.vmap(space.prepare)(coarse, data.fixed, single)
+        coarse = jax.vmap(lambda sample: Frame.of(sample).coarsen(sample, size))(data.sample)
+        reached = jnp.minimum(jnp.abs(single), data.caps)
+        few = jax.vmap(space.prepare)(coarse, data.fixed, reached)
     # The smaller fit, with a new last component of no weight.
     embedded = _Fit(
         jnp.concatenate([smaller.components, single[:, None]], axis=1),
         jnp.insert(smaller.roots, k - 1, 0, axis=1),
         smaller.converged,
     )
+
+    nested = [] if plain is None else [plain._replace(roots=jnp.pad(plain.roots, [(0, 0), (0, 1)]))]
+
+    def packed(fits: list[_Fit], data: _Data) -> list[Array]:
+        return [jax.vmap(space.pack)(fit.components, fit.roots, data)[:, None] for fit in fits]
 
     def search(starts: Array, data: _Data, size: int) -> tuple[Minimum, _Fit]:
         chart = Chart(
@@ -181,8 +213,10 @@ def _grow(space: MixtureSpace, solver: Solver, full: _Data, single: Array, small
         return best, _Fit(components, roots, best.converged)
 
     def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
-        starts = map_lanes(partial(_starts, space, turn), lane_count(8 * size), best[1], few)
-        found, fit = search(starts, few, size)
+        starts = map_lanes(
+            partial(_starts, space, turn), lane_count(8 * size), best[1], single, few
+        )
+        found, fit = search(jnp.concatenate([starts, *packed(nested, few)], axis=1), few, size)
         gain = best[0] - found.value
         better = (gain > epsilon(gain) ** 0.7) | (
             (gain > -(epsilon(gain) ** 0.7)) & ~best[1].converged
@@ -192,10 +226,8 @@ def _grow(space: MixtureSpace, solver: Solver, full: _Data, single: Array, small
     turns = jnp.arange(1 + k if space.is_hard(k) else 1)
     (_, fit), _ = lax.scan(attempt, (jnp.full_like(single[:, 0], jnp.inf), embedded), turns)
     if length > size:
-        starts = [
-            jax.vmap(space.pack)(each.components, each.roots, data) for each in (fit, embedded)
-        ]
-        fit = search(jnp.stack(starts, axis=1), data, length)[1]
+        starts = jnp.concatenate(packed([fit, embedded, *nested], data), axis=1)
+        fit = search(starts, data, length)[1]
 
     def follow_data(fit: _Fit, data: _Data) -> _Fit:
         x = lax.stop_gradient(space.pack(fit.components, fit.roots, data))
@@ -205,7 +237,7 @@ def _grow(space: MixtureSpace, solver: Solver, full: _Data, single: Array, small
     return jax.vmap(follow_data)(fit, full)
 
 
-def _starts(space: MixtureSpace, turn: Array, fit: _Fit, data: _Data) -> Array:
+def _starts(space: MixtureSpace, turn: Array, fit: _Fit, single: Array, data: _Data) -> Array:
     """Starts that put a new component in one slot, and others that begin afresh."""
     k, sample = len(fit.components), data.sample
     slot = jnp.arange(len(fit.roots)) == (turn + k - 1) % k
@@ -214,28 +246,43 @@ def _starts(space: MixtureSpace, turn: Array, fit: _Fit, data: _Data) -> Array:
     kept = kept / kept.sum()
     rest = common.blend(kept, space.likelihoods(usable, data))
 
-    ordered = compression.sort(sample)
-    proposed = proposals.components(space.family, ordered, data.fixed, data.least_variance)
-    options = space.coordinates.to_free(proposed)
+    candidates = partial(proposals.components, space.family, least_variance=data.least_variance)
+    options = space.coordinates.to_free(propose(space.family, candidates, sample, data.fixed))
     if space.family.recipe.match is None:
         options = proposals.vary(options, len(space.coordinates.scalars))
     options = jnp.clip(options, -0.99 * data.caps[None], 0.99 * data.caps[None])
+    likelihoods = space.likelihoods(options, data)
     picks, shares = proposals.best_additions(
-        space.likelihoods(options, data), rest, sample, 8 if space.is_hard(k) else 4
+        likelihoods, rest, sample, 8 if space.is_hard(k) else 4
     )
 
     def insert(pick: Array, share: Array) -> Array:
         components = jnp.where(slot[:k, None], options[pick][None], usable)
         return space.pack(components, jnp.sqrt(jnp.where(slot, share, (1 - share) * kept)), data)
 
+    def around_single() -> Array:
+        """The one-component fit, with all but one of its k best additions."""
+        whole = jnp.nan_to_num(jnp.clip(single, -data.caps, data.caps))[None]
+        alone = common.blend(jnp.ones_like(whole[:, 0]), space.likelihoods(whole, data))
+        picks, shares = proposals.best_additions(likelihoods, alone, sample, k)
+        taken = (turn + jnp.arange(k - 1)) % k
+        weights = jnp.clip(shares[taken], 0.01, 0.8 / (k - 1))
+        weights = jnp.hstack([1 - weights.sum(), weights, *[0.01] * space.uniform])
+        return space.pack(jnp.concatenate([whole, options[picks[taken]]]), jnp.sqrt(weights), data)
+
     starts = jax.vmap(insert)(picks, shares)
+    if k > 2:
+        starts = jnp.concatenate([starts, around_single()[None]])
     if space.family.recipe.match is None:
         return starts
-    offsets = (0.618 * turn.astype(starts.dtype) + jnp.asarray([0, 0.5], starts.dtype)) % 1
+    offsets = (0.618 * turn.astype(starts.dtype) + jnp.asarray([0.0137, 0.5137], starts.dtype)) % 1
     even = jnp.sqrt(jnp.where(jnp.arange(len(slot)) < k, 1, 0.2).astype(starts.dtype) / k)
 
     def partition(offset: Array) -> Array:
-        params = proposals.partition(space.family, ordered, k, offset, data.least_variance)
+        def arcs(ordered: Sample, _: Params) -> Params:
+            return proposals.partition(space.family, ordered, k, offset, data.least_variance)
+
+        params = propose(space.family, arcs, sample, data.fixed)
         return space.pack(space.coordinates.to_free(params), even, data, reach=0.99)
 
     return jnp.concatenate([starts, jax.vmap(partition)(offsets)])
@@ -251,10 +298,14 @@ def _finish(
 
     def finish(data: _Data, fit: _Fit, tied: Array) -> Estimate:
         weights = common.weights_of(fit.roots)
-        capped = {k: v & searched for k, v in space.capped(fit.components, weights, data).items()}
+        params, capped, limits = space.report(fit.components, weights, data)
+        capped = {name: flags & searched for name, flags in capped.items()}
         if searched:  # Each component could sit on an angle of its own.
             tied = (compression.spacing(data.sample)[1] <= model.k) & bool(capped)
-        optimum = Optimum(space.params(fit.components, data.fixed), fit.converged, tied, capped)
-        return common.conclude_mixture(estimator, model, data.sample, weights, optimum, space.fixed)
+        optimum = Optimum(params, fit.converged, tied, common.either(capped, limits))
+        estimate = common.conclude_mixture(
+            estimator, model, data.sample, weights, optimum, space.fixed
+        )
+        return replace(estimate, extras={"capped": common.any_flag(capped)})
 
     return map_lanes(finish, lane_count(model.k * data.sample.theta.shape[1]), data, fit, tied)
