@@ -25,7 +25,7 @@ def _inverse_ratio(length: np.ndarray) -> np.ndarray:
         ratio = special.i1e(kappa) / special.i0e(kappa)
         slope = np.maximum(1 - ratio / kappa - ratio**2, 1e-300)
         kappa = np.where(kappa < 1e4, kappa - (ratio - length) / slope, kappa)
-    return kappa
+    return np.where(kappa < 1e4, kappa, 0.5 / (1 - length) + 0.25)
 
 
 def von_mises_em(theta: np.ndarray, k: int, restarts: int, rng: np.random.Generator) -> float:

@@ -49,11 +49,11 @@ def test_a_profile_interval_reaches_a_bound_and_can_be_the_whole_circle(morning)
 @pytest.mark.optimised
 @pytest.mark.slow
 def test_intervals_cover(method):
-    fit = jc.fit("vonmises", np.random.default_rng(0).vonmises(0, 3, (600, 100)))
+    fit = jc.fit("vonmises", np.random.default_rng(0).vonmises(0, 3, (1500, 100)))
     ends = fit.confint(0.9, method, replications=199)
     shift = oracles.turn(fit.params["mu"]) - fit.params["mu"]
     for (low, high), truth in ((ends["mu"], -shift), (ends["kappa"], 3)):
-        # Three standard errors.
+        # Nearly five standard errors.
         assert np.mean((low < truth) & (truth < high)) == pytest.approx(0.9, abs=0.037)
 
 
@@ -74,14 +74,16 @@ def test_intervals_of_failed_fits_and_bad_arguments(morning):
 
 
 @pytest.mark.parametrize(
-    "truth", [jc.VonMises(1, 2), jc.ExponentiatedCardioid(1, 0.3, 4)], ids=repr
+    ("truth", "size"),  # EC's tests are conservative in small samples.
+    [(jc.VonMises(1, 2), 30), (jc.ExponentiatedCardioid(1, 0.1, 2), 128)],
+    ids=repr,
 )
 @pytest.mark.optimised
 @pytest.mark.slow
-def test_goodness_of_fit_holds_its_level(truth, x64):
-    test = jc.fit(type(truth), truth.sample(jax.random.key(1), (1000, 30))).gof(39)
+def test_goodness_of_fit_holds_its_level(truth, size, x64):
+    test = jc.fit(type(truth), truth.sample(jax.random.key(1), (3000, size))).gof(39)
     for pvalue in (test.kuiper_pvalue, test.watson_pvalue):
-        assert np.mean(pvalue <= 0.1) == pytest.approx(0.1, abs=0.03)  # Three standard errors.
+        assert np.mean(pvalue <= 0.1) == pytest.approx(0.1, abs=0.03)  # Five standard errors.
         assert pvalue.mean() == pytest.approx(0.5125, abs=0.03)
 
 

@@ -18,6 +18,7 @@ def profile(theta, x, slopes):
     return abs(np.exp(1j * (theta - 2 * np.arctan(slopes[:, None] * x))).mean(1))
 
 
+@pytest.mark.optimised
 def test_periwinkles_reach_the_best_of_the_maxima(periwinkles):
     theta, x = periwinkles
     fit = jc.regress(theta, {"distance": x})
@@ -79,6 +80,7 @@ def test_concentration_and_circular_covariates_match_scipy():
     np.testing.assert_allclose(np.hstack(list(fit.stderr.values())), errors, rtol=2e-3)
 
 
+@pytest.mark.optimised
 def test_projected_normal_matches_scipy(periwinkles):
     theta, x = periwinkles
 

@@ -51,7 +51,7 @@ def test_uniformity_statistics_of_a_ragged_batch_with_ties(name):
 @pytest.mark.parametrize(("n", "steps"), [(6, 0), (40, 0), (60, 16)])
 @pytest.mark.parametrize("name", UNIFORMITY)
 def test_uniformity_pvalues_are_the_tail_of_the_statistic(name, n, steps):
-    u = np.random.default_rng(1).random((4000, n))
+    u = np.random.default_rng(1).random((20_000, n))
     theta = TAU * (np.floor(u * steps) / steps if steps else u)
     statistic, pvalues = named(name)(theta)
     signed = -statistic if name == "hodges_ajne" else statistic
@@ -153,7 +153,7 @@ def test_correction_for_grouping():
 
 def test_values_from_pycircstat2():
     """From its release 0.1.15. Its Kuiper, Watson and Rao p-values are simulated."""
-    rng = np.random.default_rng(0)
+    rng = np.random.Generator(np.random.PCG64(0))  # These very data, whatever `--reseed` is.
     a, b = rng.vonmises([[1], [1.3]], 0.5, (2, 60))
     c, d = rng.vonmises([[1], [1.2]], 4, (2, 40))
     pairs = [
