@@ -28,6 +28,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/studies.py
 	$(BIN)/python experiments/benchmarks/reader.py
 	$(BIN)/python experiments/benchmarks/limits.py
+	$(BIN)/python experiments/benchmarks/release.py
 	$(BIN)/python experiments/benchmarks/growth.py
 	$(BIN)/python experiments/benchmarks/memory.py
 
