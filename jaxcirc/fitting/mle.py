@@ -44,6 +44,8 @@ def mle(
     estimator = make_estimator(model, "mle", optimizer, max_steps)
     try:
         (theta,) = promote(as_parameter(theta))
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(
             "theta must be an array of numbers: pad unequal samples with NaN"

@@ -122,6 +122,6 @@ def test_bad_weights_and_components(build, message):
 
 def test_the_top_of_a_slight_jump_is_a_mode(x64):
     # The density falls on both sides of the origin, by more in one step of the scan than it jumps.
-    modes = np.asarray(jc.Bernstein(1.0, [0.20001, 0.05, 0.15, 0.4, 0.2]).modes())
+    modes = np.asarray(jc.Bernstein(1.0, [0.20001, 0.05, 0.15, 0.39999, 0.2]).modes())
     assert np.sum(~np.isnan(modes)) == 2
     assert modes[0] == pytest.approx(1, abs=1e-7)
