@@ -103,14 +103,17 @@ def differs(one: jc.Fit, other: jc.Fit) -> np.ndarray:
 
 
 def spiked(dist: Any, values: np.ndarray) -> np.ndarray:
-    """Whether the density falls away on both sides of an angle, within 1% of the least gap."""
+    """Whether the density falls away on both sides of an angle, within a hair's breadth.
+
+    That is 1% of the least gap between the angles, or of a degree if that is less.
+    """
     if isinstance(dist, jc.Circula):
         with jax.enable_x64(True):
             angles = *np.moveaxis(values, -1, 0), np.asarray(dist.binding_angle(values))
         return np.any([*map(spiked, (dist.first, dist.second, dist.binding), angles)], axis=0)
     ordered = np.sort(values, axis=0)
     gaps = np.diff(ordered, axis=0)
-    nudge = 0.01 * np.where(gaps > 1e-12, gaps, math.pi).min(0)
+    nudge = 0.01 * np.where(gaps > 1e-12, gaps, math.pi).min(0, initial=math.radians(1))
     left, at, right = (log_densities(dist, values + side * nudge) for side in (-1, 0, 1))
     with np.errstate(invalid="ignore"):
         return (at - np.maximum(left, right) > 1).any(0)

@@ -55,7 +55,9 @@ class Domain(ABC):
         """An estimate as it is reported: exactly on a bound if within rounding error of it."""
         for bound, closed in zip((self.low, self.high), self.closed, strict=True):
             if closed:
-                near = jnp.abs(value - bound) < 8 * epsilon(value)
+                # A concentration of 0 comes from sums that cancel, which leaves more noise.
+                noise = epsilon(value) ** 0.8 if bound == 0 else 8 * epsilon(value)
+                near = jnp.abs(value - bound) < noise
                 value = jnp.where(near, nudge(value, bound), value)
         return value
 

@@ -139,6 +139,7 @@ class GeneralisedVonMises(Family):
     recipe = Recipe(
         starts=_starts,
         likelihood=Likelihood(_prepare, _mean_logpdf),
+        newton_steps=1000,  # One sharp peak puts the two harmonics on a narrow, curved ridge.
         turns={"mu": 1, "phase": 2},
         nested={VonMises: lambda fit: fit | {"phase": 2 * fit["mu"], "kappa2": 0 * fit["kappa"]}},
     )

@@ -31,6 +31,8 @@ class Chart(NamedTuple):
     """A faster way than autodiff to `loss` with its gradient and Hessian."""
     is_spike: Callable[[Array, Any], Array] | None = None
     """(x, data) -> whether the density has collapsed onto one angle, which ends a descent."""
+    newton_steps: int = 200
+    """How many to allow from each start, unless the user has said."""
     prunes: bool = True
     """Whether to drop a descent that seems to head for a known or worse optimum."""
     locate: Callable[[Params], Array] | None = None
@@ -112,6 +114,7 @@ class Recipe:
     beside_nested: Callable[[Params, Sample], Params] | None = None
     """(the best nested fit, sample) -> a vector of further starts for each parameter."""
     working: Working | None = None
+    newton_steps: int = 200
     flat_ridge: bool = False
     """Whether its maxima lie along a ridge so flat that no descent can be judged before its end."""
     margin: float | None = None

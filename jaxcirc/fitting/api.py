@@ -55,7 +55,7 @@ def fit(
         optimizer: An optax optimiser to use in place of Newton's method.
         bin_width: If given, each angle stands for an interval this wide about it, in `units`.
         axial: Whether opposite directions are the same. The model describes the doubled angles.
-        max_steps: From each start: 200 by default, 1,000 for a circula's joint search, or 10,000
+        max_steps: From each start: 200 or 1,000 by default, depending on the model, or 10,000
             with an `optimizer`.
         dtype: "float64" or "float32", whatever JAX's own setting is.
         executor: A Dask client or a `concurrent.futures` executor, to fit the blocks of a batch.

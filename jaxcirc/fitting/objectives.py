@@ -195,6 +195,7 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
         rough_loss=None if objective.rough_loss is None else charted(objective.rough_loss),
         unbounded=recipe.unbounded,
         is_spike=is_spike,
+        newton_steps=recipe.newton_steps,
         prunes=not recipe.flat_ridge,
         locate=coordinates.to_free,
     )

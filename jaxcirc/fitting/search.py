@@ -33,9 +33,8 @@ class Solver:
         """What `update` needs besides the value. optax's line searches refuse anything more."""
         return {"step": step} if self.optimizer is None else {"grad": grad, "value_fn": loss}
 
-    @property
-    def step_limit(self) -> int:
-        return self.max_steps or (200 if self.optimizer is None else 10_000)
+    def step_limit(self, chart: Chart) -> int:
+        return self.max_steps or (chart.newton_steps if self.optimizer is None else 10_000)
 
 
 class Minimum(NamedTuple):
@@ -150,7 +149,7 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
         leading, futile = leading & here.converged, futile & jnp.isfinite(best.value)
     least = jnp.where(downhill, value, least)
     lost = jnp.isinf(least) | jnp.isnan(x).any()
-    ended = (downhill & (arrived | futile)) | lost | spike | (steps + 1 >= solver.step_limit)
+    ended = (downhill & (arrived | futile)) | lost | spike | (steps + 1 >= solver.step_limit(chart))
 
     updates, optimizer_state = solver.transformation.update(
         grad, optimizer_state, x, value=value, **solver.extra_arguments(remaining, grad, objective)

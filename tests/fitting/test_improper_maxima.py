@@ -139,3 +139,10 @@ def test_small_samples_need_profile_intervals_as_the_manual_says():
     )
     assert wald < 0.85
     assert profile > 0.89
+
+
+def test_balanced_angles_are_on_the_bound_however_they_are_turned():
+    half = np.radians([6, 167, 169, 171, 172, 174, 177])
+    theta = np.r_[half, half + np.pi] + np.random.default_rng(0).uniform(0, 6, (32, 1))
+    for name in ("vonmises", "cardioid", "projectednormal"):
+        assert set(jc.fit(name, theta).status) == {"boundary"}

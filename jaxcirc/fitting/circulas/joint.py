@@ -26,7 +26,7 @@ from jaxcirc.fitting.circulas.parts import Part, as_part, normalise_weights
 from jaxcirc.fitting.conclusion import Optimum, conclude
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.fitting.mixtures.common import any_flag, either
-from jaxcirc.fitting.search import Solver, minimise
+from jaxcirc.fitting.search import minimise
 from jaxcirc.models.circulas import PARTS, CirculaModel, of_part, prefixed
 from jaxcirc.numerics.arrays import epsilon, map_in_memory
 from jaxcirc.numerics.elementary import sincos
@@ -201,11 +201,6 @@ def _margin(data: _Data) -> Array:
     return 0.1 + 3 / jnp.sum(data.pair.first.shares > 0).astype(data.q.dtype)
 
 
-def _patient(solver: Solver) -> Solver:
-    """A sharp binding density makes a narrow, curved valley, which takes many steps to follow."""
-    return Solver(max_steps=1000) if solver == Solver() else solver
-
-
 @kernel(static=1, loops=True)
 def maximise_jointly(
     estimator: Estimator, pairs: Array, weights: Array, fixed: Params, two_step: Estimate
@@ -224,8 +219,9 @@ def maximise_jointly(
             _margin,
             unbounded=bool(data.resolutions),
             is_spike=space.is_spike,
+            newton_steps=1000,  # A sharp binding density makes a narrow, curved ridge.
         )
-        x, _, converged, met_spike = minimise(chart, data, size, _patient(estimator.solver))
+        x, _, converged, met_spike = minimise(chart, data, size, estimator.solver)
     else:
         x, converged, met_spike = data.start["first"], two_step.converged, None
 
