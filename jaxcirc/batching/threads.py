@@ -5,6 +5,9 @@ next `check_wanted`. The standard library's pool would make Python wait for them
 """
 
 import atexit
+import gc
+import io
+import signal
 import sys
 import time
 from collections.abc import Callable
@@ -18,7 +21,7 @@ from weakref import WeakSet
 
 from jaxcirc.batching.settings import applying, current_settings
 
-_SECONDS_TO_DIE = 1.5
+_SECONDS_TO_DIE = 1.0
 
 _abandoned: ContextVar[tuple[Event, ...]] = ContextVar("abandoned", default=())
 _threads: WeakSet[Thread] = WeakSet()
@@ -85,14 +88,31 @@ def aside(function: Callable[..., Any], *args: Any) -> Any:
         return wait_for(crew.submit(function, *args))
 
 
-@atexit.register
-def _finish() -> None:
-    """XLA crashes if it is unloaded while at work, so Python's exit waits for abandoned jobs.
+class _Exit:
+    """XLA crashes if Python shuts down under it, so Python's exit waits for abandoned jobs.
 
-    A process that is dying of Ctrl-C unloads nothing, and waits only briefly.
+    A process that is dying of Ctrl-C waits only briefly, and then skips the shutdown.
     """
-    dying = getattr(sys, "last_type", None) is KeyboardInterrupt and not hasattr(sys, "ps1")
-    deadline = time.monotonic() + _SECONDS_TO_DIE
-    for thread in list(_threads):
-        if thread.is_alive():
-            thread.join(max(deadline - time.monotonic(), 0) if dying else None)
+
+    hurried = False
+
+    def wait(self) -> None:
+        dying = getattr(sys, "last_type", None) is KeyboardInterrupt and not hasattr(sys, "ps1")
+        deadline = time.monotonic() + _SECONDS_TO_DIE
+        for thread in list(_threads):
+            if thread.is_alive():
+                thread.join(max(deadline - time.monotonic(), 0) if dying else None)
+                self.hurried |= thread.is_alive()
+
+    def __del__(self) -> None:
+        # `atexit` lets go of this only after every handler has run, the user's too.
+        if self.hurried:
+            for each in gc.get_objects():
+                if issubclass(type(each), io.IOBase):
+                    with suppress(Exception):
+                        each.flush()
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
+
+
+atexit.register(_Exit().wait)

@@ -95,3 +95,36 @@ def deaf():
 main(["deaf"])
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 130
+
+
+@posix
+def test_a_script_that_dies_of_ctrl_c_while_compiling_ends_plainly_and_loses_nothing(tmp_path):
+    script = """
+import atexit, os, signal, threading, time
+log = open("log.txt", "w")
+atexit.register(log.write, "kept")
+import jax
+from jaxcirc.batching import compiling, threads
+signal.signal(signal.SIGINT, signal.default_int_handler)
+jax.config.update("jax_enable_compilation_cache", False)
+threads._SECONDS_TO_DIE = 0
+class SlowToFree:  # Keeps Python in its shutdown for long enough that XLA meets it.
+    def __del__(self, sleep=time.sleep):
+        sleep(3)
+slow = SlowToFree()
+def interrupt(event, seconds, fun_name="", **_):
+    if event.endswith("mlir_module_duration") and "lengthy" in fun_name:
+        threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
+jax.monitoring.register_event_duration_secs_listener(interrupt)
+@compiling.kernel()
+def lengthy(x):
+    for i in range(200):
+        x = jax.numpy.sort(x * i).cumsum()
+    return x
+with compiling.on_host():
+    lengthy(jax.numpy.ones(50))
+"""
+    ended = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert ended.returncode == -2
+    assert ended.stderr.splitlines()[-1] == b"KeyboardInterrupt"
+    assert (tmp_path / "log.txt").read_text() == "kept"
