@@ -23,9 +23,17 @@ def lane_count(size: int) -> int:
 
 def map_lanes(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
     """`vmap`, over `lanes` members at a time."""
-    if len(jax.tree.leaves(batch)[0]) <= lanes:
+    if (count := len(jax.tree.leaves(batch)[0])) <= lanes:
         return jax.vmap(function)(*batch)
-    return lax.map(lambda member: function(*member), batch, batch_size=lanes)
+    # `lax.map` with a `batch_size` fails on a result of no size, such as a uniform part's.
+    turns, whole = count // lanes, count // lanes * lanes
+    groups = jax.tree.map(lambda a: a[:whole].reshape(turns, lanes, *a.shape[1:]), batch)
+    results = lax.map(lambda group: jax.vmap(function)(*group), groups)
+    results = jax.tree.map(lambda a: a.reshape(whole, *a.shape[2:]), results)
+    if whole == count:
+        return results
+    rest = jax.vmap(function)(*jax.tree.map(lambda a: a[whole:], batch))
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), results, rest)
 
 
 def while_each(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import jaxcirc as jc
 from jaxcirc.batching.blocks import plan_blocks
-from jaxcirc.batching.lanes import while_each
+from jaxcirc.batching.lanes import map_lanes, while_each
 from jaxcirc.batching.progress import reporting
 
 
@@ -62,3 +62,11 @@ def test_a_large_batch_is_right_in_every_block_and_is_never_copied_whole():
     assert np.abs(
         np.exp(1j * np.radians(fit.params["mu"])) - mean / abs(mean)
     ).max() == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("count", [3, 8, 11])
+def test_lanes_give_what_vmap_gives_also_for_a_result_of_no_size(count):
+    rows = np.arange(2.0 * count).reshape(count, 2)
+    total, nothing = map_lanes(lambda row: (row.sum(), row[:0]), 4, rows)
+    np.testing.assert_array_equal(total, rows.sum(1))
+    assert nothing.shape == (count, 0)
