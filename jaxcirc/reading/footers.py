@@ -6,8 +6,13 @@ from jaxcirc.reading.cells import KINDS, recognise
 
 MOST_LINES = 100
 
-_TOTAL = re.compile(r"(grand |overall )?(totals?|sum|mean|average|avg|median)\W*", re.IGNORECASE)
-_OTHER_SUMMARY = re.compile(r"(min|max)(imum)?\W*|(n|count|sd|st\.? ?dev|std)\W*", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |overall )?(totals?|sum|mean|average|avg|median|all|variance|"
+    r"st(d|andard)?\.? ?dev(iation)?)\W*",
+    re.IGNORECASE,
+)
+# One of these alone may be a name, a state or a compass point.
+_OTHER_SUMMARY = re.compile(r"(min|max)(imum)?\W*|(n|count|sd|std)\W*", re.IGNORECASE)
 
 
 def footer_length(last: list[list[str]], first: list[list[str]], width: int) -> int:
@@ -37,7 +42,7 @@ def footer_length(last: list[list[str]], first: list[list[str]], width: int) -> 
         ruled = label != "" and unlike and not any(map(str.isalnum, label))
         return (prose or ruled) and is_foreign(row)
 
-    start = len(last)
+    start, doubtful = len(last), 0
     for i in reversed(range(len(last))):
         row = last[i]
         if not any(row):
@@ -45,7 +50,8 @@ def footer_length(last: list[list[str]], first: list[list[str]], width: int) -> 
         if is_summary(row, _TOTAL):
             start = i
         elif is_summary(row, _OTHER_SUMMARY):
-            start = i if start < len(last) else start
+            doubtful += 1
+            start = i if start < len(last) or doubtful > 1 else start
         elif any(map(_is_value, row)):
             if not (is_note(row) and (len(row) < width or _after_gap(last, i))):
                 break
