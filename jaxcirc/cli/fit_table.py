@@ -17,7 +17,7 @@ from jaxcirc.io.records import Record
 _MOST_CELLS = 10
 _STATUS_NOTES = {
     "boundary": "a parameter is on a bound of its range, and has no standard error",
-    "degenerate": "too many angles are equal for the model to have a best fit",
+    "degenerate": "the likelihood has no proper maximum: it rises to a spike, or is flat",
     "too_few_data": "there are fewer observations than parameters",
     "not_converged": "the search stopped short of an optimum",
 }
@@ -34,7 +34,7 @@ def fit_table(comparison: Comparison, fits: list[Record], units: Units) -> str:
     rows = []
     for fit in fits:
         estimates = format_estimates(comparison.fits[fit["model"]], fit["params"], fit["stderr"])
-        lines = _lines(estimates)
+        lines = [""] if fit["status"] == "degenerate" else _lines(estimates)
         head = [*(fit["group"] or {}).values(), fit["model"], f"{fit['n']:.10g}"]
         tail = [
             "" if math.isnan(fit[key]) else format(fit[key], form) for key, form in figures.items()

@@ -72,7 +72,10 @@ def _to_working(params: Params, fixed: Collection[str]) -> Params:
 
 
 def _settle(params: Params, fixed: Collection[str]) -> tuple[Params, Params]:
-    """A fit within rounding error of Cartwright's density is put there, with kappa on its bound."""
+    """A fit within rounding error of Cartwright's density is put there.
+
+    psi is then as large as the curvature allows, so it is on a bound too.
+    """
     k, psi = curvature(params), params["psi"]
     slack = epsilon(k) ** 0.5 * (10 + k * ("psi" not in fixed))
     there = (1 - 2 * psi * k < slack) & (k > 0)
@@ -80,7 +83,9 @@ def _settle(params: Params, fixed: Collection[str]) -> tuple[Params, Params]:
         zeta = jnp.minimum(0.5 / jnp.where(there, k, 1), MAX_PSI)
         psi = jnp.where(there & (psi < MAX_PSI), zeta, psi)
     kappa = jnp.where(there, _AT_LIMIT / jnp.where(there, psi, 1), params["kappa"])
-    return params | {"kappa": kappa, "psi": psi}, {"kappa": there}
+    return params | {"kappa": kappa, "psi": psi}, dict.fromkeys(
+        {"kappa", "psi"} - set(fixed), there
+    )
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:

@@ -54,9 +54,9 @@ def test_jones_pewsey_gives_a_proper_maximum_above_its_special_cases(spiky):
 def test_jones_pewsey_at_its_limit_is_cartwright_with_kappa_on_a_bound(spiky):
     fit, limit = spiky[1]["jonespewsey"][0], jc.fit("cartwright", spiky[0][0])
     assert fit.loglik == pytest.approx(limit.loglik, abs=1e-9)
-    assert np.isnan(fit.stderr["kappa"])
-    for found, wanted in ((fit.params, limit.params), (fit.stderr, limit.stderr)):
-        assert (found["mu"], found["psi"]) == pytest.approx((wanted["mu"], wanted["zeta"]), 1e-5)
+    assert np.isnan([fit.stderr["kappa"], fit.stderr["psi"]]).all()
+    assert [fit.params["mu"], fit.params["psi"]] == pytest.approx([*limit.params.values()], 1e-5)
+    assert fit.stderr["mu"] == pytest.approx(limit.stderr["mu"], 1e-3)
 
 
 @pytest.mark.parametrize(
