@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 .PHONY: demo test test-slow lint bench reference experiments clean
 
@@ -9,6 +9,7 @@ demo: $(VENV)/.core
 	$(BIN)/jaxcirc describe milwaukee --column morning --units radians
 	$(BIN)/jaxcirc fit milwaukee --column morning --units radians --model ec,cardioid,vonmises --plot milwaukee.png
 
+# TESTS names files or folders, to run only those.
 test: CHOSEN = not slow
 test-slow: CHOSEN = slow
 test test-slow: $(VENV)/.test

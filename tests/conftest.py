@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 import runpy
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -59,6 +60,14 @@ def _private_compilation_cache(tmp_path_factory):
     chosen = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
     jax.config.update("jax_compilation_cache_dir", chosen)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@pytest.fixture(autouse=True)
+def _no_figures_left_open():
+    """Matplotlib warns at the 21st, in whichever test happens to make it."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

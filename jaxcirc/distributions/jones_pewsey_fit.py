@@ -83,9 +83,8 @@ def _settle(params: Params, fixed: Collection[str]) -> tuple[Params, Params]:
         zeta = jnp.minimum(0.5 / jnp.where(there, k, 1), MAX_PSI)
         psi = jnp.where(there & (psi < MAX_PSI), zeta, psi)
     kappa = jnp.where(there, _AT_LIMIT / jnp.where(there, psi, 1), params["kappa"])
-    return params | {"kappa": kappa, "psi": psi}, dict.fromkeys(
-        {"kappa", "psi"} - set(fixed), there
-    )
+    flags = {name: there for name in ("kappa", "psi") if name not in fixed}
+    return params | {"kappa": kappa, "psi": psi}, flags
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:

@@ -45,7 +45,7 @@ def onto_bounds(
     A search stops short of a bound where the likelihood is nearly flat.
     """
     moved = dict(params)
-    for name in domains.keys() - set(fixed):
+    for name in (name for name in domains if name not in fixed):
         domain, value = domains[name], params[name]
         for bound in compress((domain.low, domain.high), domain.closed):
             near = jnp.abs(value - bound) < 1e-3
