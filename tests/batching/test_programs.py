@@ -85,13 +85,15 @@ def test_a_loop_over_stations_seldom_compiles(compilations):
 
 VON_MISES = jc.VonMises(1.0, 2.0)
 CIRCULA = jc.Circula(jc.WrappedCauchy(1.0, 0.3), jc.WrappedCauchy(2.0, 0.5), VON_MISES)
+with jax.enable_x64(True):  # It keeps the precision in which it was made.
+    CONDITIONAL = CIRCULA.conditional(first=1.0)
 PADDED = {
     "batch": jc.WrappedCauchy(np.array([1.0, 4.0]), 0.5),
     "projected mixture": jc.Mixture([0.5, 0.5], [VON_MISES, jc.ProjectedNormal(1.0, 2.0)]),
     "mixture": jc.Mixture([0.3, 0.5], jc.VonMises(np.array([1.0, 4.0]), 3.0), 0.2),
     "bernstein": jc.Bernstein(1.0, np.array([0.2, 0.5, 0.3])),
     "circula": CIRCULA,
-    "conditional": CIRCULA.conditional(first=1.0),
+    "conditional": CONDITIONAL,
     "kernel": KernelDensity(np.array([1.0, 4.0]), np.array([0.3, 0.7]), np.array(5.0)),
     "skewed": skewed(jc.WrappedCauchy)(1.0, 0.5, 0.4),
 } | {
