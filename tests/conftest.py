@@ -1,7 +1,7 @@
 import gc
 import os
-import sys
 import runpy
+import sys
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 

@@ -112,7 +112,7 @@ def _starts(sample: Sample, fixed: Params) -> Params:
     wave = lax.complex(*sincos(sample.theta)[::-1])[None, None]
     pole = (sharp * np.exp(-1j * peak)).astype(wave.dtype)[..., None]
     moment = (1 - sharp**2) * (wave / (1 - pole * wave) * sample.shares[None, None]).sum(-1)
-    placed = jnp.angle(moment), jnp.abs(moment), sharp, peak - jnp.angle(moment)
+    placed = jnp.broadcast_arrays(jnp.angle(moment), abs(moment), sharp, peak - jnp.angle(moment))
 
     mu, gamma, rho, lam = (jnp.concatenate(each) for each in zip(matched, placed, strict=True))
     strength = jnp.clip(gamma / ceiling(rho, lam), 0.03, 0.97)
