@@ -94,8 +94,8 @@ def conclude(
     else:
         mean, variances, definite = mean_logpdf(params), {}, jnp.asarray(True)
 
-    lost = _any(jnp.isnan(params[name]) for name in free)
-    escaped = _any(~domains[name].contains(params[name]) for name in free) & ~lost
+    lost = any_flag(jnp.isnan(params[name]) for name in free)
+    escaped = any_flag(~domains[name].contains(params[name]) for name in free) & ~lost
     too_few, degenerate = sample.size < jnp.maximum(n_params, 1), optimum.collapsed | escaped
     missed = ~optimum.converged | lost | jnp.isnan(mean)
     if estimator.method == "mle" and free:
@@ -105,7 +105,7 @@ def conclude(
     if optimum.met_spike is not None:
         degenerate |= missed & optimum.met_spike
     status = jnp.select(
-        [too_few, degenerate, missed, _any(on_bound.values()), ~definite],
+        [too_few, degenerate, missed, any_flag(on_bound.values()), ~definite],
         [
             Status.TOO_FEW_DATA,
             Status.DEGENERATE,
@@ -132,8 +132,8 @@ def conclude(
     )
 
 
-def _any(flags: Iterable[Array]) -> Array:
-    return reduce(jnp.logical_or, (flag.any() for flag in flags), jnp.asarray(False))
+def any_flag(flags: Iterable[Array | bool]) -> Array:
+    return reduce(jnp.logical_or, (jnp.any(flag) for flag in flags), jnp.asarray(False))
 
 
 def _inverse_information(

@@ -23,9 +23,9 @@ from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart
 from jaxcirc.fitting.circulas.pair import Pair, is_functional
 from jaxcirc.fitting.circulas.parts import Part, as_part, normalise_weights
-from jaxcirc.fitting.conclusion import Optimum, conclude
+from jaxcirc.fitting.conclusion import Optimum, any_flag, conclude
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
-from jaxcirc.fitting.mixtures.common import any_flag, either
+from jaxcirc.fitting.mixtures.common import either
 from jaxcirc.fitting.search import minimise
 from jaxcirc.models.circulas import PARTS, CirculaModel, of_part, prefixed
 from jaxcirc.numerics.arrays import epsilon, map_in_memory
@@ -99,11 +99,10 @@ class _Space:
 
     def is_spike(self, x: Array, data: _Data) -> Array:
         params = self.params(x, data)
-        narrow = [
+        return any_flag(
             self.parts[name].model.family.recipe.peak_width(of_part(name, params)) < least
             for name, least in data.resolutions.items()
-        ]
-        return jnp.hstack([False, *narrow]).any()
+        )
 
     def split(self, x: Array, data: _Data) -> dict[str, Array]:
         first, second = (len(data.start[name]) for name in PARTS[:2])
@@ -259,7 +258,7 @@ def maximise_jointly(
             (*fixed, "q"),
             lambda params: _mean_logpdf(model, params, sample, values),
         )
-        return replace(estimate, extras={"capped": any_flag(capped)})
+        return replace(estimate, extras={"capped": any_flag(capped.values())})
 
     given = jax.vmap(space.pair)(pairs, weights)
     return map_lanes(finish, lane_count(size), x, converged, met_spike, data, given, two_step)

@@ -18,6 +18,7 @@ from jaxcirc.distributions.domains import Params
 from jaxcirc.fitting.circulas.joint import can_collapse, maximise_jointly
 from jaxcirc.fitting.circulas.pair import Pair, blank_incomplete, is_functional
 from jaxcirc.fitting.circulas.sandwich import two_step_errors
+from jaxcirc.fitting.conclusion import any_flag
 from jaxcirc.fitting.estimate import Estimate, Estimator, Status
 from jaxcirc.models.circulas import CirculaModel, of_part, prefixed
 from jaxcirc.numerics.arrays import epsilon, select
@@ -113,7 +114,7 @@ def _join(
         status = jnp.where(too_few, Status.TOO_FEW_DATA, status).astype(jnp.int8)
         loglik = n * LOG_TAU + sum(fit.loglik for fit in fits.values())
         loglik = jnp.where(status == Status.DEGENERATE, jnp.inf, loglik)
-        capped = jnp.hstack([False, *(extras.pop(f"{part}_capped", False) for part in fits)]).any()
+        capped = any_flag(extras.pop(f"{part}_capped", False) for part in fits)
         return Estimate(
             params={name: jnp.where(too_few, jnp.nan, value) for name, value in params.items()},
             stderr={k: jnp.where(status <= Status.BOUNDARY, v, jnp.nan) for k, v in stderr.items()},

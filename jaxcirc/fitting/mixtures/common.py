@@ -1,6 +1,6 @@
 """What the mixture estimators share."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jaxcirc.distributions.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import log_weighted_sum
-from jaxcirc.fitting.conclusion import Optimum, conclude
+from jaxcirc.fitting.conclusion import Optimum, any_flag, conclude
 from jaxcirc.fitting.estimate import Estimate, Estimator
 from jaxcirc.models.mixtures import MixtureModel
 from jaxcirc.numerics.arrays import epsilon, nudge, tiny, weighted_sum
@@ -141,11 +141,7 @@ def conclude_mixture(
         return sample.mean(log_weighted_sum(rates[None], jnp.concatenate([logs, flat]).T))
 
     estimate = conclude(estimator, sample, arranged, fixed, mean_logpdf)
-    return replace(estimate, extras={"capped": any_flag(optimum.capped)})
-
-
-def any_flag(flags: Mapping[str, Array]) -> Array:
-    return jnp.hstack([False, *flags.values()]).any()
+    return replace(estimate, extras={"capped": any_flag(optimum.capped.values())})
 
 
 def either(one: Params, other: Params) -> Params:

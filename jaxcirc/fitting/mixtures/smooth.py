@@ -16,7 +16,7 @@ from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart
-from jaxcirc.fitting.conclusion import Optimum
+from jaxcirc.fitting.conclusion import Optimum, any_flag
 from jaxcirc.fitting.estimate import Estimate, Estimator
 from jaxcirc.fitting.families import estimate_family
 from jaxcirc.fitting.mixtures import common, proposals
@@ -306,6 +306,6 @@ def _finish(
         estimate = common.conclude_mixture(
             estimator, model, data.sample, weights, optimum, space.fixed
         )
-        return replace(estimate, extras={"capped": common.any_flag(capped)})
+        return replace(estimate, extras={"capped": any_flag(capped.values())})
 
     return map_lanes(finish, lane_count(model.k * data.sample.theta.shape[1]), data, fit, tied)
