@@ -10,7 +10,7 @@ import numpy as np
 
 import jaxcirc as jc
 from experiments.benchmarks.restarted_em import ssb_em, von_mises_em
-from jaxcirc.fitting.mixtures import beta
+from jaxcirc.models.ssb import fit as beta
 
 
 def simulate(count: int, seed: int) -> list[np.ndarray]:

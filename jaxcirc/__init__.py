@@ -7,9 +7,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaxcirc import datasets, distributions, models, statistics
     from jaxcirc.angles.units import convention
-    from jaxcirc.bayes.api import posterior
-    from jaxcirc.bayes.factors import BayesFactor, bayes_factor
-    from jaxcirc.bayes.result import Posterior
+    from jaxcirc.api.bayes_factors import BayesFactor, bayes_factor
+    from jaxcirc.api.fitting import compare, fit
+    from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
+    from jaxcirc.api.loading import load
+    from jaxcirc.api.regression import regress
+    from jaxcirc.api.sampling import posterior
+    from jaxcirc.api.traceable import mle
+    from jaxcirc.core.estimate import Estimate, Status
     from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.cardioid import Cardioid
     from jaxcirc.distributions.cartwright import Cartwright
@@ -26,50 +31,45 @@ if TYPE_CHECKING:
     from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
     from jaxcirc.distributions.wrapped_normal import WrappedNormal
     from jaxcirc.errors import InputError
-    from jaxcirc.fitting.api import compare, fit
-    from jaxcirc.fitting.comparison import Comparison
-    from jaxcirc.fitting.estimate import Estimate, Status
-    from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
-    from jaxcirc.fitting.mle import mle
-    from jaxcirc.fitting.result import Fit
-    from jaxcirc.io.archive import load
     from jaxcirc.plots import plot
     from jaxcirc.reading.api import read_angles
-    from jaxcirc.regression.api import regress
-    from jaxcirc.regression.result import Regression
+    from jaxcirc.results.comparison import Comparison
+    from jaxcirc.results.fit import Fit
+    from jaxcirc.results.posterior import Posterior
+    from jaxcirc.results.regression import Regression
+    from jaxcirc.results.study import Study
     from jaxcirc.statistics.summary import describe
     from jaxcirc.studies.api import study
-    from jaxcirc.studies.result import Study
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `jaxcirc --help` does not wait for JAX.
 _SUBPACKAGES = ("datasets", "distributions", "models", "statistics")
 _HOMES = {
-    "posterior": "bayes.api",
-    "BayesFactor": "bayes.factors",
-    "bayes_factor": "bayes.factors",
-    "Posterior": "bayes.result",
+    "posterior": "api.sampling",
+    "BayesFactor": "api.bayes_factors",
+    "bayes_factor": "api.bayes_factors",
+    "Posterior": "results.posterior",
     "Bernstein": "distributions.bernstein",
     "Circula": "distributions.circula",
     "Mixture": "distributions.mixture",
     "InputError": "errors",
-    "compare": "fitting.api",
-    "fit": "fitting.api",
-    "Comparison": "fitting.comparison",
-    "mle": "fitting.mle",
-    "Estimate": "fitting.estimate",
-    "Status": "fitting.estimate",
-    "likelihood_ratio_test": "fitting.likelihood_ratio",
-    "Fit": "fitting.result",
-    "load": "io.archive",
+    "compare": "api.fitting",
+    "fit": "api.fitting",
+    "Comparison": "results.comparison",
+    "mle": "api.traceable",
+    "Estimate": "core.estimate",
+    "Status": "core.estimate",
+    "likelihood_ratio_test": "api.likelihood_ratio",
+    "Fit": "results.fit",
+    "load": "api.loading",
     "study": "studies.api",
-    "Study": "studies.result",
+    "Study": "results.study",
     "convention": "angles.units",
     "plot": "plots",
     "read_angles": "reading.api",
-    "regress": "regression.api",
-    "Regression": "regression.result",
+    "regress": "api.regression",
+    "Regression": "results.regression",
     "describe": "statistics.summary",
 }
 __all__ = [

@@ -19,7 +19,7 @@ from scipy.special import i0
 
 import jaxcirc as jc
 from jaxcirc.angles.clock import clock_hours
-from jaxcirc.bayes.diagnostics import mixing
+from jaxcirc.core.sampling.diagnostics import mixing
 
 SWEEPS = 10_000
 

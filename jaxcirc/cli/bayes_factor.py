@@ -41,9 +41,9 @@ def bayes_factor(
     """Weigh equal mean directions against different ones, for two columns or each two groups."""
     options.check_targets(selection.source, output=output)
 
-    from jaxcirc.bayes import factors
+    from jaxcirc.api import bayes_factors as factors
     from jaxcirc.distributions.von_mises import VonMises
-    from jaxcirc.models.dirichlet import parse_grid
+    from jaxcirc.models.dirichlet.model import parse_grid
     from jaxcirc.statistics.summary import describe
 
     data = read_separately(selection)

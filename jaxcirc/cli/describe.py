@@ -31,7 +31,7 @@ def describe(
 
     import numpy as np
 
-    from jaxcirc.batching.data import to_samples
+    from jaxcirc.data.door import to_samples
     from jaxcirc.io.records import describe_units
     from jaxcirc.statistics import association, location, summary
 

@@ -75,8 +75,8 @@ def fit(
     """Fit models to a column of angles, or circulas to two columns, and rank them."""
     options.check_targets(selection.source, output=output, plot=plot, save=save)
 
+    from jaxcirc.api.fitting import compare
     from jaxcirc.cli import fit_report, pairs
-    from jaxcirc.fitting.api import compare
 
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
     models = pairs.choose_models(model, parts, len(selection.columns))

@@ -12,9 +12,9 @@ from jaxcirc.cli.fit_table import fit_table
 from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import progress
 from jaxcirc.errors import InputError
-from jaxcirc.fitting.comparison import Comparison
-from jaxcirc.fitting.result import Fit
 from jaxcirc.io.records import Record, describe_units
+from jaxcirc.results.comparison import Comparison
+from jaxcirc.results.fit import Fit
 
 
 class Testing(NamedTuple):

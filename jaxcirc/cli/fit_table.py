@@ -6,13 +6,13 @@ from itertools import permutations
 import numpy as np
 
 from jaxcirc.angles.units import Units
+from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
 from jaxcirc.cli import pairs
 from jaxcirc.cli.printing import render_table
-from jaxcirc.fitting.comparison import Comparison
-from jaxcirc.fitting.likelihood_ratio import likelihood_ratio_test
-from jaxcirc.fitting.result import Fit
-from jaxcirc.fitting.tables import format_estimates
 from jaxcirc.io.records import Record
+from jaxcirc.results.comparison import Comparison
+from jaxcirc.results.fit import Fit
+from jaxcirc.results.tables import format_estimates
 
 _MOST_CELLS = 10
 _STATUS_NOTES = {

@@ -5,12 +5,12 @@ from itertools import product
 from typing import NamedTuple
 
 from jaxcirc.cli.printing import render_table
+from jaxcirc.core.specification import FamilyModel, Model
 from jaxcirc.errors import InputError
-from jaxcirc.fitting.result import Fit
 from jaxcirc.io.records import Record
-from jaxcirc.models.base import FamilyModel, Model
-from jaxcirc.models.circulas import PARTS, CirculaModel
+from jaxcirc.models.circulas.layout import PARTS, CirculaModel
 from jaxcirc.models.names import as_models, as_parts, circula
+from jaxcirc.results.fit import Fit
 from jaxcirc.statistics.association import METHODS, correlate_pairs
 
 

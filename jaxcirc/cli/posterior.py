@@ -48,7 +48,7 @@ def posterior(
     """Sample the posterior of each model, and rank them by DIC3."""
     options.check_targets(selection.source, output=output, plot=plot, trace=trace, save=save)
 
-    from jaxcirc.bayes.api import posterior as sample
+    from jaxcirc.api.sampling import posterior as sample
     from jaxcirc.cli import pairs, posterior_report
     from jaxcirc.cli.priors import parse_priors
 

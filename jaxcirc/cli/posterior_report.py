@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from jaxcirc.bayes.result import Posterior
 from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import render_table
 from jaxcirc.errors import InputError
 from jaxcirc.io.records import Record, describe_units
+from jaxcirc.results.posterior import Posterior
 
 
 def report(

@@ -13,7 +13,7 @@ from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Observations, Selection
 
 if TYPE_CHECKING:
-    from jaxcirc.models.base import Model
+    from jaxcirc.core.specification import Model
 
 
 def _select(

@@ -85,7 +85,7 @@ def _from_model(
 def _from_file(path: str, n: int, seed: int) -> dict[str, Any]:
     import numpy as np
 
-    from jaxcirc.io.archive import load
+    from jaxcirc.api.loading import load
 
     result = load(path)
     if hasattr(result, "fits"):

@@ -20,12 +20,12 @@ def show(
     """Print, evaluate or draw a saved result."""
     options.check_targets(str(saved), output=output, plot=plot)
 
-    from jaxcirc.bayes.result import Posterior
+    from jaxcirc.api.loading import load
     from jaxcirc.cli import fit_report, posterior_report, study_report
     from jaxcirc.errors import InputError
-    from jaxcirc.fitting.comparison import Comparison
-    from jaxcirc.fitting.result import Fit
-    from jaxcirc.io.archive import load
+    from jaxcirc.results.comparison import Comparison
+    from jaxcirc.results.fit import Fit
+    from jaxcirc.results.posterior import Posterior
 
     result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
     use_compilation_cache()

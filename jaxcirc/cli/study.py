@@ -26,8 +26,8 @@ def study(
     options.check_targets(str(design), output=output, plot=plot, save=save, checkpoint=checkpoint)
 
     from jaxcirc.cli import study_report
-    from jaxcirc.io.designs import read_design
     from jaxcirc.studies import api
+    from jaxcirc.studies.designs import read_design
 
     arguments, outlet = read_design(design), options.Outlet(output_format, output, plot)
     outlet.check(len(arguments["truth"]))

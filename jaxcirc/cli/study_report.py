@@ -2,7 +2,7 @@
 
 from jaxcirc.cli.options import Outlet
 from jaxcirc.cli.printing import printable
-from jaxcirc.studies.result import Study
+from jaxcirc.results.study import Study
 
 
 def report(study: Study, outlet: Outlet) -> None:

@@ -19,8 +19,8 @@ from jaxcirc.distributions import (
     wrapped_cauchy,
     wrapped_normal,
 )
+from jaxcirc.distributions._support.subclasses import require_fittable
 from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.subclasses import require_fittable
 from jaxcirc.errors import InputError
 
 __all__ = ["FAMILIES", "Family", "bernstein"]

@@ -15,9 +15,9 @@ from numpyro.distributions import (
 )
 from numpyro.distributions.batch_util import promote_batch_shape
 
-from jaxcirc.distributions import ranks, supports
-from jaxcirc.distributions.measures import Spread
-from jaxcirc.distributions.padding import pad_methods
+from jaxcirc.distributions._support import ranks, supports
+from jaxcirc.distributions._support.measures import Spread
+from jaxcirc.distributions._support.padding import pad_methods
 from jaxcirc.errors import InputError
 
 

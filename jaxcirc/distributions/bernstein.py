@@ -16,9 +16,10 @@ from jax.typing import ArrayLike
 from numpyro.distributions import constraints
 
 from jaxcirc.angles.wrapping import TAU
-from jaxcirc.distributions import by_quadrature, common, shifted_scaled_beta
+from jaxcirc.distributions import common, shifted_scaled_beta
+from jaxcirc.distributions._support import by_quadrature
+from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.composite import Composite, as_weights, check_weights, pick
 from jaxcirc.distributions.domains import Direction
 from jaxcirc.distributions.family import as_order, as_parameter
 from jaxcirc.numerics.arrays import promote

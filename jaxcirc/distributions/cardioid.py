@@ -10,8 +10,15 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU, signed, wrap_for_cdf
-from jaxcirc.distributions import common, disc
-from jaxcirc.distributions.cardioid_terms import coefficients, height, quantile, signed_mass, terms
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import disc
+from jaxcirc.distributions._support.cardioid_terms import (
+    coefficients,
+    height,
+    quantile,
+    signed_mass,
+    terms,
+)
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions

@@ -11,11 +11,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
-from jaxcirc.distributions import bell, by_quadrature, common
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Direction, Inverse, Params
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe, direction_grid, narrowest_by
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.beta import log_normaliser

@@ -15,14 +15,18 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
-from jaxcirc.distributions import margins, supports
+from jaxcirc.distributions._support import margins, supports
+from jaxcirc.distributions._support.conditional import (
+    CircularConditional,
+    Conditional,
+    LinearConditional,
+)
+from jaxcirc.distributions._support.ranks import shape_of
+from jaxcirc.distributions._support.subclasses import require_matching
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.conditional import CircularConditional, Conditional, LinearConditional
 from jaxcirc.distributions.domains import Sign
 from jaxcirc.distributions.family import as_parameter, families_in
-from jaxcirc.distributions.ranks import shape_of
-from jaxcirc.distributions.subclasses import require_matching
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import epsilon, promote
 

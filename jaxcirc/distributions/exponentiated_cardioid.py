@@ -15,13 +15,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed, wrap_estimate, wrap_for_cdf
-from jaxcirc.distributions import by_quadrature, cardioid, common
-from jaxcirc.distributions.cardioid_terms import coefficients, height, quantile, terms
+from jaxcirc.distributions import cardioid, common
+from jaxcirc.distributions._support import by_quadrature
+from jaxcirc.distributions._support.cardioid_terms import coefficients, height, quantile, terms
+from jaxcirc.distributions._support.exponentiated_cardioid_fit import RECIPE
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Positive
-from jaxcirc.distributions.exponentiated_cardioid_fit import RECIPE
 from jaxcirc.distributions.family import Family, Functions, as_parameter
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.numerics.arrays import epsilon, nudge, promote, tiny
 from jaxcirc.numerics.elementary import sin
 from jaxcirc.numerics.roots import invert_increasing

@@ -14,11 +14,11 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.quantities import Unit, without_units
+from jaxcirc.distributions._support.measures import Spread
+from jaxcirc.distributions._support.subclasses import drop_stale_inheritance, overrides
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Domain
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe
-from jaxcirc.distributions.subclasses import drop_stale_inheritance, overrides
 from jaxcirc.errors import InputError, require
 
 

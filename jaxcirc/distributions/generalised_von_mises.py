@@ -16,7 +16,8 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
-from jaxcirc.distributions import by_quadrature, common
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions

@@ -9,12 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcirc.distributions import bell, by_quadrature, common
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support.jones_pewsey_fit import MAX_PSI, RECIPE
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Between, Direction
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.jones_pewsey_fit import MAX_PSI, RECIPE
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.numerics.arrays import horner, promote
 from jaxcirc.numerics.elementary import expm1_ratio, log_shifted
 

@@ -16,7 +16,8 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap_for_cdf
-from jaxcirc.distributions import by_quadrature, common
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import BelowOne, Between, Direction, Params, WithinOne

@@ -13,8 +13,8 @@ from numpyro.distributions import constraints
 
 from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.distributions import common, von_mises
+from jaxcirc.distributions._support.composite import Composite
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.composite import Composite
 from jaxcirc.distributions.family import as_order, as_parameter
 from jaxcirc.distributions.mixture import log_weighted_sum
 from jaxcirc.numerics import bessel

@@ -13,10 +13,10 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import wrap_for_cdf
 from jaxcirc.distributions import common
+from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
+from jaxcirc.distributions._support.subclasses import overrides
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.composite import Composite, as_weights, check_weights, pick
 from jaxcirc.distributions.family import Family, as_order, as_parameter
-from jaxcirc.distributions.subclasses import overrides
 from jaxcirc.distributions.uniform import CircularUniform
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import promote, tiny

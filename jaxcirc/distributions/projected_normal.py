@@ -12,11 +12,12 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU
-from jaxcirc.distributions import bell, by_quadrature, common
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import (
     Chart,
     Likelihood,

@@ -12,11 +12,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
-from jaxcirc.distributions import by_quadrature, common
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import by_quadrature
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.numerics import beta as beta_law
 from jaxcirc.numerics.arrays import promote

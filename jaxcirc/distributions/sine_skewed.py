@@ -13,12 +13,13 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed, wrap_for_cdf
-from jaxcirc.distributions import bell, by_quadrature, common
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support.subclasses import require_symmetric
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Recipe
-from jaxcirc.distributions.subclasses import require_symmetric
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine

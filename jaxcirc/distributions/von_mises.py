@@ -11,11 +11,12 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU
-from jaxcirc.distributions import common, von_mises_series
+from jaxcirc.distributions import common
+from jaxcirc.distributions._support import von_mises_series
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import Likelihood, Recipe, location_scale_starts, narrowest_by
 from jaxcirc.numerics import bessel
 from jaxcirc.numerics.arrays import promote

@@ -12,10 +12,10 @@ from jax.typing import ArrayLike
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU, signed, wrap_for_cdf
 from jaxcirc.distributions import common
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import BelowOne, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.measures import Spread
 from jaxcirc.distributions.recipe import (
     Chart,
     Likelihood,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcirc.batching.samples import Samples
+from jaxcirc.data.samples import Samples
 
 FORMAT_VERSION = 1
 

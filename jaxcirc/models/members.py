@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from jaxcirc.core.specification import Model
+from jaxcirc.distributions._support.subclasses import departures, require_matching
 from jaxcirc.distributions.bernstein import Bernstein
 from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Weights
 from jaxcirc.distributions.family import Family, families_in
 from jaxcirc.distributions.mixture import Mixture
-from jaxcirc.distributions.subclasses import departures, require_matching
 from jaxcirc.errors import InputError, require
-from jaxcirc.models.base import Model
-from jaxcirc.models.circulas import PARTS, CirculaModel, prefixed
-from jaxcirc.models.linear import LINEAR_MODELS
-from jaxcirc.models.mixtures import MAX_COMPONENTS, mixture
+from jaxcirc.models.circulas.layout import PARTS, CirculaModel, prefixed
+from jaxcirc.models.circulas.linear import LINEAR_MODELS
+from jaxcirc.models.mixtures.model import MAX_COMPONENTS, mixture
 from jaxcirc.models.names import as_model
-from jaxcirc.models.smoothers import bernstein
+from jaxcirc.models.polynomials.model import bernstein
 
 
 def identify(dist: Any) -> tuple[Model | None, dict[str, np.ndarray]]:

@@ -7,16 +7,16 @@ from typing import Any
 
 from numpyro.distributions import Distribution, Gamma
 
+from jaxcirc.core.specification import FamilyModel, Model
 from jaxcirc.distributions import as_family
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.errors import InputError
-from jaxcirc.models.base import FamilyModel, Model
-from jaxcirc.models.circulas import PARTS, CirculaModel
-from jaxcirc.models.dirichlet import dirichlet_process, parse_grid
-from jaxcirc.models.linear import LINEAR_MODELS
-from jaxcirc.models.mixtures import SingleBetaModel, mixture
-from jaxcirc.models.smoothers import bernstein, kde
+from jaxcirc.models.circulas.layout import PARTS, CirculaModel
+from jaxcirc.models.circulas.linear import LINEAR_MODELS
+from jaxcirc.models.dirichlet.model import dirichlet_process, parse_grid
+from jaxcirc.models.mixtures.model import SingleBetaModel, mixture
+from jaxcirc.models.polynomials.model import bernstein, kde
 
 ModelLike = str | type[Family] | Model
 

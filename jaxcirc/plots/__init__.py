@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from jaxcirc.batching.data import to_samples
+from jaxcirc.data.door import to_samples
 from jaxcirc.errors import InputError
 
 if TYPE_CHECKING:

@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from jaxcirc.angles.units import LINEAR, Units
-from jaxcirc.batching.samples import Samples
-from jaxcirc.distributions import margins
-from jaxcirc.models.circulas import PARTS
+from jaxcirc.data.samples import Samples
+from jaxcirc.distributions._support import margins
+from jaxcirc.models.circulas.layout import PARTS
 from jaxcirc.plots import panels
 from jaxcirc.plots.histogram import histogram
 
 if TYPE_CHECKING:
-    from jaxcirc.fitting.result import Fit
+    from jaxcirc.results.fit import Fit
 
 _MASSES = np.array([0.95, 0.75, 0.5, 0.25])
 _MOST_POINTS = 5000

@@ -20,7 +20,7 @@ from jaxcirc.plots.sheets import sample_rows
 from jaxcirc.plots.views import draw_views, with_projection
 
 if TYPE_CHECKING:
-    from jaxcirc.fitting.result import Fit
+    from jaxcirc.results.fit import Fit
 
 _MOST_ROWS = 4
 

@@ -18,7 +18,7 @@ from jaxcirc.plots.sheets import new_figure, sample_rows
 from jaxcirc.plots.views import with_projection
 
 if TYPE_CHECKING:
-    from jaxcirc.bayes.result import Posterior
+    from jaxcirc.results.posterior import Posterior
 
 _GRID = panels.GRID[::4]
 _MOST_POINTS = 2000

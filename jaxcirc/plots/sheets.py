@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure, SubFigure
 
-from jaxcirc.batching.samples import Samples
 from jaxcirc.container import replacing
+from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 
 MAX_SAMPLES = 150

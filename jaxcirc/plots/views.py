@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcirc.batching.samples import Samples
+from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.plots import panels
 from jaxcirc.plots.sheets import check_count, new_figure

@@ -11,9 +11,9 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.inputs import as_numbers, is_ragged, require_one_index
-from jaxcirc.batching.pairs import as_pairs, read_halves
-from jaxcirc.batching.samples import Samples
+from jaxcirc.data.inputs import as_numbers, is_ragged, require_one_index
+from jaxcirc.data.pairs import as_pairs, read_halves
+from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import epsilon
 from jaxcirc.numerics.elementary import sincos

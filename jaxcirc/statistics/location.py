@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from jaxcirc.angles.units import UnitsLike
-from jaxcirc.batching.data import to_samples
+from jaxcirc.data.door import to_samples
 from jaxcirc.errors import require, require_level
 from jaxcirc.statistics.rows import blocks_of, half_turn_sums
 

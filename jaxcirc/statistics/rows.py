@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.batching.blocks import plan_blocks
-from jaxcirc.batching.inputs import as_numbers
-from jaxcirc.batching.samples import Samples
+from jaxcirc.data.inputs import as_numbers
+from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require, require_count, require_seed
 
 MOST_RESAMPLED = 10**6

@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 
 from jaxcirc.angles.units import UnitsLike
-from jaxcirc.batching.data import to_samples
-from jaxcirc.batching.samples import Samples
+from jaxcirc.data.door import to_samples
+from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, warn
 from jaxcirc.reading.observations import Observations
 from jaxcirc.statistics import rows

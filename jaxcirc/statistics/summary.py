@@ -11,8 +11,8 @@ from jax import Array
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.batching.blocks import plan_blocks, run_blocks
-from jaxcirc.batching.data import to_samples
-from jaxcirc.distributions.measures import Spread
+from jaxcirc.data.door import to_samples
+from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.numerics.arrays import select
 
 _MEASURES = (

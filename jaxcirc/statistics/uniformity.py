@@ -13,8 +13,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from jaxcirc.angles.units import UnitsLike
-from jaxcirc.batching.data import to_samples
-from jaxcirc.batching.samples import Samples
+from jaxcirc.data.door import to_samples
+from jaxcirc.data.samples import Samples
 from jaxcirc.errors import require, warn
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.departures import (

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from jaxcirc.api.arguments import read_dtype
 from jaxcirc.batching.blocks import close_length, plan_blocks
 from jaxcirc.batching.progress import current_reporter, progress_bar
 from jaxcirc.batching.settings import device_count
 from jaxcirc.batching.workers import as_executor, in_order
 from jaxcirc.container import PathLike
+from jaxcirc.core.estimate import Estimator
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
-from jaxcirc.fitting.estimate import Estimator
-from jaxcirc.fitting.inputs import read_dtype
+from jaxcirc.results.study import DENSITY_ROWS, Study
 from jaxcirc.studies.checkpoints import Ledger
 from jaxcirc.studies.chunks import SUMS, WIDTH, Cell, run_chunk
 from jaxcirc.studies.contenders import Contender, contenders_for, name_methods
 from jaxcirc.studies.medians import median_of
-from jaxcirc.studies.result import DENSITY_ROWS, Study
 from jaxcirc.studies.scenarios import Scenario, as_scenarios, nodes_for
 
 

@@ -12,11 +12,11 @@ from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.core.dispatch import estimate_on_devices
+from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.core.labels import mismatch
+from jaxcirc.core.specification import Model
 from jaxcirc.distributions.domains import Params
-from jaxcirc.fitting.dispatch import estimate_on_devices
-from jaxcirc.fitting.estimate import Estimate, Estimator, Status
-from jaxcirc.fitting.mixtures.labels import mismatch
-from jaxcirc.models.base import Model
 from jaxcirc.numerics.elementary import exp
 from jaxcirc.studies.contenders import Contender, apply_own
 from jaxcirc.studies.medians import BINS, tally

@@ -15,11 +15,11 @@ from numpyro.distributions import Distribution
 
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.core.estimate import Estimate, Estimator, Status, make_estimator
+from jaxcirc.core.specification import Model
 from jaxcirc.distributions.domains import Domain, Params, Real
 from jaxcirc.errors import InputError
-from jaxcirc.fitting.estimate import Estimate, Estimator, Status, make_estimator
-from jaxcirc.models.base import Model
-from jaxcirc.models.circulas import CirculaModel, prefixed
+from jaxcirc.models.circulas.layout import CirculaModel, prefixed
 from jaxcirc.models.names import as_models
 from jaxcirc.studies.scenarios import Scenario
 

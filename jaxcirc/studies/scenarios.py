@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcirc.distributions import margins
+from jaxcirc.core.specification import Model
+from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Direction
 from jaxcirc.errors import InputError
-from jaxcirc.models.base import Model
 from jaxcirc.models.members import identify
 from jaxcirc.numerics.quadrature import gauss_legendre
 

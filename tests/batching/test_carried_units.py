@@ -13,7 +13,7 @@ from scipy import stats
 
 import jaxcirc as jc
 from jaxcirc import statistics
-from jaxcirc.batching.data import to_samples
+from jaxcirc.data.door import to_samples
 
 REGISTRY = pint.UnitRegistry()
 CARRIERS = {

@@ -16,7 +16,7 @@ from jaxcirc import container
 from jaxcirc.batching.blocks import Block, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.progress import reporting
-from jaxcirc.bayes import chains
+from jaxcirc.core.sampling import chains
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 

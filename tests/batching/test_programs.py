@@ -16,7 +16,8 @@ import jaxcirc as jc
 from experiments import stations
 from jaxcirc import programs
 from jaxcirc.batching import compiling
-from jaxcirc.distributions import FAMILIES, padding
+from jaxcirc.distributions import FAMILIES
+from jaxcirc.distributions._support import padding
 from jaxcirc.distributions.kernel_density import KernelDensity
 from jaxcirc.distributions.sine_skewed import skewed
 

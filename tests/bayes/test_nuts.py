@@ -10,7 +10,7 @@ from numpyro.infer.reparam import CircularReparam
 from scipy import special, stats
 
 import jaxcirc as jc
-from jaxcirc.bayes import diagnostics
+from jaxcirc.core.sampling import diagnostics
 
 TAU = 2 * np.pi
 MU = (np.arange(180) + 0.5) * TAU / 180

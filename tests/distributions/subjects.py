@@ -6,8 +6,8 @@ from numpyro import distributions
 
 import jaxcirc as jc
 from jaxcirc.distributions import FAMILIES
+from jaxcirc.distributions._support.fourier import FourierSeries
 from jaxcirc.distributions.domains import AtLeast, Between, Direction
-from jaxcirc.distributions.fourier import FourierSeries
 from jaxcirc.distributions.kernel_density import KernelDensity
 from jaxcirc.distributions.sine_skewed import skewed
 

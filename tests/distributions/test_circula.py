@@ -7,7 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import jaxcirc as jc
-from jaxcirc.distributions import von_mises, von_mises_series
+from jaxcirc.distributions import von_mises
+from jaxcirc.distributions._support import von_mises_series
 from jaxcirc.distributions.kernel_density import KernelDensity
 from jaxcirc.numerics.gamma import inverse_lower_gamma, lower_gamma
 

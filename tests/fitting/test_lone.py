@@ -22,5 +22,5 @@ def test_one_sample_gets_what_it_would_in_a_batch(seed, size, log_kappa, mu):
 
 
 def test_a_plain_sample_needs_no_kernel(monkeypatch):
-    monkeypatch.delattr("jaxcirc.fitting.task.estimate_on_devices")
+    monkeypatch.delattr("jaxcirc.core.task.estimate_on_devices")
     assert jc.fit("vonmises", [0.1, 0.5, 0.9]).params["mu"] == pytest.approx(0.5)

@@ -7,8 +7,8 @@ import jaxcirc as jc
 from experiments.benchmarks.restarted_em import kappa_limit, von_mises_em
 from experiments.mixture_search import simulate
 from jaxcirc.angles.sample import Sample
-from jaxcirc.fitting.mixtures.smooth import MixtureSpace
-from jaxcirc.fitting.search import derivatives
+from jaxcirc.core.search import derivatives
+from jaxcirc.models.mixtures.fit import MixtureSpace
 from tests import oracles
 
 

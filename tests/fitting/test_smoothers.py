@@ -6,8 +6,8 @@ from scipy import integrate, optimize, stats
 
 import jaxcirc as jc
 from jaxcirc.angles.units import parse_units
-from jaxcirc.batching.inputs import as_samples
-from jaxcirc.fitting.cross_validation import split
+from jaxcirc.data.inputs import as_samples
+from jaxcirc.inference.cross_validation import split
 from tests import oracles
 
 TAU = 2 * np.pi

@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from jaxcirc.distributions.cardioid_terms import terms
+from jaxcirc.distributions._support.cardioid_terms import terms
 
 pytestmark = pytest.mark.optimised
 

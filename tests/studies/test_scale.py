@@ -62,7 +62,7 @@ def test_three_devices_share_the_work_and_agree_with_one(tmp_path, expected, sam
     np.save(tmp_path / "theta.npy", theta)
     script = f"""{STUDY}replications=3000)
 import numpy as np
-from jaxcirc.fitting import task
+from jaxcirc.core import task
 inner, used = task.estimate_on_devices, set()
 def spy(*args):
     result = inner(*args)

@@ -1,0 +1,87 @@
+"""`mle`: maximum likelihood as a pure function, for `jit`, `vmap` and `grad`."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcirc.api.arguments import check_fixed
+from jaxcirc.core.dispatch import estimate_rows
+from jaxcirc.core.estimate import Estimate, Estimator, make_estimator, reshape_batch
+from jaxcirc.data.inputs import joint_shape
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.family import as_parameter
+from jaxcirc.errors import InputError
+from jaxcirc.models.names import ModelLike, as_model
+from jaxcirc.models.polynomials.model import BernsteinModel, KernelModel
+from jaxcirc.numerics.arrays import promote
+
+
+def mle(
+    model: ModelLike,
+    theta: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Estimate:
+    """Maximum likelihood that works inside `jit`, `vmap` and `grad`, in the caller's precision.
+
+    `theta` holds radians, with shape (..., n) or (..., n, 2) and NaN for a missing value.
+    Derivatives with respect to `theta`, `weights` and `fixed` come by implicit differentiation. A
+    fit that fails says so in its `status`.
+    """
+    model = as_model(model)
+    if isinstance(model, BernsteinModel | KernelModel):
+        raise InputError(f"model must be a family or a mixture, got {model.name}: use jaxcirc.fit")
+    estimator = make_estimator(model, "mle", optimizer, max_steps)
+    try:
+        (theta,) = promote(as_parameter(theta))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(
+            "theta must be an array of numbers: pad unequal samples with NaN"
+        ) from None
+    event = () if model.space == "circle" else (2,)
+    if event and (theta.ndim < 2 or theta.shape[-1] != 2):
+        raise InputError(f"theta must have shape (..., n, 2) for pairs, got {theta.shape}")
+    if theta.ndim == 0 or theta.size == 0:
+        raise InputError(f"theta must hold at least one angle on its last axis, got {theta.shape}")
+    total = theta.sum(-1) if event else theta
+    weights = jnp.ones_like(total) if weights is None else jnp.asarray(weights, theta.dtype)
+    *shape, n = joint_shape(total, weights)
+    batch, rows = tuple(shape), math.prod(shape)
+    held = {
+        name: jnp.broadcast_to(jnp.asarray(value, theta.dtype), batch).reshape(rows)
+        for name, value in check_fixed(estimator.model, fixed, batch).items()
+    }
+    theta = jnp.broadcast_to(theta, (*batch, n, *event)).reshape(rows, n, *event)
+    total, weights = (jnp.broadcast_to(a, (*batch, n)).reshape(rows, n) for a in (total, weights))
+    # What a traced caller could not be told in an error makes that row fail.
+    bad = jnp.isinf(total) | (~jnp.isnan(total) & ~((weights >= 0) & (weights < jnp.inf)))
+    for name, value in held.items():
+        bad |= ~model.domains[name].contains(value)[:, None]
+    return reshape_batch(
+        _contained(estimator, theta, jnp.where(bad, jnp.nan, weights), held), batch
+    )
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _contained(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
+    """Fit each row, so that one that fails sends no NaN into the gradient of the others."""
+    return estimate_rows(estimator, theta, weights, fixed)
+
+
+@_contained.defjvp
+def _contained_jvp(estimator: Estimator, primals: Any, tangents: Any) -> tuple[Estimate, Estimate]:
+    estimate, push = jax.linearize(partial(_contained.fun, estimator), *primals)
+    masked = jax.tree.map(lambda each: jnp.where(estimate.converged, each.T, 0).T, tangents)
+    return estimate, push(*masked)

@@ -1,1 +1,0 @@
-"""Posteriors, their diagnostics, and Bayes factors."""

@@ -1,0 +1,107 @@
+"""What is asked of an estimator, and what it returns."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from jaxcirc.core.search import Solver
+from jaxcirc.core.specification import Model
+from jaxcirc.distributions.domains import Direction
+from jaxcirc.errors import InputError, require_count
+from jaxcirc.models.names import ModelLike, as_model
+
+
+class Status(IntEnum):
+    """How one fit ended. `Fit.status` holds these names in lower case."""
+
+    CONVERGED = 0
+    BOUNDARY = 1
+    """The optimum has a parameter on a bound of its range."""
+    DEGENERATE = 2
+    """There is no single optimum, as when all the angles are equal or a spike forms on one."""
+    TOO_FEW_DATA = 3
+    """There are fewer observations than free parameters."""
+    NOT_CONVERGED = 4
+
+
+STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Everything about a fit that is fixed at compile time."""
+
+    model: Model
+    method: str
+    solver: Solver
+    bin_width: float | None = None
+    """In radians."""
+
+
+def make_estimator(
+    model: ModelLike, method: str | None, optimizer: Any, max_steps: int | None
+) -> Estimator:
+    model = as_model(model)
+    if not model.methods:
+        raise InputError(f"{model.name} has no point estimate: use jaxcirc.posterior")
+    if method is not None and method not in model.methods:
+        choices = ", ".join(model.methods)
+        raise InputError(f"method must be one of {choices} for {model.name}, got {method!r}")
+    if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
+        raise InputError(
+            f"optimizer must be one of optax's, like optax.adam(0.05), got {optimizer!r}"
+        )
+    if max_steps is not None:
+        max_steps = require_count(max_steps, "max_steps", 1, 10**9)
+    return Estimator(model, method or model.methods[0], Solver(optimizer, max_steps))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Estimate:
+    """The result of `mle`: a pytree of arrays with the batch's shape. Angles are in radians."""
+
+    params: dict[str, Any]
+    stderr: dict[str, Any]
+    loglik: Any
+    n: Any
+    n_params: Any
+    status: Any
+    """A `Status` code for each fit."""
+    model: Model = field(metadata={"static": True})
+    extras: dict[str, Any] = field(default_factory=dict)
+    """Not parameters: a kernel estimate's centres, or whether a mixture met its limit."""
+
+    @property
+    def converged(self) -> Any:
+        """Whether the optimum was reached, inside the range or on its boundary."""
+        return self.status <= Status.BOUNDARY.value
+
+    @property
+    def dist(self) -> Any:
+        return self.model.distribution(self.arguments)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What the model makes its distribution from."""
+        params = self.params | self.extras
+        for name, domain in self.model.domains.items():
+            if isinstance(domain, Direction) and domain.void_without:
+                # Any value serves for a direction that was reported as NaN for lack of meaning.
+                xp = jnp if isinstance(params[name], jax.Array) else np
+                params[name] = xp.where(xp.isnan(params[name]), 0, params[name])
+        return params
+
+
+def reshape_batch(rows: Estimate, shape: tuple[int, ...]) -> Estimate:
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), rows)
+
+
+def flatten_batch(estimate: Estimate) -> Estimate:
+    rank = estimate.n.ndim
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[rank:]), estimate)

@@ -1,0 +1,1 @@
+"""Markov chains for any model: NUTS, its coordinates and priors, and checks on the draws."""

@@ -1,0 +1,111 @@
+"""The default priors, and checks on the user's own."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro import distributions
+from numpyro.distributions import Distribution, constraints
+
+from jaxcirc.angles.wrapping import signed
+from jaxcirc.core.specification import Model
+from jaxcirc.distributions.domains import Domain, Params, Weight, Weights
+from jaxcirc.errors import InputError
+
+Priors = dict[str, Distribution]
+
+
+def default_log_prior(domain: Domain, value: Array, in_mixture: bool) -> Array:
+    """Up to a constant. It is flat on directions, on weights and on any short range."""
+    if domain.is_direction or domain.high - domain.low <= 10:
+        return jnp.zeros_like(value)
+    if domain.low == -math.inf:
+        return -((value / 2.5) ** 2) / 2
+    excess = value - domain.low
+    if not domain.closed[0]:
+        return -((jnp.log(excess) / 1.5) ** 2) / 2 - jnp.log(excess)
+    if in_mixture:  # With a heavier tail, a component would shrink onto any few tied angles.
+        return -excess / 100
+    return -((jnp.log1p(excess) / 4) ** 2) / 2 - jnp.log1p(excess)
+
+
+def linear_log_prior(name: str, value: Array, estimates: Params) -> Array:
+    """A linear margin's units are the user's, so its priors are wide about its own estimate."""
+    if name.endswith("loc"):
+        return -(((value - estimates[name]) / (10 * estimates["second_scale"])) ** 2) / 2
+    return -((jnp.log(value / estimates[name]) / 2.5) ** 2) / 2 - jnp.log(value)
+
+
+def log_prior(prior: Distribution, domain: Domain, value: Array) -> Array:
+    with jax.numpy_rank_promotion("allow"):
+        return prior.log_prob(signed(value) if domain.is_direction else value)
+
+
+def support_of(prior: Distribution) -> tuple[float, float]:
+    support = prior.support
+    low = getattr(support, "lower_bound", -math.inf)
+    return float(np.min(low)), float(np.max(getattr(support, "upper_bound", math.inf)))
+
+
+def check_priors(
+    model: Model,
+    priors: Any,
+    shapes: Mapping[str, tuple[int, ...]],
+    discrete: Collection[str] = (),
+) -> Priors:
+    """`shapes` has the parameters that may have a prior."""
+    if priors is None:
+        return {}
+    if not isinstance(priors, Mapping):
+        raise InputError(f"priors must be a dict of distributions by parameter, got {priors!r}")
+    checked = {}
+    for name, prior in priors.items():
+        domain = model.domains.get(name)
+        if domain is None or name not in shapes or type(domain) is Weight:
+            known = [each for each in shapes if type(model.domains[each]) is not Weight]
+            raise InputError(
+                f"priors must name free parameters of {model.name} "
+                f"({', '.join(known) or 'none'}), got {name!r}"
+            )
+        if not isinstance(prior, Distribution):
+            hint = ": to hold it at a value, pass fixed=" * isinstance(prior, int | float)
+            raise InputError(f"{name}'s prior must be a NumPyro distribution, got {prior!r}{hint}")
+        if isinstance(domain, Weights):
+            count = shapes[name][0] + (name.replace("weights", "uniform_weight") in shapes)
+            if not isinstance(prior, distributions.Dirichlet) or prior.shape() != (count,):
+                raise InputError(f"{name}'s prior must be a Dirichlet over {count} weights")
+        elif prior.shape() not in ((), shapes[name]):
+            raise InputError(
+                f"{name}'s prior must have shape {' or '.join(map(str, {(), shapes[name]}))}, "
+                f"got {prior.shape()}"
+            )
+        elif prior.support.is_discrete != (name in discrete):
+            kind = "on the whole numbers" if name in discrete else "continuous"
+            raise InputError(f"{name}'s prior must be {kind}, got {type(prior).__name__}")
+        elif domain.is_direction and not _is_circular(name, prior):
+            continue
+        elif not domain.is_direction and name not in discrete:
+            low, high = support_of(prior)
+            if low < domain.low or high > domain.high:
+                raise InputError(
+                    f"{name}'s prior must lie {domain.rule}, got {type(prior).__name__} on "
+                    f"({low:g}, {high:g}): truncate it"
+                )
+        checked[name] = prior
+    return checked
+
+
+def _is_circular(name: str, prior: Distribution) -> bool:
+    """False for a uniform over one turn, which is the default."""
+    if prior.support is constraints.circular:
+        return True
+    if isinstance(prior, distributions.Uniform) and np.allclose(prior.high - prior.low, math.tau):
+        return False
+    raise InputError(
+        f"{name}'s prior must be circular, like jaxcirc.VonMises(mu, kappa) in radians, got "
+        f"{type(prior).__name__}, which would put a wall or a jump at some angle"
+    )

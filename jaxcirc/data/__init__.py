@@ -1,0 +1,1 @@
+"""The user's data, checked once and then read a block at a time."""

@@ -1,0 +1,93 @@
+"""Samples from whatever the user passes as data: arrays, a table, or what `read_angles` gave."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxcirc.angles.units import LINEAR
+from jaxcirc.data.inputs import as_angles, as_samples
+from jaxcirc.data.pairs import as_pairs, read_pairs
+from jaxcirc.data.samples import Samples
+from jaxcirc.errors import InputError
+from jaxcirc.reading.observations import Observations, Selection
+
+
+def to_samples(
+    theta: Any,
+    weights: Any,
+    units: Any,
+    axial: bool = False,
+    column: Any = None,
+    by: Any = None,
+    space: str = "circle",
+    positive_for: str | None = None,
+) -> Samples:
+    """`space` is the model's. Without `units`, an array is in its own, or in radians."""
+    if column is not None or by is not None:
+        theta = _from_table(theta, weights, units, axial, column, by, space == "cylinder")
+    elif isinstance(theta, Observations) and (weights is not None or units is not None or axial):
+        raise InputError(
+            "what read_angles gave has its own weights, units and axial flag: give them there"
+        )
+    if not isinstance(theta, Observations):
+        if space != "circle":
+            return read_pairs(theta, weights, units, axial, space == "cylinder", positive_for)
+        theta, units = as_angles(theta, units, axial)
+        return as_samples(theta, weights, units)
+
+    held = {None: "circle", LINEAR: "cylinder"}.get(theta.second_units, "torus")
+    if space == "circle" != held:
+        raise InputError(
+            f"columns {list(theta.columns)} were read as pairs, which need a circula: for this, "
+            "read one column"
+        )
+    if held != space:
+        raise InputError(
+            f"the model is on the {space}, but columns {list(theta.columns)} were read for the "
+            f"{held}"
+        )
+    pick: Any = slice(None) if theta.groups[0] else 0
+    values, counts = theta.samples[pick], theta.weights and theta.weights[pick]
+    if theta.second_units is None:
+        samples = as_samples(values, counts, theta.units)
+    else:
+        samples = as_pairs(values, counts, theta.units, theta.second_units, positive_for)
+    return replace(
+        samples, groups=tuple(theta.groups) if theta.groups[0] else (), columns=theta.columns
+    )
+
+
+def _from_table(
+    frame: Any, weights: Any, units: Any, axial: bool, column: Any, by: Any, linear: bool
+) -> Observations:
+    import pandas as pd
+
+    from jaxcirc.reading.api import as_names, read
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"column and by need a DataFrame, got {type(frame).__name__}: read a file with "
+            "read_angles"
+        )
+    if np.ndim(weights):
+        raise InputError("with column or by, weights must be the name of a column")
+    columns = as_names(column)
+    numeric = [name for name in columns if name in frame and frame[name].dtypes.kind in "iuf"]
+    if "citation" in frame.attrs and units is None:
+        # The attrs of a bundled data set outlive a conversion of its values.
+        for name in set(numeric) & set(frame.attrs["angles"]):
+            if frame[name].abs().max() <= math.tau:
+                raise InputError(
+                    f"column {name!r} was published in degrees, but looks like radians: pass units"
+                )
+    elif (
+        units is not None or len(numeric) == len(columns) or (linear and columns[:1] == numeric[:1])
+    ):
+        frame = frame.copy(deep=False)
+        frame.attrs = {key: value for key, value in frame.attrs.items() if key != "angles"}
+        units = "radians" if units is None else units
+    if len(columns) == 2 and units is not None and not isinstance(units, tuple | list):
+        units = units, units
+    return read(Selection(frame, columns, units, as_names(by), weights, axial=axial, linear=linear))

@@ -1,0 +1,146 @@
+"""Batches of samples of pairs: an angle with another angle, or with a linear value."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from jaxcirc.angles.quantities import split_unit, units_in
+from jaxcirc.angles.units import LINEAR, Units, for_each_half
+from jaxcirc.batching.blocks import Block, plan_blocks
+from jaxcirc.data.carried import as_magnitudes, refuse_unnamed_axis
+from jaxcirc.data.inputs import as_angles, as_samples, refuse_tracers
+from jaxcirc.data.samples import Ragged, Samples, Storage
+from jaxcirc.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(Samples):
+    """`storage` and `units` are the first variable's. A pair is missing if either half is."""
+
+    second: Storage
+    second_units: Units
+
+    def load(self, block: Block, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        first, weights = super().load(block, dtype)
+        second = Samples(self.second, self.numbers, self.missing, self.second_units)
+        pairs = np.stack([first, second.load(block, dtype)[0]], axis=-1)
+        pairs[np.isnan(first + pairs[..., 1])] = np.nan
+        return pairs, weights
+
+    def with_rows(self, values: list[np.ndarray], weights: list[np.ndarray]) -> Self:
+        first = super().with_rows([each[:, 0] for each in values], weights)
+        second = Ragged([each[:, 1] for each in values], None)
+        return replace(first, second=second, second_units=first.units)
+
+    @property
+    def data_scale(self) -> Any:
+        return np.array([self.units.per_radian, self.second_units.per_radian])
+
+    def units_of(self, parameter: str) -> Units:
+        if parameter.startswith("binding_"):  # That angle is never axial, and is no time of day.
+            name = f"{self.units.period:g}" if self.units.is_time else self.units.name
+            return Units(name, self.units.period)
+        return self.second_units if parameter.startswith("second_") else self.units
+
+
+def read_pairs(
+    theta: Any, weights: Any, units: Any, axial: bool, linear: bool, positive_for: str | None
+) -> Pairs:
+    """Pairs in the units that the user states, or that each half carries."""
+    refuse_tracers(theta, "theta")
+    refuse_unnamed_axis(theta, "theta", 2)
+    x, y, first, second = read_halves(*_halves(theta), units, axial, linear, ("theta", "theta"))
+    return _joined((x, y), weights, first, second, positive_for)
+
+
+def read_halves(
+    x: Any, y: Any, units: Any, axial: bool, linear: bool, names: tuple[str, str]
+) -> tuple[Any, Any, Units, Units]:
+    """Two variables without the units that they carry, and the units of each."""
+    stated = for_each_half(units)
+    x, first = as_angles(x, stated[0], axial, names[0])
+    if linear:
+        refuse_unnamed_axis(y, names[1])
+        return x, as_magnitudes(y, names[1]), first, LINEAR
+    y, second = as_angles(y, stated[1], axial, names[1])
+    return x, y, first, second
+
+
+def as_pairs(
+    theta: Any, weights: Any, units: Units, second_units: Units, positive_for: str | None = None
+) -> Pairs:
+    """Check the user's pairs. `positive_for` names a margin that needs positive second values."""
+    refuse_tracers(theta, "theta")
+    return _joined(_halves(theta), weights, units, second_units, positive_for)
+
+
+def _joined(
+    halves: tuple[Any, Any],
+    weights: Any,
+    units: Units,
+    second_units: Units,
+    positive_for: str | None,
+) -> Pairs:
+    first = as_samples(halves[0], weights, units)
+    second = as_samples(halves[1], weights, second_units).storage
+    missing = np.zeros_like(first.missing)
+    pairs = Pairs(first.storage, first.numbers, missing, units, second, second_units)
+    for block in plan_blocks(pairs.lengths):
+        (x, counts), (y, _) = (each.read(block.members) for each in (pairs.storage, second))
+        lost = np.isnan(x + y)
+        missing[block.members] = lost.sum(1) - (lost.shape[1] - pairs.lengths[block.members])
+        outside = (y <= 0) & ~lost & (True if counts is None else counts > 0)
+        if positive_for and outside.any():
+            row, column = np.unravel_index(outside.argmax(), outside.shape)
+            place = [*map(int, np.unravel_index(block.members[row], pairs.shape)), int(column), 1]
+            raise InputError(
+                f"a {positive_for} margin needs values above 0, got theta{place} = "
+                f"{y[row, column]:g}: if that is a calm, make it NaN"
+            )
+    if not pairs.shape and not len(next(iter(pairs))[0]):
+        raise InputError("theta must hold at least one complete pair, got none")
+    return pairs
+
+
+def _halves(theta: Any) -> tuple[Any, Any]:
+    if hasattr(theta, "columns"):
+        if len(theta.columns) != 2:
+            columns = ", ".join(map(str, theta.columns))
+            raise InputError(f"theta must have two columns for pairs, got the columns {columns}")
+        first, second = theta.columns
+        return theta[first], theta[second]
+    if _is_list_of_samples(theta):
+        firsts, seconds = zip(*map(_halves, theta), strict=True)
+        return list(firsts), list(seconds)
+    if isinstance(theta, list | tuple) and any(unit for _, unit in units_in(theta)):
+        return _halves_of_rows(theta)
+    try:
+        array = theta if split_unit(theta)[1] else np.asanyarray(theta)
+    except ValueError:
+        raise InputError("theta must hold pairs, got rows of unequal lengths") from None
+    if array.shape == (0,):
+        return array, array
+    if array.ndim < 2 or array.shape[-1] != 2:
+        hint = ": join the two with np.stack([x, y], axis=-1)" * (array.shape[:1] == (2,))
+        raise InputError(f"theta must have shape (..., n, 2) for pairs, got {array.shape}{hint}")
+    return array[..., 0], array[..., 1]
+
+
+def _halves_of_rows(rows: Any) -> tuple[Any, Any]:
+    """Of a list of pairs of quantities, which NumPy would strip of their units."""
+    if not all(
+        hasattr(row, "__len__") and getattr(row, "ndim", 1) and len(row) == 2 for row in rows
+    ):
+        raise InputError("theta must have shape (..., n, 2) for pairs, got rows of other lengths")
+    return [row[0] for row in rows], [row[1] for row in rows]
+
+
+def _is_list_of_samples(theta: Any) -> bool:
+    def depth(item: Any) -> float:
+        if isinstance(item, list | tuple):
+            return 1 + depth(item[0]) if item else math.nan
+        return getattr(item, "ndim", 0)
+
+    return isinstance(theta, list | tuple) and any(depth(item) == 2 for item in theta[:64])

@@ -1,0 +1,1 @@
+"""Quadrature, series and plumbing that the distributions share."""

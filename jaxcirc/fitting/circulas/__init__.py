@@ -1,1 +1,0 @@
-"""Estimators of circulas: the two-step algorithm, and joint maximum likelihood from there."""

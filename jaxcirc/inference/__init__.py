@@ -1,0 +1,1 @@
+"""What follows from the fit or the posterior of any model: intervals, tests and criteria."""

@@ -1,0 +1,135 @@
+"""Wald, profile-likelihood and bootstrap intervals, in radians."""
+
+import math
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcirc.core.estimate import Estimate, flatten_batch
+from jaxcirc.core.labels import align_labels
+from jaxcirc.core.task import Task
+from jaxcirc.distributions.domains import Domain
+from jaxcirc.errors import InputError, require_level
+from jaxcirc.inference.bootstrap import bootstrap
+
+_METHODS = ("wald", "profile", "bootstrap")
+_PROFILE_SCAN = np.linspace(0, 1, 17)[1:] ** 1.5
+_OPEN_SPAN = 18.0  # In a domain's free coordinate: a factor of 6e7 or more.
+
+
+class Interval(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+
+
+def confint(
+    task: Task, estimate: Estimate, level: float, method: str, replications: int, seed: int
+) -> dict[str, Interval]:
+    require_level(level)
+    if method not in _METHODS:
+        raise InputError(f"method must be one of {', '.join(_METHODS)}, got {method!r}")
+    model = estimate.model
+    if not model.has_intervals:
+        raise InputError(f"intervals need a parametric model, got {model.name}")
+    holdable = {*model.fixable, *model.held} == set(model.domains)
+    if method == "profile" and not (holdable and model.is_smooth):
+        raise InputError(f"method must be wald or bootstrap for {model.name}, got 'profile'")
+    chosen = {name: np.ravel(estimate.params[name]) for name in model.choices}
+    task = replace(task, fixed={**chosen, **task.fixed})
+    if method == "bootstrap":
+        return _percentiles(task, estimate, level, replications, seed)
+    if task.estimator.method not in ("mle", "two_step" if method == "wald" else "mle"):
+        raise InputError(
+            f"a {method} interval needs a maximum-likelihood fit, got one by "
+            f"{task.estimator.method}: use method='bootstrap'"
+        )
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    if method == "profile":
+        return {name: _profile(task, estimate, name, z) for name in estimate.params}
+    return {
+        name: _wald(domain, estimate.params[name], z * estimate.stderr[name])
+        for name, domain in estimate.model.domains.items()
+    }
+
+
+def _wald(domain: Domain, value: np.ndarray, reach: np.ndarray) -> Interval:
+    reach = np.minimum(reach, math.pi) if domain.is_direction else reach
+    return Interval(np.maximum(value - reach, domain.low), np.minimum(value + reach, domain.high))
+
+
+def _percentiles(
+    task: Task, estimate: Estimate, level: float, replications: int, seed: int
+) -> dict[str, Interval]:
+    rows, held = flatten_batch(estimate), {*task.fixed, *estimate.model.held}
+
+    def summarise(refits: Estimate, places: np.ndarray) -> dict[str, Interval]:
+        ends, fits = {}, {name: values[places] for name, values in rows.params.items()}
+        params = align_labels(estimate.model, refits.params, fits)
+        for name, domain in estimate.model.domains.items():
+            draws, centre = params[name].copy(), rows.params[name][places, None]
+            draws[~refits.converged | (name in held)] = np.nan
+            if domain.is_direction:
+                draws = centre + (draws - centre + math.pi) % math.tau - math.pi
+            empty = np.isnan(draws).all(1)
+            levels = [(1 - level) / 2, (1 + level) / 2]
+            quantiles = np.nanquantile(np.where(empty[:, None], 0, draws), levels, axis=1)
+            ends[name] = Interval(*np.where(empty, np.nan, quantiles))
+        return ends
+
+    return bootstrap(task, estimate, replications, seed, lambda _, refit: refit(task), summarise)
+
+
+def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
+    """The outermost values at which the signed root of the deviance is z, by refitting."""
+    from scipy.optimize.elementwise import find_root
+
+    rows, domain = flatten_batch(estimate), estimate.model.domains[name]
+    ends = np.full((2, len(rows.n)), np.nan)
+    varies = name not in task.fixed and name not in estimate.model.held
+    (places,) = np.nonzero(rows.converged & ~np.isnan(rows.params[name]) & varies)
+
+    def excess(x: np.ndarray, place: np.ndarray) -> np.ndarray:
+        x, place = np.broadcast_arrays(x, place.astype(int))
+        # Never a single row, which would compile a kernel of its own.
+        held, flat = (
+            np.resize(a, max(a.size, 2)) for a in (_in_float64(domain.from_free, x), place)
+        )
+        part = task.take(flat)
+        refit = replace(part, fixed=part.fixed | {name: held}).run()
+        deviance = np.nan_to_num(2 * (rows.loglik[flat] - refit.loglik), nan=1e4)
+        return (np.sqrt(np.clip(deviance, 0, 1e4)) - z)[: x.size].reshape(x.shape)
+
+    if len(places):
+        centre = _in_float64(domain.to_free, rows.params[name][places])
+        span = math.pi if domain.is_direction else _OPEN_SPAN
+        limits = np.stack([centre - span, centre + span])
+        bounds = np.array([domain.low, domain.high])
+        for end in np.flatnonzero(domain.closed):
+            limits[end] = _in_float64(domain.to_free, bounds[end])
+        scan = centre[:, None] + (limits - centre)[..., None] * np.r_[0, _PROFILE_SCAN]
+        inside = excess(scan, places[:, None]) <= 0
+        inside[..., 0] = True
+        last = scan.shape[-1] - 1 - np.argmax(inside[..., ::-1], axis=-1)
+        crossed = last < scan.shape[-1] - 1
+        found = limits if domain.is_direction else np.repeat(bounds[:, None], len(places), axis=1)
+        if crossed.any():
+            side, member = np.nonzero(crossed)
+            bracket = np.sort([scan[side, member, last[crossed] + k] for k in (0, 1)], axis=0)
+            tolerance = {"fatol": 10 * np.finfo(task.dtype).eps ** 0.5}
+            roots = find_root(
+                excess, tuple(bracket), args=(places[member],), tolerances=tolerance, maxiter=60
+            )
+            found[crossed] = _in_float64(domain.from_free, roots.x)
+        ends[:, places] = found
+    return Interval(*ends.reshape(2, *task.samples.shape))
+
+
+def _in_float64(function: Any, values: np.ndarray) -> np.ndarray:
+    with jax.enable_x64(True):
+        # One padded shape serves many sizes, each of which would otherwise compile anew.
+        size = np.size(values)
+        padded = np.resize(np.asarray(values, float), 256 * 4 ** max(size.bit_length() // 2 - 3, 0))
+        return np.array(function(padded))[:size].reshape(np.shape(values))

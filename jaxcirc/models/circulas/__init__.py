@@ -1,0 +1,1 @@
+"""Circulas: two margins, joined by a binding density."""

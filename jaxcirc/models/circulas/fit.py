@@ -1,0 +1,144 @@
+"""A circula's fit, stage by stage. The parts share their compiled code with fits of one angle."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import LOG_TAU, TAU
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.core.conclusion import any_flag
+from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.distributions._support import margins
+from jaxcirc.distributions.domains import Params
+from jaxcirc.models.circulas.joint import can_collapse, maximise_jointly
+from jaxcirc.models.circulas.layout import CirculaModel, of_part, prefixed
+from jaxcirc.models.circulas.pair import Pair, blank_incomplete, is_functional
+from jaxcirc.models.circulas.sandwich import two_step_errors
+from jaxcirc.numerics.arrays import epsilon, select
+
+FitRows = Callable[[Estimator, Array, Array, Params], Estimate]
+
+
+def estimate_circula(
+    fit_rows: FitRows, estimator: Estimator, pairs: Array, weights: Array, fixed: Params
+) -> Estimate:
+    model = estimator.model
+    assert isinstance(model, CirculaModel)
+    # The sign is data to the kernels, so that one compilation serves both.
+    general = replace(estimator, model=replace(model, q=None, zero_mean=False))
+    ones: Any = np.ones(len(pairs), pairs.dtype)
+    fixed = {name: value * ones for name, value in model.held.items()} | fixed
+    signs = [fixed.pop("q")] if "q" in fixed else [ones, -ones][: 1 + bool(model.binding.domains)]
+
+    def fit(part: str, values: Array) -> Estimate:
+        own = replace(estimator, model=model.parts[part], method=model.method_of(part))
+        return fit_rows(own, values, weights, of_part(part, fixed))
+
+    x, y = _columns(pairs)
+    fits, best = {"first": fit("first", x), "second": fit("second", y)}, None
+    u, v = _levels(fits["first"], x), _levels(fits["second"], y)
+    for q in signs:
+        omega = _binding_angles(u, v, q)
+        fits["binding"] = fit("binding", omega)
+        estimate = _join(general, pairs, weights, omega, q, fixed, fits)
+        if estimator.method == "mle":
+            estimate = maximise_jointly(general, pairs, weights, fixed, estimate)
+        best = estimate if best is None else _likelier(best, estimate)
+    assert best is not None
+    return replace(best, model=model)
+
+
+@kernel()
+def _columns(pairs: Array) -> tuple[Array, ...]:
+    return jnp.unstack(blank_incomplete(pairs), axis=-1)
+
+
+@kernel()
+def _levels(fits: Estimate, values: Array) -> Array:
+    def of_one(fit: Estimate, values: Array) -> Array:
+        missing = jnp.isnan(values)
+        return jnp.where(missing, jnp.nan, margins.cdf(fit.dist, jnp.where(missing, 1, values)))
+
+    return map_lanes(of_one, lane_count(values.shape[1]), fits, values)
+
+
+@kernel()
+def _binding_angles(u: Array, v: Array, q: Array) -> Array:
+    return TAU * (u - q[:, None] * v)
+
+
+@kernel(static=1)
+def _join(
+    estimator: Estimator,
+    pairs: Array,
+    weights: Array,
+    omega: Array,
+    q: Array,
+    fixed: Params,
+    fits: dict[str, Estimate],
+) -> Estimate:
+    """The two-step estimate, from those of its parts."""
+    model = estimator.model
+    assert isinstance(model, CirculaModel)
+
+    def join(pairs: Array, weights: Array, omega: Array, q: Array, fits: dict) -> Estimate:
+        params, stderr, extras = {"q": q}, {"q": jnp.nan * q}, Params()
+        for part, fit in fits.items():
+            params |= prefixed(part, fit.params)
+            stderr |= prefixed(part, fit.stderr)
+            extras |= prefixed(part, fit.extras)
+        # The binding density's own errors take its angles for data.
+        stderr |= {
+            name: jnp.nan * params[name] for name in prefixed("binding", model.binding.domains)
+        }
+        pair, angles = Pair.of(pairs, weights), Sample.of(omega, weights)
+        if estimator.method == "two_step":
+            stderr |= two_step_errors(model, fits, tuple(fixed), pair, angles, q)
+
+        n, n_params = fits["first"].n, sum(fit.n_params for fit in fits.values())
+        margin_status = jnp.maximum(fits["first"].status, fits["second"].status)
+        own = jnp.where(
+            is_functional(angles) & can_collapse(model), Status.DEGENERATE, fits["binding"].status
+        )
+        status = jnp.where(
+            margin_status > Status.BOUNDARY, margin_status, jnp.maximum(margin_status, own)
+        )
+        too_few = (pair.first.size < n_params) | (status == Status.TOO_FEW_DATA)
+        status = jnp.where(too_few, Status.TOO_FEW_DATA, status).astype(jnp.int8)
+        loglik = n * LOG_TAU + sum(fit.loglik for fit in fits.values())
+        loglik = jnp.where(status == Status.DEGENERATE, jnp.inf, loglik)
+        capped = any_flag(extras.pop(f"{part}_capped", False) for part in fits)
+        return Estimate(
+            params={name: jnp.where(too_few, jnp.nan, value) for name, value in params.items()},
+            stderr={k: jnp.where(status <= Status.BOUNDARY, v, jnp.nan) for k, v in stderr.items()},
+            loglik=jnp.where(too_few, jnp.nan, loglik),
+            n=n,
+            n_params=n_params,
+            status=status,
+            model=model,
+            extras=extras | {"capped": capped},
+        )
+
+    return map_lanes(join, lane_count(omega.shape[1]), pairs, weights, omega, q, fits)
+
+
+@kernel()
+def _likelier(one: Estimate, other: Estimate) -> Estimate:
+    """The better for each row, and the first of two that tie."""
+
+    def widen(a: Array, b: Array) -> Array:
+        # Bernstein polynomials of two orders are padded to the higher.
+        pads = [(0, max(n - m, 0)) for m, n in zip(a.shape, b.shape, strict=True)]
+        return jnp.pad(a, pads, constant_values=jnp.nan) if a.shape != b.shape else a
+
+    one, other = jax.tree.map(widen, one, other), jax.tree.map(widen, other, one)
+    slack = epsilon(one.loglik) ** 0.7 * one.n
+    better = (other.loglik > one.loglik + slack) | (jnp.isnan(one.loglik) & other.converged)
+    return jax.vmap(select)(better, other, one)

@@ -1,0 +1,279 @@
+"""Joint maximum likelihood.
+
+The likelihood has several maxima, because a margin can give up some of its own fit to bunch the
+binding angles. So each margin has a few dozen rivals, and every pair of them is scored at once:
+the binding angles' first moment is a matrix product, and nearly settles the binding density's gain.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.angles.compression import resolution
+from jaxcirc.angles.frame import Frame
+from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import TAU
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.core.conclusion import Optimum, any_flag, conclude
+from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.core.search import minimise
+from jaxcirc.distributions._support import margins
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.recipe import Chart
+from jaxcirc.models.circulas.layout import PARTS, CirculaModel, of_part, prefixed
+from jaxcirc.models.circulas.pair import Pair, is_functional
+from jaxcirc.models.circulas.parts import Part, as_part, normalise_weights
+from jaxcirc.models.mixtures.common import either
+from jaxcirc.numerics.arrays import epsilon, map_in_memory
+from jaxcirc.numerics.elementary import sincos
+
+RIVALS = 8
+_ALIKE = 0.9
+_SCORED_UP_TO = 2048
+
+
+class _Data(NamedTuple):
+    pair: Pair
+    origins: Array
+    """What was taken from the pairs that were given."""
+    q: Array
+    start: dict[str, Array]
+    """The two-step fit, as a vector for each part."""
+    contexts: dict[str, Any]
+    resolutions: dict[str, Array]
+    """The width of a spike, for each part that can form one."""
+
+
+@dataclass(frozen=True)
+class _Space:
+    model: CirculaModel
+    parts: dict[str, Part]
+
+    def pair(self, pairs: Array, weights: Array) -> Pair:
+        return Pair.of(pairs, weights, bool(self.model.needs_positive))
+
+    def turning(self, params: Params, angles: Array) -> dict[str, Array]:
+        """How far each part turns when these two angles are added to every pair."""
+        binding, signs = jnp.zeros_like(params["q"]), (jnp.ones_like(params["q"]), -params["q"])
+        for name, angle, sign in zip(PARTS, angles, signs, strict=False):
+            if self.turns(name):
+                margin = self.model.parts[name].distribution(of_part(name, params))
+                binding -= sign * TAU * margins.cdf(margin, -angle)
+        return dict(zip(PARTS, (*angles, binding), strict=True))
+
+    def turns(self, margin: str) -> bool:
+        """Whether a margin's zero can be moved, which also moves the binding angles."""
+        return bool(self.parts[margin].turns and self.parts["binding"].turns)
+
+    def prepare(self, pairs: Array, weights: Array, fixed: Params, two_step: Estimate) -> _Data:
+        """The search sees each margin from its own frame, since a cdf starts at the zero."""
+        given, params = self.pair(pairs, weights), lax.stop_gradient(two_step.arguments)
+        origins = jnp.stack(
+            [
+                Frame.of(sample).origin if self.turns(name) else jnp.zeros_like(sample.n)
+                for name, sample in zip(PARTS, given, strict=False)
+            ]
+        )
+        for name, angle in self.turning(params, -origins).items():
+            turned = self.parts[name].turned(of_part(name, params), angle)
+            for key in self.parts[name].turns:  # A direction with no meaning goes to the new zero.
+                turned[key] = jnp.where(jnp.isnan(two_step.params[f"{name}_{key}"]), 0, turned[key])
+            params |= prefixed(name, turned)
+        pair = self.pair(pairs - origins[None], weights)
+        binding_angles = self.model.distribution(params).binding_angle(pair.values)
+        omega = Sample.of(binding_angles, pair.first.shares)
+        samples = dict(zip(PARTS, lax.stop_gradient((*pair, omega)), strict=True))
+        begun = {
+            name: part.begin(of_part(name, params), samples[name], of_part(name, fixed))
+            for name, part in self.parts.items()
+        }
+        start, contexts = ({name: each[i] for name, each in begun.items()} for i in (0, 1))
+        resolutions = {
+            k: resolution(samples[k]) for k, part in self.parts.items() if part.can_spike
+        }
+        return _Data(pair, origins, params["q"], start, contexts, resolutions)
+
+    def is_spike(self, x: Array, data: _Data) -> Array:
+        params = self.params(x, data)
+        return any_flag(
+            self.parts[name].model.family.recipe.peak_width(of_part(name, params)) < least
+            for name, least in data.resolutions.items()
+        )
+
+    def split(self, x: Array, data: _Data) -> dict[str, Array]:
+        first, second = (len(data.start[name]) for name in PARTS[:2])
+        return dict(zip(PARTS, jnp.split(x, [first, first + second]), strict=True))
+
+    def params(self, x: Array, data: _Data) -> Params:
+        params = {"q": data.q}
+        for name, each in self.split(x, data).items():
+            params |= prefixed(name, self.parts[name].params(each, data.contexts[name]))
+        return params
+
+    def loss(self, x: Array, data: _Data) -> Array:
+        logs = self.model.distribution(self.params(x, data)).log_prob(data.pair.values)
+        pieces = self.split(x, data).items()
+        penalty = sum(self.parts[name].penalty(each, data.contexts[name]) for name, each in pieces)
+        return penalty - data.pair.first.mean(logs)
+
+    def starts(self, data: _Data) -> Array:
+        own = jnp.concatenate([data.start[name] for name in PARTS])
+        if not self.model.binding.domains:
+            return own[None, None]
+        pair = _thin(data.pair)
+        (xs, own_x, waves_x), (ys, own_y, waves_y) = (
+            self._rivals(name, data, sample) for name, sample in zip(PARTS, pair, strict=False)
+        )
+        weighted = waves_x * pair.first.shares[None, None]
+        waves_y = waves_y.at[1].multiply(data.q)
+        real, imag = _moments(weighted, waves_y)
+        square = jnp.minimum(real**2 + imag**2, 1 - epsilon(real))
+        useful = square
+        if "binding_mu" in (fixed := prefixed("binding", self._binding_fixed(data))):
+            sin, cos = sincos(fixed["binding_mu"])
+            useful = jnp.minimum(jnp.maximum(real * cos + imag * sin, 0) ** 2, square)
+        # Within 0.02 of what a von Mises gains over the uniform, at this resultant length.
+        gain = useful * (0.5 - 0.08 * useful) - jnp.log1p(-useful) / 2
+        scores = jnp.nan_to_num(own_x[:, None] + own_y[None] + gain, nan=-1e9)
+        like_x, like_y = (
+            jnp.hypot(*_moments(waves * pair.first.shares[None, None], waves))
+            for waves in (waves_x, waves_y)
+        )
+
+        def take(scores: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+            j, k = jnp.divmod(jnp.argmax(scores), scores.shape[1])
+            alike = jnp.outer(like_x[j], like_y[k]) > _ALIKE
+            return jnp.where(alike, scores - 1e3, scores), (j, k)
+
+        def moment(j: Array | int, k: Array | int) -> Resultant:
+            length = jnp.sqrt(square[j, k])
+            return Resultant(jnp.arctan2(imag[j, k], real[j, k]), length, 1 - length)
+
+        def start(j: Array, k: Array) -> Array:
+            x, context = data.start["binding"], data.contexts["binding"]
+            binding = self.parts["binding"].follow(x, context, moment(0, 0), moment(j, k))
+            return jnp.concatenate([xs[j], ys[k], binding])
+
+        rivals = jax.vmap(start)(*lax.scan(take, scores, length=RIVALS)[1])
+        return jnp.concatenate([own[None], rivals])[:, None]
+
+    def _binding_fixed(self, data: _Data) -> Params:
+        part = self.parts["binding"]
+        params = part.params(data.start["binding"], data.contexts["binding"])
+        return {name: params[name] for name in part.fixed}
+
+    def _rivals(self, name: str, data: _Data, sample: Sample) -> tuple[Array, Array, Array]:
+        """A margin's rivals, their mean log densities, and the cosines and sines of 2 pi F."""
+        part, context = self.parts[name], data.contexts[name]
+
+        def score(x: Array) -> tuple[Array, Array]:
+            dist = part.model.distribution(part.params(x, context))
+            waves = jnp.stack(sincos(TAU * margins.cdf(dist, sample.theta))[::-1])
+            return sample.mean(margins.log_prob(dist, sample.theta)), waves
+
+        xs = part.neighbours(data.start[name], context, sample)
+        logs, waves = map_in_memory(score, xs, len(sample.theta))
+        return xs, logs, waves.swapaxes(0, 1)
+
+
+def _moments(left: Array, right: Array) -> tuple[Array, Array]:
+    """The sums of left times the conjugate of right, for each row of both, as two real parts."""
+    products = jnp.einsum("ajn,bkn->abjk", left, right, precision="highest")
+    return products[0, 0] + products[1, 1], products[1, 0] - products[0, 1]
+
+
+def _thin(pair: Pair) -> Pair:
+    """A systematic resample of a long sample, which is enough to rank the starts."""
+    shares = pair.first.shares
+    if len(shares) <= _SCORED_UP_TO:
+        return pair
+    even = jnp.full(_SCORED_UP_TO, 1 / _SCORED_UP_TO, shares.dtype)
+    picks = jnp.searchsorted(jnp.cumsum(shares), jnp.cumsum(even) - even / 2)
+    return Pair(*(each._replace(theta=each.theta[picks], shares=even) for each in pair))
+
+
+def _margin(data: _Data) -> Array:
+    return 0.1 + 3 / jnp.sum(data.pair.first.shares > 0).astype(data.q.dtype)
+
+
+@kernel(static=1, loops=True)
+def maximise_jointly(
+    estimator: Estimator, pairs: Array, weights: Array, fixed: Params, two_step: Estimate
+) -> Estimate:
+    """Fit each row at the sign q of its two-step fit."""
+    model = estimator.model
+    assert isinstance(model, CirculaModel)
+    space = _Space(model, {k: as_part(part, of_part(k, fixed)) for k, part in model.parts.items()})
+    size = 4 * pairs.shape[1]
+    data = map_lanes(space.prepare, lane_count(size), pairs, weights, fixed, two_step)
+    if any(each.shape[1] for each in data.start.values()):
+        chart = Chart(
+            space.starts,
+            space.loss,
+            space.params,
+            _margin,
+            unbounded=bool(data.resolutions),
+            is_spike=space.is_spike,
+            newton_steps=1000,  # A sharp binding density makes a narrow, curved ridge.
+        )
+        x, _, converged, met_spike = minimise(chart, data, size, estimator.solver)
+    else:
+        x, converged, met_spike = data.start["first"], two_step.converged, None
+
+    def finish(
+        x: Array,
+        converged: Array,
+        met_spike: Array | None,
+        data: _Data,
+        given: Pair,
+        two_step: Estimate,
+    ) -> Estimate:
+        params, capped, limits = {"q": data.q}, Params(), Params()
+        angles = space.turning(space.params(x, data), data.origins)
+        for name, each in space.split(x, data).items():
+            report = space.parts[name].report(each, data.contexts[name], angles[name])
+            for whole, own in zip((params, capped, limits), report, strict=True):
+                whole |= prefixed(name, own)
+        status = two_step.status
+        floor = jnp.where(two_step.converged, two_step.loglik / two_step.n, -jnp.inf)
+        sample, values = given.first, given.values
+        omega = Sample.of(model.distribution(params).binding_angle(values), sample.shares)
+        collapsed = (status == Status.DEGENERATE) | (is_functional(omega) & can_collapse(model))
+        idle = {
+            name: params[group[0]] == 0
+            for group in model.component_groups
+            for name in group[1:]
+            if params[name].ndim
+        }
+        estimate = conclude(
+            estimator,
+            sample,
+            Optimum(
+                params, converged, collapsed, either(capped, limits), idle, (), floor, met_spike
+            ),
+            (*fixed, "q"),
+            lambda params: _mean_logpdf(model, params, sample, values),
+        )
+        return replace(estimate, extras={"capped": any_flag(capped.values())})
+
+    given = jax.vmap(space.pair)(pairs, weights)
+    return map_lanes(finish, lane_count(size), x, converged, met_spike, data, given, two_step)
+
+
+def can_collapse(model: CirculaModel) -> bool:
+    """Whether the binding density can shrink onto one angle."""
+    family = getattr(model.binding, "family", None)
+    return family is not None and family.recipe.narrowest is not None
+
+
+def _mean_logpdf(model: CirculaModel, params: Params, sample: Sample, values: Array) -> Array:
+    """With each mixture's weights free of their sum, as `conclude` wants them."""
+    extra = jnp.zeros((), values.dtype)
+    for part, own in model.parts.items():
+        scaled, total = normalise_weights(own, of_part(part, params))
+        params, extra = params | prefixed(part, scaled), extra + jnp.log(total)
+    return sample.mean(model.distribution(params).log_prob(values)) + extra

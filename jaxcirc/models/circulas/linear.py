@@ -1,0 +1,128 @@
+"""The families that a circula's linear margin may have."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln
+from numpyro import distributions
+
+from jaxcirc.core.specification import Model
+from jaxcirc.distributions.domains import Domain, Params, Positive, Real
+from jaxcirc.numerics.roots import invert_increasing
+
+_GUMBEL_SD = math.pi / math.sqrt(6)
+
+
+@dataclass(frozen=True)
+class LinearModel(Model):
+    """Each is searched by a location and a spread, of the values or of their logarithms."""
+
+    positive: ClassVar[bool] = True
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return "mle", "moments"
+
+    @abstractmethod
+    def from_moments(self, mean: Array, sd: Array) -> Params: ...
+
+    @abstractmethod
+    def at(self, location: Array, spread: Array) -> Params: ...
+
+    @abstractmethod
+    def locate(self, params: Params) -> tuple[Array, Array]:
+        """The inverse of `at`."""
+
+    def params_of(self, dist: Any) -> dict[str, Any]:
+        """The inverse of `distribution`."""
+        if "loc" in self.domains:
+            return {"loc": dist.loc, "scale": dist.scale}
+        scale = dist.scale if hasattr(dist, "scale") else 1 / dist.rate
+        return {"shape": dist.concentration, "scale": scale}
+
+
+@dataclass(frozen=True)
+class Normal(LinearModel):
+    name = "normal"
+    domains: ClassVar[Mapping[str, Domain]] = {"loc": Real(), "scale": Positive()}
+    positive = False
+
+    def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
+        return distributions.Normal(params["loc"], params["scale"], validate_args=False)
+
+    def from_moments(self, mean: Array, sd: Array) -> Params:
+        return self.at(mean, sd)
+
+    def at(self, location: Array, spread: Array) -> Params:
+        return {"loc": location, "scale": spread}
+
+    def locate(self, params: Params) -> tuple[Array, Array]:
+        return params["loc"], params["scale"]
+
+
+@dataclass(frozen=True)
+class LogNormal(Normal):
+    name = "lognormal"
+    positive = True
+
+    def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
+        return distributions.LogNormal(params["loc"], params["scale"], validate_args=False)
+
+    def from_moments(self, mean: Array, sd: Array) -> Params:
+        variance = jnp.log1p((sd / mean) ** 2)
+        return self.at(jnp.log(mean) - variance / 2, jnp.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class Gamma(LinearModel):
+    name = "gamma"
+    domains: ClassVar[Mapping[str, Domain]] = {"shape": Positive(), "scale": Positive()}
+
+    def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
+        with np.errstate(divide="ignore"):
+            return distributions.Gamma(params["shape"], 1 / params["scale"], validate_args=False)
+
+    def from_moments(self, mean: Array, sd: Array) -> Params:
+        return self.at(jnp.log(mean), sd / mean)
+
+    def at(self, location: Array, spread: Array) -> Params:
+        return {"shape": spread**-2, "scale": jnp.exp(location) * spread**2}
+
+    def locate(self, params: Params) -> tuple[Array, Array]:
+        return jnp.log(params["shape"] * params["scale"]), params["shape"] ** -0.5
+
+
+@dataclass(frozen=True)
+class Weibull(LinearModel):
+    name = "weibull"
+    domains: ClassVar[Mapping[str, Domain]] = {"shape": Positive(), "scale": Positive()}
+
+    def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
+        return distributions.Weibull(params["scale"], params["shape"], validate_args=False)
+
+    def from_moments(self, mean: Array, sd: Array) -> Params:
+        inverse_shape = invert_increasing(
+            lambda t: gammaln(1 + 2 * t) - 2 * gammaln(1 + t),
+            jnp.log1p((sd / mean) ** 2),
+            jnp.minimum(sd / mean, 2),
+            0,
+            100,
+        )
+        return {"shape": 1 / inverse_shape, "scale": mean / jnp.exp(gammaln(1 + inverse_shape))}
+
+    def at(self, location: Array, spread: Array) -> Params:
+        shape = _GUMBEL_SD / spread
+        return {"shape": shape, "scale": jnp.exp(location + np.euler_gamma / shape)}
+
+    def locate(self, params: Params) -> tuple[Array, Array]:
+        shape = params["shape"]
+        return jnp.log(params["scale"]) - np.euler_gamma / shape, _GUMBEL_SD / shape
+
+
+LINEAR_MODELS = {model.name: model for model in (Weibull(), Gamma(), LogNormal(), Normal())}

@@ -1,0 +1,1 @@
+"""A single family of distributions."""

@@ -1,0 +1,218 @@
+"""The estimators of a single family, on a traced batch."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.angles import compression
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import signed
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
+from jaxcirc.core.estimate import Estimate, Estimator
+from jaxcirc.core.search import Minimum, Solver, minimise
+from jaxcirc.core.specification import FamilyModel
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.recipe import Chart, Recipe
+from jaxcirc.models.families import objectives
+from jaxcirc.models.families.objectives import Coordinates, Data
+from jaxcirc.numerics.arrays import select
+
+
+class _Found(NamedTuple):
+    """What a search found for each sample."""
+
+    optimum: Optimum
+    data: Data
+
+
+class _Rival(NamedTuple):
+    params: Params
+    mean_logpdf: Array
+    """Minus infinity unless the fit is one that would be ranked."""
+
+
+def estimate_family(
+    model: FamilyModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
+) -> Estimate:
+    """Fit each row of theta."""
+    family, lanes = model.family, lane_count(theta.shape[1])
+    likelihood = objectives.likelihood_of(family, estimator.bin_width)
+
+    def finish(optimum: Optimum, data: Data) -> Estimate:
+        prepared = data.prepared if estimator.method == "mle" else likelihood.prepare(data.sample)
+        return conclude(
+            estimator, data.sample, optimum, fixed, lambda p: likelihood.mean_logpdf(prepared, **p)
+        )
+
+    if closed_form(family, estimator, fixed):
+
+        def fit_directly(theta: Array, weights: Array, fixed: Params) -> Estimate:
+            return finish(*_solve(family, estimator, Sample.of(theta, weights), fixed))
+
+        return map_lanes(fit_directly, 4 * lanes, theta, weights, fixed)
+    return jax.vmap(finish)(
+        *_search(family, estimator, jax.vmap(Sample.of)(theta, weights), fixed, {})
+    )
+
+
+def _solve(family: type[Family], estimator: Estimator, sample: Sample, fixed: Params) -> _Found:
+    solve = closed_form(family, estimator, fixed)
+    assert solve is not None
+    params = solve(sample, fixed) | fixed
+    optimum = Optimum(
+        params, jnp.asarray(True), _collapses(family, estimator, sample, params, fixed)
+    )
+    prepare = objectives.likelihood_of(family, estimator.bin_width).prepare
+    return _Found(optimum, Data(sample, fixed, prepare(sample)))
+
+
+def _search(
+    family: type[Family],
+    estimator: Estimator,
+    samples: Sample,
+    fixed: Params,
+    rivals: dict[type[Family], _Rival],
+) -> _Found:
+    """`rivals` collects the fits of nested families, so that each is made once."""
+    recipe, (count, size) = family.recipe, samples.theta.shape
+    likelihood = objectives.likelihood_of(family, estimator.bin_width)
+    by_likelihood = estimator.method == "mle"
+    if by_likelihood:
+        objective = objectives.maximum_likelihood(likelihood)
+    elif estimator.method == "qls":
+        objective = objectives.quantile_least_squares(family)
+    else:
+        objective = objectives.moment_matching(family, len(family.domains) - len(fixed))
+
+    def prepare(sample: Sample, fixed: Params) -> Data:
+        resolution = compression.resolution(sample) if by_likelihood and recipe.unbounded else None
+        return Data(sample, fixed, objective.prepare(sample), resolution)
+
+    # Ranks take n^2 numbers.
+    group = max(lane_count(size) // 4, 1) if estimator.method == "qls" else count
+    data = map_lanes(prepare, group, samples, fixed)
+    own_chart = likelihood.chart if by_likelihood and not fixed else None
+    if own_chart:
+        chart, charted = own_chart, data.prepared
+    else:
+        chart, charted = objectives.search_chart(family, objective, tuple(fixed)), data
+    nested, extra = None, None
+    if by_likelihood and recipe.nested and set(fixed) <= {"mu"}:
+        nested = _best_nested(family, estimator, *lax.stop_gradient((samples, fixed)), rivals)
+        extra = jax.vmap(partial(_nested_starts, recipe, chart))(nested.params, samples)
+    # A moment by quadrature costs about as much as a sample of 1,000.
+    cost = 1024 if estimator.method == "moments" else size
+    best = minimise(chart, charted, cost, estimator.solver, extra)
+
+    def report(best: Minimum, charted: Any, data: Data, nested: _Rival | None) -> Optimum:
+        params, capped = Coordinates(family, fixed).settle(chart.params(best.x, charted))
+        if not own_chart:
+            loss = partial(objective.loss, data.prepared)
+            params = onto_bounds(family.domains, params, fixed, loss)
+        collapsed = _collapses(family, estimator, data.sample, params, fixed)
+        floor = None if nested is None else nested.mean_logpdf
+        return Optimum(
+            params, best.converged, collapsed, capped, floor=floor, met_spike=best.met_spike
+        )
+
+    if nested is not None:
+        rivals[family] = nested
+    return _Found(jax.vmap(report)(best, charted, data, nested), data)
+
+
+def _best_nested(
+    family: type[Family],
+    estimator: Estimator,
+    samples: Sample,
+    fixed: Params,
+    rivals: dict[type[Family], _Rival],
+) -> _Rival:
+    """The likeliest fit of the families nested in this one, as a member of this one."""
+    members = []
+    for inner, embed in family.recipe.nested.items():
+        if inner not in rivals:
+            plain = replace(estimator, model=FamilyModel(inner), solver=Solver())
+            rivals[inner] = _rival(inner, plain, samples, fixed, rivals)
+        members.append(_Rival(embed(rivals[inner].params), rivals[inner].mean_logpdf))
+    return reduce(_likelier, members)
+
+
+def _rival(
+    family: type[Family],
+    estimator: Estimator,
+    samples: Sample,
+    fixed: Params,
+    rivals: dict[type[Family], _Rival],
+) -> _Rival:
+    """A family's own fit or, if that fails, the best of those that it nests in turn."""
+    if closed_form(family, estimator, fixed):
+        optimum, data = jax.vmap(partial(_solve, family, estimator))(samples, fixed)
+    else:
+        optimum, data = _search(family, estimator, samples, fixed, rivals)
+    mean_logpdf = objectives.likelihood_of(family, estimator.bin_width).mean_logpdf
+    mean = jax.vmap(lambda prepared, params: mean_logpdf(prepared, **params))(
+        data.prepared, optimum.params
+    )
+    usable = optimum.converged & ~optimum.collapsed & jnp.isfinite(mean)
+    own = _Rival(optimum.params, jnp.where(usable, mean, -jnp.inf))
+    return _likelier(own, rivals[family]) if family in rivals else own
+
+
+def _likelier(one: _Rival, other: _Rival) -> _Rival:
+    return select(other.mean_logpdf > one.mean_logpdf, other, one)
+
+
+def _nested_starts(recipe: Recipe, chart: Chart, nested: Params, sample: Sample) -> Array:
+    assert chart.locate is not None
+    starts = chart.locate(nested)[None]
+    if recipe.beside_nested:
+        return jnp.concatenate([starts, chart.locate(recipe.beside_nested(nested, sample))])
+    return starts
+
+
+def _collapses(
+    family: type[Family],
+    estimator: Estimator,
+    sample: Sample,
+    params: Params,
+    fixed: Collection[str],
+) -> Array:
+    recipe = family.recipe
+    if estimator.method == "mle" and set(family.domains) - {"mu", *fixed}:
+        if (width := estimator.bin_width) is not None:
+            return _within_two_bins(sample, width) & (recipe.narrowest is not None)
+        if recipe.collapses:
+            return recipe.collapses(sample, params)
+    return jnp.asarray(False)
+
+
+def _within_two_bins(sample: Sample, width: float) -> Array:
+    """If so, a density that shrinks onto the bins' common edge fits better than any other."""
+    offsets = jnp.where(sample.shares > 0, signed(sample.theta - sample.anchor), 0)
+    return jnp.ptp(offsets) < width * 1.001
+
+
+def closed_form(
+    family: type[Family], estimator: Estimator, fixed: Params
+) -> Callable[[Sample, Params], Params] | None:
+    """The estimator as a formula, if it has one."""
+    recipe, method = family.recipe, estimator.method
+    matched = objectives.likelihood_of(family, estimator.bin_width).matched
+    if len(fixed) == len(family.domains):
+        return lambda sample, fixed: {}
+    by_moment = method == "moments" or (method == "mle" and matched)
+    if not by_moment or (match := recipe.match) is None:
+        return None
+
+    def solve(sample: Sample, fixed: Params) -> Params:
+        first = sample.resultant()
+        return match(first.along(fixed["mu"]) if "mu" in fixed else first)
+
+    return solve

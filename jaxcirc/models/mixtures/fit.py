@@ -1,0 +1,311 @@
+"""Mixtures of a smooth family, by Newton's method from starts that add or move one component."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.angles import compression
+from jaxcirc.angles.frame import Frame
+from jaxcirc.angles.sample import Sample
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.core.conclusion import Optimum, any_flag
+from jaxcirc.core.estimate import Estimate, Estimator
+from jaxcirc.core.search import Minimum, Solver, minimise, stationary
+from jaxcirc.core.specification import FamilyModel
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.recipe import Chart
+from jaxcirc.models.families.fit import estimate_family
+from jaxcirc.models.families.objectives import Coordinates, propose
+from jaxcirc.models.mixtures import common, proposals
+from jaxcirc.models.mixtures.model import MixtureModel
+from jaxcirc.numerics.arrays import epsilon, once, rows_of_jacobian, select
+from jaxcirc.numerics.elementary import sin
+
+_WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
+
+
+class _Data(NamedTuple):
+    sample: Sample
+    fixed: Params
+    least_variance: Array
+    caps: Array
+    """How large each free coordinate of a component may be, if it is limited."""
+
+
+class _Fit(NamedTuple):
+    components: Array
+    """Shape (k, p), in free coordinates."""
+    roots: Array
+    """The square roots of the weights, the uniform component's last."""
+    converged: Array
+
+
+@dataclass(frozen=True)
+class MixtureSpace:
+    """A mixture's parameters as one vector, folded so that no component passes its caps."""
+
+    family: type[Family]
+    fixed: tuple[str, ...]
+    uniform: bool
+    bin_width: float | None
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.family, self.fixed)
+
+    def is_hard(self, k: int) -> bool:
+        """Whether adding one component to the smaller fit is likely to miss the best one."""
+        return k > 2 or (k == 2 and self.family.recipe.match is None)
+
+    def limits(self, variance: Array) -> Params:
+        narrowest = self.family.recipe.narrowest
+        limits = narrowest(variance) if narrowest else {}
+        return {name: limits[name] for name in self.coordinates.scalars if name in limits}
+
+    def prepare(self, sample: Sample, fixed: Params, single: Array) -> _Data:
+        gap = compression.spacing(sample)[0] if self.bin_width is None else self.bin_width / 2
+        variance = jnp.asarray(jnp.minimum(gap**2 / 8, _WIDEST_LIMIT), single.dtype)
+        caps = jnp.full_like(single, jnp.inf)
+        for name, limit in self.limits(variance).items():
+            i = self.coordinates.scalars.index(name)
+            # The one-component fit must stay within reach, or adding components could lose.
+            own = jnp.where(jnp.isfinite(single[i]), jnp.abs(single[i]), 0)
+            caps = caps.at[i].set(jnp.maximum(self.coordinates.domains[name].to_free(limit), own))
+        return _Data(sample, fixed, variance, lax.stop_gradient(caps))
+
+    def pack(self, components: Array, roots: Array, data: _Data, reach: float = 1) -> Array:
+        caps, limited = self._caps(data)
+        folded = caps * jnp.arcsin(jnp.clip(components / caps, -reach, reach))
+        return jnp.concatenate([jnp.where(limited, folded, components).ravel(), roots])
+
+    def unpack(self, x: Array, data: _Data) -> tuple[Array, Array]:
+        caps, limited = self._caps(data)
+        k = (len(x) - self.uniform) // (caps.size + 1)
+        folded, roots = jnp.split(x, [k * caps.size])
+        folded = folded.reshape(k, -1)
+        return jnp.where(limited, caps * sin(folded / caps), folded), roots
+
+    def params(self, components: Array, fixed: Params) -> Params:
+        return jax.vmap(self.coordinates.from_free, (0, None))(components, fixed) | fixed
+
+    def likelihoods(self, components: Array, data: _Data) -> Array:
+        # Without `once`, XLA works out the parameters' derivatives again for every angle.
+        params = self.params(components, data.fixed)
+        params = {name: once(jnp.atleast_1d(value)) for name, value in params.items()}
+        return common.component_likelihoods(self.family, params, data.sample.theta, self.bin_width)
+
+    def loss(self, x: Array, data: _Data) -> Array:
+        components, roots = self.unpack(x, data)
+        return common.rate_loss(roots, self.likelihoods(components, data), data.sample)
+
+    def derivatives(self, x: Array, data: _Data) -> tuple[Array, Array, Array]:
+        """Of `loss`. Components share no coordinate, so one tangent can move them all at once."""
+        components, roots = self.unpack(x, data)
+        k, p = components.shape
+
+        def likelihoods(shift: Array) -> Array:
+            moved = x + jnp.pad(jnp.tile(shift, k), (0, len(roots)))
+            return self.likelihoods(self.unpack(moved, data)[0], data)
+
+        slopes, origin = partial(rows_of_jacobian, likelihoods), jnp.zeros(p, x.dtype)
+        terms = likelihoods(origin), slopes(origin), rows_of_jacobian(slopes, origin)
+        return common.rate_loss_derivatives(roots, *terms, data.sample)
+
+    def report(
+        self, components: Array, weights: Array, data: _Data
+    ) -> tuple[Params, Params, Params]:
+        """The parameters, and flags on those of the components in use that are as narrow as is
+        allowed, and on those that are at any limit."""
+        at_cap = jnp.abs(components) >= data.caps[None] * (1 - epsilon(weights) ** 0.6)
+        used, scalars = weights[: len(components)] > 0, self.coordinates.scalars
+        capped = {k: at_cap[:, scalars.index(k)] & used for k in self.limits(data.least_variance)}
+        params, flags = self.coordinates.settle(self.params(components, data.fixed))
+        return params, capped, {k: flag & used for k, flag in flags.items()}
+
+    def _caps(self, data: _Data) -> tuple[Array, Array]:
+        limited = jnp.isfinite(data.caps)[None]
+        return jnp.where(limited, data.caps[None], 1), limited
+
+
+def estimate_smooth_mixture(
+    model: MixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
+) -> Estimate:
+    """Each stage is compiled apart, so that the models of a range like 1-4 share their stages."""
+    space = MixtureSpace(model.family, tuple(sorted(fixed)), False, estimator.bin_width)
+    plain = replace(estimator, model=FamilyModel(model.family))
+    data, single, fit, collapsed = _first_component(space, plain, theta, weights, fixed)
+    with_uniform = _uniform_alone(fit) if model.uniform else fit
+    for k in range(1, model.k + 1):
+        if k > 1:
+            fit = _grow(space, estimator.solver, data, single, fit, None)
+        if model.uniform:
+            wider = replace(space, uniform=True)
+            with_uniform = _grow(wider, estimator.solver, data, single, with_uniform, fit)
+    space, fit = replace(space, uniform=model.uniform), with_uniform if model.uniform else fit
+    return _finish(space, estimator, data, fit, collapsed)
+
+
+@kernel()
+def _uniform_alone(fit: _Fit) -> _Fit:
+    return fit._replace(components=fit.components[:, :0])
+
+
+@kernel(static=2, loops=True)
+def _first_component(
+    space: MixtureSpace, plain: Estimator, theta: Array, weights: Array, fixed: Params
+) -> tuple[_Data, Array, _Fit, Array]:
+    estimate = estimate_family(FamilyModel(space.family), plain, theta, weights, fixed)
+    single = jax.vmap(space.coordinates.to_free)(estimate.dist.get_args())
+    reached = jnp.where(estimate.converged[:, None], single, 0)  # A spike must not lift the caps.
+    data = jax.vmap(space.prepare)(jax.vmap(Sample.of)(theta, weights), fixed, reached)
+    fit = _Fit(single[:, None], jnp.ones_like(single[:, :1]), estimate.converged)
+    return data, single, fit, jnp.isinf(estimate.loglik)
+
+
+@kernel(static=2, loops=True)
+def _grow(
+    space: MixtureSpace,
+    solver: Solver,
+    full: _Data,
+    single: Array,
+    smaller: _Fit,
+    plain: _Fit | None,
+) -> _Fit:
+    """Add a component. Then take each one out in turn, and look for a better place for it.
+
+    `plain` is the fit without a uniform component, which this one must not fall below.
+    """
+    data, single, smaller, plain = lax.stop_gradient((full, single, smaller, plain))
+    k, length = smaller.components.shape[1] + 1, data.sample.theta.shape[1]
+    size = min(length, common.search_size(space.bin_width))
+    few = data
+    if length > size:
+        coarse = jax.vmap(lambda sample: Frame.of(sample).coarsen(sample, size))(data.sample)
+        reached = jnp.minimum(jnp.abs(single), data.caps)
+        few = jax.vmap(space.prepare)(coarse, data.fixed, reached)
+    # The smaller fit, with a new last component of no weight.
+    embedded = _Fit(
+        jnp.concatenate([smaller.components, single[:, None]], axis=1),
+        jnp.insert(smaller.roots, k - 1, 0, axis=1),
+        smaller.converged,
+    )
+
+    nested = [] if plain is None else [plain._replace(roots=jnp.pad(plain.roots, [(0, 0), (0, 1)]))]
+
+    def packed(fits: list[_Fit], data: _Data) -> list[Array]:
+        return [jax.vmap(space.pack)(fit.components, fit.roots, data)[:, None] for fit in fits]
+
+    def search(starts: Array, data: _Data, size: int) -> tuple[Minimum, _Fit]:
+        chart = Chart(
+            starts=lambda pair: pair[0][:, None],
+            loss=lambda x, pair: space.loss(x, pair[1]),
+            params=lambda x, _: {},
+            derivatives=lambda x, pair: space.derivatives(x, pair[1]),
+        )
+        best = minimise(chart, (starts, data), size * k, solver)
+        components, roots = jax.vmap(space.unpack)(best.x, data)
+        return best, _Fit(components, roots, best.converged)
+
+    def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
+        starts = map_lanes(
+            partial(_starts, space, turn), lane_count(8 * size), best[1], single, few
+        )
+        found, fit = search(jnp.concatenate([starts, *packed(nested, few)], axis=1), few, size)
+        gain = best[0] - found.value
+        better = (gain > epsilon(gain) ** 0.7) | (
+            (gain > -(epsilon(gain) ** 0.7)) & ~best[1].converged
+        )
+        return jax.vmap(select)(better | (turn == 0), (found.value, fit), best), None
+
+    turns = jnp.arange(1 + k if space.is_hard(k) else 1)
+    (_, fit), _ = lax.scan(attempt, (jnp.full_like(single[:, 0], jnp.inf), embedded), turns)
+    if length > size:
+        starts = jnp.concatenate(packed([fit, embedded, *nested], data), axis=1)
+        fit = search(starts, data, length)[1]
+
+    def follow_data(fit: _Fit, data: _Data) -> _Fit:
+        x = lax.stop_gradient(space.pack(fit.components, fit.roots, data))
+        components, roots = space.unpack(stationary(space.loss, x, data), data)
+        return _Fit(components, roots, fit.converged)
+
+    return jax.vmap(follow_data)(fit, full)
+
+
+def _starts(space: MixtureSpace, turn: Array, fit: _Fit, single: Array, data: _Data) -> Array:
+    """Starts that put a new component in one slot, and others that begin afresh."""
+    k, sample = len(fit.components), data.sample
+    slot = jnp.arange(len(fit.roots)) == (turn + k - 1) % k
+    usable = jnp.nan_to_num(jnp.clip(fit.components, -data.caps[None], data.caps[None]))
+    kept = jnp.where(slot, 0, fit.roots**2)
+    kept = kept / kept.sum()
+    rest = common.blend(kept, space.likelihoods(usable, data))
+
+    candidates = partial(proposals.components, space.family, least_variance=data.least_variance)
+    options = space.coordinates.to_free(propose(space.family, candidates, sample, data.fixed))
+    if space.family.recipe.match is None:
+        options = proposals.vary(options, len(space.coordinates.scalars))
+    options = jnp.clip(options, -0.99 * data.caps[None], 0.99 * data.caps[None])
+    likelihoods = space.likelihoods(options, data)
+    picks, shares = proposals.best_additions(
+        likelihoods, rest, sample, 8 if space.is_hard(k) else 4
+    )
+
+    def insert(pick: Array, share: Array) -> Array:
+        components = jnp.where(slot[:k, None], options[pick][None], usable)
+        return space.pack(components, jnp.sqrt(jnp.where(slot, share, (1 - share) * kept)), data)
+
+    def around_single() -> Array:
+        """The one-component fit, with all but one of its k best additions."""
+        whole = jnp.nan_to_num(jnp.clip(single, -data.caps, data.caps))[None]
+        alone = common.blend(jnp.ones_like(whole[:, 0]), space.likelihoods(whole, data))
+        picks, shares = proposals.best_additions(likelihoods, alone, sample, k)
+        taken = (turn + jnp.arange(k - 1)) % k
+        weights = jnp.clip(shares[taken], 0.01, 0.8 / (k - 1))
+        weights = jnp.hstack([1 - weights.sum(), weights, *[0.01] * space.uniform])
+        return space.pack(jnp.concatenate([whole, options[picks[taken]]]), jnp.sqrt(weights), data)
+
+    starts = jax.vmap(insert)(picks, shares)
+    if k > 2:
+        starts = jnp.concatenate([starts, around_single()[None]])
+    if space.family.recipe.match is None:
+        return starts
+    offsets = (0.618 * turn.astype(starts.dtype) + jnp.asarray([0.0137, 0.5137], starts.dtype)) % 1
+    even = jnp.sqrt(jnp.where(jnp.arange(len(slot)) < k, 1, 0.2).astype(starts.dtype) / k)
+
+    def partition(offset: Array) -> Array:
+        def arcs(ordered: Sample, _: Params) -> Params:
+            return proposals.partition(space.family, ordered, k, offset, data.least_variance)
+
+        params = propose(space.family, arcs, sample, data.fixed)
+        return space.pack(space.coordinates.to_free(params), even, data, reach=0.99)
+
+    return jnp.concatenate([starts, jax.vmap(partition)(offsets)])
+
+
+@kernel(static=2, loops=True)
+def _finish(
+    space: MixtureSpace, estimator: Estimator, data: _Data, fit: _Fit, tied: Array
+) -> Estimate:
+    model = estimator.model
+    assert isinstance(model, MixtureModel)
+    searched = model.k > 1 or model.uniform
+
+    def finish(data: _Data, fit: _Fit, tied: Array) -> Estimate:
+        weights = common.weights_of(fit.roots)
+        params, capped, limits = space.report(fit.components, weights, data)
+        capped = {name: flags & searched for name, flags in capped.items()}
+        if searched:  # Each component could sit on an angle of its own.
+            tied = (compression.spacing(data.sample)[1] <= model.k) & bool(capped)
+        optimum = Optimum(params, fit.converged, tied, common.either(capped, limits))
+        estimate = common.conclude_mixture(
+            estimator, model, data.sample, weights, optimum, space.fixed
+        )
+        return replace(estimate, extras={"capped": any_flag(capped.values())})
+
+    return map_lanes(finish, lane_count(model.k * data.sample.theta.shape[1]), data, fit, tied)

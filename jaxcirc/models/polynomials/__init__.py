@@ -1,0 +1,1 @@
+"""Bernstein polynomials. Their estimators run in NumPy, since the data decide their sizes."""

@@ -1,0 +1,1 @@
+"""The shifted, scaled beta distribution and its mixtures, whose likelihood jumps."""

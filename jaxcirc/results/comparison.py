@@ -1,0 +1,158 @@
+"""`Comparison`, the result of `compare`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcirc.container import PathLike
+from jaxcirc.core.specification import Model
+from jaxcirc.errors import InputError
+from jaxcirc.models.names import as_model
+from jaxcirc.results import tables
+from jaxcirc.results.fit import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+CRITERIA = ("bic", "aic", "aicc", "cv")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Several models fitted to the same samples. Only fits that converged are ranked."""
+
+    fits: dict[str, Fit]
+    """By model, in the order given."""
+    criterion: str
+    cv_loglik: dict[str, np.ndarray] | None = None
+    """The held-out log-likelihood by model, if the criterion is "cv"."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._first.shape
+
+    @property
+    def best_model(self) -> Any:
+        """The name of each sample's best model, or None where no fit could be ranked."""
+        names = np.array([*self.fits, None], object)
+        return names[np.where(np.isinf(self._scores).all(0), -1, self._scores.argmin(0))]
+
+    @property
+    def best(self) -> Any:
+        """The best `Fit`. For a batch, an array of them, with None where there is none."""
+        names = self.best_model
+        if not self.shape:
+            if names is None:
+                ends = ", ".join(f"{name}: {fit.status}" for name, fit in self.fits.items())
+                raise InputError(f"no fit has a finite {self.criterion} to be ranked by ({ends})")
+            return self.fits[names]
+        best = np.empty(self.shape, object)
+        for index, name in np.ndenumerate(names):
+            best[index] = None if name is None else self.fits[name][index]
+        return best
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each sample and model, the best first.
+
+        `delta` is the criterion's excess over the best, and `model_weight` is exp(-delta/2), scaled
+        to sum to 1 for each sample. For "cv", the criterion is -2 `cv_loglik`, with no weights.
+        """
+        import pandas as pd
+
+        frames = [
+            tables.to_frame(fit._samples, fit._columns() | standing)
+            for fit, standing in zip(self.fits.values(), self._standings(), strict=True)
+        ]
+        frame = pd.concat(frames).astype({"rank": "Int64"})
+        order = np.argsort(self._scores.reshape(len(frames), -1), axis=0, kind="stable")
+        frame = frame.iloc[(order * len(frames[0]) + np.arange(len(frames[0]))).T.ravel()]
+        last = ["loglik", "aic", "aicc", "bic", "cv_loglik", "delta", "model_weight", "status"]
+        last = [name for name in last if name in frame]
+        middle = [name for name in frame.columns if name not in ("rank", *last)]
+        return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
+
+    def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
+        """Draw all the models, as `Fit.plot` does one."""
+        from jaxcirc.plots.overview import draw_fits
+
+        return draw_fits(list(self.fits.values()), kind, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write it, with its data, for `jaxcirc.load`."""
+        from jaxcirc.api.loading import save
+
+        save(self, path)
+
+    def __getitem__(self, index: Any) -> Any:
+        """The `Fit` of that model, or the comparison for a group or a part of the batch."""
+        if isinstance(index, str | type | Model) and not self._is_label(index):
+            if (name := as_model(index).name) not in self.fits:
+                raise KeyError(f"{name} was not compared; the models are {', '.join(self.fits)}")
+            return self.fits[name]
+        fits = {name: fit[index] for name, fit in self.fits.items()}
+        if not self.cv_loglik:
+            return Comparison(fits, self.criterion)
+        places = self._first._samples.places(index)
+        held_out = {name: np.ravel(each)[places] for name, each in self.cv_loglik.items()}
+        return Comparison(fits, self.criterion, held_out)
+
+    def __repr__(self) -> str:
+        head = f"Comparison by {self.criterion}"
+        if self.shape:
+            wins = Counter(self.best_model.ravel()).most_common()
+            tally = ", ".join(f"{name or 'none'} in {count}" for name, count in wins)
+            return f"{head}, for a batch of shape {self.shape}. Best: {tally}"
+        columns = ["rank", "model", "loglik", self._criterion_column, "delta", "status"]
+        return f"{head}\n{self.to_frame()[columns].to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self, self.to_frame())
+
+    @property
+    def _first(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    def _is_label(self, index: object) -> bool:
+        """Whether it names a group. A compared model of the same name comes first."""
+        if not isinstance(index, str) or index in self.fits:
+            return False
+        return any(index in map(str, group.values()) for group in self._first.groups)
+
+    @cached_property
+    def _scores(self) -> np.ndarray:
+        """The criterion by model and sample, infinite for a fit that cannot be ranked."""
+        scores = np.stack(
+            [
+                -2 * self.cv_loglik[name] if self.cv_loglik else getattr(fit, self.criterion)
+                for name, fit in self.fits.items()
+            ]
+        )
+        converged = np.stack([fit.converged for fit in self.fits.values()])
+        return np.where(converged & ~np.isnan(scores), scores, np.inf)
+
+    @property
+    def _criterion_column(self) -> str:
+        return "cv_loglik" if self.cv_loglik else self.criterion
+
+    def _standings(self) -> list[dict[str, np.ndarray]]:
+        """Each model's rank, delta and weight, which are NaN where it is not ranked."""
+        scores = np.where(np.isinf(self._scores), np.nan, self._scores)
+        places = np.argsort(np.argsort(self._scores, axis=0, kind="stable"), axis=0)
+        rank = np.where(np.isnan(scores), np.nan, places + 1)
+        delta = scores - np.fmin.reduce(scores)
+        weight = np.exp(-delta / 2) / np.maximum(np.nansum(np.exp(-delta / 2), axis=0), 1)
+        return [
+            {"rank": rank[i], "delta": delta[i]}
+            | (
+                {"cv_loglik": self.cv_loglik[name]}
+                if self.cv_loglik
+                else {"model_weight": weight[i]}
+            )
+            for i, name in enumerate(self.fits)
+        ]

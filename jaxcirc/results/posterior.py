@@ -1,0 +1,309 @@
+"""`Posterior`, the result of `posterior`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcirc.container import PathLike
+from jaxcirc.core.sampling import diagnostics
+from jaxcirc.core.sampling.nuts import MAX_DEPTH
+from jaxcirc.core.specification import Model
+from jaxcirc.data.inputs import as_numbers
+from jaxcirc.data.samples import Samples
+from jaxcirc.errors import InputError, require_count, require_level, require_seed
+from jaxcirc.inference import predictive
+from jaxcirc.inference.intervals import Interval
+from jaxcirc.inference.predictive import Draws
+from jaxcirc.results.tables import as_html, batch_index
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """Draws for one sample or for a batch. Each figure has the batch's shape."""
+
+    _model: Model
+    _samples: Samples
+    _records: dict[str, np.ndarray]
+    """In radians, with shape (samples, chains, draws, ...)."""
+
+    @property
+    def model(self) -> str:
+        return self._model.name
+
+    @property
+    def units(self) -> str:
+        return self._samples.units.name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._samples.shape
+
+    @cached_property
+    def n(self) -> np.ndarray:
+        n = np.reshape([weights.sum() for _, weights in self._samples], self.shape)
+        return (n if self._samples.storage.weighted else n.astype(int))[()]
+
+    @property
+    def n_missing(self) -> np.ndarray:
+        return self._samples.n_missing
+
+    @cached_property
+    def draws(self) -> dict[str, np.ndarray]:
+        """By name, with shape (chains, draws, *batch, ...). Directions are in `units`."""
+        draws = {name: self._scale(name) * self._by_chain(name) for name in self._model.domains}
+        return draws | {k: self._by_chain(k) for k in ("allocations",) if k in self._records}
+
+    @property
+    def divergences(self) -> np.ndarray:
+        """How many of NUTS's trajectories diverged after the warm-up."""
+        if "diverging" not in self._records:
+            return np.zeros(self.shape, int)[()]
+        return self._by_chain("diverging").sum((0, 1))
+
+    @cached_property
+    def status(self) -> Any:
+        """ "converged", "divergent", "poor_mixing" or "too_few_data"."""
+        r_hat, ess = self._worst_mixing
+        poor = (r_hat > diagnostics.MOST_R_HAT) | (ess < diagnostics.LEAST_ESS)
+        drawn = np.isfinite(self._records[next(iter(self._model.domains))])
+        empty = ~drawn.reshape(*self.shape, -1).all(-1)
+        causes = [empty, poor, self.divergences > 0]
+        return np.select(causes, ["too_few_data", "poor_mixing", "divergent"], "converged").astype(
+            object
+        )[()]
+
+    @property
+    def converged(self) -> np.ndarray:
+        return np.asarray(self.status == "converged")[()]
+
+    @property
+    def dic3(self) -> np.ndarray:
+        """-4 E log L + 2 sum log E f, per radian. Lower is better."""
+        return self._criteria[..., 0][()]
+
+    @property
+    def waic(self) -> np.ndarray:
+        """On the same scale as `dic3`."""
+        return self._criteria[..., 1][()]
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Each parameter's `mean`, `sd`, interval from `low` to `high`, `r_hat` and `ess`.
+
+        A direction has its circular mean and standard deviation, and its interval is not wrapped.
+        """
+        import pandas as pd
+
+        frames = {}
+        for name, figures in self._figures(level).items():
+            table = np.stack(list(figures.values()), -1).reshape(
+                math.prod(self.shape), -1, len(figures)
+            )
+            vector = figures["mean"].ndim > len(self.shape)
+            for j in range(table.shape[1]):
+                frames[f"{name}_{j + 1}" if vector else name] = pd.DataFrame(
+                    table[:, j], columns=list(figures)
+                )
+        frame = pd.concat(frames, names=["parameter", "sample"]).swaplevel()
+        frame = frame.sort_index(level="sample", sort_remaining=False, kind="stable")
+        if self._samples.groups:
+            labels = batch_index(self._samples).repeat(len(frames))
+            return (
+                frame.reset_index("parameter").set_axis(labels).set_index("parameter", append=True)
+                if self.shape
+                else frame.droplevel("sample")
+            )
+        return frame if self.shape else frame.droplevel("sample")
+
+    def predictive(self, grid: Any) -> np.ndarray:
+        """The mean density per radian, of shape (*batch, *grid). The grid is in `units`."""
+        return self._over_grid(grid, lambda densities: densities.mean(0)[None], expected=True)[0]
+
+    def predictive_band(self, grid: Any, level: float = 0.95) -> Interval:
+        """A pointwise credible band for the density."""
+        ends = np.array([1 - require_level(level), 1 + level]) / 2
+        return Interval(*self._over_grid(grid, lambda densities: np.quantile(densities, ends, 0)))
+
+    def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
+        """Predictive draws, of shape (*batch, n) or (*batch, n, 2), in the caller's units."""
+        n, seed = require_count(n, "n", 1, 10**8), require_seed(seed)
+        found = np.stack(
+            [
+                predictive.simulate(self._model, self._joined(place), n, (seed, place))
+                for place in range(math.prod(self.shape))
+            ]
+        )
+        return found.reshape(self.shape + found.shape[1:]) * self._samples.data_scale
+
+    def plot(self, *, ax: Axes | None = None) -> Any:
+        """The predictive density and its 95% band over the data, on `ax` or in a new figure."""
+        from jaxcirc.plots.posterior import draw_band, predictive_figure
+
+        return predictive_figure([self]) if ax is None else draw_band(self, ax)
+
+    def plot_trace(self) -> Figure:
+        """Each parameter's chains and their histograms, for one sample."""
+        from jaxcirc.plots.posterior import trace_figure
+
+        return trace_figure(self)
+
+    def to_arviz(self) -> Any:
+        """Directions are unwrapped about their means, since ArviZ takes them to lie on a line."""
+        try:
+            import arviz
+        except ImportError:
+            raise ImportError("to_arviz needs ArviZ: install jaxcirc's `arviz` extra") from None
+        groups: dict[str, Any] = {
+            "posterior": {name: self._unwrapped(name) for name in self._model.domains}
+        }
+        if "diverging" in self._records:
+            stats = {"diverging": self._by_chain("diverging"), "n_steps": self._by_chain("steps")}
+            groups["sample_stats"] = stats
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups)
+        return arviz.from_dict(groups)
+
+    def save(self, path: PathLike) -> None:
+        """Write it, with its data, for `jaxcirc.load`."""
+        from jaxcirc.api.loading import save
+
+        save(self, path)
+
+    def __getitem__(self, index: Any) -> Posterior:
+        if not self.shape:
+            raise TypeError("the posterior of one sample cannot be indexed")
+        places = self._samples.places(index)
+        records = {name: values[places.ravel()] for name, values in self._records.items()}
+        return Posterior(self._model, self._samples.take(places), records)
+
+    def __repr__(self) -> str:
+        chains, draws = self._records[next(iter(self._model.domains))].shape[1:3]
+        head = f"Posterior of {self.model}, {chains} chains of {draws} draws, in {self.units}"
+        if self.shape:
+            return f"{head}, for a batch of shape {self.shape}: {self.converged.sum()} converged"
+        frame, units = self.summary().astype(object), self._samples.units
+        for row in frame.index if units.is_time else ():
+            if self._model.domains[row.rstrip("_0123456789")].is_direction:
+                ends = ["mean", "low", "high"]
+                frame.loc[row, ends] = [
+                    units.direction_text(value) for value in frame.loc[row, ends]
+                ]
+        table = frame.to_string(float_format="{:.4g}".format, index_names=False)
+        return f"{head}, n = {self.n:.10g}: {self.status}\n{table}"
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self.summary())
+
+    def _advice(self) -> list[str]:
+        """What went wrong, and what to do about it."""
+        count, (r_hat, ess), notes = math.prod(self.shape), self._worst_mixing, []
+
+        def where(flags: np.ndarray) -> str:
+            return f" in {np.sum(flags)} of {count} samples (see `status`)" if count > 1 else ""
+
+        if np.any(diverged := self.divergences > 0):
+            notes.append(
+                f"{np.sum(self.divergences)} trajectories of {self.model} diverged"
+                f"{where(diverged)}, so the draws may be biased: raise target_accept toward 1, "
+                "or tighten the priors"
+            )
+        if np.any(poor := self.status == "poor_mixing"):
+            stuck = (
+                "steps" in self._records
+                and (self._records["steps"] >= 2**MAX_DEPTH - 1).mean() > 0.1
+            )
+            cure = "tighten the priors" if stuck else "raise draws and warmup"
+            if self._model.component_groups:
+                cure += ", or if the chains are in different modes, use fewer components"
+            notes.append(
+                f"the chains of {self.model} have not mixed{where(poor)}. R-hat is up to "
+                f"{np.nanmax(r_hat):.2f}, and the effective sample size down to "
+                f"{np.nanmin(ess):.0f}: {cure}"
+            )
+        return notes
+
+    def _by_chain(self, name: str) -> np.ndarray:
+        values = np.moveaxis(self._records[name], 0, 2)
+        return values.reshape(values.shape[:2] + self.shape + values.shape[3:])
+
+    def _scale(self, name: str) -> float:
+        is_direction = self._model.domains[name].is_direction
+        return self._samples.units_of(name).per_radian if is_direction else 1
+
+    def _unwrapped(self, name: str) -> np.ndarray:
+        if not self._model.domains[name].is_direction:
+            return self._by_chain(name)
+        return self._scale(name) * diagnostics.unwrap(self._by_chain(name))[1]
+
+    @cached_property
+    def _mixing(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        domains = self._model.domains.items()
+        return {
+            k: diagnostics.mixing(self._by_chain(k), domain.is_direction) for k, domain in domains
+        }
+
+    @cached_property
+    def _worst_mixing(self) -> tuple[np.ndarray, np.ndarray]:
+        r_hat, ess = (
+            np.concatenate([each.reshape(*self.shape, -1) for each in figure], axis=-1)
+            for figure in zip(*self._mixing.values(), strict=True)
+        )
+        return np.fmax.reduce(r_hat, -1), np.fmin.reduce(ess, -1)
+
+    def _figures(self, level: float) -> dict[str, dict[str, np.ndarray]]:
+        figures = {}
+        for name, domain in self._model.domains.items():
+            own = diagnostics.summarise(
+                self._by_chain(name), domain.is_direction, require_level(level)
+            )
+            own = {key: value * self._scale(name) for key, value in own.items()}
+            figures[name] = own | dict(zip(("r_hat", "ess"), self._mixing[name], strict=True))
+        return figures
+
+    def _joined(self, place: int, expected: bool = False) -> Draws:
+        if expected and "expected" in self._records:
+            return {"moments": self._records["expected"][place][None]}
+        names = ["moments"] if "moments" in self._records else self._model.domains
+        return {name: np.concatenate(self._records[name][place]) for name in names}
+
+    @cached_property
+    def _criteria(self) -> np.ndarray:
+        found = np.full((math.prod(self.shape), 2), np.nan)
+        for place, (values, weights) in enumerate(self._samples):
+            if len(values):
+                distinct, owners = np.unique(values, axis=0, return_inverse=True)
+                totals = np.bincount(owners.ravel(), weights)
+                found[place] = predictive.criteria(
+                    self._model, self._joined(place), distinct, totals
+                )
+        return found.reshape(*self.shape, 2)
+
+    def _over_grid(
+        self, grid: Any, reduce: Callable[[np.ndarray], np.ndarray], expected: bool = False
+    ) -> np.ndarray:
+        points = np.asarray(as_numbers(grid, "grid", self._samples.units), float)
+        event = () if self._model.space == "circle" else (2,)
+        shape = points.shape[: points.ndim - len(event)]
+        if points.shape[len(shape) :] != event or not points.size:
+            raise InputError(
+                f"grid must hold {'pairs' if event else 'angles'}, got shape {points.shape}"
+            )
+        points = points.reshape(-1, *event) / self._samples.data_scale
+        rows = [
+            np.concatenate([reduce(np.exp(logs)) for logs in pieces], axis=1)
+            for place in range(math.prod(self.shape))
+            for pieces in [
+                predictive.log_densities(self._model, self._joined(place, expected), points)
+            ]
+        ]
+        return np.stack(rows, axis=1).reshape(-1, *self.shape, *shape)
