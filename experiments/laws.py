@@ -122,7 +122,9 @@ def spiked(dist: Any, values: np.ndarray) -> np.ndarray:
 def lacks_errors(fit: jc.Fit) -> np.ndarray:
     """Whether a parameter in which the likelihood is smooth has no standard error."""
     model = as_model(fit.model)
-    names = [name for name in model.domains if model.is_smooth and name not in model.choices]
+    names = [
+        name for name in model.domains if model.is_smooth and name not in model.with_role("choice")
+    ]
     finite = [np.isfinite(fit.stderr[name]).reshape(len(fit), -1).all(1) for name in names]
     return ~np.all([np.ones(len(fit), bool), *finite], axis=0)
 
@@ -156,7 +158,7 @@ class Battery:
         self._samples = [awkward_samples(count, seed, most, pairs) for pairs in (False, True)]
 
     def samples(self, name: str) -> Samples:
-        return self._samples[as_model(name).space != "circle"]
+        return self._samples[bool(as_model(name).space.event_shape)]
 
     def fit(self, name: str) -> jc.Fit:
         if name not in self._fits:

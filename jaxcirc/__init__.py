@@ -5,9 +5,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxcirc import datasets, distributions, models, statistics
+    from jaxcirc import datasets, distributions, domains, models, statistics
     from jaxcirc.angles.units import convention
     from jaxcirc.api.bayes_factors import BayesFactor, bayes_factor
+    from jaxcirc.api.families import family
     from jaxcirc.api.fitting import compare, fit
     from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
     from jaxcirc.api.loading import load
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Names load on first use, so that `jaxcirc --help` does not wait for JAX.
-_SUBPACKAGES = ("datasets", "distributions", "models", "statistics")
+_SUBPACKAGES = ("datasets", "distributions", "domains", "models", "statistics")
 _HOMES = {
     "posterior": "api.sampling",
     "BayesFactor": "api.bayes_factors",
@@ -54,6 +55,7 @@ _HOMES = {
     "Circula": "distributions.circula",
     "Mixture": "distributions.mixture",
     "InputError": "errors",
+    "family": "api.families",
     "compare": "api.fitting",
     "fit": "api.fitting",
     "Comparison": "results.comparison",
@@ -103,6 +105,8 @@ __all__ = [
     "datasets",
     "describe",
     "distributions",
+    "domains",
+    "family",
     "fit",
     "likelihood_ratio_test",
     "load",

@@ -11,6 +11,7 @@ from collections.abc import Hashable
 from pathlib import Path
 from threading import Lock, RLock
 from typing import Any, Protocol
+from weakref import WeakValueDictionary
 
 import jax
 
@@ -129,16 +130,18 @@ def count_maps() -> tuple[int, int]:
 
 def small_jit(function: Any, **options: Any) -> Any:
     """`jit` a function that no module holds by name, so that its programs are bounded too."""
-    _unnamed.append(jitted := jax.jit(function, **options))
+    jitted = jax.jit(function, **options)
+    _unnamed[id(jitted)] = jitted
     return jitted
 
 
 def _small_functions() -> list[Any]:
     modules = [each for name, each in sys.modules.copy().items() if name.startswith("jaxcirc.")]
     values = [value for module in modules if module for value in vars(module).copy().values()]
-    return [each for each in values if type(each) is _JITTED] + _unnamed
+    unnamed = [each for ref in _unnamed.valuerefs() if (each := ref()) is not None]
+    return [each for each in values if type(each) is _JITTED] + unnamed
 
 
 shelf = Shelf()
-_unnamed: list[Any] = []
+_unnamed: WeakValueDictionary[int, Any] = WeakValueDictionary()
 jax.monitoring.register_event_duration_secs_listener(_Keeper().hear)

@@ -30,13 +30,15 @@ class Resultant(NamedTuple):
 
 class Sample(NamedTuple):
     theta: Array
-    """Shape (n,), in [-pi, pi]. Missing values are replaced by `anchor`, with no weight."""
+    """Shape (n,) in [-pi, pi], or (n, 2) for pairs. What is missing is `anchor`, with no weight."""
     shares: Array
     """The weights, scaled to sum to 1."""
     n: Array
     """The sum of the weights."""
     anchor: Array
     """One of the angles that carry weight."""
+    covariates: Array | None = None
+    """A regression's, with a row for each angle."""
 
     @classmethod
     def of(cls, theta: Array, weights: Array | None = None) -> Self:
@@ -49,7 +51,14 @@ class Sample(NamedTuple):
         n = weighted_sum(weights, jnp.ones_like(weights))
         return cls(jnp.where(missing, anchor, theta), weights / jnp.where(n == 0, 1, n), n, anchor)
 
+    def variable(self, index: int) -> Self:
+        """One half of a sample of pairs. A sample of single angles is its own only variable."""
+        if self.theta.ndim == 1:
+            return self
+        return self._replace(theta=self.theta[:, index], anchor=self.anchor[index])
+
     def mean(self, values: Array) -> Array:
+        """The weighted mean of a value for each observation."""
         return weighted_sum(self.shares, values)
 
     @property

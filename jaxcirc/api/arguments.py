@@ -8,24 +8,24 @@ from jax.core import Tracer
 
 from jaxcirc.angles.quantities import Unit, without_units
 from jaxcirc.angles.units import Units, in_units
-from jaxcirc.core.specification import Model
+from jaxcirc.core.model import Model
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.inputs import as_numbers, refuse_tracers
 from jaxcirc.data.samples import Samples
+from jaxcirc.distributions.domains import Weights
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
-from jaxcirc.models.mixtures.model import MixtureModel
 
 
 def read_samples(models: Sequence[Model], *data: Any) -> Samples:
     """`data` is `theta`, `weights`, `units`, `axial`, `column` and `by`."""
-    spaces = {model.space: model.name for model in models}
-    if len(spaces) > 1:
-        kinds = ", ".join(f"{name} on the {space}" for space, name in spaces.items())
+    names = {model.space.name: model.name for model in models}
+    if len(names) > 1:
+        kinds = ", ".join(f"{name} on the {space}" for space, name in names.items())
         raise InputError(f"models must describe the same kind of data, got {kinds}")
-    positive = next(filter(None, (model.needs_positive for model in models)), None)
+    strictest = max((model.space for model in models), key=lambda each: bool(each.positive_for))
     theta, weights, units, axial, column, by = data
-    return to_samples(theta, weights, units, axial, column, by, models[0].space, positive)
+    return to_samples(theta, weights, units, axial, column, by, strictest)
 
 
 def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarray]:
@@ -33,7 +33,9 @@ def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarr
     refuse_tracers(fixed, "fixed")
     if isinstance(fixed, Mapping):
         fixed = {
-            name: _as_direction(value, f"fixed {name}", samples.units_of(name))
+            name: _as_direction(
+                value, f"fixed {name}", samples.units_of(model.declared[name].variable)
+            )
             if name in model.domains and model.domains[name].is_direction
             else value
             for name, value in fixed.items()
@@ -42,7 +44,9 @@ def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarr
     for name, value in check_fixed(model, fixed, samples.shape).items():
         is_direction = model.domains[name].is_direction
         value = (
-            samples.units_of(name).to_radians(value) if is_direction else np.asarray(value, float)
+            samples.units_of(model.declared[name].variable).to_radians(value)
+            if is_direction
+            else np.asarray(value, float)
         )
         held[name] = np.broadcast_to(value, samples.shape).reshape(-1)
     return held
@@ -64,15 +68,6 @@ def _as_pure_number(value: Any, name: str) -> Any:
     return without_units(value, factor)
 
 
-def read_dtype(dtype: Any) -> np.dtype:
-    try:
-        if np.dtype(dtype) in (np.float32, np.float64):
-            return np.dtype(dtype)
-    except TypeError:
-        pass
-    raise InputError(f"dtype must be float64 or float32, got {dtype!r}")
-
-
 def check_fixed(model: Model, fixed: Any, batch: tuple[int, ...]) -> dict[str, Any]:
     """Check the names and shapes of fixed parameters, and their values unless traced."""
     if fixed is None:
@@ -82,10 +77,11 @@ def check_fixed(model: Model, fixed: Any, batch: tuple[int, ...]) -> dict[str, A
     values = {
         name: as_parameter(_as_pure_number(value, f"fixed {name}")) for name, value in fixed.items()
     }
-    if isinstance(model, MixtureModel) and set(values) >= set(model.family.domains):
-        raise InputError(
-            f"fixed must leave the components something to differ in, got {list(values)}"
-        )
+    for group in model.component_groups:
+        if all(name in values or isinstance(model.domains[name], Weights) for name in group):
+            raise InputError(
+                f"fixed must leave the components something to differ in, got {list(values)}"
+            )
     for name, value in values.items():
         if name not in model.fixable:
             known = ", ".join(model.fixable) or "none"
@@ -96,7 +92,7 @@ def check_fixed(model: Model, fixed: Any, batch: tuple[int, ...]) -> dict[str, A
         if len(sizes) > len(batch) or any(
             a not in (1, b) for a, b in zip(sizes[::-1], batch[::-1], strict=False)
         ):
-            shared = ", since the components share it" * isinstance(model, MixtureModel)
+            shared = ", since the components share it" * bool(model.declared[name].group)
             raise InputError(
                 f"fixed {name} must broadcast to the batch's shape {batch}{shared}, got {sizes}"
             )

@@ -8,14 +8,16 @@ import optax
 from numpy.typing import ArrayLike, DTypeLike
 
 from jaxcirc.angles.units import UnitsLike, read_bin_width
-from jaxcirc.api.arguments import read_dtype, read_fixed, read_samples
+from jaxcirc.api.arguments import read_fixed, read_samples
+from jaxcirc.batching.settings import read_dtype
 from jaxcirc.batching.workers import as_executor
 from jaxcirc.core.estimate import Estimator, make_estimator
 from jaxcirc.core.task import Task
 from jaxcirc.data.samples import Samples
+from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.errors import InputError, require_count, require_seed
-from jaxcirc.inference.cross_validation import held_out_loglik, split
-from jaxcirc.models.names import ModelLike, as_models
+from jaxcirc.inference.cross_validation import held_out_loglik
+from jaxcirc.models.names import ModelLike, as_model, as_models
 from jaxcirc.results.comparison import CRITERIA, Comparison
 from jaxcirc.results.fit import Fit
 
@@ -40,7 +42,8 @@ def fit(
     """Fit a model to one sample, or to each sample of a batch.
 
     Args:
-        model: A family's class, a model from `jaxcirc.models`, or a short name such as "ssb:2".
+        model: A family's class, a model from `jaxcirc.models` or of your own, or a short name
+            such as "ssb:2".
         theta: Angles of shape (..., n), or a list of samples of any lengths. NaN is missing.
             A circula takes pairs: shape (..., n, 2), or a table of two columns. It may also be
             what `read_angles` gave.
@@ -60,15 +63,15 @@ def fit(
         dtype: "float64" or "float32", whatever JAX's own setting is.
         executor: A Dask client or a `concurrent.futures` executor, to fit the blocks of a batch.
     """
-    estimator = make_estimator(model, method, optimizer, max_steps)
+    estimator = make_estimator(as_model(model), method, optimizer, max_steps)
     samples = read_samples([estimator.model], theta, weights, units, axial, column, by)
     task = _make_task(estimator, samples, fixed, bin_width, dtype)
-    return Fit(task, task.run(as_executor(executor)))
+    return Fit(task, task.run(as_executor(executor)))._announced()
 
 
 def compare(
-    models: ModelLike | Iterable[ModelLike],
-    theta: Any,
+    models: ModelLike | Iterable[Any],
+    theta: Any = None,
     weights: Any = None,
     method: str | None = None,
     units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
@@ -86,23 +89,50 @@ def compare(
     """Fit several models to the same samples, and rank them by "bic", "aic", "aicc" or "cv".
 
     "cv" is the log-likelihood of held-out data, over `folds` folds that `seed` draws. It is the
-    only criterion that a kernel estimate has. The other arguments are those of `fit`.
+    only criterion that a kernel estimate has. If a model is of a series, the folds are blocks.
+
+    Without `theta`, `models` is a list of fits or regressions to the same angles, or a dict of
+    them by label. The other arguments are those of `fit`.
     """
     if criterion not in CRITERIA:
         raise InputError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")
-    estimators = [make_estimator(model, method, None, None) for model in as_models(models)]
-    samples = read_samples([e.model for e in estimators], theta, weights, units, axial, column, by)
     folds, seed = require_count(folds, "folds", 2, 1000), require_seed(seed)
-    tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
-    fits = {name: Fit(task, task.run(as_executor(executor))) for name, task in tasks.items()}
+    executor = as_executor(executor)
+    if theta is None:
+        if axial or any(a is not None for a in (weights, method, units, bin_width, column, by)):
+            raise InputError("without theta, compare takes fits, which have their own data")
+        fits = _comparable(models)
+    else:
+        estimators = [make_estimator(model, method) for model in as_models(models)]
+        data = theta, weights, units, axial, column, by
+        samples = read_samples([each.model for each in estimators], *data)
+        tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
+        fits = {name: Fit(task, task.run(executor))._announced() for name, task in tasks.items()}
     if criterion != "cv":
         return Comparison(fits, criterion)
-    parts = split(samples, folds, seed)
-    return Comparison(
-        fits,
-        "cv",
-        {name: held_out_loglik(t, *parts, as_executor(executor)) for name, t in tasks.items()},
+    in_blocks = any(fit._samples.space.series for fit in fits.values())
+    scores = {
+        k: held_out_loglik(f._task, folds, seed, in_blocks, executor) for k, f in fits.items()
+    }
+    return Comparison(fits, "cv", scores)
+
+
+def _comparable(given: Any) -> dict[str, Fit]:
+    fits = (
+        list(given.values() if isinstance(given, Mapping) else given)
+        if isinstance(given, Mapping | list | tuple)
+        else []
     )
+    if not fits or not all(isinstance(each, Fit) for each in fits):
+        raise InputError("compare needs theta, unless it is given a list or a dict of fits")
+    names = list(map(str, given)) if isinstance(given, Mapping) else [fit.model for fit in fits]
+    if len(set(names)) < len(names):
+        raise InputError(f"fits of one model need labels: pass a dict, got the models {names}")
+    for name, fit in zip(names[1:], fits[1:], strict=True):
+        fit._require_same_data(fits[0], f"{names[0]} and {name}")
+        if fit._samples.units.cycle != fits[0]._samples.units.cycle:
+            raise InputError(f"{names[0]} and {name} must be in the same units")
+    return dict(zip(names, fits, strict=True))
 
 
 def _make_task(
@@ -119,7 +149,9 @@ def _make_task(
             "choose a smaller model"
         )
     if bin_width is not None:
-        if estimator.model.space != "circle":
-            raise InputError(f"bin_width is for models of one angle, got {estimator.model.name}")
+        if estimator.model.space != CIRCLE:
+            raise InputError(
+                f"bin_width is for models of one angle at a time, got {estimator.model.name}"
+            )
         estimator = replace(estimator, bin_width=read_bin_width(bin_width, samples.units))
-    return Task(estimator, samples, held, read_dtype(dtype))
+    return Task(estimator, samples.on(estimator.model.space), held, read_dtype(dtype))

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxcirc.core.estimate import Estimate
 from jaxcirc.errors import InputError
@@ -34,13 +33,7 @@ def likelihood_ratio_test(
         if not isinstance(fit, Fit) or fit.method != "mle":
             got = f"one by {fit.method}" if isinstance(fit, Fit) else repr(fit)
             raise InputError(f"{name} must be a maximum-likelihood Fit, got {got}")
-    if not null._samples.holds_same_data(alternative._samples):
-        raise InputError(
-            "null and alternative must be fits to the same samples, got different ones"
-        )
-    widths = [fit._task.estimator.bin_width for fit in (null, alternative)]
-    if not np.isclose(widths[0] or 0, widths[1] or 0):
-        raise InputError("null and alternative must have the same bin_width, got different ones")
+    null._require_same_data(alternative, "null and alternative")
     statistic = _statistic(null._estimate, alternative._estimate)
     df = alternative.n_params - null.n_params
 
@@ -51,14 +44,15 @@ def likelihood_ratio_test(
         statistic = np.where(statistic < -rounding, np.nan, np.maximum(statistic, 0))[()]
         return LikelihoodRatio(statistic, chdtrc(df, statistic), df)
 
-    def score(theta: Array, refit: Refit) -> tuple[Estimate, Estimate]:
-        return refit(null._task), refit(alternative._task)
+    def score(refit: Refit) -> tuple[Estimate, Estimate]:
+        return refit(null._task)[0], refit(alternative._task)[0]
 
     def summarise(refits: tuple[Estimate, Estimate], places: np.ndarray) -> np.ndarray:
         return exceedance(np.ravel(statistic)[places], _statistic(*refits))
 
-    costly = alternative._model.is_costly
-    pvalue = bootstrap(null._task, null._estimate, replications, seed, score, summarise, costly)
+    pvalue = bootstrap(
+        null._task, null._estimate, replications, seed, score, summarise, alternative._task
+    )
     return LikelihoodRatio(statistic, pvalue, df)
 
 
@@ -75,7 +69,7 @@ def _require_nested(null: Fit, alternative: Fit) -> None:
         )
     held = null._task.fixed
     agree = all(np.array_equal(held.get(k, np.nan), v) for k, v in alternative._task.fixed.items())
-    if null.model == "uniform":  # It has every direction.
+    if not null._model.domains:  # The uniform distribution has every direction.
         domains = alternative._model.domains
         agree = all(domains[name].is_direction for name in alternative._task.fixed)
     larger = np.all(alternative.n_params > null.n_params)

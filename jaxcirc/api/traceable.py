@@ -12,14 +12,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcirc.api.arguments import check_fixed
-from jaxcirc.core.dispatch import estimate_rows
-from jaxcirc.core.estimate import Estimate, Estimator, make_estimator, reshape_batch
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, make_estimator, reshape_batch
 from jaxcirc.data.inputs import joint_shape
+from jaxcirc.data.spaces import NO_WEIGHTS
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
 from jaxcirc.models.names import ModelLike, as_model
-from jaxcirc.models.polynomials.model import BernsteinModel, KernelModel
 from jaxcirc.numerics.arrays import promote
 
 
@@ -39,9 +38,11 @@ def mle(
     fit that fails says so in its `status`.
     """
     model = as_model(model)
-    if isinstance(model, BernsteinModel | KernelModel):
+    if model.is_smoother or ("mle" in model.methods and not model.is_traceable):
         raise InputError(f"model must be a family or a mixture, got {model.name}: use jaxcirc.fit")
     estimator = make_estimator(model, "mle", optimizer, max_steps)
+    if model.space.series and weights is not None:
+        raise InputError(NO_WEIGHTS)
     try:
         (theta,) = promote(as_parameter(theta))
     except InputError:
@@ -50,7 +51,7 @@ def mle(
         raise InputError(
             "theta must be an array of numbers: pad unequal samples with NaN"
         ) from None
-    event = () if model.space == "circle" else (2,)
+    event = model.space.event_shape
     if event and (theta.ndim < 2 or theta.shape[-1] != 2):
         raise InputError(f"theta must have shape (..., n, 2) for pairs, got {theta.shape}")
     if theta.ndim == 0 or theta.size == 0:
@@ -77,7 +78,7 @@ def mle(
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _contained(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
     """Fit each row, so that one that fails sends no NaN into the gradient of the others."""
-    return estimate_rows(estimator, theta, weights, fixed)
+    return estimator.model.estimate(estimator, Rows(theta, weights, fixed))
 
 
 @_contained.defjvp

@@ -27,6 +27,13 @@ class Block(NamedTuple):
         """Extend an array that has a row for each member to `rows` rows, by repeating the last."""
         return values[np.minimum(np.arange(self.rows), len(values) - 1)]
 
+    def stack(self, samples: list[np.ndarray], places: np.ndarray | None = None) -> np.ndarray:
+        """The members' samples, or those at `places`, as rows that are padded with NaN."""
+        rows = np.full((self.rows, self.length, *samples[0].shape[1:]), np.nan)
+        for row, i in zip(rows, self.pad(self.members if places is None else places), strict=True):
+            row[: len(samples[i])] = samples[i]
+        return rows
+
     def take(self, tree: Any, places: np.ndarray | None = None) -> Any:
         """The padded rows of each array in a pytree: the members', or those at `places`."""
         rows = self.pad(self.members if places is None else places)

@@ -5,6 +5,9 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import jax
+import numpy as np
+
+from jaxcirc.errors import InputError
 
 Settings = dict[str, Any]
 
@@ -40,3 +43,12 @@ def platform() -> str:
 def device_count() -> int:
     """How many devices share a block: all the local ones, unless the user has chosen one."""
     return jax.local_device_count() if jax.default_device.value is None else 1
+
+
+def read_dtype(dtype: Any) -> np.dtype:
+    try:
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
+    except TypeError:
+        pass
+    raise InputError(f"dtype must be float64 or float32, got {dtype!r}")

@@ -32,6 +32,7 @@ def describe(
     import numpy as np
 
     from jaxcirc.data.door import to_samples
+    from jaxcirc.data.spaces import CYLINDER, TORUS
     from jaxcirc.io.records import describe_units
     from jaxcirc.statistics import association, location, summary
 
@@ -41,7 +42,7 @@ def describe(
     use_compilation_cache()
     found = {}
     if data.second_units:
-        pairs = to_samples(data, None, None, space="cylinder" if linear else "torus")
+        pairs = to_samples(data, None, None, space=CYLINDER if linear else TORUS)
         methods = association.METHODS[2:] if linear else association.METHODS[:2]
         found = {name: association.correlate_pairs(pairs, name) for name in methods}
         data = replace(data, samples=[each[:, 0] for each in data.samples], second_units=None)
@@ -81,6 +82,4 @@ def describe(
     if plot:
         from jaxcirc.plots.views import draw_views
 
-        outlet.draw(
-            lambda figure: draw_views(samples, lambda *_: [], plot_kind or "rose", None, figure)
-        )
+        outlet.draw(lambda figure: draw_views(samples, [], plot_kind or "rose", None, figure))

@@ -19,7 +19,8 @@ def fit(
         list[str] | None,
         Option(
             metavar="NAMES",
-            help="To rank, like ec,vonmises:1-3,ssb:2,bernstein,kde. By default vonmises.",
+            help="To rank, like ec,vonmises:1-3,ssb:2,bernstein,kde, or your own as "
+            "FILE.py:NAME. By default vonmises.",
         ),
     ] = None,
     first: Annotated[

@@ -12,7 +12,9 @@ from jaxcirc.cli.fit_table import fit_table
 from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import progress
 from jaxcirc.errors import InputError
+from jaxcirc.inference.goodness import GoodnessOfFit
 from jaxcirc.io.records import Record, describe_units
+from jaxcirc.results.base import overlays_of
 from jaxcirc.results.comparison import Comparison
 from jaxcirc.results.fit import Fit
 
@@ -32,7 +34,7 @@ def report(
 ) -> None:
     one = next(iter(comparison.fits.values()))
     samples, width = one._samples, one._task.estimator.bin_width
-    if at and one._model.space != "circle":
+    if at and samples.space.event_shape:
         raise InputError("--at is for models of one angle")
     with progress("testing the fits"):
         fits = _records(comparison, testing or Testing(), parse_angles(at, samples.units))
@@ -48,7 +50,7 @@ def report(
     if outlet.plot:
         from jaxcirc.plots.overview import draw_fits
 
-        outlet.draw(partial(draw_fits, list(comparison.fits.values()), outlet.plot_kind, None))
+        outlet.draw(partial(draw_fits, *overlays_of(comparison.fits), outlet.plot_kind, None))
 
 
 def _evaluated(fit: Fit, angles: list[float]) -> list[list[Record]]:
@@ -67,6 +69,17 @@ def _evaluated(fit: Fit, angles: list[float]) -> list[list[Record]]:
     ]
 
 
+def _tests(fit: Fit, testing: Testing) -> dict[str, GoodnessOfFit]:
+    """None for a model that has no residuals or is not defined, unless they were asked for."""
+    try:
+        test = fit.gof(testing.replications * testing.pvalues, seed=testing.seed)
+    except InputError:
+        if testing.pvalues:
+            raise
+        return {}
+    return test if isinstance(test, dict) else {"": test}
+
+
 def _records(comparison: Comparison, testing: Testing, angles: list[float]) -> list[Record]:
     """A record for each group and model, each group's best first."""
     by_model, groups = [], next(iter(comparison.fits.values()))._samples.labelled_groups
@@ -79,10 +92,9 @@ def _records(comparison: Comparison, testing: Testing, angles: list[float]) -> l
         }
         columns |= {key: getattr(fit, key) for key in ("loglik", "aic", "aicc", "bic", "status")}
         columns |= standing | (
-            pairs.dependence(fit, *testing) if fit._model.space != "circle" else {}
+            pairs.dependence(fit, *testing) if fit._samples.space.event_shape else {}
         )
-        test = fit.gof(testing.replications * testing.pvalues, seed=testing.seed)
-        for part, each in test.items() if isinstance(test, dict) else [("", test)]:
+        for part, each in _tests(fit, testing).items():
             shown = each._fields if testing.pvalues else ("kuiper", "watson")
             columns |= {f"{part}_{key}".lstrip("_"): getattr(each, key) for key in shown}
         rows: list[Record] = [

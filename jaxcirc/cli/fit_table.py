@@ -1,6 +1,7 @@
 """The table of fits, and the notes under it."""
 
 import math
+from contextlib import suppress
 from itertools import permutations
 
 import numpy as np
@@ -9,10 +10,10 @@ from jaxcirc.angles.units import Units
 from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
 from jaxcirc.cli import pairs
 from jaxcirc.cli.printing import render_table
+from jaxcirc.errors import InputError
 from jaxcirc.io.records import Record
 from jaxcirc.results.comparison import Comparison
 from jaxcirc.results.fit import Fit
-from jaxcirc.results.tables import format_estimates
 
 _MOST_CELLS = 10
 _STATUS_NOTES = {
@@ -28,16 +29,17 @@ def fit_table(comparison: Comparison, fits: list[Record], units: Units) -> str:
     figures = {"loglik": ".6f", comparison._criterion_column: ".2f"}
     figures |= {"delta": ".2f"} if len(comparison.fits) > 1 else {}
     figures |= {"kuiper": ".4f", "kuiper_pvalue": ".3f", "watson": ".5f", "watson_pvalue": ".3f"}
-    figures = {key: form for key, form in figures.items() if key in fits[0]}
+    figures = {key: form for key, form in figures.items() if any(key in fit for fit in fits)}
     by = list(fits[0]["group"] or {})
 
     rows = []
     for fit in fits:
-        estimates = format_estimates(comparison.fits[fit["model"]], fit["params"], fit["stderr"])
+        estimates = comparison.fits[fit["model"]]._format(fit["params"], fit["stderr"])
         lines = [""] if fit["status"] == "degenerate" else _lines(estimates)
         head = [*(fit["group"] or {}).values(), fit["model"], f"{fit['n']:.10g}"]
         tail = [
-            "" if math.isnan(fit[key]) else format(fit[key], form) for key, form in figures.items()
+            "" if math.isnan(fit.get(key, math.nan)) else format(fit[key], form)
+            for key, form in figures.items()
         ]
         rows.append([*head, lines[0], *tail, fit["status"]])
         rows += [[""] * len(head) + [line] for line in lines[1:]]
@@ -46,7 +48,7 @@ def fit_table(comparison: Comparison, fits: list[Record], units: Units) -> str:
     headings = [*by, "model", "n", "estimate (s.e.)", *names, "status"]
     numeric = {len(by) + 1, *range(len(by) + 3, len(headings) - 1)}
     notes = _notes(comparison, fits, units)
-    more = pairs.tables(fits) if "q" in fits[0]["params"] else ""
+    more = pairs.tables(fits) if comparison._first._samples.space.event_shape else ""
     if "at" in fits[0]:
         cells = [
             [*(fit["group"] or {}).values(), fit["model"], units.direction_text(each["angle"])]
@@ -85,11 +87,12 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
         notes.append("The data are axial: concentrations describe the doubled angles.")
     statuses = {fit["status"] for fit in fits}
     notes += [f"{status}: {note}." for status, note in _STATUS_NOTES.items() if status in statuses]
-    if failed := sum(
-        fit.get("failed", 0) + fit.get("first_failed", 0) for fit in fits if fit["rank"]
-    ):
+    counts = ([v for k, v in fit.items() if k.endswith("failed")] for fit in fits if fit["rank"])
+    if failed := sum(max(each, default=0) for each in counts):
         notes.append(f"{failed} replications could not be refitted, and are not in the p-values.")
     for name, fit in comparison.fits.items():
+        if fit._model.why_undefined:
+            notes.append(f"{fit._model.why_undefined}.")
         if fit._model.depends_on_zero:
             notes.append(f"The fit of {name} depends on where the zero direction lies.")
         if (np.isnan(fit.n_params) & fit.converged).any() and comparison.criterion != "cv":
@@ -105,16 +108,11 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
         )
     if not comparison.shape:
         for null, other in permutations(comparison.fits.values(), 2):
-            nested = other._model.nests(null._model)
-            larger = other.n_params > null.n_params
-            if (
-                nested
-                and larger
-                and all(each.method == "mle" and each.converged for each in (null, other))
-            ):
-                statistic, pvalue, df = likelihood_ratio_test(null, other)
-                notes.append(
-                    f"Likelihood ratio of {null.model} against {other.model}: "
-                    f"{statistic:.4f} on {df} df, p = {pvalue:.4g}."
-                )
+            if null.converged and other.converged and other.n_params > null.n_params:
+                with suppress(InputError):  # Most pairs are not nested.
+                    statistic, pvalue, df = likelihood_ratio_test(null, other)
+                    notes.append(
+                        f"Likelihood ratio of {null.model} against {other.model}: "
+                        f"{statistic:.4f} on {df} df, p = {pvalue:.4g}."
+                    )
     return notes

@@ -37,6 +37,10 @@ Save = Annotated[Path | None, Option(metavar="FILE", help="Keep the result, with
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
+Define = Annotated[
+    list[str] | None,
+    Option("--model", metavar="FILE.py:NAME", help="Define your own model, by running this file."),
+]
 At = Annotated[
     list[str] | None, Option(metavar="ANGLES", help="Give the density at these, like 0,90,180.")
 ]
@@ -64,7 +68,7 @@ class Outlet:
     def check(self, samples: int) -> None:
         """Refuse a plot that could not be drawn, before the work that leads to it."""
         if self.plot:
-            from jaxcirc.plots.sheets import check_count
+            from jaxcirc.plots.overlays import check_count
 
             check_count(samples)
 

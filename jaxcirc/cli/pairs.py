@@ -4,12 +4,13 @@ import math
 from itertools import product
 from typing import NamedTuple
 
+from jaxcirc.cli.own import define
 from jaxcirc.cli.printing import render_table
-from jaxcirc.core.specification import FamilyModel, Model
+from jaxcirc.core.model import Model
 from jaxcirc.errors import InputError
 from jaxcirc.io.records import Record
-from jaxcirc.models.circulas.layout import PARTS, CirculaModel
-from jaxcirc.models.names import as_models, as_parts, circula
+from jaxcirc.models.circulas.model import as_parts, circula
+from jaxcirc.models.names import as_models
 from jaxcirc.results.fit import Fit
 from jaxcirc.statistics.association import METHODS, correlate_pairs
 
@@ -32,8 +33,8 @@ class CirculaOptions(NamedTuple):
 
 def choose_models(names: list[str] | None, options: CirculaOptions, columns: int) -> list[Model]:
     """With two columns, a model of one angle in --model serves for each margin not set apart."""
-    models = as_models(names or "vonmises")
-    whole = [model for model in models if model.space != "circle"]
+    models = as_models(define(names) or "vonmises")
+    whole = [model for model in models if model.space.event_shape]
     if columns < 2:
         if wanted := [*options.given, *(model.name for model in whole)]:
             raise InputError(f"{wanted[0]} is for pairs: give --column twice")
@@ -46,22 +47,21 @@ def choose_models(names: list[str] | None, options: CirculaOptions, columns: int
         for model in models
         if model not in whole
         for parts in product(
-            as_parts(options.first) if options.first else [model],
-            as_parts(options.second) if options.second else [model],
-            as_parts(options.binding or ["vonmises"]),
+            as_parts(define(options.first)) if options.first else [model],
+            as_parts(define(options.second)) if options.second else [model],
+            as_parts(define(options.binding) or ["vonmises"]),
         )
     ]
     return list(dict.fromkeys([*whole, *built]))
 
 
 def dependence(fit: Fit, thorough: bool, replications: int, seed: int) -> Record:
-    """Columns for a circula's records. A slow binding is only tested if `thorough`."""
+    """Columns for the records of pairs. A slow test of independence needs `thorough`."""
     model, samples = fit._model, fit._samples
-    assert isinstance(model, CirculaModel)
-    methods = METHODS[2:] if model.space == "cylinder" else METHODS[:2]
+    methods = METHODS[:2] if all(model.space.angular) else METHODS[2:]
     found = {name: correlate_pairs(samples, name) for name in methods}
-    quick = isinstance(model.binding, FamilyModel) and not any((w % 1).any() for _, w in samples)
-    if model.binding.domains and (thorough or quick):
+    quick = model.has_independence_test(quick=True) and not any((w % 1).any() for _, w in samples)
+    if model.has_independence_test() and (thorough or quick):
         test = fit.independence_test(replications, seed=seed)
         found |= {"independence": test.statistic, "independence_pvalue": test.pvalue}
     return found
@@ -86,6 +86,8 @@ def tables(fits: list[Record]) -> str:
 
     goodness = {"kuiper": ".4f", "kuiper_pvalue": ".3f", "watson": ".5f", "watson_pvalue": ".3f"}
     measures = dict.fromkeys(METHODS, ".4f") | {"independence": ".3f", "independence_pvalue": ".3f"}
-    parts = [(fit, [part], f"{part}_") for fit in fits for part in PARTS]
+    starts = [(fit, k.removesuffix("kuiper")) for fit in fits for k in fit if k.endswith("_kuiper")]
+    parts = [(fit, [start[:-1]], start) for fit, start in starts]
     whole = [(fit, list[str](), "") for fit in fits]
-    return f"{render(['part'], parts, goodness)}\n{render([], whole, measures)}\n"
+    tests = f"{render(['part'], parts, goodness)}\n" if parts else ""
+    return f"{tests}{render([], whole, measures)}\n"

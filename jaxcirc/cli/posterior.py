@@ -20,7 +20,8 @@ def posterior(
         list[str] | None,
         Option(
             metavar="NAMES",
-            help="To rank by DIC3, like vonmises:1-2,ssb:1-3+uniform or 'dp(mass=1,kappa=2)'. "
+            help="To rank by DIC3, like vonmises:1-2,ssb:1-3+uniform or 'dp(mass=1,kappa=2)', or "
+            "your own as FILE.py:NAME. "
             "By default vonmises, or circula for two columns.",
         ),
     ] = None,
@@ -73,4 +74,4 @@ def posterior(
     if trace:
         from jaxcirc.plots.posterior import trace_figure
 
-        traces.draw(lambda figure: trace_figure(best, figure))
+        traces.draw(lambda figure: trace_figure(best._traces(), figure))

@@ -8,6 +8,7 @@ from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import render_table
 from jaxcirc.errors import InputError
 from jaxcirc.io.records import Record, describe_units
+from jaxcirc.results.base import overlays_of
 from jaxcirc.results.posterior import Posterior
 
 
@@ -18,15 +19,16 @@ def report(
     left_out: dict[str, int] | None = None,
 ) -> None:
     samples = posteriors[0]._samples
-    if at and posteriors[0]._model.space != "circle":
+    if at and samples.space.event_shape:
         raise InputError("--at is for models of one angle")
     found = _records(posteriors, parse_angles(at, samples.units))
     head = describe_units(samples) | ({} if left_out is None else {"left_out": left_out})
     outlet.deliver(head | {"posteriors": found}, _rows(found), lambda: _table(found, posteriors))
     if outlet.plot:
-        from jaxcirc.plots.posterior import predictive_figure
+        from jaxcirc.plots.posterior import draw_posteriors
 
-        outlet.draw(lambda figure: predictive_figure(posteriors, figure))
+        drawn = overlays_of({each.model: each for each in posteriors})
+        outlet.draw(lambda figure: draw_posteriors(*drawn, None, figure))
 
 
 def _records(posteriors: list[Posterior], angles: list[float]) -> list[Record]:
@@ -94,20 +96,20 @@ def _table(found: list[Record], posteriors: list[Posterior]) -> str:
         value = record.get(key, math.nan)
         if math.isnan(value):
             return ""
-        name = record.get("parameter", "").rstrip("_0123456789")
-        if key in ("mean", "low", "high") and name in directions:
-            return posteriors[0]._samples.units_of(name).direction_text(value, 4)
+        own = directions[record["model"]].get(record.get("parameter", ""))
+        if own and key in ("mean", "low", "high"):
+            return own.direction_text(value, 4)
         return format(value, form)
 
     units = posteriors[0]._samples.units
-    directions = {
-        k for each in posteriors for k, d in each._model.domains.items() if d.is_direction
-    }
+    directions = {each.model: each._direction_rows() for each in posteriors}
     estimates = dict.fromkeys(("mean", "sd", "low", "high"), ".4g") | {"r_hat": ".3f", "ess": ".0f"}
     criteria = {"n": ".10g"} | dict.fromkeys(("dic3", "delta", "waic"), ".2f")
     return (
         render(_rows(found), ["model", "parameter"], estimates)
         + "\n"
         + render(found, ["model", "status"], criteria)
-        + f"\nDirections are in {units.label}; densities are per radian. Intervals hold 95%.\n"
+        + f"\nDirections are in {units.label}; densities are per radian. Intervals hold 95%."
+        + "".join(each._footnote() for each in posteriors)
+        + "\n"
     )

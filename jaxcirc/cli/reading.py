@@ -13,7 +13,7 @@ from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Observations, Selection
 
 if TYPE_CHECKING:
-    from jaxcirc.core.specification import Model
+    from jaxcirc.core.model import Model
 
 
 def _select(
@@ -100,8 +100,8 @@ def read_for(selection: Selection, models: "list[Model] | None" = None) -> Obser
         raise InputError(
             f"--column must be given once, got {', '.join(map(repr, selection.columns))}"
         )
-    linear = selection.linear or any(model.space == "cylinder" for model in models or ())
-    positive = next(filter(None, (model.needs_positive for model in models or ())), None)
+    linear = selection.linear or any(not all(model.space.angular) for model in models or ())
+    positive = next(filter(None, (model.space.positive_for for model in models or ())), None)
     data = read(replace(selection, linear=linear, positive_for=positive))
     for note in data.notes:
         tell(note)

@@ -28,18 +28,22 @@ def sample(
     units: Annotated[
         str | None, Option(help="radians, degrees, hours, turns or a period. By default radians.")
     ] = None,
+    own: options.Define = None,
     seed: options.Seed = 0,
     output: options.Output = None,
 ) -> None:
     """Draw angles from a distribution or from a saved result, as CSV."""
     options.check_targets(model, output=output)
 
+    from jaxcirc.cli.own import define
     from jaxcirc.io.records import to_csv_columns
     from jaxcirc.models.names import as_model
 
     use_compilation_cache()
+    define(own)
+    (name,) = define([model])
     try:
-        named = as_model(model)
+        named = as_model(name)
     except InputError:
         if not os.path.isfile(model):
             raise
@@ -54,10 +58,11 @@ def _from_model(
     model: Any, texts: dict[str, str], units: str | None, n: int, seed: int
 ) -> dict[str, Any]:
     import jax
+    import jax.numpy as jnp
     import numpy as np
 
     from jaxcirc.angles.units import LINEAR, parse_units
-    from jaxcirc.models.members import member
+    from jaxcirc.models.members import checked
 
     if set(texts) != (wanted := set(model.domains) - set(model.held)):
         flags = " ".join(f"--param {name}=VALUE" for name in model.domains if name in wanted)
@@ -73,12 +78,17 @@ def _from_model(
             raise InputError(f"--param must be NAME=NUMBER, got '{name}={text}'")
         params[name] = values if "/" in text else values[0]
     with jax.enable_x64(True):
-        draws = np.asarray(member(model, params).sample(jax.random.key(seed), (n,)))
-    if model.space == "circle":
+        key, values = jax.random.key(seed), checked(model, params)
+        if model.space.series:
+            like = model.space.observe(jnp.ones((n, *model.space.event_shape)), jnp.ones(n))
+            draws = np.asarray(model.simulate(key, jax.tree.map(jnp.asarray, values), like))
+        else:
+            draws = np.asarray(model.distribution(values).sample(key, (n,)))
+    if not model.space.event_shape:
         return {"theta": draws * scale}
     return {
         "first": draws[:, 0] * scale,
-        "second": draws[:, 1] * (scale if model.space == "torus" else 1),
+        "second": draws[:, 1] * (scale if model.space.angular[1] else 1),
     }
 
 
@@ -98,9 +108,7 @@ def _from_file(path: str, n: int, seed: int) -> dict[str, Any]:
         raise InputError(f"{path} holds a study, which has no distribution to draw from")
     samples = result._samples
     groups = samples.labelled_groups
-    names = samples.columns or (
-        ("theta",) if result._model.space == "circle" else ("first", "second")
-    )
+    names = samples.columns or (("first", "second") if samples.space.event_shape else ("theta",))
     draws = result.sample(n, seed=seed).reshape(len(groups) * n, -1)
     labels = {key: np.repeat([group[key] for group in groups], n) for key in groups[0]}
     return labels | dict(zip(names, draws.T, strict=True))

@@ -11,6 +11,7 @@ from jaxcirc.cli.cache import use_compilation_cache
 
 def show(
     saved: Annotated[Path, Argument(metavar="FILE", help="What --save or `save` wrote.")],
+    own: options.Define = None,
     at: options.At = None,
     output_format: options.Format = None,
     output: options.Output = None,
@@ -22,11 +23,13 @@ def show(
 
     from jaxcirc.api.loading import load
     from jaxcirc.cli import fit_report, posterior_report, study_report
+    from jaxcirc.cli.own import define
     from jaxcirc.errors import InputError
     from jaxcirc.results.comparison import Comparison
     from jaxcirc.results.fit import Fit
     from jaxcirc.results.posterior import Posterior
 
+    define(own)
     result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
     use_compilation_cache()
     if isinstance(result, Fit):

@@ -16,6 +16,7 @@ def study(
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep the progress here, and resume from it.")
     ] = None,
+    own: options.Define = None,
     scheduler: options.Scheduler = None,
     output_format: options.Format = None,
     output: options.Output = None,
@@ -26,9 +27,11 @@ def study(
     options.check_targets(str(design), output=output, plot=plot, save=save, checkpoint=checkpoint)
 
     from jaxcirc.cli import study_report
+    from jaxcirc.cli.own import define
     from jaxcirc.studies import api
     from jaxcirc.studies.designs import read_design
 
+    define(own)
     arguments, outlet = read_design(design), options.Outlet(output_format, output, plot)
     outlet.check(len(arguments["truth"]))
     use_compilation_cache()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -56,13 +56,14 @@ def onto_bounds(
 
 
 def conclude(
-    estimator: Estimator,
+    estimator: Estimator[Any],
     sample: Sample,
     optimum: Optimum,
     fixed: Collection[str],
     mean_logpdf: Callable[[Params], Array],
 ) -> Estimate:
-    domains, dtype = estimator.model.domains, sample.theta.dtype
+    domains: Mapping[str, Domain] = estimator.model.domains
+    dtype = sample.theta.dtype
     free = [name for name in domains if name not in fixed]
     params = {
         name: domain.tidy(value) if name in free or domain.is_direction else value

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,9 @@ import numpy as np
 import optax
 
 from jaxcirc.core.search import Solver
-from jaxcirc.core.specification import Model
+from jaxcirc.core.specification import Specification
 from jaxcirc.distributions.domains import Direction
 from jaxcirc.errors import InputError, require_count
-from jaxcirc.models.names import ModelLike, as_model
 
 
 class Status(IntEnum):
@@ -32,11 +31,14 @@ class Status(IntEnum):
 STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
 
 
+Kind = TypeVar("Kind", covariant=True)
+
+
 @dataclass(frozen=True)
-class Estimator:
+class Estimator(Generic[Kind]):
     """Everything about a fit that is fixed at compile time."""
 
-    model: Model
+    model: Kind
     method: str
     solver: Solver
     bin_width: float | None = None
@@ -44,9 +46,8 @@ class Estimator:
 
 
 def make_estimator(
-    model: ModelLike, method: str | None, optimizer: Any, max_steps: int | None
-) -> Estimator:
-    model = as_model(model)
+    model: Any, method: str | None, optimizer: Any = None, max_steps: int | None = None
+) -> Estimator[Any]:
     if not model.methods:
         raise InputError(f"{model.name} has no point estimate: use jaxcirc.posterior")
     if method is not None and method not in model.methods:
@@ -61,6 +62,15 @@ def make_estimator(
     return Estimator(model, method or model.methods[0], Solver(optimizer, max_steps))
 
 
+class Rows(NamedTuple):
+    """A block of samples on its way to an estimator. Each array has a row for each sample."""
+
+    values: Any
+    """In radians, and NaN where an observation is missing."""
+    weights: Any
+    fixed: dict[str, Any]
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Estimate:
@@ -73,7 +83,7 @@ class Estimate:
     n_params: Any
     status: Any
     """A `Status` code for each fit."""
-    model: Model = field(metadata={"static": True})
+    model: Specification = field(metadata={"static": True})
     extras: dict[str, Any] = field(default_factory=dict)
     """Not parameters: a kernel estimate's centres, or whether a mixture met its limit."""
 
@@ -104,4 +114,4 @@ def reshape_batch(rows: Estimate, shape: tuple[int, ...]) -> Estimate:
 
 def flatten_batch(estimate: Estimate) -> Estimate:
     rank = estimate.n.ndim
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[rank:]), estimate)
+    return jax.tree.map(lambda leaf: leaf.reshape(estimate.n.size, *leaf.shape[rank:]), estimate)

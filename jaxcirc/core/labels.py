@@ -1,42 +1,23 @@
-"""Which component is which, and which one each observation belongs to."""
+"""Which component of a mixture is which."""
 
 from itertools import permutations
 from typing import Any
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
-from jaxcirc.core.estimate import Estimate, flatten_batch
-from jaxcirc.core.specification import Model
-from jaxcirc.core.task import Task
-from jaxcirc.distributions._support.binned import log_likelihoods
-from jaxcirc.distributions.domains import Domain
-from jaxcirc.distributions.mixture import Mixture
-from jaxcirc.errors import InputError
+from jaxcirc.core.specification import Specification
+from jaxcirc.distributions.domains import Domain, Params, Weight
 
 
-def membership(task: Task, estimate: Estimate) -> Any:
-    if not isinstance(estimate.dist, Mixture):
-        raise InputError(f"membership needs a mixture, got {estimate.model.name}")
-    samples, rows, lengths = task.samples, flatten_batch(estimate), task.samples.lengths
-
-    def of_one(fit: Estimate, theta: Any) -> jax.Array:
-        mixture, width = fit.dist, task.estimator.bin_width
-        assert isinstance(mixture, Mixture)
-        return mixture._posterior(lambda part: log_likelihoods(part, theta[:, None], width))
-
-    def work(block: Block) -> np.ndarray:
-        values = samples.storage.read(samples.numbers.ravel()[block.members])[0]
-        theta = np.full((block.rows, block.length), np.nan, task.dtype)
-        theta[: len(values), : values.shape[1]] = samples.units.to_radians(values)
-        return np.asarray(jax.vmap(of_one)(block.take(rows), theta)).reshape(block.rows, -1)
-
-    count = rows.params["weights"].shape[-1] + ("uniform_weight" in rows.params)
-    found = run_blocks(work, plan_blocks(lengths), task.dtype).reshape(len(lengths), -1, count)
-    if lengths.min() < lengths.max():
-        return [each[:length] for each, length in zip(found, lengths, strict=True)]
-    return found[:, : lengths[0]].reshape(*samples.shape, lengths[0], count)
+def in_order(model: Specification, params: Params) -> Params:
+    """With the components sorted by their parameters, of which the weights count last."""
+    for group in model.component_groups:
+        names = [name for name in group if params[name].ndim]
+        names.sort(key=lambda name: isinstance(model.domains[name], Weight))
+        order = jnp.lexsort([model.domains[name].tidy(params[name]) for name in names[::-1]])
+        params = params | {name: params[name][order] for name in names}
+    return params
 
 
 def mismatch(domain: Domain, ours: Any, theirs: Any, xp: Any) -> Any:
@@ -59,7 +40,7 @@ def cheapest_orders(costs: np.ndarray) -> np.ndarray:
 
 
 def align_labels(
-    model: Model, refits: dict[str, np.ndarray], fits: dict[str, np.ndarray]
+    model: Specification, refits: dict[str, np.ndarray], fits: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Order the components of refits, of shape (fits, replications, k), to match their fit's."""
     aligned = dict(refits)

@@ -146,7 +146,8 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     futile = ~leading & (decrement < 0.05) & (merging | (value - 8 * decrement > best.value))
     futile &= chart.prunes
     if chart.unbounded:
-        leading, futile = leading & here.converged, futile & jnp.isfinite(best.value)
+        stalled = (steps >= 0.8 * solver.step_limit(chart)) & ~spike & chart.stalls
+        leading, futile = leading & (here.converged | stalled), futile & jnp.isfinite(best.value)
     least = jnp.where(downhill, value, least)
     lost = jnp.isinf(least) | jnp.isnan(x).any()
     ended = (downhill & (arrived | futile)) | lost | spike | (steps + 1 >= solver.step_limit(chart))

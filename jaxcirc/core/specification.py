@@ -1,135 +1,150 @@
-"""What every model offers."""
+"""The half of a model that describes the data. `model.py` adds how it is estimated."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from jaxcirc.distributions.domains import Domain
-from jaxcirc.distributions.family import Family
+from jax import Array
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.core.parameters import Parameter
+from jaxcirc.data.spaces import CIRCLE, Space
+from jaxcirc.distributions._support import binned
+from jaxcirc.distributions._support.starts import spread_starts
+from jaxcirc.distributions.base import CircularDistribution
+from jaxcirc.distributions.domains import Domain, Params
+from jaxcirc.errors import InputError
 
 
-def spell(number: float) -> str:
-    """A number in a model's name: short, but read back exactly."""
-    return f"{number:g}" if float(f"{number:g}") == number else repr(number)
+@dataclass(frozen=True)
+class Specification(ABC):
+    """It is frozen and hashable, since compiled code is kept for each model."""
 
+    # A subclass may give each of these as a class attribute, a field or a property.
+    if TYPE_CHECKING:
 
-class Model(ABC):
-    """A frozen, hashable description of a set of distributions."""
+        @property
+        def name(self) -> str: ...
 
-    @property
-    @abstractmethod
-    def name(self) -> str: ...
+        @property
+        def parameters(self) -> Mapping[str, Domain | Parameter]: ...
 
-    @property
-    @abstractmethod
-    def domains(self) -> Mapping[str, Domain]:
-        """The parameters, in the order in which they are reported."""
+        @property
+        def space(self) -> Space: ...
 
-    @property
-    @abstractmethod
-    def methods(self) -> tuple[str, ...]:
-        """The ways to estimate it, the default first."""
+        @property
+        def depends_on_zero(self) -> bool: ...
+
+    else:
+        space = CIRCLE
+        depends_on_zero = False
 
     @abstractmethod
     def distribution(self, params: Mapping[str, Any]) -> Any:
-        """The member with these parameters, unchecked, since those of a failed fit are NaN."""
+        """The distribution of one observation. Leave it unchecked: a failed fit has NaN."""
 
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of each parameter, where the model settles it."""
-        return dict.fromkeys(self.domains, ())
+    def conditional(self, params: Params, sample: Sample) -> Any:
+        """A distribution for each row, given the earlier rows of a series. By default the same."""
+        return self.distribution(params)
 
-    @property
-    def space(self) -> str:
-        """What an observation is: a point of the "circle", the "torus" or the "cylinder"."""
-        return "circle"
+    def log_densities(self, params: Params, sample: Sample) -> Array:
+        """Each row's term of the log-likelihood. By default from `conditional`."""
+        return self.conditional(params, sample).log_prob(sample.theta)
 
-    @property
-    def needs_positive(self) -> str | None:
-        """The name of its margin, if it has one that only takes values above 0."""
+    def residuals(self, params: Params, sample: Sample) -> dict[str, Array]:
+        """By name, values for each row that are uniform on [0, 1] if the model is true.
+
+        Tests of fit and P-P plots use them. For one angle they are the cdf of `conditional`.
+        """
+        if not isinstance(dist := self.conditional(params, sample), CircularDistribution):
+            raise InputError(f"a test of fit needs {self.name} to define `residuals`")
+        return {"whole": dist._quick_cdf(sample.theta)}
+
+    def simulate(self, key: Array, params: Params, like: Sample) -> Array:
+        """New observations, as many as `like` has rows. A series must define it."""
+        if self.space.series:
+            raise InputError(f"simulating a series needs {self.name} to define `simulate`")
+        shape = () if self.space.has_covariates else like.shares.shape
+        return self.conditional(params, like).sample(key, shape)
+
+    def membership(self, params: Params, sample: Sample, bin_width: float | None) -> Array:
+        """For a model with components, each one's probability in each row, of shape (n, k)."""
+        raise InputError(f"membership needs a mixture, got {self.name}")
+
+    def starts(self, sample: Sample) -> Params:
+        """Starting values for the search, with an extra first axis if there are several sets.
+
+        By default they are spread over the domains and round the data.
+        """
+        each = {name: (p.domain, p.shape, p.variable or 0) for name, p in self.declared.items()}
+        return spread_starts(each, sample)
+
+    def nests(self, other: "Specification") -> bool:
+        """Whether `other` is a regular special case, so that Wilks' theorem applies."""
+        return other == self
+
+    def binned_log_densities(self, params: Params, sample: Sample, width: float | None) -> Array:
+        """`log_densities` or, given a width, the log probability of each angle's bin."""
+        if width is None:
+            return self.log_densities(params, sample)
+        return binned.log_likelihoods(self.distribution(params), sample.theta, width)
+
+    def margins(self, params: Params) -> tuple[Any, Any] | None:
+        """For pairs, each variable's own distribution. Without them a plot sums the density."""
         return None
 
-    @property
-    def is_smooth(self) -> bool:
-        """Whether its likelihood has derivatives in all of its parameters."""
-        return True
-
-    @property
-    def is_traceable(self) -> bool:
-        """Whether its estimators run on the device."""
-        return True
-
-    @property
-    def held(self) -> Mapping[str, float]:
-        """Parameters that the model itself fixes."""
-        return {}
-
-    @property
-    def choices(self) -> Collection[str]:
-        """Parameters that pick between variants. An interval holds them at their estimates."""
-        return ()
-
-    @property
-    def component_groups(self) -> tuple[tuple[str, ...], ...]:
-        """For each mixture in it: the weights' name, then those of the components' parameters."""
-        return ()
+    def meaning(self, name: str) -> Hashable:
+        """What is equal in two models if a parameter of this name estimates the same thing."""
+        return type(self), tuple(self.shapes.items())
 
     def used_widths(self, params: Mapping[str, Any]) -> dict[str, int]:
         """How much of each padded parameter's last axis is in use."""
         return {}
 
-    @property
-    def depends_on_zero(self) -> bool:
-        """Whether turning the data changes more than the fitted directions."""
-        return False
+    # The rest follows from `parameters`.
 
-    @property
-    def fixable(self) -> Collection[str]:
-        """The parameters that `fixed` may hold."""
-        return tuple(self.domains)
+    @cached_property
+    def declared(self) -> dict[str, Parameter]:
+        return {
+            name: each if isinstance(each, Parameter) else Parameter(each)
+            for name, each in self.parameters.items()
+        }
 
-    @property
-    def is_costly(self) -> bool:
-        """Whether a fit takes so long that samples are best fitted one by one, with ties merged."""
-        return False
-
-    @property
-    def has_intervals(self) -> bool:
-        """Whether its parameters estimate anything, as those of a smoother do not."""
-        return True
-
-    def least_size(self, fixed: Collection[str]) -> int:
-        """The size below which a sample is refused outright, if the model's size was a choice."""
-        return 0
-
-    def nests(self, other: "Model") -> bool:
-        """Whether `other` is a regular special case, so that Wilks' theorem applies."""
-        return other == self
-
-
-@dataclass(frozen=True)
-class FamilyModel(Model):
-    family: type[Family]
-
-    @property
-    def name(self) -> str:
-        return self.family.short_name
-
-    @property
+    @cached_property
     def domains(self) -> Mapping[str, Domain]:
-        return self.family.domains
+        return {name: each.domain for name, each in self.declared.items()}
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        return "mle", "qls", "moments"
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {name: each.shape for name, each in self.declared.items()}
 
     @property
-    def depends_on_zero(self) -> bool:
-        return self.family.recipe.zero_is_full_turn
+    def held(self) -> dict[str, float]:
+        return {name: each.held for name, each in self.declared.items() if each.held is not None}
 
-    def distribution(self, params: Mapping[str, Any]) -> Family:
-        return self.family(**params, validate_args=False)
+    @property
+    def fixable(self) -> tuple[str, ...]:
+        return tuple(
+            name
+            for name, each in self.declared.items()
+            if each.held is None and (not each.shape if each.fixable is None else each.fixable)
+        )
 
-    def nests(self, other: Model) -> bool:
-        return other == self or other.name in self.family.special_cases
+    @property
+    def component_groups(self) -> list[tuple[str, ...]]:
+        labels = dict.fromkeys(each.group for each in self.declared.values() if each.group)
+        return [tuple(k for k, p in self.declared.items() if p.group == each) for each in labels]
+
+    def with_role(self, *roles: str) -> tuple[str, ...]:
+        return tuple(name for name, each in self.declared.items() if each.role in roles)
+
+    @property
+    def is_smooth(self) -> bool:
+        return not self.with_role("rough", "count", "tuning")
+
+    @property
+    def is_smoother(self) -> bool:
+        """Whether it is made from the data, and none of its parameters estimates anything."""
+        return 0 < len(self.with_role("tuning")) == len(self.declared)

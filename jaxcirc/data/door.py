@@ -10,6 +10,7 @@ from jaxcirc.angles.units import LINEAR
 from jaxcirc.data.inputs import as_angles, as_samples
 from jaxcirc.data.pairs import as_pairs, read_pairs
 from jaxcirc.data.samples import Samples
+from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Observations, Selection
 
@@ -21,41 +22,42 @@ def to_samples(
     axial: bool = False,
     column: Any = None,
     by: Any = None,
-    space: str = "circle",
-    positive_for: str | None = None,
+    space: Space = CIRCLE,
 ) -> Samples:
     """`space` is the model's. Without `units`, an array is in its own, or in radians."""
     if column is not None or by is not None:
-        theta = _from_table(theta, weights, units, axial, column, by, space == "cylinder")
+        theta = _from_table(theta, weights, units, axial, column, by, not all(space.angular))
     elif isinstance(theta, Observations) and (weights is not None or units is not None or axial):
         raise InputError(
             "what read_angles gave has its own weights, units and axial flag: give them there"
         )
     if not isinstance(theta, Observations):
-        if space != "circle":
-            return read_pairs(theta, weights, units, axial, space == "cylinder", positive_for)
+        if space.event_shape:
+            return read_pairs(theta, weights, units, axial, space).on(space)
         theta, units = as_angles(theta, units, axial)
-        return as_samples(theta, weights, units)
+        return as_samples(theta, weights, units).on(space)
 
     held = {None: "circle", LINEAR: "cylinder"}.get(theta.second_units, "torus")
-    if space == "circle" != held:
+    if space.name == "circle" != held:
         raise InputError(
             f"columns {list(theta.columns)} were read as pairs, which need a circula: for this, "
             "read one column"
         )
-    if held != space:
+    if held != space.name:
         raise InputError(
-            f"the model is on the {space}, but columns {list(theta.columns)} were read for the "
-            f"{held}"
+            f"the model is on the {space.name}, but columns {list(theta.columns)} were read for "
+            f"the {held}"
         )
     pick: Any = slice(None) if theta.groups[0] else 0
     values, counts = theta.samples[pick], theta.weights and theta.weights[pick]
     if theta.second_units is None:
         samples = as_samples(values, counts, theta.units)
     else:
-        samples = as_pairs(values, counts, theta.units, theta.second_units, positive_for)
+        samples = as_pairs(values, counts, theta.units, theta.second_units, space.positive_for)
     return replace(
-        samples, groups=tuple(theta.groups) if theta.groups[0] else (), columns=theta.columns
+        samples.on(space),
+        groups=tuple(theta.groups) if theta.groups[0] else (),
+        columns=theta.columns,
     )
 
 

@@ -1,58 +1,28 @@
 """Batches of samples of pairs: an angle with another angle, or with a linear value."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxcirc.angles.quantities import split_unit, units_in
 from jaxcirc.angles.units import LINEAR, Units, for_each_half
-from jaxcirc.batching.blocks import Block, plan_blocks
+from jaxcirc.batching.blocks import plan_blocks
 from jaxcirc.data.carried import as_magnitudes, refuse_unnamed_axis
 from jaxcirc.data.inputs import as_angles, as_samples, refuse_tracers
-from jaxcirc.data.samples import Ragged, Samples, Storage
+from jaxcirc.data.samples import Samples, Variable
+from jaxcirc.data.spaces import CYLINDER, TORUS, Space
 from jaxcirc.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
-class Pairs(Samples):
-    """`storage` and `units` are the first variable's. A pair is missing if either half is."""
-
-    second: Storage
-    second_units: Units
-
-    def load(self, block: Block, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-        first, weights = super().load(block, dtype)
-        second = Samples(self.second, self.numbers, self.missing, self.second_units)
-        pairs = np.stack([first, second.load(block, dtype)[0]], axis=-1)
-        pairs[np.isnan(first + pairs[..., 1])] = np.nan
-        return pairs, weights
-
-    def with_rows(self, values: list[np.ndarray], weights: list[np.ndarray]) -> Self:
-        first = super().with_rows([each[:, 0] for each in values], weights)
-        second = Ragged([each[:, 1] for each in values], None)
-        return replace(first, second=second, second_units=first.units)
-
-    @property
-    def data_scale(self) -> Any:
-        return np.array([self.units.per_radian, self.second_units.per_radian])
-
-    def units_of(self, parameter: str) -> Units:
-        if parameter.startswith("binding_"):  # That angle is never axial, and is no time of day.
-            name = f"{self.units.period:g}" if self.units.is_time else self.units.name
-            return Units(name, self.units.period)
-        return self.second_units if parameter.startswith("second_") else self.units
-
-
-def read_pairs(
-    theta: Any, weights: Any, units: Any, axial: bool, linear: bool, positive_for: str | None
-) -> Pairs:
+def read_pairs(theta: Any, weights: Any, units: Any, axial: bool, space: Space) -> Samples:
     """Pairs in the units that the user states, or that each half carries."""
     refuse_tracers(theta, "theta")
     refuse_unnamed_axis(theta, "theta", 2)
+    linear = not space.angular[1]
     x, y, first, second = read_halves(*_halves(theta), units, axial, linear, ("theta", "theta"))
-    return _joined((x, y), weights, first, second, positive_for)
+    return _joined((x, y), weights, first, second, space.positive_for)
 
 
 def read_halves(
@@ -70,7 +40,7 @@ def read_halves(
 
 def as_pairs(
     theta: Any, weights: Any, units: Units, second_units: Units, positive_for: str | None = None
-) -> Pairs:
+) -> Samples:
     """Check the user's pairs. `positive_for` names a margin that needs positive second values."""
     refuse_tracers(theta, "theta")
     return _joined(_halves(theta), weights, units, second_units, positive_for)
@@ -82,11 +52,12 @@ def _joined(
     units: Units,
     second_units: Units,
     positive_for: str | None,
-) -> Pairs:
+) -> Samples:
     first = as_samples(halves[0], weights, units)
     second = as_samples(halves[1], weights, second_units).storage
     missing = np.zeros_like(first.missing)
-    pairs = Pairs(first.storage, first.numbers, missing, units, second, second_units)
+    space = CYLINDER if second_units == LINEAR else TORUS
+    pairs = replace(first, missing=missing, space=space, others=(Variable(second, second_units),))
     for block in plan_blocks(pairs.lengths):
         (x, counts), (y, _) = (each.read(block.members) for each in (pairs.storage, second))
         lost = np.isnan(x + y)

@@ -3,13 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jaxcirc.angles.units import RADIANS, Units
 from jaxcirc.batching.blocks import Block, plan_blocks
+from jaxcirc.data.spaces import CIRCLE, NO_WEIGHTS, Space
+from jaxcirc.errors import InputError
 from jaxcirc.reading.cells import as_seen
 
 
@@ -59,17 +61,32 @@ class Ragged(Storage):
         return self.theta[index], None if self.weights is None else self.weights[index]
 
 
+class Variable(NamedTuple):
+    storage: Storage
+    units: Units
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """The data of every host function. A row is missing if any of its values is."""
+
     storage: Storage
+    """The first variable, with the weights."""
     numbers: np.ndarray
     """Which sample stands at each place of the batch."""
     missing: np.ndarray
-    """How many angles are NaN in each sample of the storage."""
+    """How many rows are missing in each sample of the storage."""
     units: Units
-    groups: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
+    _: KW_ONLY
+    space: Space = CIRCLE
+    others: tuple[Variable, ...] = ()
+    """The second half of pairs, and then any covariates."""
+    groups: tuple[dict[str, Any], ...] = ()
     """Each stored sample's labels, if the samples came from a table's groups."""
-    columns: tuple[str, ...] = field(default=(), kw_only=True)
+    columns: tuple[str, ...] = ()
+    """The names of the observed variables, if they came from a table."""
+    terms: tuple[str, ...] = ()
+    """The names of the covariates."""
 
     @property
     def labelled_groups(self) -> list[dict[str, Any]]:
@@ -83,9 +100,21 @@ class Samples:
         return [", ".join(f"{k} {v}" for k, v in group.items()) for group in self.labelled_groups]
 
     @property
+    def variables(self) -> tuple[Variable, ...]:
+        return Variable(self.storage, self.units), *self.others
+
+    @property
     def data_scale(self) -> Any:
         """The user's units for each radian: one number, or for pairs one for each half."""
-        return self.units.per_radian
+        scales = [each.units.per_radian for each in self.variables]
+        return np.array(scales[:2]) if self.space.event_shape else scales[0]
+
+    def units_of(self, variable: int | None) -> Units:
+        """Those of a variable, or with None of an angle that is derived from several."""
+        if variable is None:  # It is never axial, and is no time of day.
+            name = f"{self.units.period:g}" if self.units.is_time else self.units.name
+            return Units(name, self.units.period)
+        return self.variables[variable].units
 
     def places(self, index: Any) -> np.ndarray:
         """In the flattened batch, of an index or of a group's label."""
@@ -115,50 +144,82 @@ class Samples:
         """The samples at these places of the flattened batch."""
         return replace(self, numbers=np.asarray(self.numbers.ravel()[places]))
 
-    def with_rows(self, values: list[np.ndarray], weights: list[np.ndarray]) -> Self:
+    def on(self, space: Space) -> Self:
+        """The same data, for a model that may see them as a series."""
+        if space.series and self.storage.weighted:
+            raise InputError(NO_WEIGHTS)
+        return replace(self, space=space)
+
+    def with_rows(self, values: list[np.ndarray], weights: list[np.ndarray] | None) -> Self:
         """A flat batch of the same kind, from rows like those that iteration gives."""
-        numbers, storage = np.arange(len(values)), Ragged(values, weights)
+        first, *others = (
+            Ragged([each[:, i] if self.others else each for each in values], None if i else weights)
+            for i in range(len(self.variables))
+        )
+        numbers = np.arange(len(values))
         return replace(
-            self, storage=storage, numbers=numbers, missing=0 * numbers, units=RADIANS, groups=()
+            self,
+            storage=first,
+            numbers=numbers,
+            missing=0 * numbers,
+            units=RADIANS,
+            others=tuple(Variable(each, RADIANS) for each in others),
+            groups=(),
         )
 
-    def units_of(self, parameter: str) -> Units:
-        """The units in which a parameter is given and reported, if it is a direction."""
-        return self.units
+    def load(
+        self, block: Block, dtype: np.dtype, weighted: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A block's radians and weights. Padding, and whatever has no weight, is NaN.
 
-    def load(self, block: Block, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-        """A block's radians and weights. Padding, and whatever has no weight, is NaN."""
-        values, counts = self.storage.read(self.numbers.ravel()[block.members])
-        used = np.s_[: len(values), : values.shape[1]]
-        theta = np.full((block.rows, block.length), np.nan, dtype)
-        weights = np.ones_like(theta)
-        theta[used] = self.units.to_radians(values)
-        if counts is not None:
-            weights[used] = counts
-            theta[weights == 0] = np.nan
-        return theta, weights
+        Several variables lie along an extra last axis.
+        """
+        weights, columns = np.ones((block.rows, block.length), dtype), []
+        for storage, units in self.variables:
+            values, counts = storage.read(self.numbers.ravel()[block.members])
+            used = np.s_[: len(values), : values.shape[1]]
+            columns.append(np.full(weights.shape, np.nan, dtype))
+            columns[-1][used] = units.to_radians(values)
+            if counts is not None and weighted and storage is self.storage:
+                weights[used] = counts
+                columns[-1][weights == 0] = np.nan
+        if not self.others:
+            return columns[0], weights
+        rows = np.stack(columns, axis=-1)
+        rows[np.isnan(rows).any(-1)] = np.nan
+        return rows, weights
+
+    def rows(self, gaps: bool = False) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each sample's radians and weights. `gaps` keeps what is missing in its place, as NaN."""
+        for place, length in enumerate(self.lengths.tolist()):
+            values, weights = self.load(Block(np.array([place]), 1, length), np.dtype(float))
+            kept = ~absent(values) | gaps
+            yield values[kept], weights[kept]
+
+    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return self.rows()
 
     def holds_same_data(self, other: Self) -> bool:
-        if self.shape != other.shape or not np.array_equal(self.lengths, other.lengths):
+        """Whether the observations are the same, and so are any covariates of the same name."""
+        if (self.shape, self.space.name) != (other.shape, other.space.name):
             return False
+        if not np.array_equal(self.lengths, other.lengths):
+            return False
+        count, shared = len(self.space.angular), sorted(set(self.terms) & set(other.terms))
+
+        def read(samples: Samples, block: Block) -> list[np.ndarray]:
+            values, weights = samples.load(block, np.dtype(float))
+            columns = [*range(count), *(count + samples.terms.index(term) for term in shared)]
+            return [np.atleast_3d(values)[..., columns], np.where(absent(values), 0, weights)]
+
         for block in plan_blocks(self.lengths):
-            mine, theirs = (each.load(block, np.dtype(float)) for each in (self, other))
-            if mine[0].shape != theirs[0].shape:
-                return False
-            turn = np.nan_to_num(mine[0] - theirs[0] + math.pi, nan=math.pi) % math.tau - math.pi
-            counts = [np.where(_absent(theta), 0, weights) for theta, weights in (mine, theirs)]
-            if np.abs(turn).max() > 1e-9 or not np.array_equal(counts[0], counts[1]):
+            (mine, counts), (theirs, their_counts) = read(self, block), read(other, block)
+            turn = np.nan_to_num(mine - theirs + math.pi, nan=math.pi) % math.tau - math.pi
+            if np.abs(turn).max() > 1e-9 or not np.array_equal(counts, their_counts):
                 return False
         return True
 
-    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each sample's radians and weights, without what is missing or has no weight."""
-        for place, length in enumerate(self.lengths.tolist()):
-            theta, weights = self.load(Block(np.array([place]), 1, length), np.dtype(float))
-            kept = ~_absent(theta)
-            yield theta[kept], weights[kept]
 
-
-def _absent(block: np.ndarray) -> np.ndarray:
-    """Which observations of a loaded block are missing, whether they are angles or pairs."""
+def absent(block: np.ndarray) -> np.ndarray:
+    """Which rows of a loaded block are missing."""
     return np.isnan(block if block.ndim == 2 else block[..., 0])

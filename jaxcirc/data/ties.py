@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxcirc.angles.units import RADIANS
 from jaxcirc.data.samples import Ragged, Samples
+from jaxcirc.data.spaces import CIRCLE
 
 _COLLAPSE_FROM = 4096
 
@@ -11,7 +12,7 @@ _COLLAPSE_FROM = 4096
 def collapse_ties(samples: Samples, always: bool = False) -> Samples:
     """Merge equal angles into weights, if a few long samples look rounded. Fits are unchanged."""
     lengths = samples.lengths
-    if type(samples) is not Samples:  # Pairs seldom tie.
+    if samples.space != CIRCLE:  # Pairs seldom tie, and a series must keep its order.
         return samples
     if not always:
         if lengths.max() < _COLLAPSE_FROM or len(lengths) > 1000:

@@ -20,12 +20,12 @@ from jaxcirc.distributions import (
     wrapped_normal,
 )
 from jaxcirc.distributions._support.subclasses import require_fittable
-from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.family import DEFINED, FAMILIES, Family
 from jaxcirc.errors import InputError
 
 __all__ = ["FAMILIES", "Family", "bernstein"]
 
-FAMILIES: dict[str, type[Family]] = {
+FAMILIES |= {
     family.short_name: family
     for family in (
         uniform.CircularUniform,
@@ -43,7 +43,6 @@ FAMILIES: dict[str, type[Family]] = {
         sine_skewed.skewed(von_mises.VonMises),
     )
 }
-"""The registry, by short name."""
 
 
 def as_family(family: object, also: Collection[str] = ()) -> type[Family]:
@@ -54,9 +53,11 @@ def as_family(family: object, also: Collection[str] = ()) -> type[Family]:
     name = family.strip().lower() if isinstance(family, str) else ""
     if name in FAMILIES:
         return FAMILIES[name]
+    if name in DEFINED:
+        return as_family(DEFINED[name])
     if name.startswith(sine_skewed.PREFIX):
         return sine_skewed.skewed(as_family(name.removeprefix(sine_skewed.PREFIX)))
-    known = [*FAMILIES, *also]
+    known = [*FAMILIES, *DEFINED, *also]
     close = difflib.get_close_matches(name, known, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     raise InputError(f"model must be one of {', '.join(known)}, got {family!r}{hint}")
@@ -64,7 +65,7 @@ def as_family(family: object, also: Collection[str] = ()) -> type[Family]:
 
 def __getattr__(name: str) -> type[Family]:
     """A family's class, or its sine-skewed form such as SineSkewedWrappedCauchy."""
-    for family in FAMILIES.values():
+    for family in (*FAMILIES.values(), *DEFINED.values()):
         if name == family.__name__:
             return family
         if family.symmetric and name == f"SineSkewed{family.__name__}":

@@ -4,6 +4,8 @@ The order k is the length of the weights' last axis, less any NaN at its end. Th
 batch hold several orders.
 """
 
+from __future__ import annotations
+
 from functools import partial
 from typing import ClassVar
 
@@ -143,7 +145,7 @@ class Bernstein(Composite):
     def _mode_hints(self) -> tuple[Array, int]:
         return promote(self.origin, self.weights)[0], self.weights.shape[-1] // 2 + 1
 
-    def _spread_over_batch(self) -> "Bernstein":
+    def _spread_over_batch(self) -> Bernstein:
         shape = self.batch_shape
         weights = jnp.broadcast_to(self.weights, (*shape, self.weights.shape[-1]))
         return Bernstein(jnp.broadcast_to(self.origin, shape), weights, validate_args=False)

@@ -1,5 +1,7 @@
 """The cardioid distribution: density (1 + 2 rho cos(theta - mu))/2 pi."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import ClassVar
 
@@ -107,6 +109,7 @@ class Cardioid(Family):
         on_disc=True,
         turns={"mu": 1},
     )
+    special_cases = ("uniform",)
     symmetric = True
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:

@@ -1,5 +1,7 @@
 """Cartwright's power-of-cosine density, proportional to (1 + cos(theta - mu))^(1/zeta)."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar
@@ -86,7 +88,13 @@ class Cartwright(Family):
     short_name = "cartwright"
     domains: ClassVar = {"mu": Direction(), "zeta": Inverse()}
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = Recipe(starts=_starts, match=_match, narrowest=narrowest_by(_match), turns={"mu": 1})
+    recipe = Recipe(
+        starts=_starts,
+        match=_match,
+        narrowest=narrowest_by(_match),
+        turns={"mu": 1},
+        sampler="slices",
+    )
     special_cases = ()
     symmetric = True
 

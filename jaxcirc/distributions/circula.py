@@ -3,6 +3,8 @@
 f(x, y) = 2 pi g(2 pi (F1(x) - q F2(y))) f1(x) f2(y), where g is the binding density.
 """
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -26,7 +28,7 @@ from jaxcirc.distributions._support.subclasses import require_matching
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Sign
-from jaxcirc.distributions.family import as_parameter, families_in
+from jaxcirc.distributions.family import as_parameter, families_in, require_resolved
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import epsilon, promote
 
@@ -90,6 +92,7 @@ class Circula(StableDistribution):
     def validate_args(self, strict: bool = True) -> None:
         if not isinstance(self.q, Tracer):
             Sign().check("q", self.q)
+        require_resolved((self.first, self.second, self.binding))
 
     def _validate_sample(self, value: ArrayLike) -> Array:
         return jnp.isfinite(value).all(-1)

@@ -1,6 +1,7 @@
 """Pieces that several families' pure functions share."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,16 @@ from jaxcirc.numerics.quadrature import gauss_legendre
 from jaxcirc.numerics.roots import invert_increasing
 
 Shape = tuple[int, ...]
+
+
+def by_name(function: Callable[..., Any], names: list[str], own: int = 1) -> Callable[..., Any]:
+    """Let a function take by name the parameters that follow its `own` first arguments."""
+
+    def call(*args: Any, **named: Any) -> Any:
+        ordered = [named.pop(name) for name in names[len(args) - own :]]
+        return function(*args, *ordered, **named)
+
+    return call
 
 
 def draw_shape(shape: Shape | None, *params: Array) -> Shape:

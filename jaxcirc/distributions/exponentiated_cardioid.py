@@ -4,6 +4,8 @@ Its support is (0, 2 pi], so an angle of 0 is a full turn. The density jumps the
 if beta < 1. A fit therefore depends on where the zero direction lies.
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar

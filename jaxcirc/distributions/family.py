@@ -1,5 +1,6 @@
 """The thin class that ties a family's pure functions to NumPyro."""
 
+import copyreg
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -14,51 +15,80 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.quantities import Unit, without_units
+from jaxcirc.distributions._support.completion import complete
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions._support.subclasses import drop_stale_inheritance, overrides
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.recipe import Recipe
-from jaxcirc.errors import InputError, require
+from jaxcirc.errors import InputError, require, warn
+
+_MISSING: Any = None
+_ARRAY = "ArrayLike"
+
+FAMILIES: dict[str, type["Family"]] = {}
+"""The built-in families, by short name."""
+DEFINED: dict[str, type["Family"]] = {}
+"""The user's own."""
 
 
 class Functions(NamedTuple):
-    """A family's pure functions. Each takes the parameters by name, after its own argument."""
+    """A family's pure functions. Each takes the parameters by name, after its own argument.
 
-    logpdf: Callable[..., Array]
-    cdf: Callable[..., Array]
-    icdf: Callable[..., Array]
-    sample: Callable[..., Array]
-    trig_moment: Callable[..., Array]
-    modes: Callable[..., Array]
+    Any of the first six that is left out is derived from `logpdf` or `log_density`.
+    """
+
+    logpdf: Callable[..., Array] = _MISSING
+    cdf: Callable[..., Array] = _MISSING
+    icdf: Callable[..., Array] = _MISSING
+    sample: Callable[..., Array] = _MISSING
+    trig_moment: Callable[..., Array] = _MISSING
+    modes: Callable[..., Array] = _MISSING
     spread: Callable[..., Spread] | None = None
     """Worth giving if the variance can be tiny. Otherwise it follows from `trig_moment`."""
     quick_cdf: Callable[..., Array] | None = None
     """A faster `cdf` for circulas, whose error may be absolute."""
+    log_density: Callable[..., Array] | None = None
+    """In place of `logpdf`: a function of scalars, which need not be normalised."""
+    log_normaliser: Callable[..., Array] | None = None
+    is_resolved: Callable[..., Array] | None = None
+    """For derived functions, whether quadrature can serve these parameters."""
 
 
-class Family(CircularDistribution):
-    """A parametric family. A subclass declares the class variables."""
+class _FamilyType(type(CircularDistribution)):  # type: ignore[misc]
+    """It lets `copyreg` pickle the families, and leave NumPyro's own classes alone."""
+
+
+class Family(CircularDistribution, metaclass=_FamilyType):
+    """A parametric family. A subclass declares the class variables, as `jaxcirc.family` does."""
 
     short_name: ClassVar[str]
     domains: ClassVar[Mapping[str, Domain]]
     functions: ClassVar[Functions]
-    recipe: ClassVar[Recipe]
-    special_cases: ClassVar[tuple[str, ...]] = ("uniform",)
-    """The short names of the families nested in this one."""
+    recipe: ClassVar[Recipe] = Recipe()
+    special_cases: ClassVar[tuple[str, ...] | None] = None
+    """The short names of the families nested in this one. See `subclasses.special_cases`."""
     symmetric: ClassVar[bool] = False
     """Whether it is symmetric about its first parameter, `mu`, so that it can be sine-skewed."""
     _signature: ClassVar[Signature]
+    _fingerprint: ClassVar[str] = ""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
+        if "functions" in vars(cls):
+            complete(cls)
         cls.arg_constraints = {name: domain.constraint for name, domain in cls.domains.items()}
         if "reparametrized_params" not in vars(cls):
             cls.reparametrized_params = list(cls.domains)
         cls._signature = Signature(
-            [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in cls.domains]
+            [Parameter(k, Parameter.POSITIONAL_OR_KEYWORD, annotation=_ARRAY) for k in cls.domains]
         )
+        if cls.__init__ is Family.__init__ or hasattr(cls.__init__, "is_generated"):
+            cls.__init__ = _constructor(cls._signature)  # type: ignore[method-assign]
         drop_stale_inheritance(cls)
         super().__init_subclass__(**kwargs)
+        name = getattr(cls, "short_name", None)
+        if name and name not in FAMILIES and not cls.__module__.startswith("jaxcirc."):
+            DEFINED[name] = cls
 
     def __init__(
         self, *values: ArrayLike, validate_args: bool | None = None, **named: ArrayLike
@@ -80,30 +110,88 @@ class Family(CircularDistribution):
                 raise RuntimeError(f"{name} is traced, so it cannot be validated")
 
     def log_prob(self, value: ArrayLike) -> Array:
-        return self.functions.logpdf(as_parameter(value), **self.get_args())
+        return self._vouched(self.functions.logpdf(as_parameter(value), **self.get_args()))
 
     def cdf(self, value: ArrayLike) -> Array:
-        return self.functions.cdf(as_parameter(value), **self.get_args())
+        return self._vouched(self.functions.cdf(as_parameter(value), **self.get_args()))
 
     def _quick_cdf(self, value: ArrayLike) -> Array:
         quick = None if overrides(type(self), "cdf") else self.functions.quick_cdf
         return self.cdf(value) if quick is None else quick(as_parameter(value), **self.get_args())
 
     def icdf(self, q: ArrayLike) -> Array:
-        return self.functions.icdf(as_parameter(q), **self.get_args())
+        return self._vouched(self.functions.icdf(as_parameter(q), **self.get_args()))
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        return self.functions.sample(key, **self.get_args(), shape=self.shape(tuple(sample_shape)))
+        shape = self.shape(tuple(sample_shape))
+        return self._vouched(self.functions.sample(key, **self.get_args(), shape=shape))
 
     def trig_moment(self, p: ArrayLike) -> Array:
-        return self.functions.trig_moment(as_order(p), **self.get_args())
+        return self._vouched(self.functions.trig_moment(as_order(p), **self.get_args()))
 
     def modes(self) -> Array:
-        return self.functions.modes(**self.get_args())
+        return self._vouched(self.functions.modes(**self.get_args()))
+
+    def _vouched(self, result: Array) -> Array:
+        """Quadrature gives NaN for a density that it cannot resolve. Say so, unless traced."""
+        if self.functions.is_resolved and not isinstance(result, Tracer) and np.isnan(result).any():
+            self._require_resolved()
+        return result
+
+    def _require_resolved(self) -> None:
+        """An unchecked distribution, such as a batch of fits, only warns."""
+        params = self.get_args()
+        if not self.functions.is_resolved or any(isinstance(v, Tracer) for v in params.values()):
+            return
+        if isinstance(resolved := self.functions.is_resolved(**params), Tracer):
+            return
+        flags, *values = np.broadcast_arrays(resolved, *params.values())
+        if (failed := ~flags & np.isfinite(values).all(0)).any():
+            member = ", ".join(
+                f"{k}={v[failed][0]:.6g}" for k, v in zip(params, values, strict=True)
+            )
+            cure = "supply closed forms" if jax.enable_x64.value else "enable jax_enable_x64"
+            problem = (
+                f"{type(self).__name__}({member}) is too sharp for the quadrature, or its density "
+                f"is not finite: {cure}"
+            )
+            if self._validate_args:
+                raise InputError(problem)
+            warn(f"{problem}. Its results are NaN")
 
     def _spread(self) -> Spread:
         spread = None if overrides(type(self), "trig_moment") else self.functions.spread
-        return super()._spread() if spread is None else spread(**self.get_args())
+        found = super()._spread() if spread is None else spread(**self.get_args())
+        self._vouched(found.length)
+        return found
+
+
+def _constructor(parameters: Signature) -> Any:
+    """One whose signature names the parameters, for `help` and for editors."""
+
+    def __init__(self: Family, /, *values: Any, **named: Any) -> None:
+        Family.__init__(self, *values, **named)
+
+    first = Parameter("self", Parameter.POSITIONAL_ONLY)
+    last = Parameter("validate_args", Parameter.KEYWORD_ONLY, default=None, annotation=bool | None)
+    signature = Signature([first, *parameters.parameters.values(), last], return_annotation=None)
+    vars(__init__).update(__signature__=signature, is_generated=True)
+    return __init__
+
+
+def _pickled(cls: type) -> Any:
+    """A class that was made at run time says how to make it again. Others go by their names."""
+    return vars(cls)["_reduce"]() if "_reduce" in vars(cls) else cls.__qualname__
+
+
+copyreg.pickle(_FamilyType, _pickled)
+
+
+def require_resolved(dist: Any) -> None:
+    """For a distribution whose parts are evaluated where they cannot speak for themselves."""
+    for part in jax.tree.leaves(dist, is_leaf=lambda part: isinstance(part, Family)):
+        if isinstance(part, Family) and part.functions.log_normaliser is None:
+            part._require_resolved()
 
 
 def families_in(dist: Any) -> list[type[Family]]:

@@ -3,6 +3,8 @@
 `phase` is twice the usual second direction, which is only defined up to half a turn.
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """The Jones-Pewsey (2005) family: (cosh(kappa psi) + sinh(kappa psi) cos(theta - mu))^(1/psi)."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar

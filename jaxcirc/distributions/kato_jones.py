@@ -4,6 +4,8 @@ The paper's gamma has a ceiling that depends on rho and lam. Here it is `strengt
 ceiling, so that each parameter has a range of its own.
 """
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from functools import partial
 from typing import ClassVar
@@ -176,6 +178,6 @@ class KatoJones(Family):
     @classmethod
     def from_gamma(
         cls, mu: ArrayLike, gamma: ArrayLike, rho: ArrayLike, lam: ArrayLike
-    ) -> "KatoJones":
+    ) -> KatoJones:
         """From the paper's parameters. Its gamma is the resultant length that `describe` gives."""
         return cls(mu, jnp.divide(*promote(gamma, ceiling(*promote(rho, lam)))), rho, lam)

@@ -1,5 +1,7 @@
 """Finite mixtures."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -16,7 +18,7 @@ from jaxcirc.distributions import common
 from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
 from jaxcirc.distributions._support.subclasses import overrides
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.family import Family, as_order, as_parameter
+from jaxcirc.distributions.family import Family, as_order, as_parameter, require_resolved
 from jaxcirc.distributions.uniform import CircularUniform
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import promote, tiny
@@ -75,6 +77,7 @@ class Mixture(Composite):
 
     def validate_args(self, strict: bool = True) -> None:
         check_weights(self.weights, 0.0 if self.uniform_weight is None else self.uniform_weight)
+        require_resolved(self.components)
 
     def log_prob(self, value: ArrayLike) -> Array:
         return _log_prob(self, as_parameter(value))
@@ -123,7 +126,7 @@ class Mixture(Composite):
         hints = jnp.concatenate([block.modes().ravel() for block in self._blocks()])
         return hints, 2 * len(hints)
 
-    def _spread_over_batch(self) -> "Mixture":
+    def _spread_over_batch(self) -> Mixture:
         shape, stacked = self.batch_shape, not isinstance(self.components, tuple)
         full = (*shape, self.weights.shape[-1])
         return Mixture(

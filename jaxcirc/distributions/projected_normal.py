@@ -1,5 +1,7 @@
 """The projected normal: the direction of a standard normal point whose mean is gamma e^(i mu)."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -142,8 +144,11 @@ class ProjectedNormal(Family):
         likelihood=Likelihood(_prepare, _mean_logpdf, Chart(_start, _loss, _params)),
         narrowest=narrowest_by(_roughly),
         turns={"mu": 1},
+        sampler="normal",
     )
+    special_cases = ("uniform",)
     symmetric = True
+    _draws_in_order = False  # It draws all its first coordinates before its second ones.
 
     def __init__(
         self, mu: ArrayLike, gamma: ArrayLike, *, validate_args: bool | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -37,6 +37,8 @@ class Chart(NamedTuple):
     """Whether to drop a descent that seems to head for a known or worse optimum."""
     locate: Callable[[Params], Array] | None = None
     """The inverse of `params`, for a chart of a family that nests others."""
+    stalls: bool = False
+    """Whether a descent that runs out of steps without a spike counts, even if `unbounded`."""
 
 
 class Likelihood(NamedTuple):
@@ -82,10 +84,10 @@ class Working(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    starts: Callable[[Sample, Params], Params] | None
+    starts: Callable[[Sample, Params], Params] | None = None
     """(sample, fixed) -> candidates for each parameter, broadcasting to (groups, candidates).
 
-    None for SSB, whose likelihood jumps and whose shapes are whole numbers. It has its own search.
+    By default they are spread over the domains.
     """
     match: Callable[[Resultant], Params] | None = None
     """The member with a given first moment, if that moment settles every parameter."""
@@ -122,6 +124,21 @@ class Recipe:
 
     More is allowed in a small sample. By default, every start is polished.
     """
+    location: str | None = "mu"
+    """The direction that means the same in the nested families, and has no bearing on spikes."""
+    proposals: Callable[[Sample, Params], Params] | None = None
+    """In place of `starts`, the candidates for a mixture's new component."""
+    rough_logpdf: Callable[..., Array] | None = None
+    """A cheaper `logpdf` in float32, good enough to rank the starts."""
+    stalls: bool = False
+    """As in `Chart`, for a density that may have corners or be too sharp to integrate."""
+    sampler: Literal["nuts", "normal", "slices"] = "nuts"
+    """NUTS, NUTS in `NormalPlane`'s coordinates, or slices for a density whose zero moves."""
+
+    @property
+    def can_collapse(self) -> bool:
+        """Whether the density can shrink onto one angle."""
+        return self.narrowest is not None or self.peak_width is not None
 
 
 def direction_grid(groups: int, candidates: int) -> np.ndarray:

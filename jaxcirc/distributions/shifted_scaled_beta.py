@@ -3,6 +3,8 @@
 The density jumps at the origin when exactly one shape is 1. It takes the later side's value there.
 """
 
+from __future__ import annotations
+
 from functools import partial
 from typing import ClassVar
 
@@ -18,7 +20,6 @@ from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.numerics import beta as beta_law
 from jaxcirc.numerics.arrays import promote
 
@@ -84,7 +85,6 @@ class ShiftedScaledBeta(Family):
         "beta": Between(1.0, beta_law.MAX_SHAPE),
     }
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = Recipe(starts=None)
     special_cases = ()
 
     def __init__(

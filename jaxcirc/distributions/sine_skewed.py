@@ -15,8 +15,9 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed, wrap_for_cdf
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support.starts import spread_over
 from jaxcirc.distributions._support.subclasses import require_symmetric
-from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.common import Shape, by_name
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Recipe
@@ -35,6 +36,8 @@ def skewed(base: type[Family]) -> type[Family]:
     """A family whose parameters are the base's, and then `lam` in [-1, 1]."""
     if not base.symmetric:
         raise InputError(f"a sine-skewed family needs a symmetric one, got {base.short_name}")
+    if "lam" in base.domains:
+        raise InputError(f"sine-skewing adds lam, which {base.short_name} already has")
     if base not in _BUILT:
         require_symmetric(base)
         _BUILT[base] = _build(base)
@@ -45,12 +48,13 @@ def _build(base: type[Family]) -> type[Family]:
     domains = {**base.domains, "mu": Direction(), "lam": Between(-1.0, 1.0)}
     members = {
         "__doc__": f"{base.__name__}, skewed by 1 + lam sin(theta - mu).",
-        "__module__": "jaxcirc.distributions",  # Where pickle finds it again.
+        "__module__": "jaxcirc.distributions",  # Where cloudpickle finds it again.
         "short_name": PREFIX + base.short_name,
         "domains": domains,
         "functions": _functions(base, list(domains)),
         "recipe": _recipe(base),
         "special_cases": (),
+        "_reduce": staticmethod(lambda: (skewed, (base,))),
     }
     return new_class(
         f"SineSkewed{base.__name__}", (Family,), exec_body=lambda body: body.update(members)
@@ -62,10 +66,18 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
 
     def logpdf(theta: ArrayLike, *params: ArrayLike) -> Array:
         theta, mu, *shape, lam = promote(theta, *params)
-        # As a sum of two terms of one sign, which keeps its digits at a zero.
-        side = jnp.where(lam < 0, -1, 1).astype(lam.dtype)
-        tilt = (1 - side * lam) + 2 * side * lam * haversine(theta - mu + side * jnp.pi / 2)
-        return own.logpdf(theta, mu, *shape) + jnp.log(tilt)
+        return own.logpdf(theta, mu, *shape) + _log_tilt(theta - mu, lam)
+
+    if own.is_resolved:  # The rule below needs one peak, which a user's family may not have.
+
+        def log_density(theta: Array, /, *, lam: Array, **params: Array) -> Array:
+            assert own.log_density is not None
+            return own.log_density(theta, **params) + _log_tilt(theta - params["mu"], lam)
+
+        exact = own.log_normaliser
+        return Functions(
+            log_density=log_density, log_normaliser=exact and (lambda lam, **rest: exact(**rest))
+        )
 
     def cdf(theta: ArrayLike, *params: ArrayLike) -> Array:
         theta, mu, *shape, lam = promote(theta, *params)
@@ -90,21 +102,20 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
             1 + 0 * mu, *promote(p, mu)
         )
 
-    def by_name(function: Any, arguments: int = 1) -> Any:
-        def call(*args: Any, **named: Any) -> Array:
-            ordered = [named.pop(name) for name in names[len(args) - arguments :]]
-            return function(*args, *ordered, **named)
-
-        return call
-
     return Functions(
-        by_name(small_jit(logpdf)),
-        by_name(small_jit(cdf)),
-        by_name(small_jit(icdf)),
-        by_name(small_jit(sample, static_argnames="shape")),
-        by_name(trig_moment),
-        by_name(partial(by_quadrature.family_modes, logpdf, 2), 0),
+        by_name(small_jit(logpdf), names),
+        by_name(small_jit(cdf), names),
+        by_name(small_jit(icdf), names),
+        by_name(small_jit(sample, static_argnames="shape"), names),
+        by_name(trig_moment, names),
+        by_name(partial(by_quadrature.family_modes, logpdf, 2), names, 0),
     )
+
+
+def _log_tilt(offset: Array, lam: Array) -> Array:
+    """As a sum of two terms of one sign, which keeps its digits at a zero."""
+    side = jnp.where(lam < 0, -1, 1).astype(lam.dtype)
+    return jnp.log((1 - side * lam) + 2 * side * lam * haversine(offset + side * jnp.pi / 2))
 
 
 def _recipe(family: type[Family]) -> Recipe:
@@ -112,8 +123,7 @@ def _recipe(family: type[Family]) -> Recipe:
 
     def starts(sample: Sample, fixed: Params) -> Params:
         """The base's own, under four skews. A skew drags the mean, so mu starts against it."""
-        assert base.starts is not None
-        own = base.starts(sample, fixed)
+        own = base.starts(sample, fixed) if base.starts else spread_over(family.domains, sample, {})
         flat = [each.ravel() for each in jnp.broadcast_arrays(*own.values())]
         some = np.linspace(0, len(flat[0]) - 1, min(len(flat[0]), 64)).astype(int)
         rows = {name: each[some][None] for name, each in zip(own, flat, strict=True)}
@@ -130,7 +140,11 @@ def _recipe(family: type[Family]) -> Recipe:
         return lambda fit: embed(fit) | {"lam": fit["lam"]}
 
     nested = {family: lambda fit: fit | {"lam": 0 * fit["mu"]}}
-    nested |= {skewed(each): with_skew(embed) for each, embed in base.nested.items()}
+    nested |= {
+        skewed(k): with_skew(embed)
+        for k, embed in base.nested.items()
+        if k.symmetric and base.turns
+    }
     return replace(
         base,
         starts=starts,
@@ -140,6 +154,8 @@ def _recipe(family: type[Family]) -> Recipe:
         turns=base.turns and {**base.turns, "lam": 0},
         nested=nested,
         margin=None,
+        sampler="nuts",
+        proposals=None,
         flat_ridge=True,
         beside_nested=beside_nested,
     )

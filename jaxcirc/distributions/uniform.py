@@ -11,7 +11,6 @@ from jax.typing import ArrayLike
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap, wrap_for_cdf
 from jaxcirc.distributions.common import Shape, check_level, open_uniform, pin_ends
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.numerics.arrays import promote
 
 
@@ -53,7 +52,7 @@ class CircularUniform(Family):
     short_name = "uniform"
     domains: ClassVar = {}
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
-    recipe = Recipe(starts=lambda sample, fixed: {})
+    special_cases = ()
 
     def __init__(self, *, validate_args: bool | None = None) -> None:
         super().__init__(validate_args=validate_args)

@@ -1,5 +1,7 @@
 """The von Mises distribution: density proportional to exp(kappa cos(theta - mu))."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar
@@ -147,6 +149,7 @@ class VonMises(Family):
         likelihood=Likelihood(Sample.resultant, _mean_logpdf, matched=True),
         turns={"mu": 1},
     )
+    special_cases = ("uniform",)
     symmetric = True
 
     def __init__(

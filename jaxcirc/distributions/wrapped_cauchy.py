@@ -1,5 +1,7 @@
 """The wrapped Cauchy distribution: density (1 - rho^2)/|e^(i theta) - rho e^(i mu)|^2/2 pi."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -151,6 +153,7 @@ class WrappedCauchy(Family):
         peak_width=lambda params: 1 - params["rho"],
         turns={"mu": 1},
     )
+    special_cases = ("uniform",)
     symmetric = True
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:

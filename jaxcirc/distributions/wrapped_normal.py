@@ -1,5 +1,7 @@
 """The wrapped normal distribution: a normal of variance -2 log(rho), wound round the circle."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import ClassVar
@@ -114,7 +116,9 @@ class WrappedNormal(Family):
         match=match_resultant_length,
         narrowest=narrowest_by(match_resultant_length),
         turns={"mu": 1},
+        sampler="normal",
     )
+    special_cases = ("uniform",)
     symmetric = True
 
     def __init__(self, mu: ArrayLike, rho: ArrayLike, *, validate_args: bool | None = None) -> None:

@@ -14,16 +14,15 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.core.estimate import Estimate, flatten_batch
-from jaxcirc.core.task import Task
+from jaxcirc.core.task import MAX_REPLICATIONS, MAX_SIZE, Task
+from jaxcirc.data.samples import Samples
 from jaxcirc.distributions._support.binned import bin_lattice, round_to_lattice
 from jaxcirc.errors import require, require_count, require_seed
 
-MAX_REPLICATIONS = 10**6
-MAX_SIZE = 10**7
 _REPLICATIONS_IN_MEMORY = 2**19
 
-Refit = Callable[[Task], Estimate]
-Score = Callable[[Array, Refit], Any]
+Refit = Callable[[Task], tuple[Estimate, Any]]
+"""A task -> its fits to a block of simulated samples, and those samples."""
 
 
 def bootstrap(
@@ -31,20 +30,20 @@ def bootstrap(
     estimate: Estimate,
     replications: int,
     seed: int,
-    score: Score,
+    score: Callable[[Refit], Any],
     summarise: Callable[[Any, np.ndarray], Any],
-    costly: bool = False,
+    rival: Task | None = None,
 ) -> Any:
-    """Run score(theta, refit) on blocks of simulated samples, and summarise each fit's scores.
+    """Run `score` on blocks of simulated samples, and summarise each fit's scores.
 
-    `refit(task)` fits the block as that task would. summarise(scores, places) gets arrays of
-    shape (len(places), replications, ...) for some places of the flattened batch, and returns
-    arrays with a row for each place. The result has the batch's shape.
+    `score` may refit the task, and a `rival` for the same data. summarise(scores, places) gets
+    arrays of shape (len(places), replications, ...) for some places of the flattened batch, and
+    returns arrays with a row for each place. The result has the batch's shape.
     """
     require_count(replications, "replications", 1, MAX_REPLICATIONS)
     require_seed(seed)
-    truths, costly = flatten_batch(estimate), costly or estimate.model.is_costly
-    width = task.estimator.bin_width
+    tasks, truths, width = {task, rival or task}, flatten_batch(estimate), task.estimator.bin_width
+    costly, event = any(t.estimator.model.is_costly for t in tasks), task.samples.space.event_shape
     if width is not None:
         centres = run_blocks(
             lambda block: _bin_centres(width, *task.samples.load(block, task.dtype)),
@@ -54,18 +53,31 @@ def bootstrap(
     whole = np.abs(estimate.n - np.rint(estimate.n)) <= 1e-6 * estimate.n
     rule = f"a whole number of at most {MAX_SIZE} for a bootstrap"
     require(whole & (estimate.n <= MAX_SIZE), estimate.n, "the sum of the weights", rule)
-    sizes = np.where(truths.converged, np.rint(truths.n), 0).astype(np.int32)
+    sizes, patterns = np.where(truths.converged, np.rint(truths.n), 0).astype(np.int32), {}
+    if not all(each.samples.space.is_iid for each in tasks):
+        gaps = any(each.samples.space.series for each in tasks)
+        patterns = {each: _patterns(each.samples, gaps, truths.converged) for each in tasks}
+        sizes = np.array([len(rows) for rows in patterns[task]])
 
     def work(places: np.ndarray, block: Block) -> Any:
         place, replication = places[block.members // replications], block.members % replications
-        rows = block.take(truths, place)
+        likes = {k: block.stack(rows, place).astype(task.dtype) for k, rows in patterns.items()}
+        if (like := likes.get(task)) is None:
+            used = np.arange(block.length) < block.pad(sizes[place])[:, None]
+            like = np.multiply.outer(np.where(used, 1, np.nan), np.ones(event)).astype(task.dtype)
         counters = (block.pad(a).astype(np.uint32) for a in (place, replication))
-        theta = _simulate(block.length, np.uint32(seed), *counters, rows, block.pad(sizes[place]))
+        theta = _simulate(np.uint32(seed), *counters, block.take(truths, place), like)
         if width is not None:  # Rounded to the same bins as the data.
             step = math.tau / round(math.tau / width)
             theta = round_to_lattice(theta, block.pad(centres[place])[:, None], step)
-        ones = np.ones(theta.shape[:2], task.dtype)
-        return score(theta, lambda other: other.job(block, theta, ones, place)())
+
+        def refit(other: Task) -> tuple[Estimate, Any]:
+            values: Any = theta
+            if other.samples.space.has_covariates:
+                values = np.dstack([theta, likes[other][..., len(other.samples.space.angular) :]])
+            return other.job(block, values, np.ones(theta.shape[:2], task.dtype), place)(), values
+
+        return score(refit)
 
     summaries = []
     step = max(_REPLICATIONS_IN_MEMORY // replications, 1)
@@ -80,16 +92,39 @@ def bootstrap(
     )
 
 
-@kernel(static=1)
-def _simulate(
-    length: int, seed: Array, place: Array, replication: Array, truths: Estimate, sizes: Array
-) -> Array:
-    def draw(place: Array, replication: Array, truth: Estimate, size: Array) -> Array:
-        key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), place), replication)
-        draws, used = truth.dist.sample(key, (length,)), jnp.arange(length) < size
-        return jnp.where(used.reshape(-1, *[1] * (draws.ndim - 1)), draws, jnp.nan)
+def simulate(estimate: Estimate, n: int, seed: int) -> np.ndarray:
+    """A new sample from each fit, in radians, with shape (*batch, n, ...)."""
+    space, shape = estimate.model.space, estimate.n.shape
+    with jax.enable_x64(True):
+        if not space.series:
+            draws = estimate.dist.expand(shape).sample(jax.random.key(seed), (n,))
+            return np.moveaxis(draws, 0, len(shape))
+        places = np.arange(estimate.n.size, dtype=np.uint32)
+        like = np.ones((len(places), n, *space.event_shape))
+        series = _simulate(np.uint32(seed), places, 0 * places, flatten_batch(estimate), like)
+        return np.reshape(series, shape + like.shape[1:])
 
-    return jax.vmap(draw)(place, replication, truths, sizes)
+
+def _patterns(samples: Samples, gaps: bool, wanted: np.ndarray) -> list[np.ndarray]:
+    """A row for each observation, whose covariates and gaps a simulated sample keeps."""
+    found = []
+    for (values, weights), is_wanted in zip(samples.rows(gaps), wanted, strict=True):
+        require(weights % 1 == 0, weights, "weights", "whole numbers for this bootstrap")
+        found.append(np.repeat(values, weights.astype(int) * is_wanted, axis=0))
+    return found
+
+
+@kernel()
+def _simulate(
+    seed: Array, place: Array, replication: Array, truths: Estimate, like: Array
+) -> Array:
+    def draw(place: Array, replication: Array, truth: Estimate, like: Array) -> Array:
+        key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), place), replication)
+        sample = truth.model.space.observe(like, jnp.ones(len(like), like.dtype))
+        draws = truth.model.simulate(key, truth.arguments, sample)
+        return jnp.where(sample.shares.reshape(-1, *[1] * (draws.ndim - 1)) > 0, draws, jnp.nan)
+
+    return jax.vmap(draw)(place, replication, truths, like)
 
 
 @kernel(static=1)

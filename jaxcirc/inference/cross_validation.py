@@ -8,14 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.core.estimate import Estimate
 from jaxcirc.core.task import Task
 from jaxcirc.data.samples import Samples
-from jaxcirc.distributions._support.binned import log_likelihoods
-from jaxcirc.models.circulas.pair import Pair
 
 
 def split(samples: Samples, folds: int, seed: int) -> tuple[Samples, Samples]:
@@ -43,27 +40,41 @@ def split(samples: Samples, folds: int, seed: int) -> tuple[Samples, Samples]:
     return gather(kept), gather(held)
 
 
-def held_out_loglik(task: Task, training: Samples, held_out: Samples, executor: Any) -> np.ndarray:
+def held_out_loglik(
+    task: Task, folds: int, seed: int, in_blocks: bool, executor: Any
+) -> np.ndarray:
     """Summed over the folds. NaN if a fit to any of them fails."""
-    fits, width = replace(task, samples=training).run(executor), task.estimator.bin_width
+    samples = task.samples
+    training, scored = _blocks(samples, folds) if in_blocks else split(samples, folds, seed)
+    fixed = {name: np.repeat(values, folds) for name, values in task.fixed.items()}
+    fits = replace(task, samples=training, fixed=fixed).run(executor)
 
     def score(block: Block) -> Array:
-        return _logliks(width, block.take(fits), *held_out.load(block, task.dtype))
+        return _logliks(task.estimator.bin_width, block.take(fits), *scored.load(block, task.dtype))
 
-    scores = run_blocks(score, plan_blocks(held_out.lengths), task.dtype)
-    return scores.reshape(*task.samples.shape, -1).sum(-1)
+    scores = run_blocks(score, plan_blocks(scored.lengths), task.dtype)
+    if in_blocks:  # That leaves the density of each block, given all the rest.
+        scores = scores - np.where(fits.converged, fits.loglik, np.nan)
+    return scores.reshape(*samples.shape, -1).sum(-1)
+
+
+def _blocks(samples: Samples, folds: int) -> tuple[Samples, Samples]:
+    """Each series with a gap for each of its blocks in turn, and as many copies of it whole."""
+    wholes, gapped = [], []
+    for values, _ in samples.rows(gaps=True):
+        for block in np.array_split(np.arange(len(values)), folds):
+            wholes.append(values)
+            gapped.append(values.copy())
+            gapped[-1][block] = np.nan
+    return samples.with_rows(gapped, None), samples.with_rows(wholes, None)
 
 
 @kernel(static=1)
-def _logliks(bin_width: float | None, fits: Estimate, theta: Array, weights: Array) -> Array:
-    def of_one(fit: Estimate, theta: Array, weights: Array) -> Array:
-        if theta.ndim == 1:
-            sample = Sample.of(theta, weights)
-            logs = log_likelihoods(fit.dist, sample.theta, bin_width)
-        else:
-            pair = Pair.of(theta, weights)
-            sample, logs = pair.first, fit.dist.log_prob(pair.values)
+def _logliks(bin_width: float | None, fits: Estimate, values: Array, weights: Array) -> Array:
+    def of_one(fit: Estimate, values: Array, weights: Array) -> Array:
+        sample = fit.model.space.observe(values, weights)
+        logs = fit.model.binned_log_densities(fit.arguments, sample, bin_width)
         logs = jnp.where(sample.shares > 0, logs, 0)
         return jnp.where(fit.converged, sample.n * sample.mean(logs), jnp.nan)
 
-    return jax.lax.map(lambda row: of_one(*row), (fits, theta, weights))
+    return jax.lax.map(lambda row: of_one(*row), (fits, values, weights))

@@ -1,5 +1,6 @@
 """Goodness of fit, for any model."""
 
+from collections import OrderedDict
 from typing import Any, NamedTuple
 
 import jax
@@ -13,14 +14,11 @@ from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.estimate import Estimate, flatten_batch
-from jaxcirc.core.task import Task
+from jaxcirc.core.task import MAX_REPLICATIONS, Task
 from jaxcirc.data.ties import collapse_ties
-from jaxcirc.distributions._support import margins
 from jaxcirc.distributions._support.binned import bin_edges, bin_lattice, round_to_lattice
 from jaxcirc.errors import require_count
-from jaxcirc.inference.bootstrap import MAX_REPLICATIONS, Refit, bootstrap
-from jaxcirc.models.circulas.layout import PARTS
-from jaxcirc.models.circulas.pair import Pair
+from jaxcirc.inference.bootstrap import Refit, bootstrap
 from jaxcirc.statistics.distances import kuiper_and_watson
 from jaxcirc.statistics.results import exceedance
 
@@ -41,7 +39,7 @@ class GoodnessOfFit(NamedTuple):
 
 
 def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int) -> Any:
-    """A `GoodnessOfFit`, or for a circula a dict with one for each part."""
+    """A `GoodnessOfFit`, or a dict with one for each of several kinds of residual."""
     require_count(replications, "replications", 0, MAX_REPLICATIONS)
     samples, rows, shape = collapse_ties(task.samples), flatten_batch(estimate), task.samples.shape
     width = task.estimator.bin_width
@@ -49,8 +47,9 @@ def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int
     def observe(block: Block) -> Statistics:
         return _statistics(width, block.take(rows), *samples.load(block, task.dtype))
 
-    def score(theta: Array, refit: Refit) -> Statistics:
-        return _statistics(width, refit(task), theta, np.ones(theta.shape[:2], task.dtype))
+    def score(refit: Refit) -> Statistics:
+        fits, values = refit(task)
+        return _statistics(width, fits, values, np.ones(values.shape[:2], task.dtype))
 
     def summarise(simulated: Any, places: np.ndarray) -> dict[str, tuple[np.ndarray, ...]]:
         pvalues = jax.tree.map(lambda a, b: exceedance(a[places], b), observed, simulated)
@@ -64,34 +63,26 @@ def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int
         rest = dict.fromkeys(observed, (unknown, unknown, np.zeros(shape, int)[()]))
     tests = {
         part: GoodnessOfFit(*(each.reshape(shape)[()] for each in observed[part]), *rest[part])
-        for part in sorted(observed, key=("whole", *PARTS).index)
+        for part in observed
     }
-    return tests.get("whole", tests)
+    return tests["whole"] if list(tests) == ["whole"] else tests
 
 
 @kernel(static=1)
-def _statistics(width: float | None, fits: Estimate, theta: Any, weights: Any) -> Statistics:
-    def of_one(fit: Estimate, theta: Array, weights: Array) -> Statistics:
-        if theta.ndim == 1:
-            found = {"whole": _of_angles(fit.dist, Sample.of(theta, weights), width)}
+def _statistics(width: float | None, fits: Estimate, values: Any, weights: Any) -> Statistics:
+    def of_one(fit: Estimate, values: Array, weights: Array) -> Statistics:
+        sample = fit.model.space.observe(values, weights)
+        if width is None:  # JAX would sort a plain dict.
+            residuals = fit.model.residuals(fit.arguments, sample).items()
+            found = OrderedDict((name, kuiper_and_watson(sample, u)) for name, u in residuals)
         else:
-            found = _of_parts(fit.dist, Pair.of(theta, weights))
+            found = OrderedDict(whole=_of_bins(fit.dist, sample, width))
         return jax.tree.map(lambda each: jnp.where(fit.converged, each, jnp.nan), found)
 
-    return map_lanes(of_one, lane_count(4 * theta.shape[1]), fits, theta, weights)
+    return map_lanes(of_one, lane_count(4 * values.shape[1]), fits, values, weights)
 
 
-def _of_angles(dist: Any, sample: Sample, width: float | None) -> tuple[Array, Array]:
-    if width is None:
-        return kuiper_and_watson(sample, dist._quick_cdf(sample.theta))
+def _of_bins(dist: Any, sample: Sample, width: float) -> tuple[Array, Array]:
     centre, step = bin_lattice(sample, width)
     theta = round_to_lattice(sample.theta, centre, step)
     return kuiper_and_watson(sample, wrap_estimate(theta - step / 2), bin_edges(dist, theta, step))
-
-
-def _of_parts(dist: Any, pair: Pair) -> Statistics:
-    values = pair.first.theta, pair.second.theta, dist.binding_angle(pair.values)
-    return {
-        part: kuiper_and_watson(pair.first, margins.cdf(getattr(dist, part), each))
-        for part, each in zip(PARTS, values, strict=True)
-    }

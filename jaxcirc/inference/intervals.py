@@ -32,12 +32,14 @@ def confint(
     if method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, got {method!r}")
     model = estimate.model
-    if not model.has_intervals:
+    if model.is_smoother:
         raise InputError(f"intervals need a parametric model, got {model.name}")
-    holdable = {*model.fixable, *model.held} == set(model.domains)
+    holdable = {*model.fixable, *model.held} == set(model.domains) and not any(
+        model.shapes.values()
+    )
     if method == "profile" and not (holdable and model.is_smooth):
         raise InputError(f"method must be wald or bootstrap for {model.name}, got 'profile'")
-    chosen = {name: np.ravel(estimate.params[name]) for name in model.choices}
+    chosen = {name: np.ravel(estimate.params[name]) for name in model.with_role("choice")}
     task = replace(task, fixed={**chosen, **task.fixed})
     if method == "bootstrap":
         return _percentiles(task, estimate, level, replications, seed)
@@ -79,7 +81,7 @@ def _percentiles(
             ends[name] = Interval(*np.where(empty, np.nan, quantiles))
         return ends
 
-    return bootstrap(task, estimate, replications, seed, lambda _, refit: refit(task), summarise)
+    return bootstrap(task, estimate, replications, seed, lambda refit: refit(task)[0], summarise)
 
 
 def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:

@@ -12,7 +12,8 @@ from scipy.special import logsumexp
 
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.workers import run_job
-from jaxcirc.core.specification import Model
+from jaxcirc.core.model import Model
+from jaxcirc.data.samples import absent
 
 Draws = dict[str, np.ndarray]
 """One sample's, with the chains joined along the first axis."""
@@ -29,32 +30,59 @@ def _padded(values: np.ndarray, start: int, size: int) -> np.ndarray:
     return values[np.minimum(np.arange(start, start + size), len(values) - 1)]
 
 
-def log_densities(model: Model, draws: Draws, points: np.ndarray) -> Iterator[np.ndarray]:
+def densities(model: Model, draws: Draws, points: np.ndarray) -> Iterator[np.ndarray]:
     """Arrays of shape (draws, some points), which cover the points in order."""
-    count = len(next(iter(draws.values())))
-    pieces = [
-        {name: _padded(values, start, _DRAWS) for name, values in draws.items()}
-        for start in range(0, count, _DRAWS)
-    ]
     for start in range(0, len(points), _POINTS):
-        some = _padded(points, start, _POINTS)
-        logs = np.concatenate([_run(_log_densities, model, piece, some) for piece in pieces])
-        yield logs[:count, : len(points) - start]
+        logs = np.concatenate([*_by_draws(model, draws, _padded(points, start, _POINTS), False)])
+        yield np.exp(logs[:, : len(points) - start])
 
 
-@kernel(static=1)
-def _log_densities(model: Model, draws: dict[str, Array], points: Array) -> Array:
-    return lax.map(lambda params: model.distribution(params).log_prob(points), draws, batch_size=32)
+def _by_draws(model: Model, draws: Draws, rows: np.ndarray, observed: bool) -> Iterator[np.ndarray]:
+    """Log densities of shape (some draws, rows), which cover the draws in order."""
+    count = len(next(iter(draws.values())))
+    for start in range(0, count, _DRAWS):
+        some = {name: _padded(values, start, _DRAWS) for name, values in draws.items()}
+        yield _run(_log_densities, model, observed, some, rows)[: count - start]
 
 
-def criteria(model: Model, draws: Draws, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """DIC3 and WAIC, both on the scale of a deviance."""
+@kernel(static=2)
+def _log_densities(model: Model, observed: bool, draws: dict[str, Array], rows: Array) -> Array:
+    """With `observed`, each row's is given its covariates or the rows before it."""
+
+    def of_draw(params: dict[str, Array]) -> Array:
+        if not observed:
+            return model.distribution(params).log_prob(rows)
+        return model.log_densities(params, model.space.observe(rows, jnp.ones(len(rows))))
+
+    return lax.map(of_draw, draws, batch_size=32)
+
+
+def criteria(model: Model, draws: Draws, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """DIC3 and WAIC, both on the scale of a deviance. A series comes with its gaps."""
+    size = len(rows) if model.space.series else _POINTS
+    if not model.space.series:
+        rows, owners = np.unique(rows, axis=0, return_inverse=True)
+        weights = np.bincount(owners.ravel(), weights)
     parts = [
-        [logsumexp(logs, axis=0) - np.log(len(logs)), logs.mean(0), logs.var(0, ddof=1)]
-        for logs in log_densities(model, draws, points)
+        _moments(_by_draws(model, draws, _padded(rows, start, size), True))
+        for start in range(0, len(rows), size)
     ]
-    log_mean, mean_log, variance = np.concatenate(parts, axis=1) @ weights
+    present = ~absent(rows[None])[0]
+    log_mean, mean_log, variance = np.hstack(parts)[:, : len(rows)][:, present] @ weights[present]
     return np.array([2 * log_mean - 4 * mean_log, 2 * variance - 2 * log_mean])
+
+
+def _moments(pieces: Iterator[np.ndarray]) -> np.ndarray:
+    """Over the draws: the log of the mean density, and the mean and variance of its log."""
+    counts, totals, means, squares = map(
+        np.array,
+        zip(
+            *((len(a), logsumexp(a, 0), a.mean(0), len(a) * a.var(0)) for a in pieces), strict=True
+        ),
+    )
+    mean = counts @ means / counts.sum()
+    variance = (squares.sum(0) + counts @ (means - mean) ** 2) / (counts.sum() - 1)
+    return np.array([logsumexp(totals, 0) - np.log(counts.sum()), mean, variance])
 
 
 def simulate(model: Model, draws: Draws, n: int, seed: tuple[int, int]) -> np.ndarray:

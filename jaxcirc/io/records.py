@@ -23,7 +23,7 @@ def to_json(document: Record) -> str:
 
 def describe_units(samples: Samples) -> Record:
     """For the head of a document."""
-    units, second = samples.units, getattr(samples, "second_units", None)
+    units, second = samples.units, samples.space.event_shape and samples.units_of(1)
     head = {"units": units.name, "axial": units.axial}
     head |= {"zero_bearing": units.bearing_of_zero, "clockwise": units.turns_clockwise}
     return head | ({"second_units": second.name} if second else {})
@@ -64,12 +64,13 @@ def _flatten(record: Record) -> dict[tuple[str, str], Any]:
             row |= {("group", name): label for name, label in (value or {}).items()}
         elif key == "params":
             for name, values in value.items():
+                stem = f"param_{name}" if name in record else name
                 suffixes = [f"_{i + 1}" for i in range(len(values))] if np.ndim(values) else [""]
                 cells = zip(
                     suffixes, np.ravel(values), np.ravel(record["stderr"][name]), strict=True
                 )
                 for suffix, estimate, error in cells:
-                    row |= {("", name + suffix): estimate, ("", f"{name}{suffix}_se"): error}
+                    row |= {("", stem + suffix): estimate, ("", f"{stem}{suffix}_se"): error}
         elif key != "stderr":
             row["", key] = value
     return row

@@ -1,8 +1,24 @@
-"""Descriptions of what gets estimated, beyond a single family."""
+"""Descriptions of what gets estimated. Each folder here holds one kind of model, whole."""
 
+import jaxcirc.models.ssb.model  # noqa: F401  A kind gets its short name when it is imported.
+from jaxcirc.core.model import Model
+from jaxcirc.core.parameters import Parameter
+from jaxcirc.data.spaces import Space
+from jaxcirc.models.circulas.model import circula
 from jaxcirc.models.dirichlet.model import dirichlet_process
+from jaxcirc.models.kernels.model import kde
 from jaxcirc.models.mixtures.model import mixture
-from jaxcirc.models.names import circula
-from jaxcirc.models.polynomials.model import bernstein, kde
+from jaxcirc.models.names import register
+from jaxcirc.models.polynomials.model import bernstein
 
-__all__ = ["bernstein", "circula", "dirichlet_process", "kde", "mixture"]
+__all__ = [
+    "Model",
+    "Parameter",
+    "Space",
+    "bernstein",
+    "circula",
+    "dirichlet_process",
+    "kde",
+    "mixture",
+    "register",
+]

@@ -1,63 +1,120 @@
-"""From what a user writes for a model to its description."""
+"""From what a user writes for a model to its description. Each kind registers its own names."""
 
 import re
-from collections.abc import Collection, Iterable
-from numbers import Real
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from functools import cached_property
 from typing import Any
 
-from numpyro.distributions import Distribution, Gamma
-
-from jaxcirc.core.specification import FamilyModel, Model
-from jaxcirc.distributions import as_family
-from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.von_mises import VonMises
+from jaxcirc.core.model import Model
+from jaxcirc.core.parameters import Parameter, check_names
+from jaxcirc.data.spaces import Space
+from jaxcirc.distributions import as_family, sine_skewed
+from jaxcirc.distributions.domains import Domain
+from jaxcirc.distributions.family import DEFINED, FAMILIES, Family
 from jaxcirc.errors import InputError
-from jaxcirc.models.circulas.layout import PARTS, CirculaModel
-from jaxcirc.models.circulas.linear import LINEAR_MODELS
-from jaxcirc.models.dirichlet.model import dirichlet_process, parse_grid
-from jaxcirc.models.mixtures.model import SingleBetaModel, mixture
-from jaxcirc.models.polynomials.model import bernstein, kde
 
 ModelLike = str | type[Family] | Model
+Parse = Callable[[str], Model]
 
-_SMOOTHERS: dict[str, Any] = {"bernstein": bernstein, "kde": kde}
-_FLAGS = {"uniform": "uniform", "common": "common_origin", "real": "real_shapes"}
+KINDS: dict[str, Parse] = {}
+"""jaxcirc's own, by the first word of their short names."""
+OF_FAMILY: dict[type[Family], Callable[[type[Family], str], Model]] = {}
+"""For a family and its subclasses: (family, what follows its name) -> the model."""
+RESERVED: dict[str, str] = {}
+"""Names that are no model by themselves, each with the reason."""
+
+_REGISTERED: dict[str, Parse] = {}
+_WORD = re.compile(r"[a-z][a-z0-9_-]*")
+_HEAD = re.compile(r"\s*([^:(+]*)(.*)", re.DOTALL)
 _RANGE = re.compile(r"(.+:)\s*(\d{1,9})\s*-\s*(\d{1,9})(.*)")
-_CALL = re.compile(r"\s*(circula|dp)\s*(?:\((.*)\))?\s*", re.IGNORECASE)
 _OUTER_COMMA = re.compile(r",(?![^(]*\))")
+
+
+def register(model: Model | str, parse: Parse | None = None) -> None:
+    """Give your own model a short name, by which it can be fitted and its saved results opened.
+
+    Registering a name again replaces it.
+
+    Args:
+        model: The model. Or, for models with settings, the first word of their names.
+        parse: With a word, a function from a whole name, such as "hmm:3", to its model.
+
+    Example:
+        >>> class Flat(jc.models.Model):
+        ...     name, parameters = "flat", {}
+        ...     def distribution(self, params):
+        ...         return jc.CircularUniform()
+        >>> jc.models.register(Flat())
+        >>> jc.fit("flat", [0.1, 2.0, 4.0]).model
+        'flat'
+    """
+    if isinstance(model, Model) and parse is None:
+        whole = as_model(model)
+        word, earlier = _split(whole.name)[0], _REGISTERED.get(_split(whole.name)[0])
+
+        def parse(text: str) -> Model:
+            if text == whole.name.lower():
+                return whole
+            if earlier is None:
+                raise InputError(f"{whole.name} is registered, but {text!r} is not")
+            return earlier(text)
+
+    elif isinstance(model, str) and callable(parse):
+        word = model
+    else:
+        raise InputError(f"register takes a Model, or a word and a function, got {model!r}")
+    _REGISTERED[claim(word)] = parse
+
+
+def claim(name: Any) -> str:
+    """Check a name for a user's model or family, and take it from any earlier one."""
+    word = free_name(name)
+    _REGISTERED.pop(word, None)
+    DEFINED.pop(word, None)
+    return word
+
+
+def free_name(name: Any) -> str:
+    if not isinstance(name, str) or not _WORD.fullmatch(word := name.lower()):
+        raise InputError(
+            f"a name must start with a letter, and hold only letters, digits, - and _, got {name!r}"
+        )
+    taken = word in FAMILIES or word in KINDS or word.replace("-", "") in RESERVED
+    if taken or word.startswith(sine_skewed.PREFIX):
+        raise InputError(f"{name!r} is the name of a built-in model: choose another")
+    return word
+
+
+def own_words(name: str) -> list[str]:
+    """The words of a short name that stand for what the user has defined."""
+    words = (word.removeprefix(sine_skewed.PREFIX) for word in _WORD.findall(name.lower()))
+    return [word for word in words if word in _REGISTERED or word in DEFINED]
 
 
 def as_model(model: ModelLike) -> Model:
     """Take a model, a family's class, or a short name: NAME, then :SETTING, then each +FLAG."""
     if isinstance(model, Model):
-        return model
+        return model if type(model).__module__.startswith("jaxcirc.") else _checked(model)
+    if isinstance(model, type) and issubclass(model, Model):
+        raise InputError(f"model must be an instance, like {model.__name__}(), got the class")
+    known = {**KINDS, **_REGISTERED}
     if not isinstance(model, str):
-        return _single(as_family(model, also=_SMOOTHERS))
-    if match := _CALL.fullmatch(model):
-        items = [item.strip() for item in (match[2] or "").lower().split(",") if item.strip()]
-        return (_parse_circula if match[1].lower() == "circula" else _parse_dirichlet)(items)
-    if _RANGE.fullmatch(model) or "," in model:
+        return of_family(as_family(model, also=known), "")
+    word, rest = _split(model)
+    if not rest.startswith("(") and (_RANGE.fullmatch(model) or "," in model):
         raise InputError(f"model must be one model, got {model!r}: `compare` takes several")
-    head, *flags = (part.strip() for part in model.lower().split("+"))
-    name, colon, setting = (part.strip() for part in head.partition(":"))
-    if _linear(name):
-        raise InputError(f"{name} can only be the second margin of a circula, got {model!r}")
-    if name in _SMOOTHERS and not flags:
-        return _SMOOTHERS[name](_as_number(setting) if colon else None)
-    family = as_family(name, also=() if flags else [*_SMOOTHERS, "circula", "dp"])
-    if not colon and not flags:
-        return _single(family)
-    options: dict[str, Any] = {}
-    for flag in flags:
-        if flag in _FLAGS:
-            options[_FLAGS[flag]] = True
-        elif flag.startswith("max"):
-            options["max_shape"] = _as_number(flag.removeprefix("max"))
-        else:
-            raise InputError(
-                f"a model's flags must be +uniform, +common, +real or +maxN, got {model!r}"
-            )
-    return mixture(family, _as_number(setting) if colon else 1, **options)
+    if reason := RESERVED.get(word.replace("-", "")):
+        raise InputError(f"{word} {reason}, got {model!r}")
+    if word not in known:
+        return of_family(as_family(word, also=() if "+" in rest else known), rest)
+    if not isinstance(found := known[word](word + rest), Model):
+        raise InputError(f"the function registered for {word} must return a Model, got {found!r}")
+    return as_model(found)
+
+
+def of_family(family: type[Family], rest: str) -> Model:
+    return next(OF_FAMILY[each] for each in family.__mro__ if each in OF_FAMILY)(family, rest)
 
 
 def as_models(models: ModelLike | Iterable[ModelLike]) -> list[Model]:
@@ -65,111 +122,20 @@ def as_models(models: ModelLike | Iterable[ModelLike]) -> list[Model]:
     items: Any = (
         models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     )
-    parts = (
-        part
-        for item in items
-        for part in (_OUTER_COMMA.split(item) if isinstance(item, str) else [item])
-    )
-    found = [model for part in parts for model in _expand(part)]
+    parts = (part for item in items for part in (listed(item) if isinstance(item, str) else [item]))
+    found = [model for part in parts for model in expand(part)]
     names = [model.name for model in found]
     if not names or len(set(names)) < len(names):
         raise InputError(f"models must name at least one model, and each only once, got {names}")
     return found
 
 
-def circula(
-    first: ModelLike = "vonmises",
-    second: ModelLike | type[Distribution] = "vonmises",
-    binding: ModelLike = "vonmises",
-    q: int | None = None,
-    *,
-    zero_mean: bool = False,
-    moments: bool | Collection[str] = False,
-) -> Model:
-    """A joint model of pairs.
-
-    Args:
-        first: Any model of one angle.
-        second: Another, or for a linear variable "weibull", "gamma", "lognormal" or "normal".
-        binding: Any model of one angle, for the binding density.
-        q: 1 for positive association, -1 for negative, or None for the likelier of the two.
-        zero_mean: Whether to hold the binding density's `mu` at 0.
-        moments: The parts to fit by moments, such as ["first", "binding"], or True for all. The
-            method is then "two_step".
-    """
-    if q is not None and (isinstance(q, bool) or not isinstance(q, Real) or abs(q) != 1):
-        raise InputError(f"q must be 1, -1 or None, got {q!r}")
-    if isinstance(moments, bool):
-        moments = PARTS if moments else ()
-    named = [moments] if isinstance(moments, str) else list(moments)
-    if not set(named) <= set(PARTS):
-        raise InputError(f"moments must name some of {', '.join(PARTS)}, got {moments!r}")
-    parts = _as_part(first), _as_part(second), _as_part(binding)
-    by_moments = tuple(part for part in PARTS if part in named)
-    return CirculaModel(*parts, None if q is None else int(q), bool(zero_mean), by_moments)
+def listed(text: str) -> list[str]:
+    """The names between the commas that are outside brackets."""
+    return _OUTER_COMMA.split(text)
 
 
-def as_parts(names: Iterable[str]) -> list[Model]:
-    """Like `as_models`, but for one part of a circula, which may be linear."""
-    found = []
-    for name in (name for each in names for name in each.split(",")):
-        found += [linear] if (linear := _linear(name)) else _expand(name)
-    return found
-
-
-def _linear(model: Any) -> Model | None:
-    name = model if isinstance(model, str) else getattr(model, "__name__", "")
-    return LINEAR_MODELS.get(name.strip().lower().replace("-", ""))
-
-
-def _as_part(model: Any) -> Model:
-    return _linear(model) or as_model(model)
-
-
-def _parse_circula(items: list[str]) -> Model:
-    """The parts in order, then any of q=1, q=-1, zero_mean and moments=PART+PART."""
-    parts, options = list[Any](), dict[str, Any]()
-    for item in items:
-        key, equals, value = (each.strip() for each in item.partition("="))
-        if key == "q":
-            options["q"] = _as_number(value)
-        elif key == "moments":
-            options["moments"] = value.split("+") if equals else True
-        elif item == "zero_mean":
-            options["zero_mean"] = True
-        else:
-            parts.append(item)
-    if len(parts) > 3:
-        raise InputError(f"a circula has three parts, got {', '.join(parts)}")
-    return circula(*parts, **options)
-
-
-def _parse_dirichlet(items: list[str]) -> Model:
-    """Any of mass=M, belief=P, mass_prior=SHAPE/RATE, kappa=GRID, separate and base=MU/KAPPA."""
-    options: dict[str, Any] = {}
-    for item in items:
-        key, _, text = (each.strip() for each in item.partition("="))
-        values = [_as_number(each) for each in text.split("/")]
-        pair = len(values) == 2 and all(isinstance(each, Real) for each in values)
-        if key in ("mass", "belief"):
-            options[key] = _as_number(text)
-        elif key == "kappa":
-            options[key] = parse_grid(text.replace("/", ","))
-        elif key == "mass_prior" and pair:
-            options["mass"] = Gamma(*values, validate_args=False)
-        elif key == "base" and pair:
-            options[key] = VonMises(*values)
-        elif item == "separate":
-            options["shared_kappa"] = False
-        else:
-            raise InputError(
-                "dp takes mass=M, belief=P, mass_prior=SHAPE/RATE, kappa=GRID, separate and "
-                f"base=MU/KAPPA, got {item!r}"
-            )
-    return dirichlet_process(**options)
-
-
-def _expand(model: ModelLike) -> list[Model]:
+def expand(model: ModelLike) -> list[Model]:
     match = _RANGE.fullmatch(model) if isinstance(model, str) and "(" not in model else None
     if match is None:
         return [as_model(model)]
@@ -179,11 +145,23 @@ def _expand(model: ModelLike) -> list[Model]:
     return [as_model(f"{match[1]}{count}{match[4]}") for count in range(first, last + 1)]
 
 
-def _single(family: type[Family]) -> Model:
-    return SingleBetaModel(family, 1) if family.recipe.starts is None else FamilyModel(family)
+def setting_of(text: str) -> Any:
+    """What follows the colon in NAME:SETTING, or None for a bare name."""
+    word, rest = _split(text)
+    if rest and (not rest.startswith(":") or re.search(r"\+\s*[a-z]", rest)):
+        raise InputError(f"{word} takes one setting after a colon, and no flags, got {text!r}")
+    return as_number(rest[1:].strip()) if rest else None
 
 
-def _as_number(text: str) -> Any:
+def arguments_of(text: str) -> list[str]:
+    """The items of NAME(ITEM, ITEM), or none for a bare name."""
+    word, rest = _split(text)
+    if rest and not (rest.startswith("(") and rest.endswith(")")):
+        raise InputError(f"{word} takes its settings in brackets, like {word}(...), got {text!r}")
+    return [item.strip() for item in rest[1:-1].split(",") if item.strip()]
+
+
+def as_number(text: str) -> Any:
     """The number that a text spells, or else the text, for its reader to take or refuse."""
     for kind in (int, float):
         try:
@@ -191,3 +169,33 @@ def _as_number(text: str) -> Any:
         except ValueError:
             continue
     return text
+
+
+def _split(text: str) -> tuple[str, str]:
+    match = _HEAD.fullmatch(text.lower())
+    assert match is not None
+    return match[1].strip(), match[2].strip()
+
+
+def _checked(model: Model) -> Model:
+    kind = type(model)
+    if not isinstance(getattr(model, "name", None), str) or not hasattr(model, "parameters"):
+        raise InputError(f"{kind.__name__} must have a `name` and a dict of `parameters`")
+    if not isinstance(model.space, Space):
+        raise InputError(f"the space of {model.name} must be a Space, got {model.space!r}")
+    compared = {each.name for each in fields(model)}
+    loose = [k for k in vars(model) if not isinstance(getattr(kind, k, None), cached_property)]
+    try:
+        hash(model)
+    except TypeError:
+        compared = set()
+    if set(loose) - compared:  # Two models that compare equal would share their compiled code.
+        raise InputError(
+            f"{kind.__name__} has the settings {', '.join(loose)}, so it must be a "
+            "@dataclass(frozen=True) whose fields are hashable: tuples, and not lists or arrays"
+        )
+    for name, each in model.parameters.items():
+        if not isinstance(each.domain if isinstance(each, Parameter) else each, Domain):
+            raise InputError(f"{name} needs a domain, like jaxcirc.domains.Real(), got {each!r}")
+    check_names(model.parameters)
+    return model

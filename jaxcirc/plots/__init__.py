@@ -33,4 +33,4 @@ def plot(
 
     if kind == "pp":
         raise InputError("a P-P plot needs a model: use fit.plot('pp')")
-    return draw_views(to_samples(theta, weights, units, axial, column, by), lambda *_: [], kind, ax)
+    return draw_views(to_samples(theta, weights, units, axial, column, by), [], kind, ax)

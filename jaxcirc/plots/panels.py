@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,30 +11,16 @@ from matplotlib.projections.polar import PolarAxes
 
 from jaxcirc.angles.units import Units
 from jaxcirc.plots.histogram import histogram
+from jaxcirc.plots.overlays import GRID, Overlay, coloured
 
-GRID = np.linspace(0, math.tau, 1441)[1:-1]
 _BARS: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.55", "linewidth": 0.5}
-_PP_POINTS = 400
 _TALLEST_STACK = 14
 _ONE_UNIT = {f"{each}s": each for each in ("radian", "degree", "hour", "turn")}
 _ONE_UNIT |= {"week": "day", "year": "day"}
 
 
-class Curve(NamedTuple):
-    """A fitted model, evaluated for drawing."""
-
-    label: str
-    color: str
-    density: np.ndarray
-    """Per radian, on `GRID`."""
-    cdf: np.ndarray
-    """At the angles that `pp_points` gives."""
-    components: np.ndarray
-    """A mixture's weighted parts, a row for each, on `GRID`."""
-
-
 def rose(
-    axes: PolarAxes, theta: np.ndarray, weights: np.ndarray, curves: list[Curve], units: Units
+    axes: PolarAxes, theta: np.ndarray, weights: np.ndarray, overlays: list[Overlay], units: Units
 ) -> None:
     """Radii are square roots of the density, so that areas are in proportion to frequencies."""
     edges, heights = histogram(theta, weights)
@@ -42,14 +28,13 @@ def rose(
     for turn in math.tau * np.arange(copies):
         width = (edges[1] - edges[0]) / copies
         axes.bar((edges[:-1] + turn) / copies, np.sqrt(heights), width, align="edge", **_BARS)
-        for curve in curves:
-            _draw_curve(axes, (GRID + turn) / copies, curve, np.sqrt)
+        _draw_curves(axes, (GRID + turn) / copies, overlays, np.sqrt)
     _orient(axes, units)
-    axes.set(yticks=[], ylim=(0, math.sqrt(_ceiling(heights, curves))), axisbelow=True)
+    axes.set(yticks=[], ylim=(0, math.sqrt(_ceiling(heights, overlays))), axisbelow=True)
 
 
 def dots(
-    axes: PolarAxes, theta: np.ndarray, weights: np.ndarray, curves: list[Curve], units: Units
+    axes: PolarAxes, theta: np.ndarray, weights: np.ndarray, overlays: list[Overlay], units: Units
 ) -> None:
     """Dots stacked outside the unit circle. A curve has the height that its stacks would have."""
     count, copies = 72, 2 if units.axial else 1
@@ -68,10 +53,9 @@ def dots(
         axes.add_collection(
             EllipseCollection(across, across, 0 * size, units="width", offsets=offsets, **style)
         )
-        for curve in curves:
-            _draw_curve(
-                axes, (GRID + turn) / copies, curve, lambda density: 1 + per_density * density
-            )
+        _draw_curves(
+            axes, (GRID + turn) / copies, overlays, lambda density: 1 + per_density * density
+        )
     _orient(axes, units)
     axes.set(yticks=[], ylim=(0, top), axisbelow=True)
     axes.spines["polar"].set_visible(False)
@@ -99,50 +83,44 @@ def _fractions(units: Units, count: int) -> np.ndarray:
 
 
 def linear(
-    axes: Axes, theta: np.ndarray, weights: np.ndarray, curves: list[Curve], units: Units
+    axes: Axes, theta: np.ndarray, weights: np.ndarray, overlays: list[Overlay], units: Units
 ) -> None:
     edges, heights = histogram(theta, weights)
     scale = units.per_radian
     for turn in (-math.tau, 0, math.tau):  # A bin may straddle the seam.
         width = (edges[1] - edges[0]) * scale
         axes.bar((edges[:-1] + turn) * scale, heights / scale, width, align="edge", **_BARS)
-    for curve in curves:
-        _draw_curve(axes, GRID * scale, curve, lambda density: density / scale)
+    _draw_curves(axes, GRID * scale, overlays, lambda density: density / scale)
     fractions = _fractions(units, 4) * units.cycle / units.period
     axes.set_xticks(units.period * fractions, [tick(each, units) for each in fractions])
-    axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, curves) / scale))
+    axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, overlays) / scale))
     axes.set_ylabel(f"density per {_ONE_UNIT.get(units.name, 'unit')}")
     axes.set_xlabel({"hours": "time of day"}.get(units.name, units.label))
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def pp_points(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Angles in (0, 2 pi], and the middle of the sample cdf's step at each."""
-    distinct, places = np.unique(math.tau - (-theta % math.tau), return_inverse=True)
-    shares = np.bincount(places, weights) / weights.sum()
-    kept = np.unique(np.linspace(0, len(distinct) - 1, _PP_POINTS).round().astype(int))
-    return distinct[kept], (np.cumsum(shares) - shares / 2)[kept]
-
-
-def pp(axes: Axes, levels: np.ndarray, curves: list[Curve]) -> None:
+def pp(axes: Axes, overlays: list[Overlay], check: str = "whole", size: float = 3) -> None:
     axes.axline((0, 0), (1, 1), color="0.6", linewidth=0.8)
-    for curve in curves:
-        axes.plot(
-            curve.cdf, levels, "o", color=curve.color, markersize=3, alpha=0.8, label=curve.label
-        )
+    for color, each in coloured(overlays):
+        if check in each.checks:
+            style: dict[str, Any] = {"markersize": size, "alpha": 0.8, "label": each.label}
+            axes.plot(*each.checks[check], "o", color=color, **style)
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="fitted cdf", ylabel="sample cdf", aspect=1)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_curve(axes: Axes, x: np.ndarray, curve: Curve, height: Callable[..., np.ndarray]) -> None:
-    axes.plot(x, height(curve.density), color=curve.color, linewidth=1.3, label=curve.label)
-    for part in curve.components:
-        axes.plot(x, height(part), color=curve.color, linewidth=0.7, linestyle="--")
+def _draw_curves(
+    axes: Axes, x: np.ndarray, overlays: list[Overlay], height: Callable[..., np.ndarray]
+) -> None:
+    for color, each in coloured(overlays):
+        axes.plot(x, height(each.density), color=color, linewidth=1.3, label=each.label)
+        for part in each.components:
+            axes.plot(x, height(part), color=color, linewidth=0.7, linestyle="--")
 
 
-def _ceiling(heights: np.ndarray, curves: list[Curve]) -> float:
+def _ceiling(heights: np.ndarray, overlays: list[Overlay]) -> float:
     """Room for the curves, but not for a pole that would flatten the data."""
-    peak = max([heights.max(), *(curve.density.max() for curve in curves)])
+    peak = max([heights.max(), *(each.density.max(initial=0) for each in overlays)])
     return 1.05 * float(min(peak, 2.5 * heights.max()))
 
 

@@ -1,18 +1,17 @@
 """Figures with a row for each sample, and the files that they are written to."""
 
-import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 
 from jaxcirc.container import replacing
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
+from jaxcirc.plots.overlays import Overlay
 
-MAX_SAMPLES = 150
 _MOST_PIXELS = 24_000
 
 
@@ -28,25 +27,33 @@ def new_figure(figure: Figure | None, width: float, height: float) -> Figure:
 
 
 def sample_rows(
-    figure: Figure | None, samples: Samples, sizes: Any, inches: tuple[float, float]
-) -> tuple[Figure, list[tuple[tuple[int, ...], SubFigure]]]:
-    """The figure, and the index and the titled row of each sample that has data."""
-    check_count(count := math.prod(samples.shape))
-    figure = new_figure(figure, inches[0], 0.3 + inches[1] * count)
-    rows, used = figure.subfigures(count, 1, squeeze=False)[:, 0], []
-    for index, row, title, n in zip(
-        np.ndindex(samples.shape), rows, samples.titles, np.ravel(sizes), strict=True
+    figure: Figure | None,
+    samples: Samples,
+    overlays: list[list[Overlay]],
+    inches: tuple[float, float],
+) -> tuple[Figure, list[tuple[SubFigure, Samples, list[Overlay]]]]:
+    """The figure, and a titled row for each sample that has data."""
+    figure = new_figure(figure, inches[0], 0.3 + inches[1] * len(overlays))
+    rows, used = figure.subfigures(len(overlays), 1, squeeze=False)[:, 0], []
+    for place, (row, title, (_, weights)) in enumerate(
+        zip(rows, samples.titles, samples, strict=True)
     ):
-        row.suptitle(
-            f"{title}, n = {n:.10g}".removeprefix(", "), x=0.01, ha="left", parse_math=False
-        )
-        used += [(index, row)] * bool(n)
+        heading = f"{title}, n = {weights.sum():.10g}".removeprefix(", ")
+        row.suptitle(heading, x=0.01, ha="left", parse_math=False)
+        used += [(row, samples.take(np.asarray(place)), overlays[place])] * bool(len(weights))
     return figure, used
 
 
-def check_count(samples: int) -> None:
-    if not 1 <= samples <= MAX_SAMPLES:
-        raise InputError(f"a plot must show from 1 to {MAX_SAMPLES} samples, got {samples}")
+def add_legend(row: SubFigure, overlays: list[Overlay], columns: int) -> None:
+    handles = [
+        Line2D([], [], color="none", label=f"{each.label} ({each.failure})")
+        if each.failure
+        else Line2D([], [], color=f"C{i}", label=each.label)
+        for i, each in enumerate(overlays)
+    ]
+    legend = row.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def check_suffix(path: Path, option: str) -> None:

@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from jaxcirc.plots.sheets import check_count, new_figure
+from jaxcirc.plots.overlays import check_count
+from jaxcirc.plots.sheets import new_figure
 
 _COLUMNS = 5
 

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.plots import panels
-from jaxcirc.plots.sheets import check_count, new_figure
+from jaxcirc.plots.overlays import Overlay, check_count
+from jaxcirc.plots.sheets import new_figure
 
 KINDS = ("rose", "dots", "density", "pp")
 
-Curves = Callable[[int, np.ndarray], list[panels.Curve]]
-"""(a sample's place in the flattened batch, the angles of its P-P plot) -> its fitted models."""
-
 
 def draw_views(
-    samples: Samples, curves: Curves, kind: str, ax: Axes | None, figure: Figure | None = None
+    samples: Samples,
+    overlays: list[list[Overlay]],
+    kind: str,
+    ax: Axes | None,
+    figure: Figure | None = None,
 ) -> Any:
     if kind not in KINDS:
         raise InputError(f"kind must be one of overview, {', '.join(KINDS)}, got {kind!r}")
@@ -50,10 +50,9 @@ def draw_views(
         if not len(theta):
             axes.set_axis_off()
             continue
-        angles, levels = panels.pp_points(theta, weights)
-        own = curves(place, angles)
+        own = overlays[place] if overlays else []
         if kind == "pp":
-            panels.pp(axes, levels, own)
+            panels.pp(axes, own)
         else:
             view = {"rose": panels.rose, "dots": panels.dots, "density": panels.linear}[kind]
             view(axes, theta, weights, own, samples.units)
@@ -62,13 +61,15 @@ def draw_views(
         return cells[0]
     assert figure is not None
     if handles:
-        figure.legend(
+        legend = figure.legend(
             list(handles.values()),
             list(handles),
             loc="outside lower center",
             ncols=4,
             frameon=False,
         )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
     return figure
 
 

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxcirc.container import PathLike
-from jaxcirc.core.specification import Model
+from jaxcirc.core.model import Model
 from jaxcirc.errors import InputError
+from jaxcirc.io.samples import pack_samples, unpack_samples
 from jaxcirc.models.names import as_model
 from jaxcirc.results import tables
+from jaxcirc.results.base import Result, Tree, overlays_of
 from jaxcirc.results.fit import Fit
+from jaxcirc.results.regression import Regression
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +26,7 @@ CRITERIA = ("bic", "aic", "aicc", "cv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Result):
     """Several models fitted to the same samples. Only fits that converged are ranked."""
 
     fits: dict[str, Fit]
@@ -66,8 +68,8 @@ class Comparison:
         import pandas as pd
 
         frames = [
-            tables.to_frame(fit._samples, fit._columns() | standing)
-            for fit, standing in zip(self.fits.values(), self._standings(), strict=True)
+            tables.to_frame(fit._samples, fit._columns() | {"model": name} | standing)
+            for (name, fit), standing in zip(self.fits.items(), self._standings(), strict=True)
         ]
         frame = pd.concat(frames).astype({"rank": "Int64"})
         order = np.argsort(self._scores.reshape(len(frames), -1), axis=0, kind="stable")
@@ -81,16 +83,12 @@ class Comparison:
         """Draw all the models, as `Fit.plot` does one."""
         from jaxcirc.plots.overview import draw_fits
 
-        return draw_fits(list(self.fits.values()), kind, ax)
-
-    def save(self, path: PathLike) -> None:
-        """Write it, with its data, for `jaxcirc.load`."""
-        from jaxcirc.api.loading import save
-
-        save(self, path)
+        return draw_fits(*overlays_of(self.fits), kind, ax)
 
     def __getitem__(self, index: Any) -> Any:
         """The `Fit` of that model, or the comparison for a group or a part of the batch."""
+        if isinstance(index, str) and index in self.fits:
+            return self.fits[index]
         if isinstance(index, str | type | Model) and not self._is_label(index):
             if (name := as_model(index).name) not in self.fits:
                 raise KeyError(f"{name} was not compared; the models are {', '.join(self.fits)}")
@@ -111,8 +109,32 @@ class Comparison:
         columns = ["rank", "model", "loglik", self._criterion_column, "delta", "status"]
         return f"{head}\n{self.to_frame()[columns].to_string(index=False)}"
 
-    def _repr_html_(self) -> str:
-        return tables.as_html(self, self.to_frame())
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def _pack(self) -> Tree:
+        """A fit holds its own data only if they are stored otherwise than the first one's."""
+        first, fits = self._first._samples, []
+        for name, fit in self.fits.items():
+            same_places = np.array_equal(fit._samples.numbers, first.numbers)
+            own = fit._samples.storage is not first.storage or not same_places
+            data = {"samples": pack_samples(fit._samples)} if own else {}
+            fits.append(fit._pack_fit() | {"label": name} | data)
+        return {
+            "samples": pack_samples(first),
+            "fits": fits,
+            "criterion": self.criterion,
+            "cv_loglik": self.cv_loglik and {k: np.asarray(v) for k, v in self.cv_loglik.items()},
+        }
+
+    @classmethod
+    def _unpack(cls, tree: Tree) -> Self:
+        shared, fits = unpack_samples(tree["samples"]), dict[str, Fit]()
+        for each in tree["fits"]:
+            samples = unpack_samples(each["samples"]) if "samples" in each else shared
+            fit = (Regression if "design" in each else Fit)._unpack_fit(each, samples)
+            fits[each.get("label", fit.model)] = fit
+        return cls(fits, tree["criterion"], tree["cv_loglik"])
 
     @property
     def _first(self) -> Fit:
@@ -120,7 +142,7 @@ class Comparison:
 
     def _is_label(self, index: object) -> bool:
         """Whether it names a group. A compared model of the same name comes first."""
-        if not isinstance(index, str) or index in self.fits:
+        if not isinstance(index, str):
             return False
         return any(index in map(str, group.values()) for group in self._first.groups)
 

@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import numpy as np
 
-from jaxcirc.container import PathLike
-from jaxcirc.core.estimate import STATUS_NAMES, Estimate
-from jaxcirc.core.labels import membership
+from jaxcirc.core.estimate import STATUS_NAMES, Estimate, flatten_batch, make_estimator
+from jaxcirc.core.model import Model
 from jaxcirc.core.task import Task
-from jaxcirc.errors import require_count, require_seed
+from jaxcirc.data.samples import Samples
+from jaxcirc.errors import InputError, require_count, require_seed
 from jaxcirc.inference import goodness, intervals
-from jaxcirc.models.circulas.independence import independence_test
-from jaxcirc.results import tables
+from jaxcirc.inference.bootstrap import simulate
+from jaxcirc.inference.membership import membership
+from jaxcirc.io.samples import pack_samples, unpack_samples
+from jaxcirc.models.saved import pack_model, unpack_model
+from jaxcirc.plots.overlays import Overlay
+from jaxcirc.results import curves, tables
+from jaxcirc.results.base import ModelResult, Tree, overlays_of
 from jaxcirc.statistics.results import TestResult
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from jaxcirc.core.specification import Model
-    from jaxcirc.data.samples import Samples
+_FIGURES = ("params", "stderr", "loglik", "n", "n_params", "status", "extras")
+_COLUMNS = "model n n_missing loglik aic aicc bic status rank delta model_weight cv_loglik"
 
 
 def _trim_padding(estimate: Estimate) -> Estimate:
@@ -39,32 +45,15 @@ def _trim_padding(estimate: Estimate) -> Estimate:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """One model fitted to a sample or to a batch. Each figure has the batch's shape."""
+class Fit(ModelResult):
+    """One model fitted to a sample or to a batch. Each figure has an entry for each sample."""
 
     _task: Task
     _estimate: Estimate
 
     @property
-    def model(self) -> str:
-        return self._model.name
-
-    @property
     def method(self) -> str:
         return self._task.estimator.method
-
-    @property
-    def units(self) -> str:
-        return self._samples.units.name
-
-    @property
-    def groups(self) -> list[dict[str, Any]]:
-        """Each sample's labels, if they came from `by`. `fit["EHAM"]` picks by them."""
-        return self._samples.labelled_groups if self._samples.groups else []
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._samples.shape
 
     @property
     def params(self) -> dict[str, np.ndarray]:
@@ -94,10 +83,6 @@ class Fit:
         """The number of observations, which is the sum of the weights if there are any."""
         n = self._estimate.n
         return (n if self._samples.storage.weighted else np.rint(n).astype(int))[()]
-
-    @property
-    def n_missing(self) -> np.ndarray:
-        return self._samples.n_missing
 
     @property
     def n_params(self) -> np.ndarray:
@@ -155,7 +140,7 @@ class Fit:
 
         The statistic is twice what the two-step fit gains in log-likelihood from its binding.
         """
-        return independence_test(self._task, replications, seed)
+        return self._model.independence_test(self._task, replications, seed)
 
     def membership(self) -> Any:
         """For a mixture, the probability that each observation came from each component.
@@ -172,8 +157,7 @@ class Fit:
     def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
         """Draws from each fit, of shape (*batch, n) or (*batch, n, 2), in the fit's units."""
         n, seed = require_count(n, "n", 1, 10**8), require_seed(seed)
-        with jax.enable_x64(True):
-            draws = np.moveaxis(self.dist.sample(jax.random.key(seed), (n,)), 0, len(self.shape))
+        draws = simulate(self._estimate, n, seed)
         return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale
 
     def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
@@ -185,22 +169,7 @@ class Fit:
         """
         from jaxcirc.plots.overview import draw_fits
 
-        return draw_fits([self], kind, ax)
-
-    def save(self, path: PathLike) -> None:
-        """Write it, with its data, for `jaxcirc.load`."""
-        from jaxcirc.api.loading import save
-
-        save(self, path)
-
-    def __getitem__(self, index: Any) -> Fit:
-        if not self.shape:
-            raise TypeError("a fit to one sample cannot be indexed")
-        places, rank = self._samples.places(index), len(self.shape)
-        part = jax.tree.map(
-            lambda leaf: np.asarray(leaf.reshape(-1, *leaf.shape[rank:])[places]), self._estimate
-        )
-        return Fit(self._task.take(places), _trim_padding(part))
+        return draw_fits(*overlays_of({self.model: self}), kind, ax)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -210,14 +179,26 @@ class Fit:
     def __bool__(self) -> bool:
         return True
 
-    def __iter__(self) -> Iterator[Fit]:
+    def __iter__(self) -> Iterator[Self]:
         return (self[i] for i in range(len(self)))
 
     def __repr__(self) -> str:
-        return tables.summarise_fit(self)
-
-    def _repr_html_(self) -> str:
-        return tables.as_html(self, self.to_frame())
+        head = f"Fit of {self.model} by {self.method}, in {self._samples.units.label}"
+        head += ", axial" * self._samples.units.axial
+        if self.shape:
+            counts = ", ".join(f"{n} {name}" for name, n in Counter(self.status.ravel()).items())
+            return f"{head}, to a batch of shape {self.shape}: {counts}{self._footnote()}"
+        estimates = self._format(self.params, self.stderr)
+        width = max(map(len, [*estimates, "loglik "]))
+        missing = f" ({self.n_missing} missing)" if self.n_missing else ""
+        criteria = "" if np.isnan(self.aic) else f", AIC {self.aic:.3f}, BIC {self.bic:.3f}"
+        return "\n".join(
+            [
+                f"{head}, n = {self.n:.10g}{missing}: {self.status}",
+                *(f"  {name:<{width}} {', '.join(cells)}" for name, cells in estimates.items()),
+                f"  {'loglik':<{width}} {self.loglik:.6f}{criteria}{self._footnote()}",
+            ]
+        )
 
     @property
     def _samples(self) -> Samples:
@@ -225,19 +206,79 @@ class Fit:
 
     @property
     def _model(self) -> Model:
-        return self._estimate.model
+        return self._task.estimator.model
+
+    def _take(self, places: np.ndarray) -> Self:
+        part = jax.tree.map(lambda leaf: np.asarray(leaf[places]), flatten_batch(self._estimate))
+        return replace(self, _task=self._task.take(places), _estimate=_trim_padding(part))
+
+    def _overlay(self, label: str, with_means: bool) -> Overlay:
+        if not self.converged:
+            return Overlay(label, failure=self.status)
+        return curves.evaluate(label, self._estimate, self._samples, with_means)
+
+    def _advice(self) -> list[str]:
+        return self._model.caveats(self._estimate, self._samples)
+
+    def _require_same_data(self, other: Fit, names: str) -> None:
+        if not self._samples.holds_same_data(other._samples):
+            raise InputError(f"{names} must be fits to the same samples, got different ones")
+        ours, theirs = (fit._task.estimator.bin_width or 0 for fit in (self, other))
+        if not np.isclose(ours, theirs):
+            raise InputError(f"{names} must have the same bin_width, got different ones")
 
     def _in_units(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        units_of = self._samples.units_of
-        return {
-            name: values[name] * (units_of(name).per_radian if domain.is_direction else 1)
-            for name, domain in self._model.domains.items()
-        }
+        return {name: values[name] * self._scale(name) for name in self._model.domains}
+
+    def _format(self, params: dict[str, Any], stderr: dict[str, Any]) -> dict[str, list[str]]:
+        """Each value of each parameter for one sample, with its standard error."""
+        directions = (k for k, domain in self._model.domains.items() if domain.is_direction)
+        units = {name: self._units_of(name) for name in directions}
+        return {k: tables.format_estimates(v, stderr[k], units.get(k)) for k, v in params.items()}
+
+    def _estimates(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The values and standard errors, under the names that a table gives them."""
+        params, stderr, taken = self.params, self.stderr, _COLUMNS.split()
+        return {f"param_{k}" if k in taken else k: (params[k], stderr[k]) for k in params}
 
     def _columns(self) -> dict[str, Any]:
-        params, stderr = self.params, self.stderr
         columns: dict[str, Any] = {"model": self.model, "n": self.n, "n_missing": self.n_missing}
-        for name in params:
-            columns |= {name: params[name], f"{name}_se": stderr[name]}
+        for name, (value, error) in self._estimates().items():
+            columns |= {name: value, f"{name}_se": error}
         figures = ("loglik", "aic", "aicc", "bic", "status")
         return columns | {name: getattr(self, name) for name in figures}
+
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def _pack(self) -> Tree:
+        return {"samples": pack_samples(self._samples), "fit": self._pack_fit()}
+
+    def _pack_model(self) -> Tree:
+        return pack_model(self._model, self._samples, flatten_batch(self._estimate).arguments)
+
+    def _pack_fit(self) -> Tree:
+        estimator = self._task.estimator
+        settings = {
+            "method": estimator.method,
+            "bin_width": estimator.bin_width,
+            "max_steps": estimator.solver.max_steps,
+            "dtype": self._task.dtype.name,
+            "fixed": self._task.fixed,
+        }
+        return self._pack_model() | settings | {k: getattr(self._estimate, k) for k in _FIGURES}
+
+    @classmethod
+    def _unpack(cls, tree: Tree) -> Self:
+        return cls._unpack_fit(tree["fit"], unpack_samples(tree["samples"]))
+
+    @classmethod
+    def _unpack_fit(cls, tree: Tree, samples: Samples) -> Self:
+        return cls(*unpack_task(unpack_model(tree), tree, samples))
+
+
+def unpack_task(model: Model, tree: Tree, samples: Samples) -> tuple[Task, Estimate]:
+    estimator = make_estimator(model, tree["method"], None, tree["max_steps"])
+    estimator = replace(estimator, bin_width=tree["bin_width"])
+    task = Task(estimator, samples.on(model.space), tree["fixed"], np.dtype(tree["dtype"]))
+    return task, Estimate(model=model, **{name: tree[name] for name in _FIGURES})

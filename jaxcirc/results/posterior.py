@@ -4,59 +4,49 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxcirc.container import PathLike
+from jaxcirc.angles.units import Units
+from jaxcirc.core.model import Model
 from jaxcirc.core.sampling import diagnostics
 from jaxcirc.core.sampling.nuts import MAX_DEPTH
-from jaxcirc.core.specification import Model
 from jaxcirc.data.inputs import as_numbers
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.inference import predictive
 from jaxcirc.inference.intervals import Interval
 from jaxcirc.inference.predictive import Draws
-from jaxcirc.results.tables import as_html, batch_index
+from jaxcirc.io.samples import pack_samples, unpack_samples
+from jaxcirc.models.saved import pack_model, unpack_model
+from jaxcirc.plots.overlays import BAND_GRID, GRID, Overlay, Plane
+from jaxcirc.results.base import ModelResult, Tree, overlays_of
+from jaxcirc.results.tables import batch_index
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_CRITERIA = "saved criteria"  # No parameter can have this name.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
-    """Draws for one sample or for a batch. Each figure has the batch's shape."""
+class Posterior(ModelResult):
+    """Draws for one sample or for a batch. Each figure has an entry for each sample."""
 
     _model: Model
     _samples: Samples
     _records: dict[str, np.ndarray]
     """In radians, with shape (samples, chains, draws, ...)."""
 
-    @property
-    def model(self) -> str:
-        return self._model.name
-
-    @property
-    def units(self) -> str:
-        return self._samples.units.name
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._samples.shape
-
     @cached_property
     def n(self) -> np.ndarray:
         n = np.reshape([weights.sum() for _, weights in self._samples], self.shape)
         return (n if self._samples.storage.weighted else n.astype(int))[()]
-
-    @property
-    def n_missing(self) -> np.ndarray:
-        return self._samples.n_missing
 
     @cached_property
     def draws(self) -> dict[str, np.ndarray]:
@@ -109,11 +99,8 @@ class Posterior:
             table = np.stack(list(figures.values()), -1).reshape(
                 math.prod(self.shape), -1, len(figures)
             )
-            vector = figures["mean"].ndim > len(self.shape)
-            for j in range(table.shape[1]):
-                frames[f"{name}_{j + 1}" if vector else name] = pd.DataFrame(
-                    table[:, j], columns=list(figures)
-                )
+            for j, label in enumerate(self._labels(name)):
+                frames[label] = pd.DataFrame(table[:, j], columns=list(figures))
         frame = pd.concat(frames, names=["parameter", "sample"]).swaplevel()
         frame = frame.sort_index(level="sample", sort_remaining=False, kind="stable")
         if self._samples.groups:
@@ -127,7 +114,7 @@ class Posterior:
 
     def predictive(self, grid: Any) -> np.ndarray:
         """The mean density per radian, of shape (*batch, *grid). The grid is in `units`."""
-        return self._over_grid(grid, lambda densities: densities.mean(0)[None], expected=True)[0]
+        return self._over_grid(grid, lambda densities: densities.mean(0)[None], mean=True)[0]
 
     def predictive_band(self, grid: Any, level: float = 0.95) -> Interval:
         """A pointwise credible band for the density."""
@@ -147,15 +134,15 @@ class Posterior:
 
     def plot(self, *, ax: Axes | None = None) -> Any:
         """The predictive density and its 95% band over the data, on `ax` or in a new figure."""
-        from jaxcirc.plots.posterior import draw_band, predictive_figure
+        from jaxcirc.plots.posterior import draw_posteriors
 
-        return predictive_figure([self]) if ax is None else draw_band(self, ax)
+        return draw_posteriors(*overlays_of({self.model: self}), ax)
 
     def plot_trace(self) -> Figure:
         """Each parameter's chains and their histograms, for one sample."""
         from jaxcirc.plots.posterior import trace_figure
 
-        return trace_figure(self)
+        return trace_figure(self._traces())
 
     def to_arviz(self) -> Any:
         """Directions are unwrapped about their means, since ArviZ takes them to lie on a line."""
@@ -173,39 +160,87 @@ class Posterior:
             return arviz.from_dict(**groups)
         return arviz.from_dict(groups)
 
-    def save(self, path: PathLike) -> None:
-        """Write it, with its data, for `jaxcirc.load`."""
-        from jaxcirc.api.loading import save
-
-        save(self, path)
-
-    def __getitem__(self, index: Any) -> Posterior:
-        if not self.shape:
-            raise TypeError("the posterior of one sample cannot be indexed")
-        places = self._samples.places(index)
-        records = {name: values[places.ravel()] for name, values in self._records.items()}
-        return Posterior(self._model, self._samples.take(places), records)
-
     def __repr__(self) -> str:
         chains, draws = self._records[next(iter(self._model.domains))].shape[1:3]
         head = f"Posterior of {self.model}, {chains} chains of {draws} draws, in {self.units}"
         if self.shape:
             return f"{head}, for a batch of shape {self.shape}: {self.converged.sum()} converged"
-        frame, units = self.summary().astype(object), self._samples.units
-        for row in frame.index if units.is_time else ():
-            if self._model.domains[row.rstrip("_0123456789")].is_direction:
+        frame: Any = self.summary().astype(object)
+        for row, units in self._direction_rows().items():
+            if units.is_time:
                 ends = ["mean", "low", "high"]
-                frame.loc[row, ends] = [
-                    units.direction_text(value) for value in frame.loc[row, ends]
-                ]
+                frame.loc[row, ends] = list(map(units.direction_text, frame.loc[row, ends]))
         table = frame.to_string(float_format="{:.4g}".format, index_names=False)
-        return f"{head}, n = {self.n:.10g}: {self.status}\n{table}"
+        return f"{head}, n = {self.n:.10g}: {self.status}\n{table}{self._footnote()}"
 
-    def _repr_html_(self) -> str:
-        return as_html(self, self.summary())
+    def _table(self) -> pd.DataFrame:
+        return self.summary()
+
+    def _take(self, places: np.ndarray) -> Self:
+        records = {name: values[places.ravel()] for name, values in self._records.items()}
+        return replace(self, _samples=self._samples.take(places), _records=records)
+
+    def _pack_model(self) -> Tree:
+        return pack_model(
+            self._model, self._samples, {k: self._records[k][:, 0, 0] for k in self._model.domains}
+        )
+
+    def _pack(self) -> Tree:
+        tree = {
+            "samples": pack_samples(self._samples),
+            "records": self._records,
+        } | self._pack_model()
+        if "own" in tree:  # These figures must be there for whoever lacks the model.
+            tree["records"] = self._records | {_CRITERIA: self._criteria.reshape(-1, 2)}
+        return tree
+
+    @classmethod
+    def _unpack(cls, tree: Tree) -> Self:
+        model = unpack_model(tree)
+        return cls(model, unpack_samples(tree["samples"]).on(model.space), tree["records"])
+
+    def _overlay(self, label: str, with_means: bool) -> Overlay:
+        scale = self._samples.data_scale
+        if self.status == "too_few_data":
+            return Overlay(label, failure=self.status)
+        if self._samples.space.event_shape:
+            plane = Plane.of(self._samples, 64)  # Each point costs a pass over the draws.
+            density = self.predictive(plane.mesh * scale)
+            return Overlay(label, density=density, margins=plane.margins(density))
+        counts = {name: self.draws[name] for name in self._model.with_role("count")}
+        density = np.interp(GRID, BAND_GRID, self.predictive(BAND_GRID * scale))
+        return Overlay(
+            label, density=density, band=self.predictive_band(BAND_GRID * scale), counts=counts
+        )
+
+    def _labels(self, name: str) -> list[str]:
+        """One for each of a parameter's values."""
+        shape = self._records[name].shape[3:]
+        return [f"{name}_{j + 1}" for j in range(math.prod(shape))] if shape else [name]
+
+    def _direction_rows(self) -> dict[str, Units]:
+        names = (name for name, domain in self._model.domains.items() if domain.is_direction)
+        return {row: self._units_of(name) for name in names for row in self._labels(name)}
+
+    def _traces(self) -> dict[str, np.ndarray]:
+        """The chains of each value that varies."""
+        if math.prod(self.shape) != 1:
+            raise InputError(
+                f"a trace plot shows one sample, got {self.shape}: index the posterior"
+            )
+        return {
+            label: chains
+            for name in self._model.domains
+            for values in [self._unwrapped(name)]
+            for label, chains in zip(
+                self._labels(name),
+                np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0),
+                strict=True,
+            )
+            if np.ptp(chains) > 0 or len(self._model.domains) == 1
+        }
 
     def _advice(self) -> list[str]:
-        """What went wrong, and what to do about it."""
         count, (r_hat, ess), notes = math.prod(self.shape), self._worst_mixing, []
 
         def where(flags: np.ndarray) -> str:
@@ -235,10 +270,6 @@ class Posterior:
     def _by_chain(self, name: str) -> np.ndarray:
         values = np.moveaxis(self._records[name], 0, 2)
         return values.reshape(values.shape[:2] + self.shape + values.shape[3:])
-
-    def _scale(self, name: str) -> float:
-        is_direction = self._model.domains[name].is_direction
-        return self._samples.units_of(name).per_radian if is_direction else 1
 
     def _unwrapped(self, name: str) -> np.ndarray:
         if not self._model.domains[name].is_direction:
@@ -270,29 +301,24 @@ class Posterior:
             figures[name] = own | dict(zip(("r_hat", "ess"), self._mixing[name], strict=True))
         return figures
 
-    def _joined(self, place: int, expected: bool = False) -> Draws:
-        if expected and "expected" in self._records:
-            return {"moments": self._records["expected"][place][None]}
-        names = ["moments"] if "moments" in self._records else self._model.domains
-        return {name: np.concatenate(self._records[name][place]) for name in names}
+    def _joined(self, place: int, mean: bool = False) -> Draws:
+        return self._model.density_draws({k: v[place] for k, v in self._records.items()}, mean)
 
     @cached_property
     def _criteria(self) -> np.ndarray:
+        if _CRITERIA in self._records:
+            return self._records[_CRITERIA].reshape(*self.shape, 2)
         found = np.full((math.prod(self.shape), 2), np.nan)
-        for place, (values, weights) in enumerate(self._samples):
-            if len(values):
-                distinct, owners = np.unique(values, axis=0, return_inverse=True)
-                totals = np.bincount(owners.ravel(), weights)
-                found[place] = predictive.criteria(
-                    self._model, self._joined(place), distinct, totals
-                )
+        for place, rows in enumerate(self._samples.rows(gaps=self._samples.space.series)):
+            if np.ravel(self.n)[place]:
+                found[place] = predictive.criteria(self._model, self._joined(place), *rows)
         return found.reshape(*self.shape, 2)
 
     def _over_grid(
-        self, grid: Any, reduce: Callable[[np.ndarray], np.ndarray], expected: bool = False
+        self, grid: Any, reduce: Callable[[np.ndarray], np.ndarray], mean: bool = False
     ) -> np.ndarray:
         points = np.asarray(as_numbers(grid, "grid", self._samples.units), float)
-        event = () if self._model.space == "circle" else (2,)
+        event = self._samples.space.event_shape
         shape = points.shape[: points.ndim - len(event)]
         if points.shape[len(shape) :] != event or not points.size:
             raise InputError(
@@ -300,10 +326,8 @@ class Posterior:
             )
         points = points.reshape(-1, *event) / self._samples.data_scale
         rows = [
-            np.concatenate([reduce(np.exp(logs)) for logs in pieces], axis=1)
+            np.concatenate([reduce(each) for each in pieces], axis=1)
             for place in range(math.prod(self.shape))
-            for pieces in [
-                predictive.log_densities(self._model, self._joined(place, expected), points)
-            ]
+            for pieces in [predictive.densities(self._model, self._joined(place, mean), points)]
         ]
         return np.stack(rows, axis=1).reshape(-1, *self.shape, *shape)

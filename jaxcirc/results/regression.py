@@ -1,111 +1,90 @@
-"""`Regression`, the result of `regress`."""
+"""`Regression`, the result of `regress`, and its posterior."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcirc.batching.blocks import Block
-from jaxcirc.core.estimate import STATUS_NAMES, Estimate
+from jaxcirc.core.estimate import flatten_batch
+from jaxcirc.core.sampling.runs import Request
 from jaxcirc.data.samples import Samples
+from jaxcirc.errors import InputError, require_level
+from jaxcirc.inference.sampling import read_settings, sample_posterior
+from jaxcirc.io.samples import unpack_samples
 from jaxcirc.models.regressions.design import Design, named_columns
-from jaxcirc.models.regressions.model import Link
-from jaxcirc.results import tables
+from jaxcirc.models.regressions.model import LINKS, Link
+from jaxcirc.plots.overlays import Overlay
+from jaxcirc.results.base import Tree
+from jaxcirc.results.fit import Fit, unpack_task
+from jaxcirc.results.posterior import Posterior
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxcirc.models.regressions.sampler import RegressionPosterior
+_DRAWS_IN_A_PLOT = 100
 
 
-def load_design(
-    matrix: np.ndarray, block: Block, theta: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A block's covariates, with zeros where an angle is absent, and their root mean squares."""
-    rows = np.pad(block.take(matrix), [(0, 0), (0, block.length - matrix.shape[1]), (0, 0)])
-    counts = np.where(np.isnan(theta), 0, weights)[..., None]
-    sizes = np.sqrt((counts * rows**2).sum(1) / np.maximum(counts.sum(1), 1e-300))
-    return rows * (counts > 0), np.where(sizes > 0, sizes, 1)
+def link_for(family: str, design: Design, local: bool) -> Link:
+    if not isinstance(family, str) or family not in LINKS:
+        raise InputError(f"model must be one of {', '.join(LINKS)}, got {family!r}")
+    mean, spread = (tuple(design.terms(each)) for each in (design.mean, design.concentration))
+    if spread and family != "vonmises":
+        raise InputError(f"concentration is for vonmises: in {family} it follows from the mean")
+    return LINKS[family](mean, spread, bool(local))
 
 
-def conditional(link: Link, design: Design, params: dict[str, Any], covariates: Any) -> Any:
-    """The distribution for each set of parameters, on the leading axes, and each row."""
-    matrix, given = design.matrix(named_columns(covariates)), link.given
-    name, shape = next(iter(link.shapes.items()))
-    for _ in range(params[name].ndim - len(shape)):
-        given = jax.vmap(given, (0, None))
-    with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, given(params, jnp.asarray(matrix)))
+class _WithCovariates:
+    """What a regression's fit and its posterior share."""
+
+    _design: Design
+    _model: Any
+    _samples: Any
+
+    def _given(self, params: dict[str, Any], matrix: np.ndarray) -> Any:
+        """The distribution for each set of parameters, on the leading axes, and each row."""
+        given, (name, shape) = self._model.given, next(iter(self._model.shapes.items()))
+        for _ in range(params[name].ndim - len(shape)):
+            given = jax.vmap(given, (0, None))
+        with jax.enable_x64(True):
+            return jax.tree.map(np.asarray, given(params, jnp.asarray(matrix)))
+
+    def _pack_model(self) -> Tree:
+        link = self._model
+        return {"model": link.family, "local": link.local, "design": self._design.pack()}
+
+    @staticmethod
+    def _unpack_model(tree: Tree) -> tuple[Link, Design]:
+        design = Design.unpack(tree["design"])
+        return link_for(tree["model"], design, tree["local"]), design
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression:
-    """One regression, or a batch of them. Each figure has the batch's shape, as in a `Fit`."""
+class Regression(_WithCovariates, Fit):
+    """One regression, or a batch of them. It is a `Fit`, with intervals, tests, plots and `save`.
 
-    _link: Link
+    Since its distribution depends on covariates, `distribution` takes the place of `dist` and
+    `sample`. Collinear covariates, or a perfect fit, have the status "degenerate".
+    """
+
     _design: Design
-    _samples: Samples
-    _matrix: np.ndarray
-    _rows: Estimate
-
-    @property
-    def params(self) -> dict[str, np.ndarray]:
-        """`mu` is in the caller's units. A vector has an entry for each of its `terms`."""
-        return self._reported(self._rows.params)
-
-    @property
-    def stderr(self) -> dict[str, np.ndarray]:
-        return self._reported(self._rows.stderr)
 
     @property
     def terms(self) -> dict[str, list[str]]:
         """What each coefficient multiplies."""
-        mean, spread = map(self._design.terms, (self._design.mean, self._design.concentration))
+        mean, spread = self._model.mean, self._model.concentration
         every = {"beta": mean, "gamma": spread} | dict.fromkeys(
             ("cos", "sin"), ("intercept", *mean)
         )
-        return {name: list(every[name]) for name in self._link.domains if name in every}
-
-    @property
-    def loglik(self) -> np.ndarray:
-        return self._shaped(self._rows.loglik)
-
-    @property
-    def n(self) -> np.ndarray:
-        return self._shaped(self._rows.n)
-
-    @property
-    def n_missing(self) -> np.ndarray:
-        return self._samples.n_missing
-
-    @property
-    def aic(self) -> np.ndarray:
-        return 2 * self._shaped(self._rows.n_params) - 2 * self.loglik
-
-    @property
-    def bic(self) -> np.ndarray:
-        return self._shaped(self._rows.n_params) * np.log(np.maximum(self.n, 1)) - 2 * self.loglik
-
-    @property
-    def status(self) -> Any:
-        """As a fit's. Collinear covariates, or a perfect fit, are "degenerate"."""
-        return self._shaped(STATUS_NAMES[self._rows.status])
-
-    @property
-    def converged(self) -> np.ndarray:
-        return self._shaped(self._rows.converged)
+        return {name: list(every[name]) for name in self._model.domains if name in every}
 
     def distribution(self, covariates: Any) -> Any:
         """The fitted distribution in radians, of batch shape (*batch, rows)."""
-        params = {
-            name: np.asarray(self._shaped(values)) for name, values in self._rows.params.items()
-        }
-        return conditional(self._link, self._design, params, covariates)
+        return self._given(self._estimate.params, self._design.matrix(named_columns(covariates)))
 
     def predict(self, covariates: Any) -> np.ndarray:
         """The mean direction for each row of new covariates, in the caller's units."""
@@ -122,51 +101,72 @@ class Regression:
         target_accept: float = 0.9,
     ) -> RegressionPosterior:
         """By NUTS, from this fit. The arguments are those of `jaxcirc.posterior`."""
-        from jaxcirc.models.regressions.sampler import sample_regression
-
-        return sample_regression(self, priors, (draws, warmup, chains, seed), target_accept)
+        if not np.all(self.converged):
+            ends = set(np.ravel(self.status))
+            raise InputError(f"posterior needs every fit to have converged, got {ends}")
+        settings, fits = read_settings(draws, warmup, chains, seed), flatten_batch(self._estimate)
+        accept = require_level(target_accept, "target_accept")
+        request = Request(self._samples, priors, {}, settings, accept, False, lambda _: fits)
+        records = sample_posterior(self._model, request)
+        return RegressionPosterior(self._model, self._samples, records, self._design)._announced()
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample."""
-        columns: dict[str, Any] = {
-            "model": self._link.name,
-            "n": self.n,
-            "n_missing": self.n_missing,
-        }
-        for name, value, error in self._estimates():
-            columns |= {name: value, f"{name}_se": error}
-        figures = {name: getattr(self, name) for name in ("loglik", "aic", "bic", "status")}
-        return tables.to_frame(self._samples, columns | figures)
+        return super().to_frame().assign(model=self._model.family).drop(columns="aicc")
 
     def __repr__(self) -> str:
-        head = f"Regression by {self._link.name}, in {self._samples.units.label}"
+        head = f"Regression by {self._model.family}, in {self._samples.units.label}"
         if self._samples.shape:
             shape, converged = self._samples.shape, self.converged.sum()
             return f"{head}, for a batch of shape {shape}: {converged} converged"
         lines = [
-            f"  {name:<20} {value:.6g} ({error:.4g})" for name, value, error in self._estimates()
+            f"  {name:<20} {value:.6g} ({error:.4g})"
+            for name, (value, error) in self._estimates().items()
         ]
         last = f"  {'loglik':<20} {self.loglik:.6f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"
         return "\n".join([f"{head}, n = {self.n:.10g}: {self.status}", *lines, last])
 
-    def _estimates(self) -> list[tuple[str, np.ndarray, np.ndarray]]:
-        found, stderr = [], self.stderr
-        for name, values in self.params.items():
-            if name in self.terms:
-                found += [
-                    (f"{name}[{term}]", values[..., j], stderr[name][..., j])
-                    for j, term in enumerate(self.terms[name])
-                ]
-            else:
-                found.append((name, values, stderr[name]))
+    def _estimates(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        found, terms = {}, self.terms
+        for name, (values, errors) in super()._estimates().items():
+            for j, term in enumerate(terms.get(name, ())):
+                found[f"{name}[{term}]"] = values[..., j], errors[..., j]
+            found |= {} if name in terms else {name: (values, errors)}
         return found
 
-    def _shaped(self, rows: np.ndarray) -> Any:
-        return rows.reshape(self._samples.shape + rows.shape[1:])[()]
+    @classmethod
+    def _unpack_fit(cls, tree: Tree, samples: Samples) -> Self:
+        link, design = cls._unpack_model(tree)
+        return cls(*unpack_task(link, tree, samples), design)
 
-    def _reported(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        scale = self._samples.units.per_radian
-        return {
-            k: self._shaped(values[k]) * (scale if d.is_direction else 1)
-            for k, d in self._link.domains.items()
-        }
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegressionPosterior(_WithCovariates, Posterior):
+    """A `Posterior` whose density depends on covariates, so that it has `predict` for the rest."""
+
+    _model: Link
+    _design: Design
+
+    @property
+    def model(self) -> str:
+        return self._model.family
+
+    def predict(self, covariates: Any) -> np.ndarray:
+        """Draws of the mean direction, of shape (chains, draws, *batch, rows), in `units`."""
+        return self.distribution(covariates).mu % math.tau * self._samples.units.per_radian
+
+    def distribution(self, covariates: Any) -> Any:
+        """Each draw's distribution in radians, with a batch of that same shape."""
+        draws = {name: self._by_chain(name) for name in self._model.domains}
+        return self._given(draws, self._design.matrix(named_columns(covariates)))
+
+    def _overlay(self, label: str, with_means: bool) -> Overlay:
+        draws = self._joined(0)
+        some = {k: v[:: len(v) // _DRAWS_IN_A_PLOT + 1] for k, v in draws.items()}
+        mu = self._given(some, next(iter(self._samples))[0][:, 1:]).mu
+        return Overlay(label, means=np.angle(np.exp(1j * mu).mean(0)))
+
+    @classmethod
+    def _unpack(cls, tree: Tree) -> Self:
+        link, design = cls._unpack_model(tree)
+        return cls(link, unpack_samples(tree["samples"]), tree["records"], design)

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxcirc.container import PathLike
-from jaxcirc.results.tables import as_html
-from jaxcirc.studies.chunks import SUMS
+from jaxcirc.results.base import Result, Tree
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+SUMS = ("used", "error", "square", "fourth", "intervals", "covered", "boundary")
+"""What a study adds up. For the density's two rows, `square` is the measure itself."""
 DENSITY_ROWS = ("density", "density_ise")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Result):
     """The errors of each estimator, for each true distribution and sample size."""
 
     replications: int
@@ -81,12 +81,6 @@ class Study:
 
         return mse_figure(self.to_frame())
 
-    def save(self, path: PathLike) -> None:
-        """Write it for `jaxcirc.load`."""
-        from jaxcirc.api.loading import save
-
-        save(self, path)
-
     def __repr__(self) -> str:
         return self._as_text(80)
 
@@ -110,5 +104,13 @@ class Study:
             notes.append(f"{parameter} is barely identified in {scenario}, by {where}")
         return "\n".join([head, table, *notes])
 
-    def _repr_html_(self) -> str:
-        return as_html(self, self.to_frame())
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def _pack(self) -> Tree:
+        return {name.lstrip("_"): value for name, value in vars(self).items()}
+
+    @classmethod
+    def _unpack(cls, tree: Tree) -> Self:
+        names = {each.name.lstrip("_"): each.name for each in fields(cls)}
+        return cls(**{names[key]: tree[key] for key in names.keys() & tree.keys()})

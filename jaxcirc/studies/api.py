@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jaxcirc.api.arguments import read_dtype
 from jaxcirc.batching.blocks import close_length, plan_blocks
 from jaxcirc.batching.progress import current_reporter, progress_bar
-from jaxcirc.batching.settings import device_count
+from jaxcirc.batching.settings import device_count, read_dtype
 from jaxcirc.batching.workers import as_executor, in_order
 from jaxcirc.container import PathLike
 from jaxcirc.core.estimate import Estimator
+from jaxcirc.distributions.family import DEFINED, families_in
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
-from jaxcirc.results.study import DENSITY_ROWS, Study
+from jaxcirc.models.names import own_words
+from jaxcirc.results.study import DENSITY_ROWS, SUMS, Study
 from jaxcirc.studies.checkpoints import Ledger
-from jaxcirc.studies.chunks import SUMS, WIDTH, Cell, run_chunk
+from jaxcirc.studies.chunks import WIDTH, Cell, run_chunk
 from jaxcirc.studies.contenders import Contender, contenders_for, name_methods
 from jaxcirc.studies.medians import median_of
 from jaxcirc.studies.scenarios import Scenario, as_scenarios, nodes_for
@@ -97,7 +98,7 @@ def study(
                 rows += [(scenario.label, each.model, each.method, n, *pair) for pair in quantities]
                 scales += [_scale(scenario, *pair) for pair in quantities]
 
-    design = {
+    design: dict[str, Any] = {
         "truth": [scenario.digest for scenario in scenarios],
         "models": [each.model for cell in cells[:: len(sizes)] for each in cell.contenders],
         "methods": [
@@ -112,6 +113,10 @@ def study(
         "density": bool(density),
         "dtype": float_type.name,
     }
+    used = [family for each in scenarios for family in families_in(each.dist)]
+    used += [DEFINED[k] for name in design["models"] for k in own_words(name) if k in DEFINED]
+    if densities := [family._fingerprint for family in used if family._fingerprint]:
+        design["densities"] = densities  # A family may be defined anew under the same name.
     empty = [
         [np.zeros((len(_quantities(cell, each)), WIDTH)) for each in cell.contenders]
         for cell in cells
@@ -136,7 +141,7 @@ def _scale(scenario: Scenario, quantity: str, truth: float) -> float:
     domain = domains.get(quantity) or domains.get(quantity.rpartition("_")[0])
     if domain is not None and domain.is_direction:
         return 1.0
-    if scenario.space == "cylinder" and quantity.startswith("second_"):
+    if not all(scenario.space.angular) and quantity.startswith("second_"):
         # A linear variable's mean may be 0, in units in which its spread is large.
         truth = max(np.abs(v).max() for k, v in scenario.params.items() if k.startswith("second_"))
     return float(np.maximum(abs(truth), 1))

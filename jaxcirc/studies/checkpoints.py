@@ -53,7 +53,7 @@ class Ledger:
             raise InputError(f"{path} holds a {kind}, and is no checkpoint")
         with container.interpreting(path):
             if differences := [
-                k for k, value in self.design.items() if content["design"][k] != value
+                k for k, value in self.design.items() if content["design"].get(k) != value
             ]:
                 raise InputError(
                     f"{path} is the checkpoint of another study, which differs in its "

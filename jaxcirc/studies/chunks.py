@@ -12,20 +12,19 @@ from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.lanes import lane_count, map_lanes
-from jaxcirc.core.dispatch import estimate_on_devices
-from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.labels import mismatch
-from jaxcirc.core.specification import Model
+from jaxcirc.core.specification import Specification
+from jaxcirc.core.task import estimate_on_devices
 from jaxcirc.distributions.domains import Params
 from jaxcirc.numerics.elementary import exp
+from jaxcirc.results.study import SUMS
 from jaxcirc.studies.contenders import Contender, apply_own
 from jaxcirc.studies.medians import BINS, tally
 from jaxcirc.studies.scenarios import Nodes
 
-SUMS = ("used", "error", "square", "fourth", "intervals", "covered", "boundary")
-"""The columns of a chunk's result. For the density's two rows, `square` is the measure itself."""
 WIDTH = len(SUMS) + BINS
-"""The errors' counts by size follow those columns."""
+"""The columns of a chunk's result: the sums, and then the errors' counts by size."""
 
 
 class Cell(NamedTuple):
@@ -54,7 +53,7 @@ def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
     weights, sums = np.ones(theta.shape[:2], cell.dtype), []
     for each in cell.contenders:
         if isinstance(each.estimator, Estimator):
-            fits = estimate_on_devices(each.estimator, theta, weights, {})
+            fits = estimate_on_devices(each.estimator, Rows(theta, weights, {}))
         else:
             fits = across_devices(apply_own, each.estimator, None, theta)
         shared = truth, nodes if each.has_density else None, cell.z
@@ -115,7 +114,7 @@ def _score(
 
 
 def _matched(
-    model: Model, names: tuple[str, ...], figures: tuple[Params, ...], truth: Params
+    model: Specification, names: tuple[str, ...], figures: tuple[Params, ...], truth: Params
 ) -> Any:
     """With each mixture's components in the order that best matches the true ones."""
     for group in model.component_groups:

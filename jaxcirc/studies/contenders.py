@@ -16,10 +16,11 @@ from numpyro.distributions import Distribution
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.estimate import Estimate, Estimator, Status, make_estimator
-from jaxcirc.core.specification import Model
+from jaxcirc.core.model import Model
+from jaxcirc.core.specification import Specification
 from jaxcirc.distributions.domains import Domain, Params, Real
+from jaxcirc.distributions.family import Family
 from jaxcirc.errors import InputError
-from jaxcirc.models.circulas.layout import CirculaModel, prefixed
 from jaxcirc.models.names import as_models
 from jaxcirc.studies.scenarios import Scenario
 
@@ -44,7 +45,7 @@ class _Partial(Model):
     methods = ()
 
     @property
-    def domains(self) -> Mapping[str, Domain]:
+    def parameters(self) -> Mapping[str, Domain]:
         known = self.whole.domains if self.whole else {}
         return {name: known.get(name, Real()) for name in self.names}
 
@@ -98,13 +99,13 @@ def contenders_for(
             k: method for k, method in names.items() if method is None or method in model.methods
         }
         for label, method in (usable or names).items():
-            estimator = make_estimator(model, method, None, None)
+            estimator = make_estimator(model, method)
             label = estimator.method if label == "None" else label
             scored = _shared_parameters(model, scenario)
             found.append(Contender(model.name, label, estimator, scored, True, estimator.method))
     for method in names.values():
         if method is not None and not any(method in model.methods for model in chosen):
-            make_estimator(chosen[0], method, None, None)  # Raises, and lists the methods.
+            make_estimator(chosen[0], method)  # Raises, and lists the methods.
     for label, method in methods.items():
         if callable(method):
             token = tokens.setdefault(label, secrets.token_hex(8))
@@ -112,27 +113,18 @@ def contenders_for(
     return found
 
 
-def _shared_parameters(model: Model, scenario: Scenario) -> tuple[str, ...]:
-    def alike(one: Model, other: Model | None) -> list[str]:
-        if isinstance(one, CirculaModel) and isinstance(other, CirculaModel):
-            each = (
-                prefixed(k, dict.fromkeys(alike(one.parts[k], other.parts[k]))) for k in one.parts
-            )
-            return [name for names in each for name in names]
-        return list(one.domains) if other and _kind(one) == _kind(other) else []
-
+def _shared_parameters(model: Specification, scenario: Scenario) -> tuple[str, ...]:
+    truth = scenario.model
     return tuple(
-        k for k in alike(model, scenario.model) if k in scenario.params and k not in model.held
+        name
+        for name in model.domains
+        if truth and name in scenario.params and name not in model.held
+        if model.meaning(name) == truth.meaning(name)
     )
 
 
-def _kind(model: Model) -> tuple[Any, ...]:
-    """What two models must share for their parameters to mean the same."""
-    return getattr(model, "family", type(model)), model.shapes.get("weights"), tuple(model.domains)
-
-
 def _own(label: str, estimator: OwnEstimator, scenario: Scenario) -> Contender:
-    shape = (1, estimator.n) if scenario.space == "circle" else (1, estimator.n, 2)
+    shape = (1, estimator.n, *scenario.space.event_shape)
     try:
         with jax.enable_x64(True):
             result = jax.eval_shape(lambda x: apply_own(estimator, None, x), np.zeros(shape))
@@ -146,7 +138,8 @@ def _own(label: str, estimator: OwnEstimator, scenario: Scenario) -> Contender:
     else:
         scored = tuple(name for name in (scenario.params) if name in result.params)
         for name, value in result.params.items():
-            if name != "q" and np.shape(scenario.params.get(name, np.ones(0))) != value.shape[1:]:
+            chosen = scenario.model and name in scenario.model.with_role("choice")
+            if not chosen and np.shape(scenario.params.get(name, np.ones(0))) != value.shape[1:]:
                 shapes = {k: v.shape for k, v in scenario.params.items()}
                 raise InputError(
                     f"method {label} must return some of the true parameters, of shapes "
@@ -175,8 +168,7 @@ def apply_own(estimator: OwnEstimator, shared: None, theta: Array) -> Estimate:
         if isinstance(result, Distribution):
             result = (
                 result.get_args()
-                if type(result) is getattr(whole, "family", None)
-                and not (whole and whole.component_groups)
+                if isinstance(result, Family) and whole and whole.name == result.short_name
                 else {}
             )
         params: Params = {name: jnp.asarray(value, theta.dtype) for name, value in result.items()}

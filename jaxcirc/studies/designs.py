@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxcirc.errors import InputError
-from jaxcirc.models.members import member
+from jaxcirc.models.members import checked
 from jaxcirc.models.names import as_model
 
 _KEYS = "truth models methods sizes replications seed level density chunk_size dtype"
@@ -27,7 +27,10 @@ def read_design(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} needs a [[truth]] table with a model and its parameters")
     labels = [table.pop("name", None) for table in tables]
     try:
-        dists = [member(as_model(table.pop("model")), table) for table in tables]
+        models = [as_model(table.pop("model")) for table in tables]
+        if series := [model.name for model in models if model.space.series]:
+            raise InputError(f"a study draws independent rows, but {series[0]} is of a series")
+        dists = [m.distribution(checked(m, t)) for m, t in zip(models, tables, strict=True)]
     except InputError as error:
         raise InputError(f"{path}, [[truth]]: {error}") from None
     if any(labels) and (not all(labels) or len(set(map(str, labels))) < len(labels)):

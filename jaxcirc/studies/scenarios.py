@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcirc.core.specification import Model
+from jaxcirc.core.model import Model
+from jaxcirc.data.spaces import CIRCLE, CYLINDER, TORUS, Space
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.circula import Circula
@@ -39,10 +40,10 @@ class Scenario:
     """Of the distribution alone, so that its samples do not depend on what else is studied."""
 
     @property
-    def space(self) -> str:
+    def space(self) -> Space:
         if not isinstance(self.dist, Circula):
-            return "circle"
-        return "torus" if isinstance(self.dist.second, CircularDistribution) else "cylinder"
+            return CIRCLE
+        return TORUS if isinstance(self.dist.second, CircularDistribution) else CYLINDER
 
 
 def as_scenarios(truth: Any) -> list[Scenario]:

@@ -19,6 +19,8 @@ _STRETCH = 250
 _SECONDS_PER_STRETCH = 0.25  # Ctrl-C cannot end a stretch, only the next from starting.
 
 Record = dict[str, Array]
+Records = dict[str, np.ndarray]
+"""Arrays of shape (samples, chains, draws, ...)."""
 
 
 class Settings(NamedTuple):
@@ -54,8 +56,8 @@ def run_chains(
     lengths: np.ndarray,
     shared: Any,
     settings: Settings,
-) -> dict[str, np.ndarray]:
-    """Each record, with shape (samples, chains, draws, ...). `load` reads a block of samples."""
+) -> Records:
+    """What the sampler records at each step. `load` reads a block of samples."""
     draws, warmup, chains, seed = settings
     count, steps = len(lengths) * chains, warmup + draws
     rows = sampler.lanes if count >= 2 * sampler.lanes else 1

@@ -18,6 +18,7 @@ from jax.scipy.special import erf, erfinv
 from numpyro.distributions.transforms import StickBreakingTransform
 
 from jaxcirc.angles.wrapping import signed
+from jaxcirc.core.parameters import rest_of
 from jaxcirc.distributions.domains import Direction, Domain, Params, Weight, Weights
 
 _RING_WIDTH = 0.15
@@ -198,16 +199,20 @@ def pieces_for(
     for name, shape in shapes.items():
         if isinstance(domain := domains[name], Direction):
             other = domain.void_without
-            if pair and other and other in shapes and limits[other][0] == 0 and other not in paired:
+            if (
+                pair
+                and other
+                and shapes.get(other) == shape
+                and limits[other][0] == 0
+                and other not in paired
+            ):
                 pieces.append(pair(name, shape, other, limits[other][1]))
                 paired.add(other)
             else:
                 pieces.append(lone(name, shape))
     for name, shape in shapes.items():
         if isinstance(domain := domains[name], Weights):
-            rest = name.replace("weights", "uniform_weight")
-            pieces.append(Simplex(name, shape, rest if rest in shapes else None))
+            pieces.append(Simplex(name, shape, rest_of(name, domains)))
         elif not (domain.is_direction or isinstance(domain, Weight) or name in paired):
-            unit = name.replace("loc", "scale") if name.endswith("loc") else None
-            pieces.append(Scalar(name, shape, limits[name], unit))
+            pieces.append(Scalar(name, shape, limits[name]))
     return tuple(pieces)

@@ -8,7 +8,6 @@ import math
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 MOST_R_HAT = 1.05
 LEAST_ESS = 100
@@ -39,6 +38,8 @@ def mixing(draws: np.ndarray, is_direction: bool) -> tuple[np.ndarray, np.ndarra
     A direction gets the worse of each for the sine and the cosine of its turn from the mean. Both
     are NaN for a constant.
     """
+    from scipy.stats import rankdata  # It is slow to import, and a fit has no use for it.
+
     if is_direction:
         half = (draws - unwrap(draws)[0]) / 2
         series = np.stack([np.sin(2 * half), np.sin(half) ** 2], axis=-1)

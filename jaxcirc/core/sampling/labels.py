@@ -1,24 +1,55 @@
 """Undo the switching of a mixture's labels across draws and chains."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
 from jaxcirc.core.labels import cheapest_orders
+from jaxcirc.core.sampling.chains import Records
 from jaxcirc.core.sampling.diagnostics import unwrap
-from jaxcirc.core.specification import Model
+from jaxcirc.core.sampling.priors import Priors
+from jaxcirc.core.specification import Specification
+from jaxcirc.distributions.domains import Weight, Weights
 
 _ROUNDS = 6
 
 
-def align(model: Model, group: tuple[str, ...], draws: dict[str, np.ndarray]) -> None:
+Draws = dict[str, np.ndarray]
+Features = Callable[[Draws], np.ndarray]
+"""One sample's draws of a group -> what tells its components apart, along a new last axis."""
+
+
+def align_draws(
+    model: Specification, draws: Records, priors: Priors, features: Features | None = None
+) -> Records:
+    for group in model.component_groups:
+        first = max((draws[name] for name in group), key=np.ndim)
+        if _exchangeable(model, group, priors) and first.shape[-1] > 1:
+            for place in np.flatnonzero(np.isfinite(first).all((1, 2, 3))):
+                own = {name: draws[name][place] for name in group}
+                _align(model, own, features(own) if features else _features(model, own))
+    return draws
+
+
+def _exchangeable(model: Specification, group: tuple[str, ...], priors: Priors) -> bool:
+    """Priors that tell the components apart give them their labels."""
+    for name in set(group) & set(priors):
+        if isinstance(model.domains[name], Weights):
+            own = np.asarray(priors[name].concentration)[: model.shapes[name][0]]
+            if np.ptp(own) > 0:
+                return False
+        elif priors[name].batch_shape:
+            return False
+    return True
+
+
+def _align(model: Specification, draws: Draws, features: np.ndarray) -> None:
     """Reorder one sample's draws, of shape (chains, draws, k), in place.
 
     Each draw is matched to the components' running means, as in k-means. The components then go in
     order of their mean parameters, direction first.
     """
-    names = [name for name in group if draws[name].ndim == 3]
-    features = _features(model, group, draws)
+    names = [name for name in draws if draws[name].ndim == 3]
     flat = features.reshape(-1, *features.shape[2:])
     scale = flat.std((0, 1)) + 1e-9
     # Of a few draws, the one that the others match best is the first pivot.
@@ -32,9 +63,11 @@ def align(model: Model, group: tuple[str, ...], draws: dict[str, np.ndarray]) ->
     aligned = {name: np.take_along_axis(draws[name], orders, axis=2) for name in names}
     means = [
         unwrap(values)[0] if model.domains[name].is_direction else values.mean((0, 1))
-        for name, values in aligned.items()
+        for name, values in sorted(
+            aligned.items(), key=lambda item: isinstance(model.domains[item[0]], Weight)
+        )
     ]
-    final = np.lexsort(means[:0:-1])
+    final = np.lexsort(means[::-1])
     for name, values in aligned.items():
         draws[name][:] = values[..., final]
 
@@ -45,17 +78,11 @@ def _match(flat: np.ndarray, centres: np.ndarray, scale: np.ndarray) -> tuple[np
     return orders, float(np.take_along_axis(costs, orders[..., None], axis=2).sum())
 
 
-def _features(model: Model, group: tuple[str, ...], draws: dict[str, np.ndarray]) -> np.ndarray:
-    weights, *others = (draws[name] for name in group)
-    values = dict(zip(group[1:], others, strict=True))
-    if "origin" in values:  # An SSB's origin and shapes trade off, but its mean stays put.
-        origin, alpha, beta = values.values()
-        centre = origin.reshape(*alpha.shape[:2], -1) + math.tau * alpha / (alpha + beta)
-        spread = alpha * beta / (alpha + beta) ** 2 / (alpha + beta + 1)
-        return np.stack([np.sqrt(weights), np.cos(centre), np.sin(centre), np.log(spread)], -1)
-    columns = [np.sqrt(weights)]
-    for name, value in values.items():
-        if value.ndim == 3:
-            is_direction = model.domains[name].is_direction
-            columns += [np.cos(value), np.sin(value)] if is_direction else [np.arcsinh(value)]
+def _features(model: Specification, draws: Draws) -> np.ndarray:
+    columns = []
+    for name, value in draws.items():
+        if value.ndim == 3 and model.domains[name].is_direction:
+            columns += [np.cos(value), np.sin(value)]
+        elif value.ndim == 3:
+            columns += [(np.sqrt if isinstance(model.domains[name], Weight) else np.arcsinh)(value)]
     return np.stack(columns, axis=-1)

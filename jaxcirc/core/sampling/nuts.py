@@ -1,4 +1,4 @@
-"""NumPyro's NUTS, for the smooth families, their mixtures and circulas."""
+"""NumPyro's NUTS, for any smooth model. A kind of model may subclass it to tune it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,36 +13,20 @@ from jax import Array, lax
 from numpyro.infer.hmc import hmc
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.core.estimate import Estimate
 from jaxcirc.core.sampling.chains import Record, Sampler
-from jaxcirc.core.sampling.coordinates import (
-    Arc,
-    Bounds,
-    NormalPlane,
-    Piece,
-    Plane,
-    Ring,
-    Shape,
-    Simplex,
-    pieces_for,
-)
-from jaxcirc.core.sampling.priors import Priors, default_log_prior, linear_log_prior, log_prior
-from jaxcirc.core.specification import FamilyModel, Model
-from jaxcirc.distributions.domains import Params
-from jaxcirc.models.circulas.pair import Pair
-from jaxcirc.models.families.objectives import likelihood_of
-from jaxcirc.models.mixtures.common import blend, component_likelihoods
-from jaxcirc.models.mixtures.model import MixtureModel
+from jaxcirc.core.sampling.coordinates import Arc, Bounds, Piece, Ring, Shape, Simplex, pieces_for
+from jaxcirc.core.sampling.priors import Priors, default_log_prior, log_prior
+from jaxcirc.distributions.domains import Params, Weight
 from jaxcirc.numerics.arrays import select
-from jaxcirc.numerics.elementary import log_positive
 
 MAX_DEPTH = 10
-_CANDIDATES = 24
 _SMALL_SAMPLE = 20
 _DESCENT_STEPS = 100
 
 
 class Inputs(NamedTuple):
-    theta: Any
+    values: Any
     weights: Any
     fixed: Params
     estimates: Params
@@ -59,7 +43,7 @@ class _Data(NamedTuple):
 
 @dataclass(frozen=True)
 class Nuts(Sampler):
-    model: Model
+    model: Any
     shapes: tuple[tuple[str, Shape], ...]
     """Of the free parameters."""
     bounds: tuple[tuple[str, Bounds], ...]
@@ -70,33 +54,29 @@ class Nuts(Sampler):
 
     lanes = 32
 
+    @classmethod
+    def estimates_of(cls, fits: Estimate) -> dict[str, np.ndarray]:
+        """What the chains are told of the fit that they start from."""
+        return {name: fits.arguments[name] for name in fits.model.domains}
+
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
-        arguments = self.model.domains, dict(self.shapes), dict(self.bounds)
-        normal = self.model.name in ("wrappednormal", "projectednormal")
-        if not (self.has_one_mode or normal):
-            return pieces_for(*arguments)
-        # A prior on either of a plane's parameters can make its origin singular.
-        pair = None if self.informed else NormalPlane if normal else Plane
-        return pieces_for(*arguments, lone=Arc, pair=pair)
-
-    @property
-    def has_one_mode(self) -> bool:
-        return isinstance(self.model, FamilyModel) and self.model.family.recipe.match is not None
+        return pieces_for(self.model.domains, dict(self.shapes), dict(self.bounds))
 
     @property
     def is_correlated(self) -> bool:
         """Whether its parameters move together enough to repay a dense mass matrix."""
-        return self.model.space != "circle"
+        return True
+
+    @property
+    def candidates(self) -> int:
+        """How many descents look for the mode at which a chain starts."""
+        return 24
 
     def begin(self, key: Array, inputs: Inputs, priors: Priors) -> tuple[Any, _Data]:
         start_key, chain_key = jax.random.split(key)
-        sample, prepared = self._prepare(inputs)
-        estimates = inputs.estimates
-        if isinstance(self.model, FamilyModel) and (match := self.model.family.recipe.match):
-            first = sample.resultant()
-            estimates = match(first._replace(variance=jnp.maximum(first.variance, 1e-12)))
-            estimates = {name: jnp.nan_to_num(value, nan=1.0) for name, value in estimates.items()}
+        sample = self.model.space.observe(inputs.values, inputs.weights)
+        prepared, estimates = self._prepare(sample, inputs.estimates)
         data = _Data(prepared, sample.n, inputs.fixed, estimates, {})
         data = data._replace(frame=self._find_frame(start_key, sample, data, priors))
         x = self._free(data.frame, data.frame)
@@ -107,7 +87,7 @@ class Nuts(Sampler):
         return self._kernels(x, key, data, priors)[0]
 
     def _find_frame(self, key: Array, sample: Sample, data: _Data, priors: Priors) -> Params:
-        keys = jax.random.split(key, 1 if self.has_one_mode else _CANDIDATES)
+        keys = jax.random.split(key, self.candidates)
         found, values = jax.vmap(lambda key: self._descend(key, sample, data, priors))(keys)
         best = jnp.argmin(jnp.nan_to_num(values, nan=jnp.inf))
         return jax.tree.map(lambda leaf: leaf[best], found)
@@ -132,27 +112,12 @@ class Nuts(Sampler):
             x, self.warmup, 0.1, dense_mass=dense, rng_key=key, **settings
         ), transition
 
-    def _prepare(self, inputs: Inputs) -> tuple[Sample, Any]:
-        if self.model.space != "circle":
-            pair = Pair.of(inputs.theta, inputs.weights)
-            return pair.first, pair
-        sample = Sample.of(inputs.theta, inputs.weights)
-        if isinstance(self.model, FamilyModel):
-            return sample, likelihood_of(self.model.family, None).prepare(sample)
-        return sample, sample
+    def _prepare(self, sample: Sample, estimates: Params) -> tuple[Any, Params]:
+        """What `_mean_logpdf` needs of a sample, and where to start."""
+        return sample, estimates
 
     def _mean_logpdf(self, params: Params, prepared: Any) -> Array:
-        match model := self.model:
-            case FamilyModel():
-                return likelihood_of(model.family, None).mean_logpdf(prepared, **params)
-            case MixtureModel():
-                each = {k: jnp.broadcast_to(params[k], model.k) for k in model.family.domains}
-                weights = jnp.hstack(
-                    [params[k] for k in ("weights", "uniform_weight") if k in params]
-                )
-                likelihoods = component_likelihoods(model.family, each, prepared.theta, None)
-                return prepared.mean(log_positive(blend(weights, likelihoods)))
-        return prepared.first.mean(model.distribution(params).log_prob(prepared.values))
+        return prepared.mean(self.model.log_densities(params, prepared))
 
     def _constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
         params, total = Params(), jnp.zeros((), x.dtype)
@@ -178,9 +143,7 @@ class Nuts(Sampler):
         return -total - data.n * self._mean_logpdf(params | data.fixed, data.prepared)
 
     def _default_log_prior(self, name: str, value: Array, estimates: Params) -> Array:
-        if self.model.space == "cylinder" and name.startswith("second"):
-            return linear_log_prior(name, value, estimates)
-        mixed = any(name in group for group in self.model.component_groups)
+        mixed = self.model.declared[name].group is not None
         return default_log_prior(self.model.domains[name], value, mixed)
 
     def _descend(
@@ -195,9 +158,10 @@ class Nuts(Sampler):
             x = self._free(frame, frame) + 0.7 * jax.random.uniform(scale_key) ** 2 * noise
         else:
             frame = {
-                piece.name: jax.random.choice(key, sample.theta, piece.shape, p=sample.shares)
+                piece.name: jax.random.choice(key, angles, piece.shape, p=sample.shares)
                 for piece, key in zip(self.pieces, keys, strict=True)
                 if isinstance(piece, Arc | Ring)
+                for angles in [sample.variable(self.model.declared[piece.name].variable or 0).theta]
             }
             along = [
                 np.arange(piece.size) < piece.size / 2 * isinstance(piece, Ring)
@@ -215,15 +179,18 @@ class Nuts(Sampler):
         (x, _), values = lax.scan(step, (x, optimizer.init(x)), length=_DESCENT_STEPS)
         return self._constrain(x, frame)[0], values[-1]
 
+    @property
+    def _jumping(self) -> list[tuple[str, ...]]:
+        """The groups of parameters that are drawn afresh together, a component at a time."""
+        domains, groups = self.model.domains, self.model.component_groups
+        return [tuple(k for k in group if not isinstance(domains[k], Weight)) for group in groups]
+
     @cached_property
     def _jumps(self) -> np.ndarray:
-        """A mask of the coordinates for each component, or of all for a family with many modes."""
-        groups = [group[1:] for group in self.model.component_groups]
-        if isinstance(self.model, FamilyModel) and not self.has_one_mode:
-            groups = [tuple(self.model.domains)]
+        """A mask of the coordinates for each of those moves."""
         masks = [
             [(np.arange(each.size) % count == j) & (each.name in group) for each in self.pieces]
-            for group in groups
+            for group in self._jumping
             for count in {np.prod(shape, dtype=int) for k, shape in self.shapes if k in group}
             for j in range(count)
         ]

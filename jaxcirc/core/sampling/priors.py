@@ -12,8 +12,9 @@ from numpyro import distributions
 from numpyro.distributions import Distribution, constraints
 
 from jaxcirc.angles.wrapping import signed
-from jaxcirc.core.specification import Model
-from jaxcirc.distributions.domains import Domain, Params, Weight, Weights
+from jaxcirc.core.parameters import rest_of
+from jaxcirc.core.specification import Specification
+from jaxcirc.distributions.domains import Domain, Weight, Weights
 from jaxcirc.errors import InputError
 
 Priors = dict[str, Distribution]
@@ -21,7 +22,8 @@ Priors = dict[str, Distribution]
 
 def default_log_prior(domain: Domain, value: Array, in_mixture: bool) -> Array:
     """Up to a constant. It is flat on directions, on weights and on any short range."""
-    if domain.is_direction or domain.high - domain.low <= 10:
+    width = domain.high - domain.low
+    if domain.is_direction or width <= 10 or (domain.low < 0 and width < math.inf):
         return jnp.zeros_like(value)
     if domain.low == -math.inf:
         return -((value / 2.5) ** 2) / 2
@@ -31,13 +33,6 @@ def default_log_prior(domain: Domain, value: Array, in_mixture: bool) -> Array:
     if in_mixture:  # With a heavier tail, a component would shrink onto any few tied angles.
         return -excess / 100
     return -((jnp.log1p(excess) / 4) ** 2) / 2 - jnp.log1p(excess)
-
-
-def linear_log_prior(name: str, value: Array, estimates: Params) -> Array:
-    """A linear margin's units are the user's, so its priors are wide about its own estimate."""
-    if name.endswith("loc"):
-        return -(((value - estimates[name]) / (10 * estimates["second_scale"])) ** 2) / 2
-    return -((jnp.log(value / estimates[name]) / 2.5) ** 2) / 2 - jnp.log(value)
 
 
 def log_prior(prior: Distribution, domain: Domain, value: Array) -> Array:
@@ -52,7 +47,7 @@ def support_of(prior: Distribution) -> tuple[float, float]:
 
 
 def check_priors(
-    model: Model,
+    model: Specification,
     priors: Any,
     shapes: Mapping[str, tuple[int, ...]],
     discrete: Collection[str] = (),
@@ -75,7 +70,7 @@ def check_priors(
             hint = ": to hold it at a value, pass fixed=" * isinstance(prior, int | float)
             raise InputError(f"{name}'s prior must be a NumPyro distribution, got {prior!r}{hint}")
         if isinstance(domain, Weights):
-            count = shapes[name][0] + (name.replace("weights", "uniform_weight") in shapes)
+            count = shapes[name][0] + bool(rest_of(name, model.domains))
             if not isinstance(prior, distributions.Dirichlet) or prior.shape() != (count,):
                 raise InputError(f"{name}'s prior must be a Dirichlet over {count} weights")
         elif prior.shape() not in ((), shapes[name]):

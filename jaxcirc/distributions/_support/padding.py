@@ -143,7 +143,6 @@ def _draws_in_order(part: Any) -> bool:
         return all(map(_draws_in_order, part))
     if not isinstance(part, Distribution):
         return True
-    # A projected normal draws all its first coordinates before its second ones.
-    if not _is_ours(type(part)) or "projectednormal" in getattr(part, "short_name", ""):
+    if not _is_ours(type(part)) or not getattr(part, "_draws_in_order", True):
         return False
     return _draws_in_order(tuple(vars(part).values()))

@@ -1,6 +1,5 @@
 """A circula's fit, stage by stage. The parts share their compiled code with fits of one angle."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,23 +13,19 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.conclusion import any_flag
-from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
+from jaxcirc.data.spaces import blank_incomplete
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
 from jaxcirc.models.circulas.joint import can_collapse, maximise_jointly
-from jaxcirc.models.circulas.layout import CirculaModel, of_part, prefixed
-from jaxcirc.models.circulas.pair import Pair, blank_incomplete, is_functional
+from jaxcirc.models.circulas.layout import CirculaLayout, of_part, prefixed
+from jaxcirc.models.circulas.pair import Pair, is_functional
 from jaxcirc.models.circulas.sandwich import two_step_errors
 from jaxcirc.numerics.arrays import epsilon, select
 
-FitRows = Callable[[Estimator, Array, Array, Params], Estimate]
 
-
-def estimate_circula(
-    fit_rows: FitRows, estimator: Estimator, pairs: Array, weights: Array, fixed: Params
-) -> Estimate:
-    model = estimator.model
-    assert isinstance(model, CirculaModel)
+def estimate_circula(estimator: Estimator[CirculaLayout], rows: Rows) -> Estimate:
+    model, (pairs, weights, fixed) = estimator.model, rows
     # The sign is data to the kernels, so that one compilation serves both.
     general = replace(estimator, model=replace(model, q=None, zero_mean=False))
     ones: Any = np.ones(len(pairs), pairs.dtype)
@@ -38,8 +33,8 @@ def estimate_circula(
     signs = [fixed.pop("q")] if "q" in fixed else [ones, -ones][: 1 + bool(model.binding.domains)]
 
     def fit(part: str, values: Array) -> Estimate:
-        own = replace(estimator, model=model.parts[part], method=model.method_of(part))
-        return fit_rows(own, values, weights, of_part(part, fixed))
+        own = Estimator(model.parts[part], model.method_of(part), estimator.solver)
+        return own.model.estimate(own, Rows(values, weights, of_part(part, fixed)))
 
     x, y = _columns(pairs)
     fits, best = {"first": fit("first", x), "second": fit("second", y)}, None
@@ -49,7 +44,7 @@ def estimate_circula(
         fits["binding"] = fit("binding", omega)
         estimate = _join(general, pairs, weights, omega, q, fixed, fits)
         if estimator.method == "mle":
-            estimate = maximise_jointly(general, pairs, weights, fixed, estimate)
+            estimate = maximise_jointly(general, Rows(pairs, weights, fixed), estimate)
         best = estimate if best is None else _likelier(best, estimate)
     assert best is not None
     return replace(best, model=model)
@@ -76,7 +71,7 @@ def _binding_angles(u: Array, v: Array, q: Array) -> Array:
 
 @kernel(static=1)
 def _join(
-    estimator: Estimator,
+    estimator: Estimator[CirculaLayout],
     pairs: Array,
     weights: Array,
     omega: Array,
@@ -86,7 +81,6 @@ def _join(
 ) -> Estimate:
     """The two-step estimate, from those of its parts."""
     model = estimator.model
-    assert isinstance(model, CirculaModel)
 
     def join(pairs: Array, weights: Array, omega: Array, q: Array, fits: dict) -> Estimate:
         params, stderr, extras = {"q": q}, {"q": jnp.nan * q}, Params()

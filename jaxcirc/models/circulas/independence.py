@@ -8,23 +8,16 @@ import numpy as np
 from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.core.dispatch import estimate_rows
-from jaxcirc.core.estimate import STATUS_NAMES, Estimate, flatten_batch
-from jaxcirc.core.task import Task
+from jaxcirc.core.estimate import STATUS_NAMES, Estimate, Rows, flatten_batch
+from jaxcirc.core.task import MAX_REPLICATIONS, MAX_SIZE, Task
 from jaxcirc.distributions._support import margins
-from jaxcirc.errors import InputError, require, require_count, require_seed
-from jaxcirc.inference.bootstrap import MAX_REPLICATIONS, MAX_SIZE
-from jaxcirc.models.circulas.layout import CirculaModel, of_part
+from jaxcirc.errors import require, require_count, require_seed
+from jaxcirc.models.circulas.layout import CirculaLayout, of_part
 from jaxcirc.statistics.results import TestResult, exceedance
 
 
-def independence_test(task: Task, replications: int, seed: int) -> TestResult:
+def independence_test(model: CirculaLayout, task: Task, replications: int, seed: int) -> TestResult:
     """Each margin's own fit is the same for every permutation, so the test is exact."""
-    model = task.estimator.model
-    if not isinstance(model, CirculaModel) or not model.binding.domains:
-        raise InputError(
-            f"independence_test needs a circula whose binding is not uniform, got {model.name}"
-        )
     require_count(replications, "replications", 1, MAX_REPLICATIONS)
     require_seed(seed)
     fits = flatten_batch(replace(task, estimator=replace(task.estimator, method="two_step")).run())
@@ -46,7 +39,7 @@ def independence_test(task: Task, replications: int, seed: int) -> TestResult:
 
 def _gains(
     task: Task,
-    model: CirculaModel,
+    model: CirculaLayout,
     fit: Estimate,
     fixed: dict[str, float],
     pairs: np.ndarray,
@@ -69,7 +62,8 @@ def _gains(
         for q in [fixed["q"]] if "q" in fixed else [1, -1]:
             omega = np.full((block.rows, block.length), np.nan, dtype)
             omega[: len(shuffled), :n] = TAU * (u - q * shuffled)
-            gains.append(estimate_rows(estimator, omega, np.ones_like(omega), held).loglik)
+            rows = Rows(omega, np.ones_like(omega), held)
+            gains.append(model.binding.estimate(estimator, rows).loglik)
         return 2 * (np.fmax.reduce(np.asarray(gains)) + n * LOG_TAU)
 
     blocks = plan_blocks(np.full(1 + replications, n), model.binding.is_costly)

@@ -19,12 +19,12 @@ from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude
-from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.search import minimise
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart
-from jaxcirc.models.circulas.layout import PARTS, CirculaModel, of_part, prefixed
+from jaxcirc.models.circulas.layout import PARTS, CirculaLayout, of_part, prefixed
 from jaxcirc.models.circulas.pair import Pair, is_functional
 from jaxcirc.models.circulas.parts import Part, as_part, normalise_weights
 from jaxcirc.models.mixtures.common import either
@@ -50,11 +50,11 @@ class _Data(NamedTuple):
 
 @dataclass(frozen=True)
 class _Space:
-    model: CirculaModel
+    model: CirculaLayout
     parts: dict[str, Part]
 
     def pair(self, pairs: Array, weights: Array) -> Pair:
-        return Pair.of(pairs, weights, bool(self.model.needs_positive))
+        return Pair.of(pairs, weights, bool(self.model.space.positive_for))
 
     def turning(self, params: Params, angles: Array) -> dict[str, Array]:
         """How far each part turns when these two angles are added to every pair."""
@@ -202,11 +202,10 @@ def _margin(data: _Data) -> Array:
 
 @kernel(static=1, loops=True)
 def maximise_jointly(
-    estimator: Estimator, pairs: Array, weights: Array, fixed: Params, two_step: Estimate
+    estimator: Estimator[CirculaLayout], rows: Rows, two_step: Estimate
 ) -> Estimate:
     """Fit each row at the sign q of its two-step fit."""
-    model = estimator.model
-    assert isinstance(model, CirculaModel)
+    model, (pairs, weights, fixed) = estimator.model, rows
     space = _Space(model, {k: as_part(part, of_part(k, fixed)) for k, part in model.parts.items()})
     size = 4 * pairs.shape[1]
     data = map_lanes(space.prepare, lane_count(size), pairs, weights, fixed, two_step)
@@ -264,13 +263,13 @@ def maximise_jointly(
     return map_lanes(finish, lane_count(size), x, converged, met_spike, data, given, two_step)
 
 
-def can_collapse(model: CirculaModel) -> bool:
+def can_collapse(model: CirculaLayout) -> bool:
     """Whether the binding density can shrink onto one angle."""
     family = getattr(model.binding, "family", None)
-    return family is not None and family.recipe.narrowest is not None
+    return family is not None and family.recipe.can_collapse
 
 
-def _mean_logpdf(model: CirculaModel, params: Params, sample: Sample, values: Array) -> Array:
+def _mean_logpdf(model: CirculaLayout, params: Params, sample: Sample, values: Array) -> Array:
     """With each mixture's weights free of their sum, as `conclude` wants them."""
     extra = jnp.zeros((), values.dtype)
     for part, own in model.parts.items():

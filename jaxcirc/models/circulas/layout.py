@@ -1,15 +1,23 @@
-"""Models of pairs: two margins and a binding density."""
+"""The parameters and the distribution of a circula, from those of its three parts."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
-from jaxcirc.core.specification import FamilyModel, Model
+from jax import Array
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.core.model import Model
+from jaxcirc.core.parameters import Parameter
+from jaxcirc.core.specification import Specification
+from jaxcirc.data.spaces import CIRCLE, CYLINDER, LINE, TORUS, Space
+from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.circula import Circula
-from jaxcirc.distributions.domains import Direction, Domain, Sign
+from jaxcirc.distributions.domains import Direction, Params, Sign
 from jaxcirc.errors import InputError
 from jaxcirc.models.circulas.linear import LinearModel
+from jaxcirc.models.families.model import FamilyModel
+from jaxcirc.models.mixtures.model import MixtureModel
 
 PARTS = ("first", "second", "binding")
 Value = TypeVar("Value")
@@ -26,7 +34,7 @@ def of_part(part: str, values: Mapping[str, Value]) -> dict[str, Value]:
 
 
 @dataclass(frozen=True)
-class CirculaModel(Model):
+class CirculaLayout(Model):
     first: Model
     second: Model
     binding: Model
@@ -37,12 +45,8 @@ class CirculaModel(Model):
 
     def __post_init__(self) -> None:
         for part, model in self.parts.items():
-            if (
-                not model.methods
-                or model.space != "circle"
-                or (isinstance(model, LinearModel) and part != "second")
-            ):
-                hint = ": a linear variable goes second" * isinstance(model, LinearModel)
+            if not model.methods or model.space not in (CIRCLE, *[LINE] * (part == "second")):
+                hint = ": a linear variable goes second" * (model.space == LINE)
                 raise InputError(f"{part} must be a model of one angle, got {model.name}{hint}")
             if part in self.moments and "moments" not in model.methods:
                 raise InputError(f"{part} cannot be fitted by moments, since it is {model.name}")
@@ -62,65 +66,39 @@ class CirculaModel(Model):
         return f"circula({','.join(settings)})"
 
     @property
-    def space(self) -> str:
-        return "cylinder" if isinstance(self.second, LinearModel) else "torus"
+    def space(self) -> Space:
+        if not isinstance(self.second, LinearModel):
+            return TORUS
+        return replace(CYLINDER, positive_for=self.second.name if self.second.positive else None)
 
     @property
-    def needs_positive(self) -> str | None:
-        return self.second.name if getattr(self.second, "positive", False) else None
-
-    @cached_property
-    def domains(self) -> Mapping[str, Domain]:
-        domains: dict[str, Domain] = {}
-        for part, model in self.parts.items():
-            for name, domain in prefixed(part, model.domains).items():
-                if isinstance(domain, Direction) and domain.void_without:
+    def parameters(self) -> dict[str, Parameter]:
+        found = {}
+        for (part, model), variable in zip(self.parts.items(), (0, 1, None), strict=True):
+            for name, each in prefixed(part, model.declared).items():
+                if isinstance(domain := each.domain, Direction) and domain.void_without:
                     domain = replace(domain, void_without=f"{part}_{domain.void_without}")
-                domains[name] = domain
-        return domains | {"q": Sign()}
-
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        each = (prefixed(part, model.shapes) for part, model in self.parts.items())
-        return {name: shape for shapes in each for name, shape in shapes.items()} | {"q": ()}
-
-    @property
-    def is_smooth(self) -> bool:
-        # A margin may jump at 0, since no angle moves across that. The binding angles do move.
-        parts = self.parts.values()
-        return all(model.is_smooth for model in parts) and not self.binding.depends_on_zero
+                # A margin may jump at 0, since no angle moves across that. The binding angles do.
+                jumps = variable is None and model.depends_on_zero and each.role == "smooth"
+                found[name] = each._replace(
+                    domain=domain,
+                    variable=variable,
+                    group=each.group and f"{part}_{each.group}",
+                    role="rough" if jumps else each.role,
+                    fixable=model.space != LINE and each.fixable,
+                )
+        if self.zero_mean:
+            found["binding_mu"] = found["binding_mu"]._replace(held=0.0)
+        return found | {"q": Parameter(Sign(), role="choice", held=self.q and float(self.q))}
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return ("mle", "two_step") if self.is_smooth and not self.moments else ("two_step",)
+        known = FamilyModel | MixtureModel | LinearModel
+        joint = self.is_smooth and all(isinstance(each, known) for each in self.parts.values())
+        return ("mle", "two_step") if joint and not self.moments else ("two_step",)
 
     def method_of(self, part: str) -> str:
         return "moments" if part in self.moments else self.parts[part].methods[0]
-
-    @property
-    def fixable(self) -> Collection[str]:
-        circular = {
-            k: model for k, model in self.parts.items() if not isinstance(model, LinearModel)
-        }
-        names = [f"{part}_{name}" for part, model in circular.items() for name in model.fixable]
-        return (*(name for name in (*names, "q") if name not in self.held),)
-
-    @property
-    def held(self) -> Mapping[str, float]:
-        mean = {"binding_mu": 0.0} if self.zero_mean else {}
-        return mean | ({} if self.q is None else {"q": float(self.q)})
-
-    @property
-    def choices(self) -> Collection[str]:
-        return ("q",)
-
-    @property
-    def component_groups(self) -> tuple[tuple[str, ...], ...]:
-        return tuple(
-            tuple(f"{part}_{name}" for name in group)
-            for part, model in self.parts.items()
-            for group in model.component_groups
-        )
 
     @property
     def depends_on_zero(self) -> bool:
@@ -145,13 +123,26 @@ class CirculaModel(Model):
             for name, width in prefixed(part, model.used_widths(of_part(part, params))).items()
         }
 
-    def nests(self, other: Model) -> bool:
-        if not isinstance(other, CirculaModel) or self.component_groups:
+    def nests(self, other: Specification) -> bool:
+        if not isinstance(other, CirculaLayout) or self.component_groups:
             return False
         # The better of two signs has no chi-squared distribution.
         same_sign = self.q is not None and (other.q == self.q or not other.binding.domains)
         within = all(self.parts[part].nests(other.parts[part]) for part in PARTS)
         return same_sign and within and (other.zero_mean or not self.zero_mean)
+
+    def meaning(self, name: str) -> Hashable:
+        part, _, own = name.partition("_")
+        return self.parts[part].meaning(own) if own else Sign
+
+    def margins(self, params: Params) -> tuple[Any, Any]:
+        dist = self.distribution(params)
+        return dist.first, dist.second
+
+    def residuals(self, params: Params, sample: Sample) -> dict[str, Array]:
+        dist, pairs = self.distribution(params), sample.theta
+        values = zip(PARTS, (pairs[:, 0], pairs[:, 1], dist.binding_angle(pairs)), strict=True)
+        return {part: margins.cdf(getattr(dist, part), each) for part, each in values}
 
     def distribution(self, params: Mapping[str, Any]) -> Circula:
         first, second, binding = (

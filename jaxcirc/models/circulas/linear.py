@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,8 +12,12 @@ from jax import Array
 from jax.scipy.special import gammaln
 from numpyro import distributions
 
-from jaxcirc.core.specification import Model
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
+from jaxcirc.core.model import Model
+from jaxcirc.data.spaces import LINE
 from jaxcirc.distributions.domains import Domain, Params, Positive, Real
+from jaxcirc.models.circulas.linear_fit import estimate_linear
+from jaxcirc.models.members import Member, recognise
 from jaxcirc.numerics.roots import invert_increasing
 
 _GUMBEL_SD = math.pi / math.sqrt(6)
@@ -24,10 +28,16 @@ class LinearModel(Model):
     """Each is searched by a location and a spread, of the values or of their logarithms."""
 
     positive: ClassVar[bool] = True
+    space = LINE
+    methods = ("mle", "moments")
 
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return "mle", "moments"
+    def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
+        return estimate_linear(estimator, rows)
+
+    def near(self, x: Array, origin: tuple[Array, Array]) -> Params:
+        """The member at x, measured from a location and a spread so as to be free of units."""
+        location, spread = origin
+        return self.at(location + spread * x[0], spread * jnp.exp(x[1]))
 
     @abstractmethod
     def from_moments(self, mean: Array, sd: Array) -> Params: ...
@@ -39,18 +49,11 @@ class LinearModel(Model):
     def locate(self, params: Params) -> tuple[Array, Array]:
         """The inverse of `at`."""
 
-    def params_of(self, dist: Any) -> dict[str, Any]:
-        """The inverse of `distribution`."""
-        if "loc" in self.domains:
-            return {"loc": dist.loc, "scale": dist.scale}
-        scale = dist.scale if hasattr(dist, "scale") else 1 / dist.rate
-        return {"shape": dist.concentration, "scale": scale}
-
 
 @dataclass(frozen=True)
 class Normal(LinearModel):
     name = "normal"
-    domains: ClassVar[Mapping[str, Domain]] = {"loc": Real(), "scale": Positive()}
+    parameters: ClassVar[Mapping[str, Domain]] = {"loc": Real(), "scale": Positive()}
     positive = False
 
     def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
@@ -82,7 +85,7 @@ class LogNormal(Normal):
 @dataclass(frozen=True)
 class Gamma(LinearModel):
     name = "gamma"
-    domains: ClassVar[Mapping[str, Domain]] = {"shape": Positive(), "scale": Positive()}
+    parameters: ClassVar[Mapping[str, Domain]] = {"shape": Positive(), "scale": Positive()}
 
     def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
         with np.errstate(divide="ignore"):
@@ -101,7 +104,7 @@ class Gamma(LinearModel):
 @dataclass(frozen=True)
 class Weibull(LinearModel):
     name = "weibull"
-    domains: ClassVar[Mapping[str, Domain]] = {"shape": Positive(), "scale": Positive()}
+    parameters: ClassVar[Mapping[str, Domain]] = {"shape": Positive(), "scale": Positive()}
 
     def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
         return distributions.Weibull(params["scale"], params["shape"], validate_args=False)
@@ -126,3 +129,13 @@ class Weibull(LinearModel):
 
 
 LINEAR_MODELS = {model.name: model for model in (Weibull(), Gamma(), LogNormal(), Normal())}
+
+
+@recognise.register
+def _recognise(dist: distributions.Distribution) -> Member:
+    if (model := LINEAR_MODELS.get(type(dist).__name__.lower())) is None:
+        return None, {}
+    if "loc" in model.domains:
+        return model, {"loc": dist.loc, "scale": dist.scale}
+    scale = dist.scale if hasattr(dist, "scale") else 1 / dist.rate
+    return model, {"shape": dist.concentration, "scale": scale}

@@ -5,20 +5,18 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.core.conclusion import Optimum, conclude
-from jaxcirc.core.estimate import Estimate, Estimator
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import minimise
+from jaxcirc.data.spaces import unwrapped
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart
-from jaxcirc.models.circulas.linear import LinearModel
-from jaxcirc.models.circulas.pair import unwrapped
-from jaxcirc.models.circulas.parts import LinearPart
 
 
-def estimate_linear(
-    model: LinearModel, estimator: Estimator, values: Array, weights: Array, fixed: Params
-) -> Estimate:
-    part = LinearPart(model)
+@kernel(static=1, loops=True)
+def estimate_linear(estimator: Estimator, rows: Rows) -> Estimate:
+    model, (values, weights, _) = estimator.model, rows
 
     def prepare(values: Array, weights: Array) -> tuple[Sample, Params]:
         sample = unwrapped(Sample.of(values, weights), values, model.positive)
@@ -42,9 +40,9 @@ def estimate_linear(
         origins = jax.vmap(model.locate)(lax.stop_gradient(params))
         chart = Chart(
             starts=lambda data: jnp.zeros((1, 1, 2), values.dtype),
-            loss=lambda x, data: -mean_logpdf(data[0], part.params(x, data[1])),
-            params=lambda x, data: part.params(x, data[1]),
+            loss=lambda x, data: -mean_logpdf(data[0], model.near(x, data[1])),
+            params=lambda x, data: model.near(x, data[1]),
         )
         best = minimise(chart, (samples, origins), values.shape[1], estimator.solver)
-        params, converged = jax.vmap(part.params)(best.x, origins), best.converged
+        params, converged = jax.vmap(model.near)(best.x, origins), best.converged
     return jax.vmap(finish)(samples, params, converged)

@@ -3,10 +3,11 @@
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
+from jaxcirc.data.spaces import blank_incomplete, unwrapped
 from jaxcirc.numerics.arrays import epsilon
 
 
@@ -26,19 +27,6 @@ class Pair(NamedTuple):
     @property
     def values(self) -> Array:
         return jnp.stack([self.first.theta, self.second.theta], axis=-1)
-
-
-def blank_incomplete(pairs: Array) -> Array:
-    return jnp.where(jnp.isnan(pairs).any(-1, keepdims=True), jnp.nan, pairs)
-
-
-def unwrapped(like: Sample, values: Array, positive: bool) -> Sample:
-    """Values that must not be wrapped, with the weights of a sample."""
-    anchor = lax.stop_gradient(jnp.where(like.shares > 0, values, -jnp.inf)).max()
-    # A value with no weight stays if it has a density, since the fit has a slope in that weight.
-    possible = jnp.isfinite(values) & ((values > 0) | (not positive))
-    theta = jnp.where((like.shares > 0) | possible, values, anchor)
-    return like._replace(theta=theta, anchor=anchor)
 
 
 def is_functional(omega: Sample) -> Array:

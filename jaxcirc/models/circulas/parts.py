@@ -12,9 +12,10 @@ from jax import Array, lax
 
 from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Resultant, Sample
-from jaxcirc.core.specification import FamilyModel, Model
+from jaxcirc.core.specification import Specification
 from jaxcirc.distributions.domains import Params, Weight
 from jaxcirc.models.circulas.linear import LinearModel
+from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.families.objectives import Coordinates
 from jaxcirc.models.mixtures.common import component_order, weights_of
 from jaxcirc.models.mixtures.fit import MixtureSpace
@@ -168,6 +169,10 @@ class MixturePart(Part):
         components, roots = self.space.unpack(x, context)
         return self.space.params(components, context.fixed) | self._name(roots**2 / (roots @ roots))
 
+    @property
+    def can_spike(self) -> bool:
+        return self.space.passes_over_spikes
+
     def penalty(self, x: Array, context: Any) -> Array:
         roots = self.space.unpack(x, context)[1]
         return roots @ roots - jnp.log(roots @ roots) - 1
@@ -209,21 +214,20 @@ class LinearPart(Part):
         return jnp.zeros(2, sample.theta.dtype), self.model.locate(params)
 
     def params(self, x: Array, context: Any) -> Params:
-        location, spread = context
-        return self.model.at(location + spread * x[0], spread * jnp.exp(x[1]))
+        return self.model.near(x, context)
 
     def neighbours(self, x: Array, context: Any, sample: Sample) -> Array:
         return jnp.asarray(np.stack([_STEPS.real, _STEPS.imag / 2**0.5], axis=1), x.dtype)
 
 
-def normalise_weights(model: Model, params: Params) -> tuple[Params, Array | float]:
+def normalise_weights(model: Specification, params: Params) -> tuple[Params, Array | float]:
     """The parameters with any weights scaled to sum to 1, and what they summed to."""
     names = [name for name, domain in model.domains.items() if isinstance(domain, Weight)]
     total = sum(params[name].sum() for name in names) if names else 1.0
     return params | {name: params[name] / total for name in names}, total
 
 
-def as_part(model: Model, fixed: Params) -> Part:
+def as_part(model: Specification, fixed: Params) -> Part:
     kinds = (FamilyModel, FamilyPart), (MixtureModel, MixturePart), (LinearModel, LinearPart)
     return next(
         part(model, tuple(sorted(fixed))) for kind, part in kinds if isinstance(model, kind)

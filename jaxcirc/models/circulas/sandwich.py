@@ -16,10 +16,10 @@ from jax.flatten_util import ravel_pytree
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.core.estimate import Estimate
+from jaxcirc.data.spaces import LINE
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
-from jaxcirc.models.circulas.layout import PARTS, CirculaModel, of_part, prefixed
-from jaxcirc.models.circulas.linear import LinearModel
+from jaxcirc.models.circulas.layout import PARTS, CirculaLayout, of_part, prefixed
 from jaxcirc.models.circulas.pair import Pair
 from jaxcirc.models.circulas.parts import normalise_weights
 from jaxcirc.numerics.arrays import epsilon, rows_of_jacobian
@@ -42,7 +42,7 @@ class _Equations(NamedTuple):
 
 
 def two_step_errors(
-    model: CirculaModel,
+    model: CirculaLayout,
     fits: dict[str, Estimate],
     fixed: Collection[str],
     pair: Pair,
@@ -113,7 +113,7 @@ def _equations(fit: Estimate, method: str, fixed: Collection[str], sample: Sampl
         dist = model.distribution(params)
         if method == "mle":
             return total - jnp.log(total) - margins.log_prob(dist, values)
-        if isinstance(model, LinearModel):
+        if model.space == LINE:
             centre = sample.mean(sample.theta)
             mean, offsets, spread = dist.mean - centre, values - centre, sample.theta - centre
             square = (offsets**2 - dist.variance - mean**2) ** 2 / sample.mean(spread**2)

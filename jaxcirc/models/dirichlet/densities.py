@@ -5,18 +5,18 @@ import math
 import numpy as np
 from scipy.special import ive
 
-from jaxcirc.models.dirichlet.model import DirichletProcessModel
+from jaxcirc.models.dirichlet.process import Process
 
 _ATOMS = 48
 
 
-def harmonics(model: DirichletProcessModel) -> int:
+def harmonics(model: Process) -> int:
     """Beyond so many, the sharpest kernel's moments are under 1e-13."""
     return int(7.8 * math.sqrt(max(model.kappa))) + 8
 
 
 def finish_densities(
-    model: DirichletProcessModel, records: dict[str, np.ndarray], n: np.ndarray, seed: int
+    model: Process, records: dict[str, np.ndarray], n: np.ndarray, seed: int
 ) -> dict[str, np.ndarray]:
     """From the clusters' moments to those of densities: each draw's, and their expectation.
 

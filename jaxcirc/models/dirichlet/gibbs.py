@@ -5,7 +5,7 @@ density, whose number depends on kappa and not on the sample's size.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,10 +15,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.batching.compiling import as_one_loop
-from jaxcirc.core.sampling.chains import Record, Sampler
+from jaxcirc.core.sampling.chains import Record, Records, Sampler, Settings, run_chains
+from jaxcirc.core.sampling.runs import repeated
+from jaxcirc.data.samples import Samples
 from jaxcirc.distributions import von_mises
-from jaxcirc.models.dirichlet.densities import harmonics
-from jaxcirc.models.dirichlet.model import DirichletProcessModel
+from jaxcirc.models.dirichlet.densities import finish_densities, harmonics
+from jaxcirc.models.dirichlet.process import Process
 from jaxcirc.numerics.bessel import log_i0, log_i0e
 from jaxcirc.numerics.elementary import exp, sincos
 
@@ -41,7 +43,7 @@ class _Data(NamedTuple):
 
 @dataclass(frozen=True)
 class DirichletGibbs(Sampler):
-    model: DirichletProcessModel
+    model: Process
     capacity: int
     allocations: bool
 
@@ -173,6 +175,27 @@ class DirichletGibbs(Sampler):
         sweep = as_one_loop(partial(lax.scan, place))
         clusters, marks = sweep(jnp.concatenate([counts, state.means]), table)
         return jnp.floor(marks).astype(jnp.int32), clusters[0], clusters[1:], (marks % 1 > 0).any()
+
+
+def sample_process(
+    model: Process, samples: Samples, settings: Settings, allocations: bool
+) -> Records:
+    rows = repeated(samples)
+    sizes = np.array([len(row) for row in rows])
+    n = max(int(sizes.max()), 1)
+    mass = model.typical_mass(n) * (3 if isinstance(model.mass, tuple) else 1)
+    likely = mass * math.log1p(n / mass)
+    capacity = 16 * math.ceil(min(likely + 6 * likely**0.5 + 10, n) / 16)
+    sampler = DirichletGibbs(model, capacity, allocations)
+    while True:
+        draws = run_chains(sampler, lambda b: b.stack(rows), sizes, None, settings)
+        # A sweep that had no empty slot could not open a cluster, so its chain was not exact.
+        if not draws.pop("full").any():
+            break
+        sampler = replace(sampler, capacity=2 * sampler.capacity)
+    if allocations:
+        draws["allocations"] = draws["allocations"][..., :n]
+    return draws | finish_densities(model, draws, sizes, settings.seed)
 
 
 def _sums(values: Array, slots: Array, capacity: int) -> Array:

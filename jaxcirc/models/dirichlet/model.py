@@ -1,7 +1,7 @@
 """The Dirichlet-process mixture of von Mises densities."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,27 +9,27 @@ from typing import Any
 import numpy as np
 from numpyro import distributions
 
-from jaxcirc.core.specification import Model, spell
+from jaxcirc.core.model import Model, spell
+from jaxcirc.core.parameters import Parameter
+from jaxcirc.core.sampling.chains import Records
+from jaxcirc.core.sampling.runs import Request
 from jaxcirc.distributions._support.fourier import FourierSeries
 from jaxcirc.distributions._support.subclasses import is_plain
-from jaxcirc.distributions.domains import AtLeast, Domain, Positive
+from jaxcirc.distributions.domains import AtLeast, Positive
 from jaxcirc.distributions.uniform import CircularUniform
 from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.errors import InputError
+from jaxcirc.models.dirichlet.gibbs import sample_process
+from jaxcirc.models.dirichlet.process import Process
+from jaxcirc.models.names import KINDS, arguments_of, as_number
 
 MAX_KAPPA = 1e4
 MAX_GRID = 1000
 
 
 @dataclass(frozen=True)
-class DirichletProcessModel(Model):
-    mass: float | tuple[float, float] | None
-    """A number, the shape and rate of its gamma prior, or None if `belief` sets it."""
-    belief: float | None
-    base: tuple[float, float]
-    """A von Mises' mu and kappa."""
-    kappa: tuple[float, ...]
-    shared_kappa: bool
+class DirichletProcessModel(Process, Model):
+    methods = ()
 
     @property
     def name(self) -> str:
@@ -50,31 +50,25 @@ class DirichletProcessModel(Model):
         return f"dp({','.join(settings)})"
 
     @property
-    def domains(self) -> Mapping[str, Domain]:
-        domains: dict[str, Domain] = {"clusters": Positive()}
+    def parameters(self) -> dict[str, Parameter]:
+        each = {"clusters": Parameter(Positive(), role="count", fixable=False)}
         if isinstance(self.mass, tuple):
-            domains["mass"] = Positive()
+            each["mass"] = Parameter(Positive(), fixable=False)
         if len(self.kappa) > 1 and self.shared_kappa:
-            domains["kappa"] = AtLeast(0.0)
-        return domains
+            each["kappa"] = Parameter(AtLeast(0.0), role="rough", fixable=False)
+        return each
 
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return ()
+    def sample_posterior(self, request: Request) -> Records:
+        if request.priors:
+            raise InputError(
+                "a Dirichlet process has its priors in jaxcirc.models.dirichlet_process"
+            )
+        return sample_process(self, request.samples, request.settings, request.allocations)
 
-    @property
-    def fixable(self) -> Collection[str]:
-        return ()
-
-    @property
-    def is_smooth(self) -> bool:
-        return False
-
-    def typical_mass(self, n: Any) -> Any:
-        """M for a sample of this size, or its prior mean."""
-        if self.belief is not None:
-            return n * self.belief / (1 - self.belief)
-        return self.mass[0] / self.mass[1] if isinstance(self.mass, tuple) else self.mass
+    def density_draws(self, records: Mapping[str, np.ndarray], mean: bool) -> dict[str, Any]:
+        return {
+            "moments": records["expected"][None] if mean else np.concatenate(records["moments"])
+        }
 
     def distribution(self, params: Mapping[str, Any]) -> FourierSeries:
         return FourierSeries(params["moments"])
@@ -161,3 +155,31 @@ def as_base(base: Any) -> tuple[float, float]:
     raise InputError(
         f"base must be one von Mises distribution, or None for the uniform, got {base!r}"
     )
+
+
+def _parse(name: str) -> Model:
+    """Any of mass=M, belief=P, mass_prior=SHAPE/RATE, kappa=GRID, separate and base=MU/KAPPA."""
+    options: dict[str, Any] = {}
+    for item in arguments_of(name):
+        key, _, text = (each.strip() for each in item.partition("="))
+        values = [as_number(each) for each in text.split("/")]
+        pair = len(values) == 2 and all(isinstance(each, Real) for each in values)
+        if key in ("mass", "belief"):
+            options[key] = as_number(text)
+        elif key == "kappa":
+            options[key] = parse_grid(text.replace("/", ","))
+        elif key == "mass_prior" and pair:
+            options["mass"] = distributions.Gamma(*values, validate_args=False)
+        elif key == "base" and pair:
+            options[key] = VonMises(*values)
+        elif item == "separate":
+            options["shared_kappa"] = False
+        else:
+            raise InputError(
+                "dp takes mass=M, belief=P, mass_prior=SHAPE/RATE, kappa=GRID, separate and "
+                f"base=MU/KAPPA, got {item!r}"
+            )
+    return dirichlet_process(**options)
+
+
+KINDS["dp"] = _parse

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
-from jaxcirc.core.estimate import Estimate, Estimator
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.search import Minimum, Solver, minimise
-from jaxcirc.core.specification import FamilyModel
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, Recipe
@@ -38,11 +39,8 @@ class _Rival(NamedTuple):
     """Minus infinity unless the fit is one that would be ranked."""
 
 
-def estimate_family(
-    model: FamilyModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
-) -> Estimate:
-    """Fit each row of theta."""
-    family, lanes = model.family, lane_count(theta.shape[1])
+def estimate_family(family: type[Family], estimator: Estimator, rows: Rows) -> Estimate:
+    (theta, weights, fixed), lanes = rows, lane_count(rows.values.shape[1])
     likelihood = objectives.likelihood_of(family, estimator.bin_width)
 
     def finish(optimum: Optimum, data: Data) -> Estimate:
@@ -60,6 +58,21 @@ def estimate_family(
     return jax.vmap(finish)(
         *_search(family, estimator, jax.vmap(Sample.of)(theta, weights), fixed, {})
     )
+
+
+by_formula = kernel(static=2)(estimate_family)
+by_search = kernel(static=2, loops=True)(estimate_family)
+
+
+def explain_stalls(family: type[Family], status: np.ndarray) -> list[str]:
+    if not (family.recipe.stalls and (stalled := np.sum(status == Status.NOT_CONVERGED))):
+        return []
+    which = f" in {stalled} of {len(status)} samples" * (len(status) > 1)
+    return [
+        f"the search for {family.short_name} stopped short of an optimum{which}. That happens "
+        "where the density is too sharp to integrate, which a closed-form log_normaliser mends, or "
+        "where the likelihood has a corner or keeps rising toward the end of a range"
+    ]
 
 
 def _solve(family: type[Family], estimator: Estimator, sample: Sample, fixed: Params) -> _Found:
@@ -104,7 +117,7 @@ def _search(
     else:
         chart, charted = objectives.search_chart(family, objective, tuple(fixed)), data
     nested, extra = None, None
-    if by_likelihood and recipe.nested and set(fixed) <= {"mu"}:
+    if by_likelihood and recipe.nested and set(fixed) <= {recipe.location}:
         nested = _best_nested(family, estimator, *lax.stop_gradient((samples, fixed)), rivals)
         extra = jax.vmap(partial(_nested_starts, recipe, chart))(nested.params, samples)
     # A moment by quadrature costs about as much as a sample of 1,000.
@@ -138,9 +151,12 @@ def _best_nested(
     members = []
     for inner, embed in family.recipe.nested.items():
         if inner not in rivals:
-            plain = replace(estimator, model=FamilyModel(inner), solver=Solver())
+            plain = replace(estimator, solver=Solver())
             rivals[inner] = _rival(inner, plain, samples, fixed, rivals)
-        members.append(_Rival(embed(rivals[inner].params), rivals[inner].mean_logpdf))
+        params, mean = rivals[inner]
+        members.append(
+            _Rival(jax.tree.map(lambda a, m=mean: a + jnp.zeros_like(m), embed(params)), mean)
+        )
     return reduce(_likelier, members)
 
 
@@ -185,9 +201,9 @@ def _collapses(
     fixed: Collection[str],
 ) -> Array:
     recipe = family.recipe
-    if estimator.method == "mle" and set(family.domains) - {"mu", *fixed}:
+    if estimator.method == "mle" and set(family.domains) - {recipe.location, *fixed}:
         if (width := estimator.bin_width) is not None:
-            return _within_two_bins(sample, width) & (recipe.narrowest is not None)
+            return _within_two_bins(sample, width) & recipe.can_collapse
         if recipe.collapses:
             return recipe.collapses(sample, params)
     return jnp.asarray(False)

@@ -11,18 +11,16 @@ from scipy.special import i0e, i1e
 
 from jaxcirc.core.estimate import Estimate, Estimator, Status
 from jaxcirc.core.search import Solver
-from jaxcirc.core.specification import FamilyModel
 from jaxcirc.data.samples import Samples
-from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.numerics.bessel import rough_inverse_ratio
 
-_SERVED = Estimator(FamilyModel(VonMises), "mle", Solver())
 _LONGEST = 4096
 
 
 def estimate_alone(estimator: Estimator, samples: Samples) -> Estimate | None:
     """The fit in float64 with nothing fixed, or None if it needs the kernel."""
-    if samples.shape or estimator != _SERVED or samples.lengths[0] > _LONGEST:
+    plain = estimator == Estimator(estimator.model, "mle", Solver())
+    if samples.shape or not plain or samples.lengths[0] > _LONGEST:
         return None
     theta, weights = next(iter(samples))
     if len(theta) < 2 or np.abs(theta).max() > 100:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions._support import disc
 from jaxcirc.distributions._support.binned import log_likelihoods
+from jaxcirc.distributions._support.starts import spread_over
 from jaxcirc.distributions.domains import Domain, Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Working
@@ -93,13 +95,19 @@ def likelihood_of(family: type[Family], bin_width: float | None) -> Likelihood:
     def logs(sample: Sample, params: Params) -> Array:
         return log_likelihoods(family(**params, validate_args=False), sample.theta, bin_width)
 
-    def mean(sample: Sample, **params: Array) -> Array:
+    def mean(sample: Sample, /, **params: Array) -> Array:
         return sample.mean(logs(sample, params))
 
-    def rough_mean(sample: Sample, **params: Array) -> Array:
+    def rough_mean(sample: Sample, /, **params: Array) -> Array:
         # XLA does not vectorise a loop that writes over its input, which a shorter type prevents.
         return rough_sum(sample.shares, logs(sample, params).astype(jnp.float32))
 
+    def roughly(sample: Sample, /, **params: Array) -> Array:
+        assert family.recipe.rough_logpdf is not None
+        return rough_sum(sample.shares, family.recipe.rough_logpdf(sample.theta, **params))
+
+    if bin_width is None and family.recipe.rough_logpdf:
+        return Likelihood(lambda sample: sample, mean, rough_mean_logpdf=roughly)
     own = family.recipe.likelihood if bin_width is None else None
     return own or Likelihood(lambda sample: sample, mean, rough_mean_logpdf=rough_mean)
 
@@ -123,7 +131,7 @@ def _scaled(
 def quantile_least_squares(family: type[Family]) -> Objective:
     """The mean of (i/n - F(theta_i))^2. Ties and weights take the mean of the ranks they cover."""
 
-    def squares(data: tuple[Array, Array, Array], **params: Array) -> Array:
+    def squares(data: tuple[Array, Array, Array], /, **params: Array) -> Array:
         theta, levels, shares = data
         return weighted_sum(shares, (levels - family.functions.cdf(theta, **params)) ** 2)
 
@@ -153,6 +161,10 @@ def moment_matching(family: type[Family], free: int) -> Objective:
     return Objective(prepare, loss)
 
 
+def starts_of(family: type[Family]) -> Callable[[Sample, Params], Params]:
+    return family.recipe.starts or partial(spread_over, family.domains)
+
+
 def propose(
     family: type[Family], make: Callable[[Sample, Params], Params], sample: Sample, fixed: Params
 ) -> Params:
@@ -168,10 +180,9 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
     coordinates, recipe = Coordinates(family, fixed), family.recipe
 
     def starts(data: Data) -> Array:
-        assert recipe.starts is not None
         if recipe.turns is None:  # It has no use for a sort.
-            return coordinates.to_free(recipe.starts(data.sample, data.fixed) | data.fixed)
-        return coordinates.to_free(propose(family, recipe.starts, data.sample, data.fixed))
+            return coordinates.to_free(starts_of(family)(data.sample, data.fixed) | data.fixed)
+        return coordinates.to_free(propose(family, starts_of(family), data.sample, data.fixed))
 
     def params(x: Array, data: Data) -> Params:
         return coordinates.from_free(x, data.fixed)
@@ -198,4 +209,5 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
         newton_steps=recipe.newton_steps,
         prunes=not recipe.flat_ridge,
         locate=coordinates.to_free,
+        stalls=recipe.stalls,
     )

@@ -13,15 +13,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.core.sampling.chains import Record
-from jaxcirc.core.sampling.nuts import Nuts
 from jaxcirc.core.sampling.priors import Priors
+from jaxcirc.models.families.sampler import FamilyNuts
 
 _WIDTH = 8.0  # In NUTS's coordinates, where it spans nearly the whole circle.
 _MOST_TRIES = 100
 
 
 @dataclass(frozen=True)
-class Slices(Nuts):
+class Slices(FamilyNuts):
     """It has the coordinates and the start of NUTS, and updates one coordinate at a time."""
 
     def _first_state(self, x: Array, key: Array, data: Any, priors: Priors) -> Any:

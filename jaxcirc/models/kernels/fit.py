@@ -9,11 +9,10 @@ from jax import Array, lax
 
 from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
-from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.distributions._support.binned import log_likelihoods
-from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.kernel_density import MAX_BANDWIDTH, KernelDensity, kernel_logs
-from jaxcirc.models.polynomials.model import KernelModel
 from jaxcirc.numerics.bessel import log_i0e
 from jaxcirc.numerics.elementary import sincos
 
@@ -23,17 +22,16 @@ _QUIET_RUN = 8
 _LEAST_BANDWIDTH = 0.01
 
 
-def estimate_kernel(
-    model: KernelModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
-) -> Estimate:
+@kernel(static=2, loops=True)
+def estimate_kernel(rule: float | str, estimator: Estimator, rows: Rows) -> Estimate:
     def fit(theta: Array, weights: Array) -> Estimate:
         sample = compression.condense(Sample.of(theta, weights), _CENTRES)
-        if isinstance(model.bandwidth, str):
+        if isinstance(rule, str):
             # As in a mixture, no kernel is narrower than half the usual gap between angles.
             gap, distinct = compression.spacing(sample)
             gap = jnp.maximum(gap, estimator.bin_width or 0)
             limit = jnp.clip(4 / gap**2, 2, MAX_BANDWIDTH)
-            if model.bandwidth == "plugin":
+            if rule == "plugin":
                 bandwidth = jnp.minimum(_plug_in(sample), limit)
             else:
                 bandwidth = jnp.minimum(_cross_validate(sample, limit), limit)
@@ -41,7 +39,7 @@ def estimate_kernel(
             status = jnp.where(distinct < 2, Status.DEGENERATE, status)
             status = jnp.where(sample.size < 2, Status.TOO_FEW_DATA, status)
         else:
-            bandwidth = jnp.asarray(model.bandwidth, theta.dtype)
+            bandwidth = jnp.asarray(rule, theta.dtype)
             status = jnp.where(sample.n > 0, Status.CONVERGED, Status.TOO_FEW_DATA)
         bandwidth = jnp.where(status <= Status.BOUNDARY, bandwidth, jnp.nan)
         dist = KernelDensity(sample.theta, sample.shares, bandwidth)
@@ -53,11 +51,11 @@ def estimate_kernel(
             n=sample.n,
             n_params=jnp.nan * bandwidth,
             status=status.astype(jnp.int8),
-            model=model,
+            model=estimator.model,
             extras={"centres": sample.theta, "shares": sample.shares},
         )
 
-    return lax.map(lambda row: fit(*row), (theta, weights))
+    return lax.map(lambda row: fit(*row), (rows.values, rows.weights))
 
 
 def _plug_in(sample: Sample) -> Array:

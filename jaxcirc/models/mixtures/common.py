@@ -15,7 +15,7 @@ from jaxcirc.distributions._support.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import log_weighted_sum
-from jaxcirc.models.mixtures.model import MixtureModel
+from jaxcirc.models.mixtures.layout import MixtureLayout
 from jaxcirc.numerics.arrays import epsilon, nudge, tiny, weighted_sum
 from jaxcirc.numerics.elementary import exp, log_positive
 
@@ -91,7 +91,7 @@ def weights_of(roots: Array) -> Array:
     return jnp.where(weights < epsilon(roots) ** 0.75, nudge(weights, 0.0), weights)
 
 
-def component_order(model: MixtureModel, params: Params) -> Array:
+def component_order(model: MixtureLayout, params: Params) -> Array:
     """By their parameters, direction first."""
     domains = model.family.domains.items()
     return jnp.lexsort(
@@ -101,7 +101,7 @@ def component_order(model: MixtureModel, params: Params) -> Array:
 
 def conclude_mixture(
     estimator: Estimator,
-    model: MixtureModel,
+    model: MixtureLayout,
     sample: Sample,
     weights: Array,
     optimum: Optimum,

@@ -14,16 +14,16 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, any_flag
-from jaxcirc.core.estimate import Estimate, Estimator
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import Minimum, Solver, minimise, stationary
-from jaxcirc.core.specification import FamilyModel
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart
 from jaxcirc.models.families.fit import estimate_family
+from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.families.objectives import Coordinates, propose
 from jaxcirc.models.mixtures import common, proposals
-from jaxcirc.models.mixtures.model import MixtureModel
+from jaxcirc.models.mixtures.layout import MixtureLayout
 from jaxcirc.numerics.arrays import epsilon, once, rows_of_jacobian, select
 from jaxcirc.numerics.elementary import sin
 
@@ -62,6 +62,16 @@ class MixtureSpace:
     def is_hard(self, k: int) -> bool:
         """Whether adding one component to the smaller fit is likely to miss the best one."""
         return k > 2 or (k == 2 and self.family.recipe.match is None)
+
+    @property
+    def passes_over_spikes(self) -> bool:
+        """Whether a component can shrink onto an angle, with no limit on a parameter to stop it."""
+        return self.family.recipe.narrowest is None and self.family.recipe.peak_width is not None
+
+    def is_spike(self, x: Array, data: _Data) -> Array:
+        assert self.family.recipe.peak_width is not None
+        widths = self.family.recipe.peak_width(self.params(self.unpack(x, data)[0], data.fixed))
+        return jnp.any(widths**2 < data.least_variance / 8)
 
     def limits(self, variance: Array) -> Params:
         narrowest = self.family.recipe.narrowest
@@ -133,13 +143,12 @@ class MixtureSpace:
         return jnp.where(limited, data.caps[None], 1), limited
 
 
-def estimate_smooth_mixture(
-    model: MixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
-) -> Estimate:
+def estimate_mixture(estimator: Estimator[MixtureLayout], rows: Rows) -> Estimate:
     """Each stage is compiled apart, so that the models of a range like 1-4 share their stages."""
-    space = MixtureSpace(model.family, tuple(sorted(fixed)), False, estimator.bin_width)
-    plain = replace(estimator, model=FamilyModel(model.family))
-    data, single, fit, collapsed = _first_component(space, plain, theta, weights, fixed)
+    model = estimator.model
+    space = MixtureSpace(model.family, tuple(sorted(rows.fixed)), False, estimator.bin_width)
+    plain = Estimator(FamilyModel(model.family), "mle", estimator.solver, estimator.bin_width)
+    data, single, fit, collapsed = _first_component(space, plain, rows)
     with_uniform = _uniform_alone(fit) if model.uniform else fit
     for k in range(1, model.k + 1):
         if k > 1:
@@ -158,9 +167,9 @@ def _uniform_alone(fit: _Fit) -> _Fit:
 
 @kernel(static=2, loops=True)
 def _first_component(
-    space: MixtureSpace, plain: Estimator, theta: Array, weights: Array, fixed: Params
+    space: MixtureSpace, plain: Estimator, rows: Rows
 ) -> tuple[_Data, Array, _Fit, Array]:
-    estimate = estimate_family(FamilyModel(space.family), plain, theta, weights, fixed)
+    (theta, weights, fixed), estimate = rows, estimate_family(space.family, plain, rows)
     single = jax.vmap(space.coordinates.to_free)(estimate.dist.get_args())
     reached = jnp.where(estimate.converged[:, None], single, 0)  # A spike must not lift the caps.
     data = jax.vmap(space.prepare)(jax.vmap(Sample.of)(theta, weights), fixed, reached)
@@ -208,6 +217,10 @@ def _grow(
             params=lambda x, _: {},
             derivatives=lambda x, pair: space.derivatives(x, pair[1]),
         )
+        if space.passes_over_spikes:
+            chart = chart._replace(
+                unbounded=True, is_spike=lambda x, pair: space.is_spike(x, pair[1])
+            )
         best = minimise(chart, (starts, data), size * k, solver)
         components, roots = jax.vmap(space.unpack)(best.x, data)
         return best, _Fit(components, roots, best.converged)
@@ -228,6 +241,14 @@ def _grow(
     if length > size:
         starts = jnp.concatenate(packed([fit, embedded, *nested], data), axis=1)
         fit = search(starts, data, length)[1]
+
+    if space.passes_over_spikes:  # What is left may be worse than the fits that this one nests.
+        losses = jax.vmap(jax.vmap(space.loss, (0, None)))(
+            jnp.concatenate(packed([fit, embedded, *nested], data), axis=1), data
+        )
+        trusted = jnp.stack([each.converged for each in (embedded, *nested)], axis=1)
+        beaten = trusted & (losses[:, 1:] < losses[:, :1] - epsilon(losses) ** 0.6)
+        fit = fit._replace(converged=fit.converged & ~beaten.any(1))
 
     def follow_data(fit: _Fit, data: _Data) -> _Fit:
         x = lax.stop_gradient(space.pack(fit.components, fit.roots, data))
@@ -290,10 +311,9 @@ def _starts(space: MixtureSpace, turn: Array, fit: _Fit, single: Array, data: _D
 
 @kernel(static=2, loops=True)
 def _finish(
-    space: MixtureSpace, estimator: Estimator, data: _Data, fit: _Fit, tied: Array
+    space: MixtureSpace, estimator: Estimator[MixtureLayout], data: _Data, fit: _Fit, tied: Array
 ) -> Estimate:
     model = estimator.model
-    assert isinstance(model, MixtureModel)
     searched = model.k > 1 or model.uniform
 
     def finish(data: _Data, fit: _Fit, tied: Array) -> Estimate:
@@ -301,7 +321,9 @@ def _finish(
         params, capped, limits = space.report(fit.components, weights, data)
         capped = {name: flags & searched for name, flags in capped.items()}
         if searched:  # Each component could sit on an angle of its own.
-            tied = (compression.spacing(data.sample)[1] <= model.k) & bool(capped)
+            tied = (compression.spacing(data.sample)[1] <= model.k) & (
+                bool(capped) or space.passes_over_spikes
+            )
         optimum = Optimum(params, fit.converged, tied, common.either(capped, limits))
         estimate = common.conclude_mixture(
             estimator, model, data.sample, weights, optimum, space.fixed

@@ -1,125 +1,35 @@
-"""Mixtures of one family."""
+"""Mixtures of a smooth family, and the short names that start with a family's."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from jaxcirc.core.specification import Model
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
+from jaxcirc.core.model import Model
+from jaxcirc.core.sampling.chains import Records
+from jaxcirc.core.sampling.runs import Request, run_nuts
 from jaxcirc.distributions import as_family
-from jaxcirc.distributions.base import CircularDistribution
-from jaxcirc.distributions.domains import Between, Domain, Weight, Weights
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError, require_count
+from jaxcirc.models.families.model import FamilyModel
+from jaxcirc.models.members import Member, recognise
+from jaxcirc.models.mixtures.fit import estimate_mixture
+from jaxcirc.models.mixtures.layout import MixtureLayout
+from jaxcirc.models.mixtures.sampler import MixtureNuts
+from jaxcirc.models.names import OF_FAMILY, as_number, of_family
 
 MAX_COMPONENTS = 10
-_MAX_SHAPE = 500
-_DEFAULT_SHAPE = 50
 
 
 @dataclass(frozen=True)
-class MixtureModel(Model):
-    family: type[Family]
-    k: int
-    uniform: bool = False
+class MixtureModel(MixtureLayout):
+    def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
+        return estimate_mixture(estimator, rows)
 
-    @property
-    def name(self) -> str:
-        return f"{self.family.short_name}:{self.k}" + "+uniform" * self.uniform
-
-    @property
-    def domains(self) -> Mapping[str, Domain]:
-        rest = {"uniform_weight": Weight()} if self.uniform else {}
-        return {"weights": Weights(), **self.family.domains, **rest}
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return ("mle",)
-
-    @property
-    def fixable(self) -> Collection[str]:
-        return tuple(self.family.domains)
-
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        each = [name for group in self.component_groups for name in group]
-        return {name: (self.k,) * (name in each) for name in self.domains}
-
-    @property
-    def component_groups(self) -> tuple[tuple[str, ...], ...]:
-        return (("weights", *self.family.domains),) if "weights" in self.domains else ()
-
-    @property
-    def depends_on_zero(self) -> bool:
-        return self.family.recipe.zero_is_full_turn
-
-    def least_size(self, fixed: Collection[str]) -> int:
-        return self.k * (len(self.family.domains) - len(fixed) + 1) - 1 + self.uniform
-
-    def distribution(self, params: Mapping[str, Any]) -> CircularDistribution:
-        weights = params["weights"]
-        # A parameter that the components share is stored once.
-        each = {
-            name: value if np.ndim(value) == weights.ndim else value[..., None] + 0 * weights
-            for name in self.family.domains
-            for value in [params[name]]
-        }
-        components = self.family(**each, validate_args=False)
-        return Mixture(weights, components, params.get("uniform_weight"), validate_args=False)
-
-
-@dataclass(frozen=True)
-class BetaMixtureModel(MixtureModel):
-    common_origin: bool = False
-    max_shape: int = _DEFAULT_SHAPE
-    real_shapes: bool = False
-
-    @property
-    def name(self) -> str:
-        limit = f"+max{self.max_shape}" * (self.max_shape != _DEFAULT_SHAPE)
-        return super().name + "+common" * self.common_origin + "+real" * self.real_shapes + limit
-
-    @property
-    def domains(self) -> Mapping[str, Domain]:
-        shapes = dict.fromkeys(("alpha", "beta"), Between(1.0, self.max_shape))
-        return {**super().domains, **shapes}
-
-    @property
-    def fixable(self) -> Collection[str]:
-        return ("origin",)
-
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        return super().shapes | ({"origin": ()} if self.common_origin else {})
-
-    @property
-    def is_smooth(self) -> bool:
-        return False
-
-    @property
-    def is_costly(self) -> bool:
-        return True
-
-    def least_size(self, fixed: Collection[str]) -> int:
-        return super().least_size(fixed) - (self.k - 1) * (self.common_origin and not fixed)
-
-
-@dataclass(frozen=True)
-class SingleBetaModel(BetaMixtureModel):
-    """One SSB, reported as a family is: with scalar parameters and no weights."""
-
-    @property
-    def name(self) -> str:
-        return self.family.short_name
-
-    @property
-    def domains(self) -> Mapping[str, Domain]:
-        return {name: super(SingleBetaModel, self).domains[name] for name in self.family.domains}
-
-    def distribution(self, params: Mapping[str, Any]) -> Family:
-        return self.family(*(params[name] for name in self.domains), validate_args=False)
+    def sample_posterior(self, request: Request) -> Records:
+        return run_nuts(self, request, MixtureNuts)
 
 
 def mixture(
@@ -142,17 +52,55 @@ def mixture(
         max_shape: SSB only. The largest shape: 50 by default, and at most 500.
         real_shapes: SSB only. Whether shapes may be any numbers from 1 up, not just whole ones.
     """
-    family, k = as_family(family), require_count(k, "k", 1, MAX_COMPONENTS)
+    flags = {"uniform": uniform, "common": common_origin, "real": real_shapes}
+    flags[f"max{max_shape}"] = max_shape is not None
+    rest = "".join(f"+{flag}" for flag, chosen in flags.items() if chosen)
+    return of_family(as_family(family), f":{require_count(k, 'k', 1, MAX_COMPONENTS)}{rest}")
+
+
+def read_settings(family: type[Family], rest: str) -> tuple[int, dict[str, Any]]:
+    """The number of components and the flags, from what follows a family's name."""
+    head, *flags = (part.strip() for part in rest.split("+"))
+    chosen: dict[str, Any] = {}
+    for flag in flags:
+        if flag in ("uniform", "common", "real"):
+            chosen[flag] = True
+        elif flag.startswith("max"):
+            chosen["max"] = as_number(flag.removeprefix("max"))
+        else:
+            raise InputError(
+                "a model's flags must be +uniform, +common, +real or +maxN, got "
+                f"{family.short_name + rest!r}"
+            )
+    k = as_number(head.removeprefix(":").strip()) if head else 1
+    return require_count(k, "k", 1, MAX_COMPONENTS), chosen
+
+
+def parse(family: type[Family], rest: str) -> Model:
+    if not rest:
+        return FamilyModel(family)
+    k, flags = read_settings(family, rest)
     if not family.domains:
         raise InputError(f"family must have parameters to be mixed, got {family.short_name}")
-    if family.recipe.starts is None:
-        limit = _DEFAULT_SHAPE if max_shape is None else max_shape
-        limit = require_count(limit, "max_shape", 2, _MAX_SHAPE)
-        return BetaMixtureModel(
-            family, k, bool(uniform), bool(common_origin), limit, bool(real_shapes)
-        )
-    if common_origin or real_shapes or max_shape is not None:
+    if flags.keys() - {"uniform"}:
         raise InputError(
             f"common_origin, max_shape and real_shapes are for ssb only, got {family.short_name}"
         )
-    return MixtureModel(family, k, bool(uniform))
+    return MixtureModel(family, k, "uniform" in flags)
+
+
+@recognise.register
+def _recognise(dist: Mixture) -> Member:
+    parts = dist.components if isinstance(dist.components, tuple) else [dist.components]
+    family, k = type(parts[0]), dist.weights.shape[-1]
+    if any(type(part) is not family for part in parts) or not family.domains or k > MAX_COMPONENTS:
+        return None, {}
+    params = dist.get_args() | {
+        name: np.broadcast_to(np.hstack([getattr(part, name) for part in parts]), k)
+        for name in family.domains
+    }
+    model = mixture(family, k, uniform=dist.uniform_weight is not None)
+    return model, {name: params[name] for name in model.domains}
+
+
+OF_FAMILY[Family] = parse

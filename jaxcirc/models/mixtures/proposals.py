@@ -7,6 +7,7 @@ from jax import Array, lax
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
+from jaxcirc.models.families.objectives import starts_of
 from jaxcirc.numerics.arrays import tiny
 from jaxcirc.numerics.elementary import log_positive
 
@@ -22,8 +23,7 @@ def components(
     """Vectors of candidates for one more component, from a sorted sample."""
     recipe, dtype = family.recipe, ordered.theta.dtype
     if recipe.match is None:
-        assert recipe.starts is not None
-        starts = recipe.starts(ordered, fixed)
+        starts = (recipe.proposals or starts_of(family))(ordered, fixed)
         return dict(
             zip(starts, (a.ravel() for a in jnp.broadcast_arrays(*starts.values())), strict=True)
         )

@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from jaxcirc.core.estimate import Estimate, Estimator, Status
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.distributions.bernstein import MAX_ORDER
 from jaxcirc.models.polynomials.basis import Polynomial, Turns, cdf, loglik
 from jaxcirc.models.polynomials.empirical import fit_empirical
 from jaxcirc.models.polynomials.likelihood import fit_likelihood
-from jaxcirc.models.polynomials.model import BernsteinModel
 from jaxcirc.statistics.departures import kuiper, modified_watson, watson
 
 # The 10% points of Stephens' (1970) modified statistics.
@@ -19,13 +18,8 @@ _KUIPER_LIMIT, _WATSON_LIMIT = 1.620, 0.152
 _ALL_ORDERS_UP_TO = 60
 
 
-def estimate_bernstein(
-    model: BernsteinModel,
-    estimator: Estimator,
-    theta: np.ndarray,
-    weights: np.ndarray,
-    fixed: dict[str, np.ndarray],
-) -> Estimate:
+def estimate_bernstein(rule: int | str, estimator: Estimator, block: Rows) -> Estimate:
+    model, (theta, weights, fixed) = estimator.model, block
     rows, width = len(theta), estimator.bin_width and estimator.bin_width / math.tau
     shares = np.full((rows, MAX_ORDER), np.nan)
     origins, orders, logliks, n, n_params = np.full((5, rows), np.nan)
@@ -41,7 +35,7 @@ def estimate_bernstein(
         origin = float(fixed["origin"][i]) / math.tau if fixed else None
         estimate = fit_empirical if estimator.method == "empirical" else fit_likelihood
         count = partial(_parameter_count, estimator.method, bool(fixed))
-        fit, found = _choose(model.order, data, size, partial(estimate, data, origin=origin), count)
+        fit, found = _choose(rule, data, size, partial(estimate, data, origin=origin), count)
         order = len(fit.weights)
         origins[i], orders[i], shares[i, :order] = fit.origin % 1 * math.tau, order, fit.weights
         logliks[i], n_params[i] = loglik(data, fit), count(order)

@@ -1,59 +1,42 @@
-"""Bernstein polynomials and kernel estimates."""
+"""A Bernstein polynomial as a model."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxcirc.core.specification import Model, spell
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
+from jaxcirc.core.model import Model
+from jaxcirc.core.parameters import Parameter
 from jaxcirc.distributions.bernstein import MAX_ORDER, Bernstein
-from jaxcirc.distributions.domains import Between, Direction, Domain, Weights
-from jaxcirc.distributions.kernel_density import MAX_BANDWIDTH, KernelDensity
+from jaxcirc.distributions.domains import Between, Direction, Weights
 from jaxcirc.errors import InputError, require_count
+from jaxcirc.models.members import Member, recognise
+from jaxcirc.models.names import KINDS, setting_of
+from jaxcirc.models.polynomials.fit import estimate_bernstein
 
 ORDER_RULES = ("sqrt", "tests", "bic")
-BANDWIDTH_RULES = ("plugin", "cv")
 
 
 @dataclass(frozen=True)
 class BernsteinModel(Model):
     order: int | str
+    methods = ("empirical", "mle")
+    is_traceable = False
+    is_costly = True
 
     @property
     def name(self) -> str:
         return "bernstein" if self.order == "sqrt" else f"bernstein:{self.order}"
 
     @property
-    def domains(self) -> Mapping[str, Domain]:
-        return {"origin": Direction(), "order": Between(1, MAX_ORDER), "weights": Weights()}
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return "empirical", "mle"
-
-    @property
-    def fixable(self) -> Collection[str]:
-        return ("origin",)
-
-    @property
-    def is_traceable(self) -> bool:
-        return False
-
-    @property
-    def is_costly(self) -> bool:
-        return True
-
-    @property
-    def is_smooth(self) -> bool:
-        return False
-
-    @property
-    def has_intervals(self) -> bool:
-        return False
+    def parameters(self) -> dict[str, Parameter]:
+        return {
+            "origin": Parameter(Direction(), role="tuning"),
+            "order": Parameter(Between(1, MAX_ORDER), role="tuning", fixable=False),
+            "weights": Parameter(Weights(), role="tuning", fixable=False),
+        }
 
     def least_size(self, fixed: Collection[str]) -> int:
         return self.order if isinstance(self.order, int) else 1
@@ -64,41 +47,8 @@ class BernsteinModel(Model):
     def distribution(self, params: Mapping[str, Any]) -> Bernstein:
         return Bernstein(params["origin"], params["weights"], validate_args=False)
 
-
-@dataclass(frozen=True)
-class KernelModel(Model):
-    bandwidth: float | str
-
-    @property
-    def name(self) -> str:
-        rule = self.bandwidth if isinstance(self.bandwidth, str) else spell(self.bandwidth)
-        return "kde" if rule == "plugin" else f"kde:{rule}"
-
-    @property
-    def domains(self) -> Mapping[str, Domain]:
-        return {"bandwidth": Between(0, MAX_BANDWIDTH)}
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return ("kernel",)
-
-    @property
-    def fixable(self) -> Collection[str]:
-        return ()
-
-    @property
-    def is_smooth(self) -> bool:
-        return False
-
-    @property
-    def has_intervals(self) -> bool:
-        return False
-
-    def distribution(self, params: Mapping[str, Any]) -> KernelDensity:
-        # A batch pads the shorter samples with NaN.
-        xp = jnp if isinstance(params["centres"], jax.Array) else np
-        centres, shares = (xp.nan_to_num(params[name]) for name in ("centres", "shares"))
-        return KernelDensity(centres, shares, params["bandwidth"])
+    def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
+        return estimate_bernstein(self.order, estimator, rows)
 
 
 def bernstein(order: int | str | None = None) -> Model:
@@ -116,17 +66,9 @@ def bernstein(order: int | str | None = None) -> Model:
     return BernsteinModel(require_count(order, "order", 1, MAX_ORDER))
 
 
-def kde(bandwidth: float | str | None = None) -> Model:
-    """A von Mises kernel estimate.
+@recognise.register
+def _recognise(dist: Bernstein) -> Member:
+    return bernstein(int(np.isfinite(dist.weights).sum())), {}
 
-    `bandwidth` is the kernel's concentration, up to 1e4, so a larger one smooths less. Or it is a
-    rule: "plugin" (the default), or "cv" for the best leave-one-out likelihood.
-    """
-    if bandwidth is None or (isinstance(bandwidth, str) and bandwidth in BANDWIDTH_RULES):
-        return KernelModel(bandwidth or "plugin")
-    if not isinstance(bandwidth, Real) or not 0 <= float(bandwidth) <= MAX_BANDWIDTH:
-        raise InputError(
-            f"bandwidth must be from 0 to {MAX_BANDWIDTH:g}, or one of "
-            f"{', '.join(BANDWIDTH_RULES)}, got {bandwidth!r}"
-        )
-    return KernelModel(float(bandwidth))
+
+KINDS["bernstein"] = lambda text: bernstein(setting_of(text))

@@ -1,7 +1,7 @@
 """From the user's covariates to the columns of a design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -60,6 +60,26 @@ class Design:
             if name in circular and not _is_cyclic(unit):
                 design._check_period(name, design._numbers(name, columns[name], design.units))
         return design
+
+    def pack(self) -> dict[str, Any]:
+        covariates = [
+            {
+                "name": _plain(name),
+                "unit": unit and list(unit),
+                "levels": [_plain(each) for each in self.levels.get(name, ())],
+            }
+            for name, unit in self.carried.items()
+        ]
+        lists = {key: _plain(getattr(self, key)) for key in ("mean", "concentration", "circular")}
+        return lists | {"units": asdict(self.units), "covariates": covariates}
+
+    @classmethod
+    def unpack(cls, tree: dict[str, Any]) -> Self:
+        named = {_hashable(each["name"]): each for each in tree["covariates"]}
+        mean, spread, circular = (_hashable(tree[k]) for k in ("mean", "concentration", "circular"))
+        carried = {name: each["unit"] and Unit(*each["unit"]) for name, each in named.items()}
+        levels = {name: _hashable(each["levels"]) for name, each in named.items() if each["levels"]}
+        return cls(mean, spread, circular, Units(**tree["units"]), carried, levels)
 
     def with_levels(self, columns: Columns, observed: np.ndarray) -> tuple[Self, Columns]:
         """Find the levels that the complete rows have. The columns come back with only those."""
@@ -144,6 +164,19 @@ class Design:
             raise InputError(problem)
         if largest > 2 * units.period:
             warn(problem)
+
+
+def _plain(label: Any) -> Any:
+    """For JSON. A date, an interval or the like is kept as its text."""
+    if isinstance(label, tuple):
+        return [_plain(each) for each in label]
+    label = label.item() if isinstance(label, np.number | np.bool_) else label
+    is_number = isinstance(label, int | float) and np.isfinite(float(label))
+    return label if is_number else str(label)
+
+
+def _hashable(label: Any) -> Any:
+    return tuple(map(_hashable, label)) if isinstance(label, list) else label
 
 
 def _unit_of(column: Any) -> Unit | None:

@@ -26,6 +26,9 @@ def indicators(column: Any, levels: tuple[Any, ...], label: str) -> list[np.ndar
 
     cells = np.asarray(column, object)
     codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(cells.ravel(), dtype=object))
+    # A saved regression knows a level that is a date or an interval only by its text.
+    texts = {level: i for i, level in enumerate(levels) if isinstance(level, str)}
+    codes[codes < 0] = [texts.get(str(cell), -1) for cell in cells.ravel()[codes < 0]]
     codes, missing = codes.reshape(cells.shape), pd.isna(cells)
     if (unknown := (codes < 0) & ~missing).any():
         raise InputError(

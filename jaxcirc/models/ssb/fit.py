@@ -15,13 +15,13 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.core.conclusion import Optimum
-from jaxcirc.core.estimate import Estimate, Estimator
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import Solver, minimise
 from jaxcirc.distributions.domains import Between, Params
 from jaxcirc.distributions.recipe import Chart
 from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
 from jaxcirc.models.mixtures import common
-from jaxcirc.models.mixtures.model import BetaMixtureModel
+from jaxcirc.models.ssb.layout import BetaLayout
 from jaxcirc.models.ssb.search import Chain, Search, clearance
 from jaxcirc.numerics.arrays import epsilon, select
 
@@ -98,10 +98,9 @@ class _Space:
         )
 
 
-def estimate_beta_mixture(
-    model: BetaMixtureModel, estimator: Estimator, theta: Array, weights: Array, fixed: Params
-) -> Estimate:
-    origins = "fixed" if fixed else "common" if model.common_origin else "free"
+def estimate_beta_mixture(estimator: Estimator[BetaLayout], rows: Rows) -> Estimate:
+    model, (theta, weights, fixed) = estimator.model, rows
+    origins = model.origins(fixed)
     sample, seen = _look(origins, theta, weights)
     origin = fixed.get("origin", np.zeros(len(theta), theta.dtype))
     space = _Space(Search(model.max_shape, origins, estimator.bin_width), model.real_shapes)
@@ -216,10 +215,14 @@ def _polish(
 
 @kernel(static=2, loops=True)
 def _finish(
-    estimator: Estimator, origins: str, sample: Sample, fit: Chain, pinned: Array, converged: Array
+    estimator: Estimator[BetaLayout],
+    origins: str,
+    sample: Sample,
+    fit: Chain,
+    pinned: Array,
+    converged: Array,
 ) -> Estimate:
     model = estimator.model
-    assert isinstance(model, BetaMixtureModel)
 
     def finish(sample: Sample, fit: Chain, pinned: Array, converged: Array) -> Estimate:
         shapes = {"alpha": fit.alpha, "beta": fit.beta}

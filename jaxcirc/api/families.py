@@ -1,0 +1,74 @@
+"""`family`: a whole family of distributions from its log density."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxcirc.core.parameters import check_names
+from jaxcirc.distributions import as_family
+from jaxcirc.distributions.custom import Definition, build
+from jaxcirc.distributions.domains import Domain
+from jaxcirc.distributions.family import DEFINED, Family, Functions
+from jaxcirc.errors import InputError
+from jaxcirc.models.names import claim, free_name
+
+
+def family(
+    name: str,
+    log_density: Callable[..., Any],
+    /,
+    *,
+    log_normaliser: Callable[..., Any] | None = None,
+    cdf: Callable[..., Any] | None = None,
+    icdf: Callable[..., Any] | None = None,
+    trig_moment: Callable[..., Any] | None = None,
+    starts: Callable[..., Mapping[str, Any]] | None = None,
+    nests: Mapping[Any, Mapping[str, float | str]] | None = None,
+    symmetric: bool = False,
+    **domains: Domain,
+) -> type[Family]:
+    """Make a family of distributions from its log density, which need not be normalised.
+
+    The normaliser, cdf, quantiles, draws, moments and modes come by adaptive quadrature, with
+    derivatives. Defining a name again replaces it. See [Your own model](own-models.md).
+
+    Args:
+        name: The short name, as in `fit("skewed:2", theta)` and in saved results.
+        log_density: A function of one angle in radians and the parameters, in `jax.numpy`. It
+            must be periodic and continuous.
+        domains: Each parameter's range, from `jaxcirc.domains`.
+        log_normaliser: The log of the integral of exp(log_density), as a function of the
+            parameters. Like the next three, it is optional, and is checked against quadrature.
+        cdf, icdf, trig_moment: Closed forms. Each takes an angle in [0, 2 pi], a probability or
+            an order, and then the parameters.
+        starts: A function of a sample that returns a dict of starting values, or of vectors of
+            them. The sample has `theta`, `mean(values)` and `resultant()`.
+        nests: The families that are special cases, each with the values that give it, such as
+            `{"vonmises": {"nu": 0}}`. Their fits are starts, and have a likelihood-ratio test.
+        symmetric: Whether it is symmetric about its first parameter, `mu`, so that it can be
+            sine-skewed.
+
+    Returns:
+        The family's class, which is used as `VonMises` is.
+
+    Example:
+        >>> Flat = jc.family(
+        ...     "flattopped",
+        ...     lambda theta, mu, kappa: kappa * jnp.cos(theta - mu - jnp.sin(theta - mu) / 2),
+        ...     mu=jc.domains.Direction(),
+        ...     kappa=jc.domains.Positive(),
+        ... )
+        >>> print(f"{Flat(mu=0.0, kappa=2.0).cdf(np.pi):.4f}")
+        0.5000
+    """
+    name = free_name(name)
+    check_names(domains)
+    if not isinstance(nests or {}, Mapping):
+        raise InputError(f"nests must be a dict like {{'vonmises': {{'nu': 0}}}}, got {nests!r}")
+    if not isinstance(symmetric, bool):
+        raise InputError(f"symmetric must be True or False, got {symmetric!r}")
+    within = {as_family(inner): values for inner, values in (nests or {}).items()}
+    closed: dict[str, Any] = {"cdf": cdf, "icdf": icdf, "trig_moment": trig_moment}
+    functions = Functions(log_density=log_density, log_normaliser=log_normaliser, **closed)
+    made = build(Definition(name, domains, functions, starts, within, symmetric))
+    DEFINED[claim(name)] = made
+    return made

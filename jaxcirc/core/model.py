@@ -1,0 +1,98 @@
+"""`Model`, the protocol behind which every kind of model stands."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
+from jaxcirc.core.maximum import maximise_likelihood
+from jaxcirc.core.sampling.chains import Records
+from jaxcirc.core.sampling.runs import Request, run_nuts
+from jaxcirc.core.specification import Specification
+from jaxcirc.core.task import Task
+from jaxcirc.data.samples import Samples
+from jaxcirc.errors import InputError
+from jaxcirc.statistics.results import TestResult
+
+
+@dataclass(frozen=True)
+class Model(Specification):
+    """The base class of a model that is more than a family. See [Your own model](own-models.md).
+
+    A subclass gives a `name`, its `parameters` and `distribution`, and a `space` unless its data
+    are independent angles. The other methods have defaults. They are traced by JAX, and work in
+    radians. A subclass with settings must be a frozen dataclass.
+
+    Example:
+        >>> class Axial(jc.models.Model):
+        ...     name = "axial"
+        ...     parameters = {"mu": jc.domains.Direction(), "kappa": jc.domains.Positive()}
+        ...     def distribution(self, params):
+        ...         ends = params["mu"][..., None] + np.array([0, np.pi])
+        ...         return jc.Mixture([0.5, 0.5], jc.VonMises(ends, params["kappa"][..., None]))
+        >>> fit = jc.fit(Axial(), jc.read_angles("turtles"))
+        >>> print(round(fit.params["mu"] % 180))
+        63
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def methods(self) -> tuple[str, ...]: ...
+
+        @property
+        def is_traceable(self) -> bool: ...
+
+        @property
+        def is_costly(self) -> bool: ...
+
+        @property
+        def why_undefined(self) -> str | None: ...
+
+    else:
+        methods = ("mle",)  # The default comes first.
+        is_traceable = True  # Whether its estimators run on the device.
+        is_costly = False  # Whether samples are best fitted one by one, with ties merged.
+        why_undefined = None  # Set in what stands for a saved model that is not defined.
+
+    def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
+        """Fit each sample of a block. By default, by Newton's method from `starts`."""
+        return maximise_likelihood(estimator, rows)
+
+    def sample_posterior(self, request: Request) -> Records:
+        """Draws of shape (samples, chains, draws, ...). By default, by NUTS from the fit."""
+        return run_nuts(self, request, start="mle" if "mle" in self.methods else None)
+
+    def least_size(self, fixed: Collection[str]) -> int:
+        """The size below which a sample is refused outright, if the model's size was a choice."""
+        return 0
+
+    def shortcut(self, estimator: Estimator[Self], samples: Samples) -> Estimate | None:
+        """A fit in float64 with nothing fixed, if there is a way that needs no compiling."""
+        return None
+
+    def caveats(self, estimate: Estimate, samples: Samples) -> list[str]:
+        """What the user must be warned of, beyond the statuses of a batch of fits."""
+        return []
+
+    def independence_test(self, task: Task, replications: int, seed: int) -> TestResult:
+        raise InputError(
+            f"independence_test needs a circula whose binding is not uniform, got {self.name}"
+        )
+
+    def has_independence_test(self, quick: bool = False) -> bool:
+        return False
+
+    def density_draws(self, records: Mapping[str, np.ndarray], mean: bool) -> dict[str, Any]:
+        """Arguments of `distribution` for each of a sample's draws, with the chains joined.
+
+        With `mean`, only the mean of their densities is wanted.
+        """
+        return {name: np.concatenate(records[name]) for name in self.domains}
+
+
+def spell(number: float) -> str:
+    """A number in a model's name: short, but read back exactly."""
+    return f"{number:g}" if float(f"{number:g}") == number else repr(number)

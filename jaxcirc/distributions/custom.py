@@ -1,0 +1,97 @@
+"""The class that `jaxcirc.family` makes, and its way to other processes."""
+
+import re
+import secrets
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
+from types import new_class
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import cloudpickle
+import jax
+import numpy as np
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.distributions._support import declarations
+from jaxcirc.distributions._support.starts import in_groups, spread_over, typical
+from jaxcirc.distributions.domains import Domain, Params
+from jaxcirc.distributions.family import DEFINED, Family, Functions
+from jaxcirc.distributions.recipe import Recipe
+from jaxcirc.errors import InputError
+
+_TAKEN = ("self", "weights", "uniform_weight")
+_BY_TOKEN: WeakValueDictionary[str, type[Family]] = WeakValueDictionary()
+
+
+class Definition(NamedTuple):
+    name: str
+    domains: dict[str, Domain]
+    functions: Functions
+    starts: Callable[[Sample], Mapping[str, Any]] | None
+    nests: dict[type[Family], Mapping[str, Any]]
+    symmetric: bool
+
+
+def build(definition: Definition, token: str | None = None) -> type[Family]:
+    """The token tells apart the definitions of one name, also after they have been pickled."""
+    name, domains, functions, starts, nests, symmetric = definition
+    token = token or secrets.token_hex(16)
+    declarations.check_domains(domains)
+    for each in domains:
+        if hasattr(Family, each) or each in Family.__annotations__ or each in _TAKEN:
+            raise InputError(f"a parameter cannot be called {each}, which a distribution uses")
+    recipe = Recipe(
+        starts=starts and _own_starts(name, domains, starts),
+        proposals=partial(spread_over, domains),
+        nested={inner: _embedding(domains, inner, values) for inner, values in nests.items()},
+        location=None,
+    )
+    members = {
+        "__doc__": f"The family {name}, with the parameters {', '.join(domains) or 'none'}.",
+        "__module__": "jaxcirc.distributions",  # Where cloudpickle finds it again.
+        "short_name": name,
+        "domains": domains,
+        "functions": functions,
+        "recipe": recipe,
+        "special_cases": tuple(inner.short_name for inner in nests),
+        "symmetric": symmetric,
+        "_reduce": staticmethod(lambda: (_rebuild, (token, cloudpickle.dumps(definition)))),
+    }
+    title = "".join(word.capitalize() for word in re.split("[-_]", name))
+    _BY_TOKEN[token] = family = new_class(title, (Family,), exec_body=lambda b: b.update(members))
+    return family
+
+
+def _rebuild(token: str, definition: bytes) -> type[Family]:
+    if (family := _BY_TOKEN.get(token)) is None:
+        family = build(cloudpickle.loads(definition), token)
+        DEFINED.setdefault(family.short_name, family)
+    return family
+
+
+def _own_starts(name: str, domains: Mapping[str, Domain], starts: Any) -> Any:
+    def shaped(sample: Sample, fixed: Params) -> Params:
+        return in_groups(starts(sample), dict.fromkeys(domains, ()), sample.theta.dtype, name)
+
+    declarations.check_arguments(starts, "starts", 1, {})
+    with declarations.evaluating("starts"):
+        jax.eval_shape(lambda theta: shaped(Sample.of(theta), {}), np.zeros(32))
+    return shaped
+
+
+def _embedding(domains: Mapping[str, Domain], inner: type[Family], values: Any) -> Any:
+    """A parameter that is not named is the inner family's of that name, or else has no effect."""
+    if not isinstance(values, Mapping) or not all(
+        name in domains
+        and (isinstance(value, Real) or (isinstance(value, str) and value in inner.domains))
+        for name, value in values.items()
+    ):
+        raise InputError(
+            f"nests must map {inner.short_name} to a dict that gives some of {', '.join(domains)} "
+            f"a number, or the name of one of its parameters, got {values!r}"
+        )
+    idle = {name: float(typical(domain, np.asarray(0.5))) for name, domain in domains.items()}
+    sources = idle | {name: name for name in domains if name in inner.domains} | dict(values)
+    return lambda fit: {k: fit[v] if isinstance(v, str) else float(v) for k, v in sources.items()}

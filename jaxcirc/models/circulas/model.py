@@ -1,0 +1,129 @@
+"""A circula as a model, and its short name."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+from numpyro.distributions import Distribution
+
+from jaxcirc.core.estimate import Estimate, Estimator, Rows
+from jaxcirc.core.model import Model
+from jaxcirc.core.sampling.chains import Records
+from jaxcirc.core.sampling.runs import Request, run_nuts
+from jaxcirc.core.task import Task
+from jaxcirc.distributions.circula import Circula
+from jaxcirc.errors import InputError
+from jaxcirc.models.circulas.fit import estimate_circula
+from jaxcirc.models.circulas.independence import independence_test
+from jaxcirc.models.circulas.layout import PARTS, CirculaLayout, prefixed
+from jaxcirc.models.circulas.linear import LINEAR_MODELS
+from jaxcirc.models.circulas.sampler import CirculaNuts
+from jaxcirc.models.families.model import FamilyModel
+from jaxcirc.models.members import Member, recognise
+from jaxcirc.models.names import (
+    KINDS,
+    RESERVED,
+    ModelLike,
+    arguments_of,
+    as_model,
+    as_number,
+    expand,
+)
+from jaxcirc.statistics.results import TestResult
+
+
+@dataclass(frozen=True)
+class CirculaModel(CirculaLayout):
+    def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
+        return estimate_circula(estimator, rows)
+
+    def sample_posterior(self, request: Request) -> Records:
+        return run_nuts(self, request, CirculaNuts, start="two_step")
+
+    def has_independence_test(self, quick: bool = False) -> bool:
+        return bool(self.binding.domains) and (isinstance(self.binding, FamilyModel) or not quick)
+
+    def independence_test(self, task: Task, replications: int, seed: int) -> TestResult:
+        if not self.has_independence_test():
+            return super().independence_test(task, replications, seed)
+        return independence_test(self, task, replications, seed)
+
+
+def circula(
+    first: ModelLike = "vonmises",
+    second: ModelLike | type[Distribution] = "vonmises",
+    binding: ModelLike = "vonmises",
+    q: int | None = None,
+    *,
+    zero_mean: bool = False,
+    moments: bool | Collection[str] = False,
+) -> Model:
+    """A joint model of pairs.
+
+    Args:
+        first: Any model of one angle.
+        second: Another, or for a linear variable "weibull", "gamma", "lognormal" or "normal".
+        binding: Any model of one angle, for the binding density.
+        q: 1 for positive association, -1 for negative, or None for the likelier of the two.
+        zero_mean: Whether to hold the binding density's `mu` at 0.
+        moments: The parts to fit by moments, such as ["first", "binding"], or True for all. The
+            method is then "two_step".
+    """
+    if q is not None and (isinstance(q, bool) or not isinstance(q, Real) or abs(q) != 1):
+        raise InputError(f"q must be 1, -1 or None, got {q!r}")
+    if isinstance(moments, bool):
+        moments = PARTS if moments else ()
+    named = [moments] if isinstance(moments, str) else list(moments)
+    if not set(named) <= set(PARTS):
+        raise InputError(f"moments must name some of {', '.join(PARTS)}, got {moments!r}")
+    parts = _as_part(first), _as_part(second), _as_part(binding)
+    by_moments = tuple(part for part in PARTS if part in named)
+    return CirculaModel(*parts, None if q is None else int(q), bool(zero_mean), by_moments)
+
+
+def as_parts(names: Iterable[str]) -> list[Model]:
+    """Like `as_models`, but for one part of a circula, which may be linear."""
+    found = []
+    for name in (name for each in names for name in each.split(",")):
+        found += [linear] if (linear := _linear(name)) else expand(name)
+    return found
+
+
+def _linear(model: Any) -> Model | None:
+    name = model if isinstance(model, str) else getattr(model, "__name__", "")
+    return LINEAR_MODELS.get(name.strip().lower().replace("-", ""))
+
+
+def _as_part(model: Any) -> Model:
+    return _linear(model) or as_model(model)
+
+
+def _parse(text: str) -> Model:
+    """The parts in order, then any of q=1, q=-1, zero_mean and moments=PART+PART."""
+    parts, options = list[Any](), dict[str, Any]()
+    for item in arguments_of(text):
+        key, equals, value = (each.strip() for each in item.partition("="))
+        if key == "q":
+            options["q"] = as_number(value)
+        elif key == "moments":
+            options["moments"] = value.split("+") if equals else True
+        elif item == "zero_mean":
+            options["zero_mean"] = True
+        else:
+            parts.append(item)
+    if len(parts) > 3:
+        raise InputError(f"a circula has three parts, got {', '.join(parts)}")
+    return circula(*parts, **options)
+
+
+@recognise.register
+def _recognise(dist: Circula) -> Member:
+    (first, second, binding), each = zip(*(recognise(getattr(dist, k)) for k in PARTS), strict=True)
+    params = {k: v for pair in zip(PARTS, each, strict=True) for k, v in prefixed(*pair).items()}
+    known = first and second and binding
+    return CirculaModel(first, second, binding, int(dist.q)) if known else None, params
+
+
+KINDS["circula"] = _parse
+RESERVED.update(dict.fromkeys(LINEAR_MODELS, "can only be the second margin of a circula"))

@@ -1,0 +1,125 @@
+"""What every result offers."""
+
+from __future__ import annotations
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from jaxcirc import container
+from jaxcirc.angles.units import Units
+from jaxcirc.container import PathLike
+from jaxcirc.core.model import Model
+from jaxcirc.data.samples import Samples
+from jaxcirc.errors import warn
+from jaxcirc.plots.overlays import Overlay, check_count
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Tree = dict[str, Any]
+
+
+class Result(ABC):
+    def save(self, path: PathLike) -> None:
+        """Write it, with its data, for `jaxcirc.load`."""
+        container.write(path, type(self).__name__.lower(), self._pack())
+
+    @abstractmethod
+    def _pack(self) -> Tree:
+        """Dicts, lists, JSON's scalars and arrays."""
+
+    @classmethod
+    @abstractmethod
+    def _unpack(cls, tree: Tree) -> Self: ...
+
+    @abstractmethod
+    def _table(self) -> pd.DataFrame: ...
+
+    def _repr_html_(self) -> str:
+        """The first line over the table. Names stay text, also to a notebook's MathJax."""
+        table = self._table().to_html(float_format="{:.6g}".format, na_rep="", max_rows=60)
+        head = html.escape(repr(self).partition("\n")[0])
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{table}</div>'
+
+
+class ModelResult(Result):
+    """The result of one model, for one sample or for a batch."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _model(self) -> Model: ...
+
+        @property
+        def _samples(self) -> Samples: ...
+
+    @property
+    def model(self) -> str:
+        """The model's short name."""
+        return self._model.name
+
+    @property
+    def units(self) -> str:
+        return self._samples.units.name
+
+    @property
+    def groups(self) -> list[dict[str, Any]]:
+        """Each sample's labels, if they came from `by`. `result["EHAM"]` picks by them."""
+        return self._samples.labelled_groups if self._samples.groups else []
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._samples.shape
+
+    @property
+    def n_missing(self) -> np.ndarray:
+        return self._samples.n_missing
+
+    def __getitem__(self, index: Any) -> Self:
+        if not self.shape:
+            raise TypeError("the result for one sample cannot be indexed")
+        return self._take(self._samples.places(index))
+
+    @abstractmethod
+    def _take(self, places: np.ndarray) -> Self:
+        """The result for these places of the flattened batch."""
+
+    @abstractmethod
+    def _overlay(self, label: str, with_means: bool) -> Overlay:
+        """For one sample, what a figure shows of the model."""
+
+    @abstractmethod
+    def _advice(self) -> list[str]:
+        """What went wrong, and what to do about it."""
+
+    def _announced(self) -> Self:
+        for note in self._advice():
+            warn(note)
+        return self
+
+    def _units_of(self, name: str) -> Units:
+        return self._samples.units_of(self._model.declared[name].variable)
+
+    def _scale(self, name: str) -> float:
+        """What turns a parameter's value into the one that is reported."""
+        return self._units_of(name).per_radian if self._model.domains[name].is_direction else 1
+
+    def _footnote(self) -> str:
+        return f"\n{self._model.why_undefined}" if self._model.why_undefined else ""
+
+
+def overlays_of(results: Mapping[str, ModelResult]) -> tuple[Samples, list[list[Overlay]]]:
+    """The data that results share, and for each sample what a figure shows of each result."""
+    samples = max((each._samples for each in results.values()), key=lambda each: len(each.terms))
+    check_count(count := len(samples.lengths))
+    return samples, [
+        [
+            each._take(np.asarray(place))._overlay(label, samples.space.has_covariates)
+            for label, each in results.items()
+        ]
+        for place in range(count)
+    ]

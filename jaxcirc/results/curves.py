@@ -1,0 +1,67 @@
+"""A fitted model, evaluated for drawing."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.core.estimate import Estimate
+from jaxcirc.data.samples import Samples
+from jaxcirc.data.spaces import CIRCLE
+from jaxcirc.distributions._support import margins
+from jaxcirc.distributions.mixture import Mixture
+from jaxcirc.errors import InputError
+from jaxcirc.plots.overlays import GRID, Overlay, Plane, pp_points
+
+
+def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> Overlay:
+    """For one sample, whose fit converged."""
+    with jax.enable_x64(True):
+        overlay = Overlay(label, checks=_checks(fit, samples))
+        if with_means:
+            return overlay._replace(means=mean_directions(fit.model, fit.arguments, samples))
+        if samples.space.event_shape:
+            plane = Plane.of(samples, 256)
+            density, own = np.exp(fit.dist.log_prob(plane.mesh)), fit.model.margins(fit.arguments)
+            if own is None:
+                return overlay._replace(density=density, margins=plane.margins(density))
+            logs = (margins.log_prob(each, v.grid) for each, v in zip(own, plane, strict=True))
+            return overlay._replace(density=density, margins=tuple(map(np.exp, logs)))
+        density = np.exp(np.asarray((dist := fit.dist).log_prob(GRID)))
+        if isinstance(dist, Mixture):
+            parts = density * np.nan_to_num(np.asarray(dist.membership(GRID)).T)
+            overlay = overlay._replace(components=tuple(parts) if len(parts) > 1 else ())
+        return overlay._replace(density=density)
+
+
+def mean_directions(model: Any, params: Any, samples: Samples) -> np.ndarray:
+    """Of each row that is not missing."""
+    sample, present = _observed(samples)
+    return np.broadcast_to(model.conditional(params, sample).mean, present.shape)[present]
+
+
+def _observed(samples: Samples) -> tuple[Any, np.ndarray]:
+    """The sample at a standard length, which spares compilations, and which of its rows count."""
+    (values,), (weights,) = samples.load(plan_blocks(samples.lengths)[0], np.dtype(float))
+    sample = samples.space.observe(jax.numpy.asarray(values), jax.numpy.asarray(weights))
+    return sample, np.asarray(sample.shares > 0)
+
+
+def _checks(fit: Estimate, samples: Samples) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    values, weights = next(iter(samples))
+    if samples.space == CIRCLE:  # A few hundred of the angles will do.
+        angles, levels = pp_points(values, weights)
+        cdf = np.asarray(fit.dist.cdf(np.resize(angles, len(GRID))))
+        return {"whole": (cdf[: len(angles)], levels)}
+    sample, present = _observed(samples)
+    try:
+        residuals = fit.model.residuals(fit.arguments, sample)
+    except InputError:  # The model has none, and the figure does without its P-P plots.
+        return {}
+    checks = {}
+    for name, u in residuals.items():
+        fitted, levels = pp_points(math.tau * np.clip(np.asarray(u)[present], 1e-12, 1), weights)
+        checks[name] = fitted / math.tau, levels
+    return checks
