@@ -17,6 +17,9 @@ from jaxcirc.numerics.arrays import epsilon, map_in_memory, select
 from jaxcirc.numerics.linalg import positive_inverse
 
 
+_SECOND_TRIES = 6
+
+
 @dataclass(frozen=True)
 class Solver:
     optimizer: optax.GradientTransformation | None = None
@@ -88,10 +91,10 @@ def derivatives(loss: Callable[[Array], Array], x: Array) -> tuple[Array, Array,
     return value, grad, hessian
 
 
-def _begin(chart: Chart, size: int, solver: Solver, data: Any, extra: Array | None) -> _Search:
+def choose_starts(chart: Chart, size: int, data: Any, extra: Array | None) -> tuple[Array, Array]:
+    """For one member: the best start of each group and then the extra ones, with their losses."""
     starts = chart.starts(data)
     groups, candidates, dimension = starts.shape
-    infinity, no = jnp.asarray(jnp.inf, starts.dtype), jnp.asarray(False)
     extra = starts[0, :0] if extra is None else extra
     every = jnp.concatenate([starts.reshape(-1, dimension), extra])
     if len(every) == 1:
@@ -99,11 +102,38 @@ def _begin(chart: Chart, size: int, solver: Solver, data: Any, extra: Array | No
     else:
         score = chart.rough_loss or chart.loss
         scores = map_in_memory(lambda x: score(x, data), every, size)
-        scores = jnp.where(jnp.isfinite(scores), scores, infinity)
+        scores = jnp.where(jnp.isfinite(scores), scores, jnp.asarray(jnp.inf, starts.dtype))
     own = scores[: groups * candidates].reshape(groups, candidates)
     starts = jnp.take_along_axis(starts, jnp.argmin(own, axis=1)[:, None, None], axis=1)[:, 0]
-    starts = jnp.concatenate([starts, extra])
     scores = jnp.concatenate([own.min(axis=1), scores[groups * candidates :]])
+    return jnp.concatenate([starts, extra]), scores
+
+
+def scout_and_minimise(
+    scout: Chart, chart: Chart, data: Any, size: int, extra: Array | None
+) -> Minimum:
+    """Search a cheap chart of the same coordinates, and polish its minimum in the exact one.
+
+    A member for which the scout met a spike, or failed, has its best starts polished again.
+    `data` is a named tuple with a spare field, `starts`.
+    """
+
+    def search(chart: Chart, starts: Array) -> Minimum:
+        given = chart._replace(starts=lambda data: data.starts[:, None])
+        return minimise(given, data._replace(starts=starts), size, Solver())
+
+    choose, lanes = partial(choose_starts, chart, size), max(lane_count(size) // 4, 1)
+    starts, scores = map_lanes(choose, lanes, *lax.stop_gradient((data, extra)))
+    # Parameters that the data barely tell apart make a curved ridge, which takes many steps.
+    found = lax.stop_gradient(search(scout._replace(newton_steps=3 * chart.newton_steps), starts))
+    others = jnp.take_along_axis(starts, jnp.argsort(scores)[:, :_SECOND_TRIES, None], axis=1)
+    others = jnp.where((found.met_spike | jnp.isinf(found.value))[:, None, None], others, jnp.nan)
+    return search(chart, jnp.concatenate([found.x[:, None], others], axis=1))
+
+
+def _begin(chart: Chart, size: int, solver: Solver, data: Any, extra: Array | None) -> _Search:
+    starts, scores = choose_starts(chart, size, data, extra)
+    infinity, no = jnp.asarray(jnp.inf, starts.dtype), jnp.asarray(False)
     descent, scores = _next_descent(solver, starts, scores)
     margin = infinity if chart.margin is None else chart.margin(data)
     return _Search(starts, scores, margin, descent, Minimum(descent.x, infinity, no, no), ~no)
@@ -140,21 +170,29 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
         may_tie, no_worse(value, best.value), ~no_worse(best.value, value)
     )
 
+    updates, optimizer_state = solver.transformation.update(
+        grad, optimizer_state, x, value=value, **solver.extra_arguments(remaining, grad, objective)
+    )
     # A descent that trails is dropped once it plainly heads for the best point, or a worse one.
     miss = x + remaining - best.x
     merging = (hessian * jnp.outer(miss, miss)).sum() < 0.1 * decrement
     futile = ~leading & (decrement < 0.05) & (merging | (value - 8 * decrement > best.value))
     futile &= chart.prunes
+    stalled: Array | bool = False
+    if chart.stalls:
+        stuck = jnp.all(jnp.abs(updates) <= 16 * eps * (1 + jnp.abs(x))) & (steps > 0)
+        stalled = (stuck | (steps >= 0.9 * solver.step_limit(chart))) & ~spike
     if chart.unbounded:
-        stalled = (steps >= 0.8 * solver.step_limit(chart)) & ~spike & chart.stalls
         leading, futile = leading & (here.converged | stalled), futile & jnp.isfinite(best.value)
     least = jnp.where(downhill, value, least)
     lost = jnp.isinf(least) | jnp.isnan(x).any()
-    ended = (downhill & (arrived | futile)) | lost | spike | (steps + 1 >= solver.step_limit(chart))
-
-    updates, optimizer_state = solver.transformation.update(
-        grad, optimizer_state, x, value=value, **solver.extra_arguments(remaining, grad, objective)
+    ended = (
+        (downhill & (arrived | futile | stalled))
+        | lost
+        | spike
+        | (steps + 1 >= solver.step_limit(chart))
     )
+
     onward = _Descent(optax.apply_updates(x, updates), optimizer_state, least, steps + 1)
     fresh = _next_descent(solver, search.starts, search.scores)
     descent, scores = select(ended, fresh, (onward, search.scores))

@@ -38,7 +38,7 @@ class Chart(NamedTuple):
     locate: Callable[[Params], Array] | None = None
     """The inverse of `params`, for a chart of a family that nests others."""
     stalls: bool = False
-    """Whether a descent that runs out of steps without a spike counts, even if `unbounded`."""
+    """Whether a descent that stops short with no spike still counts, even if `unbounded`."""
 
 
 class Likelihood(NamedTuple):
@@ -54,6 +54,8 @@ class Likelihood(NamedTuple):
     """Whether `Recipe.match` gives its maximum, so that there is nothing to search for."""
     rough_mean_logpdf: Callable[..., Array] | None = None
     """A cheaper `mean_logpdf`, good enough to rank the starts."""
+    scout: Callable[..., tuple[Array, Array]] | None = None
+    """A cheaper one that is good enough to search, with a flag for where it can be trusted."""
 
 
 class LeastSquares(NamedTuple):
@@ -128,8 +130,6 @@ class Recipe:
     """The direction that means the same in the nested families, and has no bearing on spikes."""
     proposals: Callable[[Sample, Params], Params] | None = None
     """In place of `starts`, the candidates for a mixture's new component."""
-    rough_logpdf: Callable[..., Array] | None = None
-    """A cheaper `logpdf` in float32, good enough to rank the starts."""
     stalls: bool = False
     """As in `Chart`, for a density that may have corners or be too sharp to integrate."""
     sampler: Literal["nuts", "normal", "slices"] = "nuts"

@@ -6,6 +6,7 @@ Other float types go to XLA, and so do small arrays, which would not repay the c
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -87,6 +88,10 @@ def exp(x: Array) -> Array:
     """A result under 1e-307 is 0, and one over 1e308 is infinite."""
     if x.dtype != jnp.float64 or x.size <= _SMALL:
         return jnp.exp(x)
+    return _exp_polynomial(x)
+
+
+def _exp_polynomial(x: Array) -> Array:
     rest = jnp.clip(x, -707, 709.2)
     twos = jnp.round(rest * (1 / math.log(2)))
     for part in _LOG_TWO:
@@ -108,6 +113,10 @@ def log_shifted(x: Array, add_one: Array) -> Array:
     """log(1 + x) where `add_one` holds, and log x elsewhere, for a positive, finite argument."""
     if x.dtype != jnp.float64 or x.size <= _SMALL:
         return jnp.where(add_one, jnp.log1p(x), jnp.log(x))
+    return _log_polynomial(x, add_one)
+
+
+def _log_polynomial(x: Array, add_one: Array) -> Array:
     whole, excess = _split_log(x, add_one)
     # excess/(excess + 2), by Newton's method. XLA would store a quotient, and then write the
     # logarithm over it, which it does without vectors.
@@ -163,3 +172,28 @@ def expm1_ratio(x: Array) -> Array:
 def log_positive(x: Array) -> Array:
     """log x for a positive, finite x."""
     return log_shifted(x, jnp.asarray(False))
+
+
+def _log_of_any(x: Array, add_one: bool) -> Array:
+    argument = x + 1 if add_one else x
+    special = jnp.where(argument == 0, -jnp.inf, jnp.where(argument > 0, x, jnp.nan))
+    usual = (argument > 0) & (argument < jnp.inf)
+    return jnp.where(usual, _log_polynomial(x, jnp.asarray(add_one)), special)
+
+
+_any_sincos = jax.custom_jvp(lambda x: tuple(map(once, _sincos_polynomial(x))))
+_any_sincos.defjvp(lambda xs, ts: (w := _any_sincos(*xs), (w[1] * ts[0], -w[0] * ts[0])))
+_any_exp = jax.custom_jvp(_exp_polynomial)
+_any_exp.defjvps(lambda tangent, value, x: tangent * value)
+_any_log, _any_log1p = (jax.custom_jvp(partial(_log_of_any, add_one=k)) for k in (False, True))
+_any_log.defjvps(lambda tangent, value, x: tangent * (1 / x))
+_any_log1p.defjvps(lambda tangent, value, x: tangent * (1 / (1 + x)))
+
+POLYNOMIALS: dict[str, Callable[[Array], Array]] = {
+    "sin": lambda x: _any_sincos(x)[0],
+    "cos": lambda x: _any_sincos(x)[1],
+    "exp": _any_exp,
+    "log": _any_log,
+    "log1p": _any_log1p,
+}
+"""By the name of JAX's primitive, for any float64 array of any size."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxcirc.distributions._support import declarations
 from jaxcirc.distributions._support.derived import Derivation
+from jaxcirc.distributions._support.derived_fit import shortcuts
 
 CLOSED_FORMS = ("log_normaliser", "cdf", "icdf", "trig_moment")
 
@@ -35,5 +36,5 @@ def complete(family: Any) -> None:
     family.functions = given._replace(
         log_density=log_density, **derivation.functions(closed) | kept
     )
-    family.recipe = replace(family.recipe, unbounded=True, stalls=True, **derivation.shortcuts())
+    family.recipe = replace(family.recipe, **shortcuts(derivation, closed.get("log_normaliser")))
     family._fingerprint = probe.fingerprint

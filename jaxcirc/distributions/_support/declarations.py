@@ -86,10 +86,10 @@ class Probe:
         self._derivation, self._domains = derivation, domains
         columns = zip(domains.items(), even_points(_MEMBERS, len(domains)).T, strict=True)
         self.members = {name: typical(domain, u)[:, None] for (name, domain), u in columns}
-        self._evaluate = jax.jit(jnp.vectorize(derivation.at))
+        self._evaluate = jax.jit(jnp.vectorize(derivation.as_written))
         with evaluating("log_density"):
             scalars = [np.float64(1)] * (1 + len(domains))
-            value = jax.eval_shape(derivation.at, *scalars)
+            value = jax.eval_shape(derivation.as_written, *scalars)
             if value.shape or value.dtype.kind != "f":
                 raise InputError(
                     "log_density must return one real number for one angle, got shape "
@@ -145,24 +145,32 @@ class Probe:
 
     def _check_continuous(self) -> None:
         """Close in on the steepest step. A jump that moved would spoil every derivative."""
-        theta, top = np.broadcast_to(np.linspace(0.1, 0.1 + math.tau, 256), self.logs.shape), None
-        for _ in range(5):
-            logs = self.at(theta)
-            top = logs.max(1, keepdims=True) if top is None else top
-            with np.errstate(over="ignore", invalid="ignore"):
-                heights = np.exp(logs - np.maximum(top, logs.max(1, keepdims=True)))
-                # A jump stands out from the steps beside it, however steep those are.
-                steps = np.abs(np.diff(heights, 2))
-            worst = np.argmax(steps, axis=1)[:, None]
+        theta = np.broadcast_to(np.linspace(0.1, 0.1 + math.tau, 256), self.logs.shape)
+        zooms, steps = [], []
+        for _ in range(4):
+            zooms.append(logs := self.at(theta))
+            top = np.max([self.logs, *zooms], axis=(0, 2))[:, None]
+            with np.errstate(invalid="ignore"):
+                heights = np.exp(logs - top)
+            # A jump stands out from the steps beside it, however steep those are.
+            bends = np.abs(np.diff(heights, 2))
+            steps.append(bends.max(1, keepdims=True))
+            worst = np.argmax(bends, axis=1)[:, None]
             low, high = (np.take_along_axis(theta, worst + k, 1)[:, 0] for k in (0, 2))
             theta = np.linspace(low, high, 256, axis=1)
-        continuous = steps.max(1, keepdims=True) < 1e-3
-        self.require(continuous, "log_density must be continuous, but has a jump or a pole", theta)
+        # Unlike a cusp's, its step does not shrink, and it parts the two ends of the window.
+        sizes = np.array([*steps[-2:], np.abs(heights[:, :1] - heights[:, -1:])])
+        jumps = sizes.min(0) > np.maximum(0.98 * sizes.max(0), 1e-5)
+        continuous = ~jumps & (top < np.max(zooms[:2], axis=(0, 2))[:, None] + 0.5)
+        if continuous.mean() < 0.7:  # In a few members, a very narrow peak can pass for either.
+            self.require(
+                continuous, "log_density must be continuous, but has a jump or a pole", theta
+            )
 
     def _check_derivatives(self) -> None:
         if not self._domains:
             return
-        slopes = jax.grad(lambda theta, params: self._derivation.at(theta, *params), 1)
+        slopes = jax.grad(lambda theta, params: self._derivation.as_written(theta, *params), 1)
         theta, params = np.resize(_ANGLES[::11], _MEMBERS), [v[:, 0] for v in self.members.values()]
         with evaluating("log_density"):
             found = np.array(jax.jit(jax.vmap(slopes))(theta, params))

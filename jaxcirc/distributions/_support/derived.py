@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles.wrapping import TAU, signed, wrap, wrap_estimate, wrap_for_cdf
@@ -23,16 +22,16 @@ from jaxcirc.distributions.common import (
     open_uniform,
     pin_ends,
 )
-from jaxcirc.distributions.domains import Domain, Params
+from jaxcirc.distributions.domains import Domain
 from jaxcirc.numerics.adaptive import ORDER, Mesh, find_mesh
 from jaxcirc.numerics.arrays import nudge, promote, weighted_sum
 from jaxcirc.numerics.elementary import exp
 from jaxcirc.numerics.quadrature import gauss_legendre
 from jaxcirc.numerics.roots import invert_increasing
+from jaxcirc.numerics.substitution import with_polynomials
 from jaxcirc.programs import small_jit
 
 MOST_MODES = 16
-_ROUGH_POINTS = 48
 
 
 class _Table(NamedTuple):
@@ -50,7 +49,8 @@ class Derivation:
     def __init__(self, log_density: Callable[..., Array], domains: Mapping[str, Domain]) -> None:
         self.names = list(domains)
         self._directions = [i for i, each in enumerate(domains.values()) if each.is_direction]
-        self.at = self.positional(log_density)
+        self.as_written = self.positional(log_density)
+        self.at = jax.jit(with_polynomials(self.as_written))
 
     def positional(self, function: Callable[..., Any], arguments: int = 1) -> Callable[..., Any]:
         """A user's function of scalars. It is traced once, so it keeps the globals of that time."""
@@ -66,6 +66,7 @@ class Derivation:
         return jax.vmap(lambda each: self.at(each, *params))(theta.ravel()).reshape(theta.shape)
 
     def cut(self, like: Array, *params: Array) -> Array:
+        """The panels start opposite the first direction and move with it, as a cusp would."""
         first = signed(params[self._directions[0]]) if self._directions else jnp.zeros_like(like)
         return first - math.pi
 
@@ -80,7 +81,7 @@ class Derivation:
     def masses(self, mesh: Mesh, cut: Array, params: Any, *rule: int) -> tuple[Array, Array]:
         """Angles and their masses relative to exp(mesh.top), with a row for each panel."""
         offsets, weights = mesh.rule(*rule)
-        theta = lax.stop_gradient(cut) + offsets
+        theta = cut + offsets
         heights = exp(self.logs(theta, *params) - mesh.top)
         return theta, heights * jnp.where(mesh.resolved, weights, jnp.nan)
 
@@ -88,25 +89,14 @@ class Derivation:
         mesh = self.mesh(like, *params)
         return mesh.top + jnp.log(self.masses(mesh, self.cut(like, *params), params)[1].sum())
 
-    def rough_log_normaliser(self, like: Array, *params: Array) -> Array:
-        """By the trapezoid rule, which is good enough to rank moderate starting values."""
-        even = jnp.asarray(np.arange(_ROUGH_POINTS) * TAU / _ROUGH_POINTS, like.dtype)
-        logs = self.logs(self.cut(like, *params) + even, *params)
-        return jax.nn.logsumexp(logs) + math.log(TAU / _ROUGH_POINTS)
-
-    def peak_width(self, like: Array, *params: Array) -> Array:
-        """The standard deviation of a normal density that is as tall."""
-        mesh = self.mesh(like, *params)
-        return jnp.exp(mesh.log_mass - mesh.top) / math.sqrt(TAU)
-
     def table(self, like: Array, *params: Array) -> _Table:
         mesh, cut = self.mesh(like, *params), self.cut(like, *params)
         panels = self.masses(mesh, cut, params)[1].sum(1)
         return _Table(cut, mesh, jnp.cumulative_sum(panels, include_initial=True))
 
     def share(self, table: _Table, offset: Array, params: Any, panel: Array | None = None) -> Array:
-        """The probability from the table's cut, held still, to an offset in [0, 2 pi] from it."""
-        mesh, cut, at = table.mesh, lax.stop_gradient(table.cut), lax.stop_gradient(offset)
+        """The probability from the table's cut to an offset in [0, 2 pi] from it."""
+        mesh, cut, at = table.mesh, table.cut, lax.stop_gradient(offset)
         if panel is None:
             panel = _last_used(mesh, mesh.left <= at)
         nodes, weights = (jnp.asarray(part, at.dtype) for part in gauss_legendre(ORDER))
@@ -129,15 +119,14 @@ class Derivation:
 
     def cdf(self, theta: Array, like: Array, *params: Array) -> Array:
         table, theta = self.table(like, *params), wrap_for_cdf(theta)
-        cut = lax.stop_gradient(table.cut)
-        start, end = wrap(-cut), wrap(theta - cut)
+        start, end = wrap(-table.cut), wrap(theta - table.cut)
         turns = jnp.round((start + theta - end) / TAU)
         mass = self.share(table, end, params) - self.share(table, start, params)
         return pin_ends(turns + mass, theta)
 
     def icdf(self, u: Array, like: Array, *params: Array) -> Array:
         table, u = self.table(like, *params), check_level(u)
-        start = wrap(-lax.stop_gradient(table.cut))
+        start = wrap(-table.cut)
         level = self.share(table, start, params) + u
         turns = jnp.where(level > 1, 1, 0).astype(u.dtype)
         theta = self.offset_at(table, level - turns, params) + TAU * turns - start
@@ -145,11 +134,9 @@ class Derivation:
         return nudge(theta, jnp.where(jnp.isnan(theta), jnp.nan, ends))
 
     def draw(self, u: Array, like: Array, *params: Array) -> Array:
-        """By inversion from a cut that moves with the direction, which bounds the gradients."""
+        """By inversion from the cut, which bounds the gradients."""
         table = self.table(like, *params)
-        still = lax.stop_gradient(table.cut)
-        moved = self.share(table, table.cut - still, params)
-        return wrap(still + self.offset_at(table, nudge(u + moved, u), params))
+        return wrap(table.cut + self.offset_at(table, u, params))
 
     def discretise(self, panels: int, *params: Array) -> tuple[Array, Array]:
         """As `by_quadrature.discretise`, for a batch. The first argument only gives the type."""
@@ -224,25 +211,6 @@ class Derivation:
             "is_resolved": by_name(for_each_member(resolved), self.names, 0),
         }
         return found | ({} if "trig_moment" in own else {"spread": by_name(spread, self.names, 0)})
-
-    def shortcuts(self) -> dict[str, Callable[..., Any]]:
-        """The fields of `Recipe` that follow from the density."""
-        widths = for_each_member(self.peak_width)
-
-        def rough(theta: Array, like: Array, *params: Array) -> Array:
-            return self.at(theta, *params) - self.rough_log_normaliser(like, *params)
-
-        def rough_logpdf(theta: Array, /, **params: Array) -> Array:
-            single = (
-                each.astype(jnp.float32) for each in (theta, *map(params.__getitem__, self.names))
-            )
-            return roughly(*single)
-
-        def peak_width(params: Params) -> Array:
-            return widths(*(params[name] for name in self.names))
-
-        roughly = vectorised(rough)
-        return {"peak_width": peak_width, "rough_logpdf": rough_logpdf}
 
 
 def vectorised(function: Callable[..., Array]) -> Callable[..., Array]:

@@ -17,7 +17,7 @@ from jaxcirc.errors import InputError
 
 Shape = tuple[int, ...]
 
-_CANDIDATES = 16
+_CANDIDATES = 12
 
 
 @cache
@@ -50,7 +50,7 @@ def spread_starts(parameters: Mapping[str, tuple[Domain, Shape, int]], sample: S
     """
     sizes = [math.prod(shape) for _, shape, _ in parameters.values()]
     dimension, dtype = sum(sizes), sample.theta.dtype
-    groups = 4 if dimension < 3 else 8 if dimension < 4 else 16
+    groups = 4 if dimension < 3 else 16
     points = even_points(groups * _CANDIDATES, dimension)
     # Each halving of the points is by another coordinate.
     for level in range(groups.bit_length() - 1 if dimension else 0):
@@ -65,6 +65,8 @@ def spread_starts(parameters: Mapping[str, tuple[Domain, Shape, int]], sample: S
             starts[name] = _directions(u, sample.variable(variable))
         elif isinstance(domain, Weights):
             starts[name] = jnp.asarray((0.2 + u) / (0.2 + u).sum(-1, keepdims=True), dtype)
+        elif domain.low >= 0 and domain.high == math.inf:
+            starts[name] = domain.low + _magnitudes(u, sample.variable(variable))
         else:
             starts[name] = jnp.asarray(typical(domain, u), dtype)
     return starts
@@ -75,6 +77,13 @@ def spread_over(domains: Mapping[str, Domain], sample: Sample, fixed: Params) ->
     return spread_starts(
         {k: (each, (), 0) for k, each in domains.items() if k not in fixed}, sample
     )
+
+
+def _magnitudes(u: np.ndarray, sample: Sample) -> Array:
+    """As `typical`, but out to a tight sample's spread and precision, which it may be either of."""
+    variance = jnp.maximum(sample.resultant().variance, 1e-8)
+    low, high = jnp.minimum(0.15, jnp.sqrt(variance)), jnp.maximum(15, 1 / variance)
+    return low * (high / low) ** u.astype(variance.dtype)
 
 
 def _directions(u: np.ndarray, sample: Sample) -> Array:

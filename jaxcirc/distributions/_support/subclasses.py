@@ -48,7 +48,7 @@ def drop_stale_inheritance(family: Family) -> None:
         return
     parent = _source(family, "recipe")
     if differs(family, parent) or any(overrides(family, name) for name in _FUNCTIONS):
-        shortcuts: Any = dict.fromkeys(("match", "likelihood", "least_squares", "rough_logpdf"))
+        shortcuts: Any = dict.fromkeys(("match", "likelihood", "least_squares"))
         family.recipe = replace(family.recipe, **shortcuts, on_disc=False)
     if differs(family, parent):
         family.recipe = replace(

@@ -17,7 +17,7 @@ from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
-from jaxcirc.core.search import Minimum, Solver, minimise
+from jaxcirc.core.search import Minimum, Solver, minimise, scout_and_minimise
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, Recipe
@@ -122,7 +122,11 @@ def _search(
         extra = jax.vmap(partial(_nested_starts, recipe, chart))(nested.params, samples)
     # A moment by quadrature costs about as much as a sample of 1,000.
     cost = 1024 if estimator.method == "moments" else size
-    best = minimise(chart, charted, cost, estimator.solver, extra)
+    if by_likelihood and likelihood.scout and estimator.solver == Solver():
+        scout = objectives.scouting_chart(chart, likelihood.scout)
+        best = scout_and_minimise(scout, chart, charted, cost, extra)
+    else:
+        best = minimise(chart, charted, cost, estimator.solver, extra)
 
     def report(best: Minimum, charted: Any, data: Data, nested: _Rival | None) -> Optimum:
         params, capped = Coordinates(family, fixed).settle(chart.params(best.x, charted))

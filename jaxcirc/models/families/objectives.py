@@ -31,6 +31,7 @@ class Data(NamedTuple):
     """What the method computes once for each sample."""
     resolution: Array | None = None
     """The width of a spike, if the likelihood can form one."""
+    starts: Array | None = None
 
 
 class Objective(NamedTuple):
@@ -102,12 +103,6 @@ def likelihood_of(family: type[Family], bin_width: float | None) -> Likelihood:
         # XLA does not vectorise a loop that writes over its input, which a shorter type prevents.
         return rough_sum(sample.shares, logs(sample, params).astype(jnp.float32))
 
-    def roughly(sample: Sample, /, **params: Array) -> Array:
-        assert family.recipe.rough_logpdf is not None
-        return rough_sum(sample.shares, family.recipe.rough_logpdf(sample.theta, **params))
-
-    if bin_width is None and family.recipe.rough_logpdf:
-        return Likelihood(lambda sample: sample, mean, rough_mean_logpdf=roughly)
     own = family.recipe.likelihood if bin_width is None else None
     return own or Likelihood(lambda sample: sample, mean, rough_mean_logpdf=rough_mean)
 
@@ -159,6 +154,15 @@ def moment_matching(family: type[Family], free: int) -> Objective:
         return jnp.stack([miss.real**2 + miss.imag**2 for miss in misses]).sum()
 
     return Objective(prepare, loss)
+
+
+def scouting_chart(chart: Chart, scout: Callable[..., tuple[Array, Array]]) -> Chart:
+    def evaluate(x: Array, data: Data) -> tuple[Array, Array]:
+        return scout(data.prepared, **chart.params(x, data))
+
+    return chart._replace(
+        loss=lambda x, data: -evaluate(x, data)[0], is_spike=lambda x, data: ~evaluate(x, data)[1]
+    )
 
 
 def starts_of(family: type[Family]) -> Callable[[Sample, Params], Params]:
