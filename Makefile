@@ -23,6 +23,7 @@ lint: $(VENV)/.lint
 
 bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/families.py
+	$(BIN)/python experiments/benchmarks/own_family.py
 	$(BIN)/python experiments/benchmarks/mixtures.py
 	$(BIN)/python experiments/benchmarks/circulas.py
 	$(BIN)/python experiments/benchmarks/posteriors.py

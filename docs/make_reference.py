@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import jaxcirc as jc
+from jaxcirc.core.specification import Specification
 from jaxcirc.distributions import FAMILIES, Family
 from jaxcirc.reading.observations import Observations
+from jaxcirc.results.base import ModelResult, Result
 from jaxcirc.statistics.results import TestResult
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -20,11 +22,13 @@ Every public name, as `jc.NAME`. `help` has the types too. `make reference` writ
 SECTIONS = {
     "[Fitting](fitting.md)": "fit Fit compare Comparison likelihood_ratio_test mle Estimate Status",
     "[Models](flexible-models.md)": "models",
+    "[Your own model](own-models.md)": "family domains",
     "[Bayes](bayes.md)": "posterior Posterior bayes_factor BayesFactor",
     "[Studies](studies.md)": "study Study",
     "[Statistics](statistics.md)": "describe statistics regress Regression",
     "[Files](files.md)": "read_angles convention plot load datasets InputError",
 }
+PROTOCOL = "distribution conditional log_densities residuals simulate membership starts nests"
 RESULTS = {"read_angles": Observations, "statistics": TestResult}
 
 
@@ -35,15 +39,26 @@ def signature(item: Any) -> str:
 
 def prose(item: Any) -> str:
     """The docstring, with its arguments as a list."""
-    text, _, arguments = (inspect.getdoc(item) or "").partition("\n\nArgs:\n")
+    whole = (inspect.getdoc(item) or "").partition("\n\nExample:\n")[0]
+    whole, _, result = whole.partition("\n\nReturns:\n")
+    text, _, arguments = whole.partition("\n\nArgs:\n")
     listed = re.sub(r"(?m)^ {4}(\w[\w, ]*):", r"- `\1`:", re.sub(r"\n {8}", " ", arguments))
-    return f"{text}\n\n{listed}".strip()
+    return "\n\n".join(filter(None, [text, listed, result and f"Returns: {result.strip()}"]))
 
 
 def members(cls: type) -> Iterator[str]:
     """Those without a docstring are named together."""
     bare = [name for name in inspect.get_annotations(cls) if name[0] != "_" and name != "domains"]
-    for name, item in vars(cls).items():
+    shared = [each for each in cls.__mro__[1:] if each in (Result, ModelResult, Specification)]
+    own = {
+        k: v
+        for each in (cls, *shared)
+        for k, v in vars(each).items()
+        if v is inspect.getattr_static(cls, k)
+    }
+    if cls is jc.models.Model:
+        own = {name: own[name] for name in PROTOCOL.split()}
+    for name, item in own.items():
         function = item.__func__ if isinstance(item, classmethod) else item
         if name[0] == "_" or name in bare or name in ("of", "domains"):
             continue
@@ -63,6 +78,8 @@ def entry(name: str, item: Any) -> Iterator[str]:
     if inspect.ismodule(item):
         for each in item.__all__:
             yield from entry(f"{name}.{each}", getattr(item, each))
+    elif name.startswith(("domains.", "models.Space", "models.Parameter")):
+        yield from (f"### `{name}`", prose(item))
     elif inspect.isclass(item):
         codes = ", ".join(f"`{each}`" for each in getattr(item, "__members__", ()))
         yield from (f"### `{name}`", prose(item), codes or "\n".join(members(item)))
@@ -73,8 +90,7 @@ def entry(name: str, item: Any) -> Iterator[str]:
 def distributions() -> Iterator[str]:
     yield "## [Distributions](distributions.md)"
     for cls in (*FAMILIES.values(), jc.Bernstein, jc.Mixture, jc.Circula):
-        call = re.sub(r"(, )?\*, validate_args=None", "", signature(cls.__init__))
-        call = f"({', '.join(cls.domains)})" if issubclass(cls, Family) else call
+        call = re.sub(r"(, )?\*, validate_args=None", "", signature(cls))
         own = list(members(cls)) if cls is jc.Circula or issubclass(cls, Family) else []
         yield from (f"### `{cls.__name__}`", f"`{cls.__name__}{call}`", prose(cls), "\n".join(own))
     yield "### Every distribution of one angle"

@@ -1,13 +1,41 @@
-import re
+import ast
+import doctest
+import graphlib
+import importlib
+import inspect
 import subprocess
 import sys
 from pathlib import Path
 
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
 import jaxcirc as jc
+from jaxcirc.distributions import FAMILIES
 
 ROOT = Path(__file__).parent.parent
-LAYERS = """errors container programs numerics angles distributions models datasets reading batching
-    statistics fitting bayes regression studies io plots cli"""
+LAYERS = """errors container programs numerics angles datasets reading batching data distributions
+    domains statistics core inference plots io models results studies api cli __main__"""
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in (ROOT / "jaxcirc").rglob("*.py")
+}
+
+
+def imports(tree):
+    """Our modules that it imports anywhere, in a function or for a type checker too."""
+    found = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in TREES else node.module for name in names}
+    return found & set(TREES)
 
 
 def test_importing_changes_no_setting_and_loads_little():
@@ -22,11 +50,79 @@ def test_importing_changes_no_setting_and_loads_little():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_an_import_cannot_hide():
+    code = "def f():\n    from jaxcirc import errors\nif False:\n    import jaxcirc.io.records"
+    assert imports(ast.parse(code)) == {"jaxcirc.errors", "jaxcirc.io.records"}
+
+
 def test_imports_point_one_way():
     order = LAYERS.split()
-    for path in (ROOT / "jaxcirc").glob("*/*.py"):
-        used = set(re.findall(r"^from jaxcirc\.(\w+)", path.read_text(), re.MULTILINE))
-        assert used <= set(order[: order.index(path.parent.name) + 1]), path
+    for module in TREES.keys() - {"jaxcirc"}:
+        own, *used = (f"{each}.".split(".")[1] for each in (module, *imports(TREES[module])))
+        # Only the command line asks the package itself, for its version.
+        assert set(used) <= {*order[: order.index(own) + 1], *[""] * (own == "cli")}, module
+
+
+def test_there_is_no_circle_of_imports():
+    graph = {module: imports(tree) - {module} for module, tree in TREES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(TREES)
+
+
+def test_generic_code_does_not_know_the_kinds():
+    """These few are the function, the result or the flags of one kind."""
+    allowed = "api.bayes_factors api.regression results.regression cli.pairs cli.bayes_factor"
+    for module, tree in TREES.items():
+        if not module.startswith("jaxcirc.models") and module[8:] not in allowed.split():
+            assert not [
+                each
+                for each in imports(tree)
+                if each.startswith("jaxcirc.models.") and each.count(".") > 2
+            ], module
+
+
+RELEASED = {
+    "angles.wrapping": "LOG_TAU TAU wrap_for_cdf",
+    "numerics.arrays": "promote once",
+    "distributions": "FAMILIES Family",
+    "distributions.common": "pin_ends invert_cdf draw_about_mode rotate_moment mode_unless_flat",
+    "distributions.domains": "Between Direction",
+    "distributions.family": "Family Functions",
+    "distributions.recipe": "Recipe direction_grid",
+    "distributions.sine_skewed": "skewed",
+    "models": "bernstein circula dirichlet_process kde mixture",
+    "cli.app": "main",
+}
+MODULES = """uniform von_mises cardioid exponentiated_cardioid wrapped_cauchy wrapped_normal
+    shifted_scaled_beta jones_pewsey kato_jones projected_normal generalised_von_mises cartwright
+    bernstein"""
+
+
+def test_the_released_module_paths_still_lead_to_their_names():
+    pure = {
+        f"distributions.{k}": "logpdf cdf icdf sample trig_moment modes" for k in MODULES.split()
+    }
+    for module, names in (RELEASED | pure).items():
+        for name in names.split():
+            assert not inspect.ismodule(getattr(importlib.import_module(f"jaxcirc.{module}"), name))
+
+
+@pytest.mark.parametrize("family", FAMILIES.values())
+def test_a_constructor_shows_its_parameters(family):
+    assert list(inspect.signature(family).parameters) == [*family.domains, "validate_args"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["family", *(f"models.{each}" for each in ("Model", "Parameter", "Space", "register"))]
+    + [f"domains.{each}" for each in jc.domains.__all__],
+)
+def test_the_example_in_a_docstring_runs(name):
+    text, scope = eval(f"jc.{name}").__doc__, {"jc": jc, "jnp": jnp, "np": np}
+    result = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, scope, name, "", 0)
+    )
+    assert result.attempted
+    assert not result.failed
 
 
 def test_data_sets_have_their_size_and_credit():

@@ -16,7 +16,6 @@ from jaxcirc.distributions.recipe import Chart
 from jaxcirc.numerics.arrays import epsilon, map_in_memory, select
 from jaxcirc.numerics.linalg import positive_inverse
 
-
 _SECOND_TRIES = 6
 
 

@@ -141,6 +141,10 @@ class Specification(ABC):
         return tuple(name for name, each in self.declared.items() if each.role in roles)
 
     @property
+    def is_built_in(self) -> bool:
+        return type(self).__module__.startswith("jaxcirc.")
+
+    @property
     def is_smooth(self) -> bool:
         return not self.with_role("rough", "count", "tuning")
 

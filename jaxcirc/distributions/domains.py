@@ -75,7 +75,12 @@ class Domain(ABC):
 
 @dataclass(frozen=True)
 class Real(Domain):
-    """Any number."""
+    """Any number.
+
+    Example:
+        >>> jc.domains.Real().contains(-3.0)
+        True
+    """
 
     def from_free(self, x: Array) -> Array:
         return x
@@ -86,11 +91,18 @@ class Real(Domain):
 
 @dataclass(frozen=True)
 class Direction(Real):
-    """Any angle."""
+    """An angle, which is estimated on the circle and reported in the data's units.
+
+    Args:
+        void_without: A parameter that, when it is 0, leaves this direction without meaning.
+
+    Example:
+        >>> jc.domains.Direction(void_without="kappa").contains(7.0)
+        True
+    """
 
     is_direction = True
     void_without: str | None = None
-    """The parameter that, when it is 0, leaves this direction without meaning."""
 
     def tidy(self, value: Array) -> Array:
         return wrap_estimate(value)
@@ -110,7 +122,12 @@ class Sign(Real):
 
 @dataclass(frozen=True)
 class Positive(Domain):
-    """(0, inf)."""
+    """A number above 0.
+
+    Example:
+        >>> jc.domains.Positive().contains(0.0)
+        False
+    """
 
     low: float = 0.0
 
@@ -134,7 +151,12 @@ class Inverse(Positive):
 
 @dataclass(frozen=True)
 class AtLeast(Domain):
-    """[low, inf)."""
+    """A number from `low` up. An estimate may lie on that bound.
+
+    Example:
+        >>> jc.domains.AtLeast(0).contains(0.0)
+        True
+    """
 
     closed = (True, False)
 
@@ -147,7 +169,12 @@ class AtLeast(Domain):
 
 @dataclass(frozen=True)
 class Between(Domain):
-    """[low, high]."""
+    """A number from `low` to `high`. An estimate may lie on either bound.
+
+    Example:
+        >>> jc.domains.Between(-1, 1).contains(1.0)
+        True
+    """
 
     closed = (True, True)
 
@@ -171,12 +198,22 @@ class Weight(Between):
 
 @dataclass(frozen=True)
 class Weights(Weight):
-    """A vector of shares. Their sum takes one degree of freedom from them."""
+    """A vector of shares that sum to 1, for a `Parameter` with a shape.
+
+    Example:
+        >>> jc.domains.Weights().contains(0.3)
+        True
+    """
 
 
 @dataclass(frozen=True)
 class BelowOne(Domain):
-    """[0, 1)."""
+    """A number from 0 up to, but not including, 1.
+
+    Example:
+        >>> jc.domains.BelowOne().contains(1.0)
+        False
+    """
 
     low: float = 0.0
     high: float = 1.0

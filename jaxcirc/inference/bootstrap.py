@@ -96,13 +96,13 @@ def simulate(estimate: Estimate, n: int, seed: int) -> np.ndarray:
     """A new sample from each fit, in radians, with shape (*batch, n, ...)."""
     space, shape = estimate.model.space, estimate.n.shape
     with jax.enable_x64(True):
-        if not space.series:
-            draws = estimate.dist.expand(shape).sample(jax.random.key(seed), (n,))
-            return np.moveaxis(draws, 0, len(shape))
+        if estimate.model.is_built_in and not space.series:  # A user's may not take a batch.
+            every = estimate.dist.expand(shape).sample(jax.random.key(seed), (n,))
+            return np.moveaxis(every, 0, len(shape))
         places = np.arange(estimate.n.size, dtype=np.uint32)
         like = np.ones((len(places), n, *space.event_shape))
-        series = _simulate(np.uint32(seed), places, 0 * places, flatten_batch(estimate), like)
-        return np.reshape(series, shape + like.shape[1:])
+        draws = _simulate(np.uint32(seed), places, 0 * places, flatten_batch(estimate), like)
+        return np.reshape(draws, shape + like.shape[1:])
 
 
 def _patterns(samples: Samples, gaps: bool, wanted: np.ndarray) -> list[np.ndarray]:

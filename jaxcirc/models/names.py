@@ -95,7 +95,7 @@ def own_words(name: str) -> list[str]:
 def as_model(model: ModelLike) -> Model:
     """Take a model, a family's class, or a short name: NAME, then :SETTING, then each +FLAG."""
     if isinstance(model, Model):
-        return model if type(model).__module__.startswith("jaxcirc.") else _checked(model)
+        return model if model.is_built_in else _checked(model)
     if isinstance(model, type) and issubclass(model, Model):
         raise InputError(f"model must be an instance, like {model.__name__}(), got the class")
     known = {**KINDS, **_REGISTERED}

@@ -19,6 +19,7 @@ from jaxcirc.plots.overlays import GRID, Overlay, Plane, pp_points
 def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> Overlay:
     """For one sample, whose fit converged."""
     with jax.enable_x64(True):
+        fit = jax.tree.map(jax.numpy.asarray, fit)
         overlay = Overlay(label, checks=_checks(fit, samples))
         if with_means:
             return overlay._replace(means=mean_directions(fit.model, fit.arguments, samples))
@@ -51,7 +52,7 @@ def _observed(samples: Samples) -> tuple[Any, np.ndarray]:
 
 def _checks(fit: Estimate, samples: Samples) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     values, weights = next(iter(samples))
-    if samples.space == CIRCLE:  # A few hundred of the angles will do.
+    if samples.space == CIRCLE and fit.model.is_built_in:  # A few hundred of the angles will do.
         angles, levels = pp_points(values, weights)
         cdf = np.asarray(fit.dist.cdf(np.resize(angles, len(GRID))))
         return {"whole": (cdf[: len(angles)], levels)}

@@ -223,3 +223,8 @@ def test_a_float32_full_turn_is_still_a_full_turn():
     narrow, exact = np.radians(degrees).astype(np.float32), jc.fit("ec", degrees, units="degrees")
     for given in (narrow, [narrow]):
         assert jc.fit("ec", given).loglik == pytest.approx(exact.loglik, abs=1e-5)
+
+
+def test_a_batch_of_fits_without_parameters_has_a_sample_for_each():
+    draws = jc.fit("uniform", np.ones((3, 4))).sample(5)
+    assert np.unique(draws).size == draws.size == 15

@@ -134,3 +134,21 @@ def test_rows_in_another_order_are_refused():
     for run in (jc.regress, jc.statistics.correlation):
         with pytest.raises(jc.InputError, match="indexes differ"):
             run(table["direction"], table["distance"].sort_values(), units="degrees")
+
+
+def test_regressions_are_compared_and_tested_as_fits_are(periwinkles):
+    theta, x = periwinkles
+    plain, fit = jc.fit("vonmises", theta), jc.regress(theta, {"x": x}, local=True)
+    ranking = jc.compare({"none": plain, "distance": fit}, criterion="aic")
+    assert ranking.to_frame()["aic"].tolist() == [fit.aic, plain.aic]
+    test = jc.likelihood_ratio_test(plain, fit)
+    assert test.pvalue == pytest.approx(stats.chi2.sf(2 * (fit.loglik - plain.loglik), 1))
+    assert jc.likelihood_ratio_test(plain, fit, replications=31).pvalue < 0.2
+    low, high = fit.confint(method="bootstrap", replications=31)["beta"]
+    assert low < fit.params["beta"] < high
+    with pytest.raises(jc.InputError, match="local=True"):
+        jc.likelihood_ratio_test(plain, jc.regress(theta, {"x": x}))
+    with pytest.raises(jc.InputError, match="same samples"):
+        jc.compare([plain, jc.regress(theta, {"x": np.r_[np.nan, x[1:]]}, local=True)])
+    turned = jc.regress(theta + 2, {"x": x}, local=True)
+    assert turned.gof(0).watson == pytest.approx(fit.gof(0).watson)
