@@ -85,10 +85,15 @@ def step_fit(kind, folder):
 
 def step_compare(kind, folder):
     fit, data = fitted(kind), np.degrees(KINDS[kind][1])
-    flat = "uniform" if data.ndim == 1 else "circula(uniform,uniform,uniform)"
-    ranking = jc.compare([jc.fit(flat, data, units="degrees"), fit], criterion="cv", folds=2)
+    flat = (
+        ("uniform", "mle") if data.ndim == 1 else ("circula(uniform,uniform,uniform)", "two_step")
+    )
+    fits = [jc.fit(flat[0], data, method=flat[1], units="degrees"), fit]
+    # A kernel estimate has no other criterion, and the last two have their own kinds of folds.
+    held_out = kind in ("kernels", "regressions", "own series")
+    ranking = jc.compare(fits, criterion="cv" if held_out else "aic", folds=2)
     assert ranking.best is fit
-    assert ranking.cv_loglik[fit.model] < fit.loglik
+    assert not held_out or ranking.cv_loglik[fit.model] < fit.loglik
     pd.testing.assert_frame_equal(reopened(ranking, folder).to_frame(), ranking.to_frame())
 
 

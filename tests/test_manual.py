@@ -107,6 +107,7 @@ INDEPENDENT = {
         ("ranking.best.loglik", -32.815867, 1e-6),
         ("fits.params['kappa'][0]", "stats.vonmises.fit(samples[0], fscale=1)[0]", 1e-5),
     ],
+    "own-models.md": [("jc.fit(Peaked, turtles).loglik", -110.99583, 1e-4)],
     "tutorial.md": [
         ("jc.describe(turtles)['mean_direction']", stats.circmean(TURTLES, 360), 1e-9),
         ("fit.loglik", -105.411, 2e-3),

@@ -45,6 +45,8 @@ def onto_bounds(
     A search stops short of a bound where the likelihood is nearly flat.
     """
     moved = dict(params)
+    if not any(any(domain.closed) for name, domain in domains.items() if name not in fixed):
+        return params
     for name in (name for name in domains if name not in fixed):
         domain, value = domains[name], params[name]
         for bound in compress((domain.low, domain.high), domain.closed):

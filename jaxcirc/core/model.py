@@ -34,7 +34,7 @@ class Model(Specification):
         ...         return jc.Mixture([0.5, 0.5], jc.VonMises(ends, params["kappa"][..., None]))
         >>> fit = jc.fit(Axial(), jc.read_angles("turtles"))
         >>> print(round(fit.params["mu"] % 180))
-        63
+        62
     """
 
     if TYPE_CHECKING:

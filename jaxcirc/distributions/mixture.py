@@ -155,7 +155,8 @@ def log_weighted_sum(weights: Array, logs: Array) -> Array:
     """log sum(weights exp(logs)) over the last axis, with a derivative in a weight of 0."""
     top = jax.lax.stop_gradient(jnp.max(jnp.where(weights > 0, logs, -jnp.inf), -1, keepdims=True))
     top = jnp.where(jnp.isfinite(top), top, 0)
-    scaled = jnp.exp(jnp.minimum(logs - top, -0.25 * np.log(tiny(logs))))
+    most = -0.25 * np.log(tiny(logs))
+    scaled = jnp.exp(jnp.where(logs - top > most, most, logs - top))  # A minimum can lose a NaN.
     return jnp.log((weights * scaled).sum(-1)) + top[..., 0]
 
 

@@ -40,7 +40,7 @@ def test_new_sizes_and_values_seldom_compile(compilations):
         jc.fit("vonmises", theta, units=units, **unused)
     for count, size in ((3000, 100), (2500, 104), (7001, 97)):
         jc.fit("vonmises", rng.vonmises(0, 1, (count, size)), rng.uniform(size=size), **unused)
-    assert 1 <= sum("estimate_at_once" in name for name in compilations) <= 4
+    assert 1 <= sum("estimate_family" in name for name in compilations) <= 4
     assert sum("arctan" not in name for name in compilations) <= 6
 
 

@@ -14,6 +14,7 @@ from scipy import stats
 import jaxcirc as jc
 from jaxcirc import statistics
 from jaxcirc.data.door import to_samples
+from jaxcirc.models import Space
 
 REGISTRY = pint.UnitRegistry()
 CARRIERS = {
@@ -32,7 +33,7 @@ def carry(request):
 
 
 def radians_of(theta, units=None, space="circle"):
-    return np.concatenate([each for each, _ in to_samples(theta, None, units, space=space)])
+    return np.concatenate([each for each, _ in to_samples(theta, None, units, space=Space(space))])
 
 
 def assert_same_angles(found, degrees):

@@ -100,7 +100,7 @@ def test_a_skewed_density_matches_quadrature():
         )[0]
 
     assert dist.log_prob(8.0) == pytest.approx(
-        skewed_density(8.0, *params) - np.log(mass(TAU)), abs=1e-10
+        float(skewed_density(8.0, *params)) - np.log(mass(TAU)), abs=1e-10
     )
     assert dist.cdf(2.0) == pytest.approx(mass(2) / mass(TAU), abs=1e-10)
     assert dist.variance == pytest.approx(1 - mass(TAU, lambda t: np.cos(t - 1)) / mass(TAU))
@@ -200,7 +200,9 @@ def test_nothing_is_claimed_that_was_not_declared(morning):
     with pytest.raises(jc.InputError, match="must be a special case"):
         jc.likelihood_ratio_test(jc.fit("uniform", morning), jc.fit(Skewed, morning))
     skewed = jc.distributions.sine_skewed.skewed(Bell)(1.0, 2.0, 0.5)
-    assert skewed.cdf(2.0) == pytest.approx(jc.SineSkewedVonMises(1.0, 2.0, 0.5).cdf(2.0), abs=1e-9)
+    assert skewed.cdf(2.0) == pytest.approx(
+        float(jc.SineSkewedVonMises(1.0, 2.0, 0.5).cdf(2.0)), abs=1e-9
+    )
 
 
 def test_closed_forms_starts_and_nesting_are_used(morning):

@@ -149,16 +149,19 @@ class Derivation:
         return jnp.vectorize(of_one, signature=f"{_scalars(params)}->(k),(k)")(*params)
 
     def modes(self, like: Array, *params: Array) -> Array:
-        """A scan finds them, and a Newton step gives them their last digits and derivatives."""
+        """A scan finds them, and Newton's method gives them their last digits and derivatives."""
         mesh, still = self.mesh(like, *params), lax.stop_gradient(params)
         hints = self.cut(like, *still) + mesh.left
         found = by_quadrature.scan_modes(lambda t: self.logs(t, *still), hints, MOST_MODES + 1)
         present, slope = ~jnp.isnan(found), jax.grad(self.at)
         at = jnp.where(present, found, jnp.nan_to_num(found[0]))
-        rise, bend = jax.vmap(lambda t: jax.value_and_grad(slope)(t, *params))(at)
-        step = -rise / lax.stop_gradient(jnp.where(bend < 0, bend, -1))
-        smooth = (bend < 0) & (jnp.abs(step) < 1e-3)
-        polished = wrap_estimate(at + jnp.where(smooth, step, 0))
+
+        def polish(at: Array, *params: Array) -> Array:
+            rise, bend = jax.vmap(lambda t: jax.value_and_grad(slope)(t, *params))(at)
+            step = -rise / lax.stop_gradient(jnp.where(bend < 0, bend, -1))
+            return at + jnp.where((bend < 0) & (jnp.abs(step) < 1e-3), step, 0)
+
+        polished = wrap_estimate(polish(polish(at, *still), *params))
         known = present & mesh.resolved & ~present[-1]
         return jnp.sort(jnp.where(known, polished, jnp.nan))[:-1]
 

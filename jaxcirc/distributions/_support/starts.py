@@ -81,7 +81,7 @@ def spread_over(domains: Mapping[str, Domain], sample: Sample, fixed: Params) ->
 
 def _magnitudes(u: np.ndarray, sample: Sample) -> Array:
     """As `typical`, but out to a tight sample's spread and precision, which it may be either of."""
-    variance = jnp.maximum(sample.resultant().variance, 1e-8)
+    variance = jnp.maximum(sample.resultant().variance, 1e-6)
     low, high = jnp.minimum(0.15, jnp.sqrt(variance)), jnp.maximum(15, 1 / variance)
     return low * (high / low) ** u.astype(variance.dtype)
 
