@@ -29,6 +29,7 @@ SECTIONS = {
     "[Files](files.md)": "read_angles convention plot load datasets InputError",
 }
 PROTOCOL = "distribution conditional log_densities residuals simulate membership starts nests"
+SHARED = Result, ModelResult, Specification, jc.Regression.__mro__[1]
 RESULTS = {"read_angles": Observations, "statistics": TestResult}
 
 
@@ -49,7 +50,7 @@ def prose(item: Any) -> str:
 def members(cls: type) -> Iterator[str]:
     """Those without a docstring are named together."""
     bare = [name for name in inspect.get_annotations(cls) if name[0] != "_" and name != "domains"]
-    shared = [each for each in cls.__mro__[1:] if each in (Result, ModelResult, Specification)]
+    shared = [each for each in cls.__mro__[1:] if each in SHARED]
     own = {
         k: v
         for each in (cls, *shared)

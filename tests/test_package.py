@@ -3,6 +3,7 @@ import doctest
 import graphlib
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -129,3 +130,9 @@ def test_data_sets_have_their_size_and_credit():
     sizes = {name: len(jc.datasets.load(name)) for name in jc.datasets.names()}
     assert list(sizes.values()) == [133, 254, 18, 21, 19, 100, 31, 76]
     assert "Stephens (1969)" in jc.datasets.load("turtles").attrs["citation"]
+
+
+def test_no_kernel_calls_lapack():
+    """Its batched calls wait on XLA's threads, so several blocks at once can deadlock."""
+    for module, tree in TREES.items():
+        assert not re.search(r"(jnp|lax|jax\.\w+)\.linalg", ast.unparse(tree)), module

@@ -118,18 +118,14 @@ def compare(
 
 
 def _comparable(given: Any) -> dict[str, Fit]:
-    fits = (
-        list(given.values() if isinstance(given, Mapping) else given)
-        if isinstance(given, Mapping | list | tuple)
-        else []
-    )
-    if not fits or not all(isinstance(each, Fit) for each in fits):
+    fits = list(given.values()) if isinstance(given, Mapping) else given
+    if not isinstance(fits, list | tuple) or {isinstance(each, Fit) for each in fits} != {True}:
         raise InputError("compare needs theta, unless it is given a list or a dict of fits")
     names = list(map(str, given)) if isinstance(given, Mapping) else [fit.model for fit in fits]
     if len(set(names)) < len(names):
         raise InputError(f"fits of one model need labels: pass a dict, got the models {names}")
     for name, fit in zip(names[1:], fits[1:], strict=True):
-        fit._require_same_data(fits[0], f"{names[0]} and {name}")
+        fits[0]._require_same_data(fit, f"{names[0]} and {name}")
         if fit._samples.units.cycle != fits[0]._samples.units.cycle:
             raise InputError(f"{names[0]} and {name} must be in the same units")
     return dict(zip(names, fits, strict=True))

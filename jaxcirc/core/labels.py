@@ -1,5 +1,6 @@
 """Which component of a mixture is which."""
 
+import math
 from itertools import permutations
 from typing import Any
 
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcirc.core.specification import Specification
-from jaxcirc.distributions.domains import Domain, Params, Weight
+from jaxcirc.distributions.domains import Domain, Params, Weight, period_of
 
 
 def in_order(model: Specification, params: Params) -> Params:
@@ -23,7 +24,7 @@ def in_order(model: Specification, params: Params) -> Params:
 def mismatch(domain: Domain, ours: Any, theirs: Any, xp: Any) -> Any:
     """What it costs to take one component's value for another's. `xp` is NumPy or JAX's."""
     if domain.is_direction:
-        return xp.nan_to_num(1 - xp.cos(ours - theirs))
+        return xp.nan_to_num(1 - xp.cos((ours - theirs) * (math.tau / period_of(domain))))
     return xp.nan_to_num(((ours - theirs) / (1 + abs(ours) + abs(theirs))) ** 2) / 2
 
 

@@ -1,6 +1,7 @@
 """What a model says about each of its parameters."""
 
 from collections.abc import Iterable, Mapping
+from keyword import iskeyword
 from typing import Literal, NamedTuple
 
 from jaxcirc.distributions.domains import Domain, Weight
@@ -47,5 +48,5 @@ def rest_of(weights: str, domains: Mapping[str, Domain]) -> str | None:
 
 def check_names(names: Iterable[str]) -> None:
     for name in names:
-        if not (isinstance(name, str) and name.isidentifier()) or name in _RECORDED:
+        if not str(name).isidentifier() or iskeyword(name) or name in _RECORDED:
             raise InputError(f"a parameter cannot be called {name!r}: choose another name")

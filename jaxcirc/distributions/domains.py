@@ -7,7 +7,7 @@ which Newton's method reaches as fast as any other and implicit differentiation 
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -95,6 +95,7 @@ class Direction(Real):
 
     Args:
         void_without: A parameter that, when it is 0, leaves this direction without meaning.
+        period: The turn that changes nothing, such as pi for an axis. `family` finds it itself.
 
     Example:
         >>> jc.domains.Direction(void_without="kappa").contains(7.0)
@@ -103,9 +104,11 @@ class Direction(Real):
 
     is_direction = True
     void_without: str | None = None
+    period: float = field(default=math.tau, kw_only=True, compare=False)
 
     def tidy(self, value: Array) -> Array:
-        return wrap_estimate(value)
+        repeats = round(math.tau / self.period)
+        return wrap_estimate(repeats * value) / repeats if repeats > 1 else wrap_estimate(value)
 
 
 @dataclass(frozen=True)
@@ -239,3 +242,12 @@ class WithinOne(Domain):
 
     def to_free(self, value: Array) -> Array:
         return jnp.arctanh(value)
+
+
+def period_of(domain: Domain) -> float:
+    return domain.period if isinstance(domain, Direction) else math.inf
+
+
+def nearest_turn(offset: Any, domain: Domain) -> Any:
+    """A difference of directions, less the whole periods in it."""
+    return offset - period_of(domain) * (offset / period_of(domain)).round()

@@ -150,10 +150,14 @@ class Family(CircularDistribution, metaclass=_FamilyType):
             member = ", ".join(
                 f"{k}={v[failed][0]:.6g}" for k, v in zip(params, values, strict=True)
             )
-            cure = "supply closed forms" if jax.enable_x64.value else "enable jax_enable_x64"
+            cure = (
+                "supply closed forms, on the log scale"
+                if jax.enable_x64.value
+                else "enable jax_enable_x64"
+            )
             problem = (
                 f"{type(self).__name__}({member}) is too sharp for the quadrature, or its density "
-                f"is not finite: {cure}"
+                f"or its normaliser overflows: {cure}"
             )
             if self._validate_args:
                 raise InputError(problem)

@@ -1,6 +1,5 @@
 """Wald, profile-likelihood and bootstrap intervals, in radians."""
 
-import math
 from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from jaxcirc.core.estimate import Estimate, flatten_batch
 from jaxcirc.core.labels import align_labels
 from jaxcirc.core.task import Task
-from jaxcirc.distributions.domains import Domain
+from jaxcirc.distributions.domains import Domain, nearest_turn, period_of
 from jaxcirc.errors import InputError, require_level
 from jaxcirc.inference.bootstrap import bootstrap
 
@@ -58,7 +57,7 @@ def confint(
 
 
 def _wald(domain: Domain, value: np.ndarray, reach: np.ndarray) -> Interval:
-    reach = np.minimum(reach, math.pi) if domain.is_direction else reach
+    reach = np.minimum(reach, period_of(domain) / 2)
     return Interval(np.maximum(value - reach, domain.low), np.minimum(value + reach, domain.high))
 
 
@@ -74,7 +73,7 @@ def _percentiles(
             draws, centre = params[name].copy(), rows.params[name][places, None]
             draws[~refits.converged | (name in held)] = np.nan
             if domain.is_direction:
-                draws = centre + (draws - centre + math.pi) % math.tau - math.pi
+                draws = centre + nearest_turn(draws - centre, domain)
             empty = np.isnan(draws).all(1)
             levels = [(1 - level) / 2, (1 + level) / 2]
             quantiles = np.nanquantile(np.where(empty[:, None], 0, draws), levels, axis=1)
@@ -106,7 +105,7 @@ def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
 
     if len(places):
         centre = _in_float64(domain.to_free, rows.params[name][places])
-        span = math.pi if domain.is_direction else _OPEN_SPAN
+        span = period_of(domain) / 2 if domain.is_direction else _OPEN_SPAN
         limits = np.stack([centre - span, centre + span])
         bounds = np.array([domain.low, domain.high])
         for end in np.flatnonzero(domain.closed):

@@ -56,3 +56,18 @@ def positive_inverse(matrix: Array, floor: float = 0.0) -> Inverse:
     else:
         swept = lax.fori_loop(0, size, sweep, start)
     return Inverse(-swept.matrix * scales, swept.least_pivot, swept.escape * scale)
+
+
+def is_collinear(columns: Array, tolerance: float) -> Array:
+    """Whether a column is within this share of its length of the span of the earlier ones.
+
+    It is by Gram-Schmidt, since batched LAPACK calls on several threads can deadlock XLA's pool.
+    """
+
+    def remove(rest: Array, j: Array) -> tuple[Array, Array]:
+        length = jnp.sqrt((rest[j] ** 2).sum())
+        unit = rest[j] / jnp.where(length > 0, length, 1)
+        return rest - jnp.outer((rest * unit[None]).sum(1), unit), length
+
+    left = lax.scan(remove, columns.T, jnp.arange(columns.shape[1]))[1]
+    return jnp.any(left <= tolerance * jnp.sqrt((columns**2).sum(0)))

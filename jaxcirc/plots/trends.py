@@ -38,8 +38,8 @@ def draw_trend(axes: Axes, samples: Samples, overlays: list[Overlay], term: str)
 
     size = np.clip(900 / len(x) ** 0.75, 2, 25)
     axes.scatter(x, shown(theta), size * weights / weights.mean(), "0.55", linewidths=0)
-    for color, each in coloured(overlays):
-        axes.scatter(x, shown(each.means), size / 2, color, linewidths=0)
+    for layer, (color, each) in enumerate(coloured(overlays)):  # Each leaves a rim of the last.
+        axes.scatter(x, shown(each.means), 0.8 * size / 2**layer, color, linewidths=0)
     ticks = np.ceil(4 * low / math.tau) / 4 + np.arange(4) / 4
     axes.set_yticks(ticks, [panels.tick(each % 1, units) for each in ticks])
     axes.set_ylim(low / math.tau, low / math.tau + 1)

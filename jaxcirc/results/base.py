@@ -36,8 +36,8 @@ class Result(ABC):
     @abstractmethod
     def _unpack(cls, tree: Tree) -> Self: ...
 
-    @abstractmethod
-    def _table(self) -> pd.DataFrame: ...
+    def _table(self: Any) -> pd.DataFrame:
+        return self.to_frame()
 
     def _repr_html_(self) -> str:
         """The first line over the table. Names stay text, also to a notebook's MathJax."""

@@ -109,9 +109,6 @@ class Comparison(Result):
         columns = ["rank", "model", "loglik", self._criterion_column, "delta", "status"]
         return f"{head}\n{self.to_frame()[columns].to_string(index=False)}"
 
-    def _table(self) -> pd.DataFrame:
-        return self.to_frame()
-
     def _pack(self) -> Tree:
         """A fit holds its own data only if they are stored otherwise than the first one's."""
         first, fits = self._first._samples, []

@@ -222,7 +222,12 @@ class Fit(ModelResult):
 
     def _require_same_data(self, other: Fit, names: str) -> None:
         if not self._samples.holds_same_data(other._samples):
-            raise InputError(f"{names} must be fits to the same samples, got different ones")
+            sizes = np.sum(self.n), np.sum(other.n)
+            cause = (
+                "different ones" if sizes[0] == sizes[1] else "{:g} and {:g} rows".format(*sizes)
+            )
+            also = ", with equal covariates of one name" * bool(self._samples.terms)
+            raise InputError(f"{names} must be fits to the same samples{also}, got {cause}")
         ours, theirs = (fit._task.estimator.bin_width or 0 for fit in (self, other))
         if not np.isclose(ours, theirs):
             raise InputError(f"{names} must have the same bin_width, got different ones")
@@ -247,9 +252,6 @@ class Fit(ModelResult):
             columns |= {name: value, f"{name}_se": error}
         figures = ("loglik", "aic", "aicc", "bic", "status")
         return columns | {name: getattr(self, name) for name in figures}
-
-    def _table(self) -> pd.DataFrame:
-        return self.to_frame()
 
     def _pack(self) -> Tree:
         return {"samples": pack_samples(self._samples), "fit": self._pack_fit()}

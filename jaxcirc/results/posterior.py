@@ -136,7 +136,7 @@ class Posterior(ModelResult):
         """The predictive density and its 95% band over the data, on `ax` or in a new figure."""
         from jaxcirc.plots.posterior import draw_posteriors
 
-        return draw_posteriors(*overlays_of({self.model: self}), ax)
+        return draw_posteriors(*overlays_of({self._model.name: self}), ax)
 
     def plot_trace(self) -> Figure:
         """Each parameter's chains and their histograms, for one sample."""

@@ -45,6 +45,15 @@ class _WithCovariates:
     _model: Any
     _samples: Any
 
+    @property
+    def terms(self) -> dict[str, list[str]]:
+        """What each coefficient multiplies."""
+        mean, spread = self._model.mean, self._model.concentration
+        every = {"beta": mean, "gamma": spread} | dict.fromkeys(
+            ("cos", "sin"), ("intercept", *mean)
+        )
+        return {name: list(every[name]) for name in self._model.domains if name in every}
+
     def _given(self, params: dict[str, Any], matrix: np.ndarray) -> Any:
         """The distribution for each set of parameters, on the leading axes, and each row."""
         given, (name, shape) = self._model.given, next(iter(self._model.shapes.items()))
@@ -72,15 +81,6 @@ class Regression(_WithCovariates, Fit):
     """
 
     _design: Design
-
-    @property
-    def terms(self) -> dict[str, list[str]]:
-        """What each coefficient multiplies."""
-        mean, spread = self._model.mean, self._model.concentration
-        every = {"beta": mean, "gamma": spread} | dict.fromkeys(
-            ("cos", "sin"), ("intercept", *mean)
-        )
-        return {name: list(every[name]) for name in self._model.domains if name in every}
 
     def distribution(self, covariates: Any) -> Any:
         """The fitted distribution in radians, of batch shape (*batch, rows)."""

@@ -104,9 +104,6 @@ class Study(Result):
             notes.append(f"{parameter} is barely identified in {scenario}, by {where}")
         return "\n".join([head, table, *notes])
 
-    def _table(self) -> pd.DataFrame:
-        return self.to_frame()
-
     def _pack(self) -> Tree:
         return {name.lstrip("_"): value for name, value in vars(self).items()}
 

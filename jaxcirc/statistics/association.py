@@ -79,7 +79,8 @@ def _correlate(method: str, pairs: Array, weights: Array) -> Array:
             (xx, xy), yy = (products(x, b) for b in (x, y)), products(y, y)[0, 0]
             # The ridge serves angles that take two values, whose sine and cosine are collinear.
             ridge = jnp.diag(1e-13 * jnp.diag(xx) + noise)
-            explained = (xy.T @ jnp.linalg.solve(xx + ridge, xy))[0, 0]
+            ((a, b), (_, c)), (u, v) = xx + ridge, xy[:, 0]
+            explained = u**2 / a + (v - b / a * u) ** 2 / (c - b / a * b)
             return jnp.where(jnp.trace(xx) > noise, jnp.sqrt(explained / yy), jnp.nan)
         if method == "fisher_lee":
             cross, xx, yy = determinant(x, y), determinant(x, x), determinant(y, y)

@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array
 from optax.assignment import hungarian_algorithm
 
-from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.lanes import lane_count, map_lanes
@@ -16,7 +15,7 @@ from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.labels import mismatch
 from jaxcirc.core.specification import Specification
 from jaxcirc.core.task import estimate_on_devices
-from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.domains import Params, nearest_turn
 from jaxcirc.numerics.elementary import exp
 from jaxcirc.results.study import SUMS
 from jaxcirc.studies.contenders import Contender, apply_own
@@ -88,9 +87,9 @@ def _score(
         params, stderr = _matched(fit.model, names, (fit.params, fit.stderr), truth)
         errors = [jnp.zeros(0, fit.loglik.dtype)]
         errors += [
-            jnp.ravel(signed(miss) if fit.model.domains[name].is_direction else miss)
+            jnp.ravel(nearest_turn(miss, domain) if domain.is_direction else miss)
             for name in names
-            for miss in [params[name] - truth[name]]
+            for miss, domain in [(params[name] - truth[name], fit.model.domains[name])]
         ]
         error = jnp.concatenate(errors)
         reach = z * jnp.concatenate(

@@ -163,9 +163,8 @@ def test_fits_reach_the_built_in_family_in_every_way(morning):
 def test_it_is_fitted_in_a_mixture_a_circula_and_under_grad(turtles, morning):
     assert jc.fit("bell:2", turtles).loglik == pytest.approx(-105.411, abs=2e-3)
     pairs = np.radians(jc.datasets.load("milwaukee")[["morning", "noon"]].to_numpy())
-    assert jc.fit("circula(bell,vonmises,vonmises)", pairs).loglik == pytest.approx(
-        -70.8017, abs=1e-4
-    )
+    ours, exact = (jc.fit(f"circula({first})", pairs) for first in ("bell", "vonmises"))
+    assert ours.loglik == pytest.approx(exact.loglik, abs=1e-6)
     ours, exact = (
         jax.grad(lambda x, model=model: jc.mle(model, x).params["kappa"])(morning)
         for model in (Bell, jc.VonMises)
@@ -217,6 +216,27 @@ def test_closed_forms_starts_and_nesting_are_used(morning):
     np.testing.assert_allclose(ours, exact)
 
 
+def test_a_normaliser_that_overflows_says_so():
+    options = {"log_normaliser": lambda mu, kappa: jnp.log(TAU * jnp.i0(kappa))}
+    with pytest.raises(jc.InputError, match="normaliser overflows"):
+        jc.family("overflowing", bell_density, **BELL, **options)(0.0, 1000.0).log_prob(0.0)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*(not mixed|diverged)")
+def test_an_axis_is_estimated_within_half_a_turn():
+    axial = jc.family("axis", lambda t, mu, kappa: kappa * jnp.cos(2 * (t - mu)), **BELL)
+    doubled = np.random.default_rng(0).vonmises(3, 3, (32, 30))
+    fits, exact = (
+        jc.fit(axial, doubled / 2 + np.arange(30) % 2 * np.pi),
+        jc.fit("vonmises", doubled),
+    )
+    np.testing.assert_allclose(fits.params["mu"], exact.params["mu"] / 2, 1e-6)
+    assert np.ptp(fits[0].confint(method="bootstrap", replications=32)["mu"]) < 0.6
+    post = jc.posterior(axial, doubled[0] / 2, draws=100, warmup=100, chains=4)
+    assert post.summary().loc["mu", "sd"] < 0.2
+
+
 def branching(theta, mu, kappa):
     return kappa if theta > mu else 0.0
 
@@ -242,6 +262,8 @@ def branching(theta, mu, kappa):
         ("bad", bell_density, {**BELL, "nu": Real()}, "must take .*nu"),
         ("bad", bell_density, {**BELL, "kappa": (0, 1)}, "kappa needs a domain"),
         ("bad", bell_density, {**BELL, "kappa": Positive}, r"like jaxcirc.domains.Positive\(\)"),
+        ("bad", bell_density, {**BELL, "kappa": Between(0, np.inf)}, "use AtLeast"),
+        ("bad", lambda t, **named: jnp.cos(t), {"lambda": Real()}, "cannot be called 'lambda'"),
         ("bad", bell_density, {**BELL, "kappa": Between(1, 0)}, "no range of its kind"),
         (
             "bad",

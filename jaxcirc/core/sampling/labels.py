@@ -1,5 +1,6 @@
 """Undo the switching of a mixture's labels across draws and chains."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxcirc.core.sampling.chains import Records
 from jaxcirc.core.sampling.diagnostics import unwrap
 from jaxcirc.core.sampling.priors import Priors
 from jaxcirc.core.specification import Specification
-from jaxcirc.distributions.domains import Weight, Weights
+from jaxcirc.distributions.domains import Weight, Weights, period_of
 
 _ROUNDS = 6
 
@@ -22,12 +23,16 @@ Features = Callable[[Draws], np.ndarray]
 def align_draws(
     model: Specification, draws: Records, priors: Priors, features: Features | None = None
 ) -> Records:
+    """Bring each component's draws to one label, and an axis's to one of its ends."""
     for group in model.component_groups:
         first = max((draws[name] for name in group), key=np.ndim)
         if _exchangeable(model, group, priors) and first.shape[-1] > 1:
             for place in np.flatnonzero(np.isfinite(first).all((1, 2, 3))):
                 own = {name: draws[name][place] for name in group}
                 _align(model, own, features(own) if features else _features(model, own))
+    for name, domain in model.domains.items():
+        if (repeats := math.tau / period_of(domain)) > 1.5 and name not in priors:
+            draws[name] = np.stack([unwrap(repeats * each)[1] / repeats for each in draws[name]])
     return draws
 
 
@@ -82,7 +87,8 @@ def _features(model: Specification, draws: Draws) -> np.ndarray:
     columns = []
     for name, value in draws.items():
         if value.ndim == 3 and model.domains[name].is_direction:
-            columns += [np.cos(value), np.sin(value)]
+            angle = value * (math.tau / period_of(model.domains[name]))
+            columns += [np.cos(angle), np.sin(angle)]
         elif value.ndim == 3:
             columns += [(np.sqrt if isinstance(model.domains[name], Weight) else np.arcsinh)(value)]
     return np.stack(columns, axis=-1)

@@ -37,4 +37,5 @@ def complete(family: Any) -> None:
         log_density=log_density, **derivation.functions(closed) | kept
     )
     family.recipe = replace(family.recipe, **shortcuts(derivation, closed.get("log_normaliser")))
+    family.domains = probe.with_periods()
     family._fingerprint = probe.fingerprint

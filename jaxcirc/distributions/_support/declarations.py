@@ -5,6 +5,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -18,6 +19,7 @@ from jaxcirc.distributions.domains import Direction, Domain, Weight
 from jaxcirc.errors import InputError
 
 _MEMBERS = 24
+_MOST_REPEATS = 12
 _ANGLES = (np.arange(256) + 0.382) * math.tau / 256 - math.pi
 _UNTRACEABLE = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
 
@@ -32,9 +34,12 @@ def check_domains(domains: Mapping[str, Any]) -> None:
         if sound:
             with jax.enable_x64(True):
                 values = np.asarray(domain.from_free(np.array([-12.0, -1.0, 1.0, 12.0])))  # type: ignore[arg-type]
-            sound = bool(domain.contains(values).all())
+            sound = bool((domain.contains(values) & np.isfinite(values)).all())
         if not sound:
-            raise InputError(f"the domain of {name} is no range of its kind, got {domain!r}")
+            hint = ": for no upper bound, use AtLeast" * (
+                ends[1] == math.inf and all(domain.closed)
+            )
+            raise InputError(f"the domain of {name} is no range of its kind, got {domain!r}{hint}")
         if (
             isinstance(domain, Direction)
             and (other := domain.void_without)
@@ -142,6 +147,20 @@ class Probe:
                 ]
                 self.require(self.agrees(*logs), f"{name} must have no effect where {other} is 0")
         self._check_derivatives()
+
+    def with_periods(self) -> dict[str, Domain]:
+        """The domains, with each direction's least period, beyond which it is not identified."""
+        found = dict(self._domains)
+        for name, domain in self._domains.items():
+            if isinstance(domain, Direction):
+                periods = (math.tau / repeats for repeats in range(_MOST_REPEATS, 0, -1))
+                same = (
+                    p
+                    for p in periods
+                    if self.agrees(self.at(_ANGLES, **{name: self.members[name] + p})).all()
+                )
+                found[name] = replace(domain, period=next(same, math.tau))
+        return found
 
     def _check_continuous(self) -> None:
         """Close in on the steepest step. A jump that moved would spoil every derivative."""

@@ -174,7 +174,7 @@ class Derivation:
 
         def logpdf(theta: Array, like: Array, *params: Array) -> Array:
             constant = exact(*params) if exact else self.log_normaliser(like, *params)
-            return self.at(theta, *params) - constant
+            return self.at(theta, *params) - jnp.where(jnp.isinf(constant), jnp.nan, constant)
 
         def own_cdf(theta: Array, like: Array, *params: Array) -> Array:
             return pin_ends(own["cdf"](theta := wrap_for_cdf(theta), *params), theta)
@@ -202,7 +202,7 @@ class Derivation:
             return by_quadrature.family_spread(self.discretise, 0.0, *params)
 
         def resolved(like: Array, *params: Array) -> Array:
-            return self.mesh(like, *params).resolved
+            return self.mesh(like, *params).resolved & jnp.isfinite(exact(*params) if exact else 0)
 
         found = {
             "logpdf": by_name(vectorised(logpdf), self.names),

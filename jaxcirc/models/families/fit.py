@@ -70,8 +70,8 @@ def explain_stalls(family: type[Family], status: np.ndarray) -> list[str]:
     which = f" in {stalled} of {len(status)} samples" * (len(status) > 1)
     return [
         f"the search for {family.short_name} stopped short of an optimum{which}. That happens "
-        "where the density is too sharp to integrate, which a closed-form log_normaliser mends, or "
-        "where the likelihood has a corner or keeps rising toward the end of a range"
+        "where the density is too sharp to integrate or its normaliser overflows, and where the "
+        "likelihood has a corner or keeps rising toward the end of a range"
     ]
 
 

@@ -160,9 +160,12 @@ def scouting_chart(chart: Chart, scout: Callable[..., tuple[Array, Array]]) -> C
     def evaluate(x: Array, data: Data) -> tuple[Array, Array]:
         return scout(data.prepared, **chart.params(x, data))
 
-    return chart._replace(
-        loss=lambda x, data: -evaluate(x, data)[0], is_spike=lambda x, data: ~evaluate(x, data)[1]
-    )
+    def is_spike(x: Array, data: Data) -> Array:
+        assert data.resolution is not None
+        mean, trusted = evaluate(x, data)
+        return ~trusted | (mean > -jnp.log(math.sqrt(TAU) * data.resolution))
+
+    return chart._replace(loss=lambda x, data: -evaluate(x, data)[0], is_spike=is_spike)
 
 
 def starts_of(family: type[Family]) -> Callable[[Sample, Params], Params]:

@@ -13,6 +13,7 @@ from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.maximum import is_too_tall, maximise
 from jaxcirc.distributions.domains import Params
 from jaxcirc.numerics.arrays import epsilon
+from jaxcirc.numerics.linalg import is_collinear
 
 
 def sizes_of(sample: Sample) -> Array:
@@ -39,7 +40,7 @@ def estimate_regression(estimator: Estimator[Any], rows: Rows) -> Estimate:
     def finish(fit: Estimate, sample: Sample, design: Array, sizes: Array) -> Estimate:
         present = (sample.shares > 0).astype(design.dtype)[:, None]
         first, second = (
-            jnp.linalg.matrix_rank(jnp.hstack([present, each]), rtol=1e-9) <= each.shape[1]
+            is_collinear(jnp.hstack([present, each]), 2e-9)
             for each in jnp.split(design, [link.means], axis=1)
         )
         few, scales = fit.n <= fit.n_params, link.scales(sizes)
