@@ -6,6 +6,7 @@ The panels carry no derivatives. An integral over them is a plain sum, which doe
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -64,15 +65,21 @@ class _Panels(NamedTuple):
     mass: Array
     error: Array
     """Both are relative to exp(top)."""
+    suspect: Array
 
 
-def find_mesh(f: Callable[[Array], Array], breaks: Array) -> Mesh:
-    """`f` acts elementwise, and carries no derivatives. A panel ends at each of the `breaks`."""
+def find_mesh(f: Callable[[Array], Array], clues: Callable[[Array], Array], breaks: Array) -> Mesh:
+    """`f` acts elementwise, and carries no derivatives. A panel ends at each of the `breaks`.
+
+    `clues` gives, along a new last axis, the exponents inside f. A narrow peak on a broad base can
+    leave no trace in f at any point, but its exponent is still a parabola.
+    """
+    survey = partial(_survey, f, clues)
     even = jnp.asarray(np.linspace(0, math.tau, FIRST_PANELS + 1), breaks.dtype)
     edges = jnp.sort(jnp.concatenate([even, breaks])) if len(breaks) else even
-    first, eps = _survey(f, edges[:-1], jnp.diff(edges)), epsilon(breaks)
+    first, eps = survey(edges[:-1], jnp.diff(edges)), epsilon(breaks)
     used, slots = len(first.left), jnp.arange(len(breaks) + SLOTS)
-    blanks = _Panels(math.tau, 0, -jnp.inf, 0, 0)  # type: ignore[arg-type]
+    blanks = _Panels(math.tau, 0, -jnp.inf, 0, 0, False)  # type: ignore[arg-type]
     panels = jax.tree.map(
         lambda values, blank: jnp.pad(values, (0, len(slots) - used), constant_values=blank),
         first,
@@ -82,7 +89,8 @@ def find_mesh(f: Callable[[Array], Array], breaks: Array) -> Mesh:
     def totals(panels: _Panels) -> tuple[Array, Array, Array]:
         """The top, and relative to it the whole mass and each panel's error."""
         scales = exp(panels.top - (top := panels.top.max()))
-        return top, (scales * panels.mass).sum(), scales * panels.error
+        mass = (scales * panels.mass).sum()
+        return top, mass, jnp.where(panels.suspect, mass, scales * panels.error)
 
     def is_rough(state: tuple[Array, _Panels, tuple[Array, ...]]) -> Array:
         count, _, (top, mass, errors) = state
@@ -93,7 +101,7 @@ def find_mesh(f: Callable[[Array], Array], breaks: Array) -> Mesh:
         count, panels, (*_, errors) = state
         worst = jnp.argmax(errors)
         left, half = panels.left[worst], panels.width[worst] / 2
-        halves = _survey(f, jnp.stack([left, left + half]), jnp.stack([half, half]))
+        halves = survey(jnp.stack([left, left + half]), jnp.stack([half, half]))
 
         def insert(old: Array, new: Array) -> Array:
             later = jnp.where(slots == worst + 1, new[1], jnp.roll(old, 1))
@@ -109,15 +117,18 @@ def find_mesh(f: Callable[[Array], Array], breaks: Array) -> Mesh:
     return Mesh(panels.left, panels.width, top, top + jnp.log(mass), resolved)
 
 
-def _survey(f: Callable[[Array], Array], left: Array, width: Array) -> _Panels:
+def _survey(
+    f: Callable[..., Array], clues: Callable[..., Array], left: Array, width: Array
+) -> _Panels:
     """A panel's error is the size of its last Chebyshev coefficients, or all of a hidden peak."""
-    logs = f(left[:, None] + width[:, None] * _NODES[None].astype(left.dtype))
-    hidden = _hidden_peak(logs)
+    points = left[:, None] + width[:, None] * _NODES[None].astype(left.dtype)
+    hidden = _hidden_peak(logs := f(points))
+    suspect = (jax.vmap(_hidden_peak, 2)(clues(points)) > -jnp.inf).any(0)
     top = jnp.maximum(logs.max(1), hidden)
     heights = exp(logs - jnp.where(top == -jnp.inf, 0, top)[:, None])
     sums = jnp.dot(heights, _RULES.astype(left.dtype), precision="highest")
     error = jnp.abs(sums[:, 1:]).sum(1) + jnp.where(hidden > -jnp.inf, jnp.exp(hidden - top), 0)
-    return _Panels(left, width, top, width * sums[:, 0], width * error)
+    return _Panels(left, width, top, width * sums[:, 0], width * error, suspect)
 
 
 def _hidden_peak(logs: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy import integrate, optimize, special, stats
 
 import jaxcirc as jc
 from jaxcirc.domains import AtLeast, BelowOne, Between, Direction, Positive, Real
-from jaxcirc.numerics.substitution import with_polynomials
+from jaxcirc.numerics.introspection import with_polynomials
 from tests.toys import Skewed, skewed_density
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -89,6 +89,23 @@ def test_peaks_and_corners_away_from_any_direction_are_found():
     rate = np.sqrt(kappa)
     found = jc.family("corner", laplace, a=Real(), rate=Positive()).functions.logpdf(a, a, rate)
     np.testing.assert_allclose(found, -np.log(-2 * np.expm1(-np.pi * rate) / rate), 0, 1e-8)
+
+
+@pytest.mark.parametrize(
+    "density",
+    [
+        lambda theta, a, kappa: jnp.log1p(((1 + jnp.cos(theta - a)) / 2) ** kappa),
+        jax.jit(lambda theta, a, kappa: jnp.logaddexp(0, kappa * (jnp.cos(theta - a) - 1))),
+    ],
+    ids=["power", "exponential"],
+)
+def test_a_needle_on_a_broad_base_is_found(density, request):
+    a, kappa = np.random.default_rng(0).uniform(0, TAU, 200), np.geomspace(100, 1e10, 200)
+    logs = jc.family("needle", density, a=Real(), kappa=Positive()).functions.logpdf(
+        a + 3, a, kappa
+    )
+    masses = {"power": 2 * special.beta(kappa + 0.5, 0.5), "exponential": TAU * special.i0e(kappa)}
+    np.testing.assert_allclose(logs, -np.log(TAU + masses[request.node.callspec.id]), 0, 1e-8)
 
 
 def test_a_skewed_density_matches_quadrature():

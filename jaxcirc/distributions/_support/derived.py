@@ -26,9 +26,9 @@ from jaxcirc.distributions.domains import Domain
 from jaxcirc.numerics.adaptive import ORDER, Mesh, find_mesh
 from jaxcirc.numerics.arrays import nudge, promote, weighted_sum
 from jaxcirc.numerics.elementary import exp
+from jaxcirc.numerics.introspection import exponents, with_polynomials
 from jaxcirc.numerics.quadrature import gauss_legendre
 from jaxcirc.numerics.roots import invert_increasing
-from jaxcirc.numerics.substitution import with_polynomials
 from jaxcirc.programs import small_jit
 
 MOST_MODES = 16
@@ -51,6 +51,7 @@ class Derivation:
         self._directions = [i for i, each in enumerate(domains.values()) if each.is_direction]
         self.as_written = self.positional(log_density)
         self.at = jax.jit(with_polynomials(self.as_written))
+        self._exponents = jax.jit(with_polynomials(partial(exponents, self.as_written)))
 
     def positional(self, function: Callable[..., Any], arguments: int = 1) -> Callable[..., Any]:
         """A user's function of scalars. It is traced once, so it keeps the globals of that time."""
@@ -76,7 +77,8 @@ class Derivation:
         cut = self.cut(like, *params)
         others = [params[i] - cut + turn for i in self._directions[1:] for turn in (0, math.pi)]
         breaks = wrap(jnp.asarray(others, like.dtype))
-        return find_mesh(lambda offset: self.logs(cut + offset, *params), breaks)
+        clues = jax.vmap(jax.vmap(lambda offset: self._exponents(cut + offset, *params)))
+        return find_mesh(lambda offset: self.logs(cut + offset, *params), clues, breaks)
 
     def masses(self, mesh: Mesh, cut: Array, params: Any, *rule: int) -> tuple[Array, Array]:
         """Angles and their masses relative to exp(mesh.top), with a row for each panel."""
