@@ -14,6 +14,7 @@ from scipy import stats
 import jaxcirc as jc
 from jaxcirc import statistics
 from jaxcirc.data.door import to_samples
+from jaxcirc.distributions._support import padding
 from jaxcirc.models import Space
 
 REGISTRY = pint.UnitRegistry()
@@ -171,7 +172,10 @@ def test_an_array_with_several_dims_is_refused_by_their_names():
     assert jc.describe(grid[:, 0, 0])["n"] == 5
 
 
-def test_distributions_and_mle_never_read_degrees_as_radians(carry):
+@pytest.mark.parametrize("padded", [False, True])
+def test_distributions_and_mle_never_read_degrees_as_radians(carry, padded, monkeypatch):
+    monkeypatch.setattr(padding._Sizes, "should_pad", lambda *_: padded)
+    monkeypatch.setattr(padding._Sizes, "exact", property(lambda _: set()), raising=False)
     theta, dist = carry(DEGREES, "degree"), jc.VonMises(1.0, 2.0)
     calls = dist.log_prob, lambda values: jc.mle("vonmises", values).params["kappa"]
     for call in calls:

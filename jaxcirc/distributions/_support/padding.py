@@ -16,6 +16,7 @@ from jax.core import Tracer
 from numpyro.distributions import Distribution
 
 from jaxcirc import programs  # noqa: F401  It bounds whatever is compiled all the same.
+from jaxcirc.angles.quantities import split_unit
 
 _FIRST_SIZES = 4
 _MOST_SIZES = 16
@@ -125,7 +126,7 @@ def _is_concrete(tree: Any) -> bool:
 def _survives_the_host(value: Any) -> bool:
     if isinstance(value, Array):
         return not (isinstance(value, Tracer) or value.committed or value.weak_type)
-    return True
+    return split_unit(value)[1] is None  # NumPy would strip the unit.
 
 
 def _counts_its_bits(key: Any) -> bool:
