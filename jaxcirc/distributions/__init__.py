@@ -20,7 +20,7 @@ from jaxcirc.distributions import (
     wrapped_normal,
 )
 from jaxcirc.distributions._support.subclasses import require_fittable
-from jaxcirc.distributions.family import DEFINED, FAMILIES, Family
+from jaxcirc.distributions.family import DEFINED, FAMILIES, MADE, Family
 from jaxcirc.errors import InputError
 
 __all__ = ["FAMILIES", "Family", "bernstein"]
@@ -65,7 +65,9 @@ def as_family(family: object, also: Collection[str] = ()) -> type[Family]:
 
 def __getattr__(name: str) -> type[Family]:
     """A family's class, or its sine-skewed form such as SineSkewedWrappedCauchy."""
-    for family in (*FAMILIES.values(), *DEFINED.values()):
+    if name in MADE:
+        return MADE[name]
+    for family in FAMILIES.values():
         if name == family.__name__:
             return family
         if family.symmetric and name == f"SineSkewed{family.__name__}":

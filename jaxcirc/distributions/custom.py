@@ -17,7 +17,7 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.distributions._support import declarations
 from jaxcirc.distributions._support.starts import in_groups, spread_over, typical
 from jaxcirc.distributions.domains import Domain, Params
-from jaxcirc.distributions.family import DEFINED, Family, Functions
+from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.errors import InputError
 
@@ -65,10 +65,7 @@ def build(definition: Definition, token: str | None = None) -> type[Family]:
 
 
 def _rebuild(token: str, definition: bytes) -> type[Family]:
-    if (family := _BY_TOKEN.get(token)) is None:
-        family = build(cloudpickle.loads(definition), token)
-        DEFINED.setdefault(family.short_name, family)
-    return family
+    return _BY_TOKEN.get(token) or build(cloudpickle.loads(definition), token)
 
 
 def _own_starts(name: str, domains: Mapping[str, Domain], starts: Any) -> Any:

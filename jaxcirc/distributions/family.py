@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from inspect import Parameter, Signature
 from typing import Any, ClassVar, NamedTuple
+from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +31,8 @@ FAMILIES: dict[str, type["Family"]] = {}
 """The built-in families, by short name."""
 DEFINED: dict[str, type["Family"]] = {}
 """The user's own."""
+MADE: WeakValueDictionary[str, type["Family"]] = WeakValueDictionary()
+"""Classes made at run time, by a name that no redefinition takes. Cloudpickle looks them up."""
 
 
 class Functions(NamedTuple):
@@ -86,6 +89,9 @@ class Family(CircularDistribution, metaclass=_FamilyType):
             cls.__init__ = _constructor(cls._signature)  # type: ignore[method-assign]
         drop_stale_inheritance(cls)
         super().__init_subclass__(**kwargs)
+        if "_reduce" in vars(cls) and cls._fingerprint:
+            cls.__qualname__ = f"{cls.__name__}_{id(cls):x}"
+            MADE[cls.__qualname__] = cls
         name = getattr(cls, "short_name", None)
         if name and name not in FAMILIES and not cls.__module__.startswith("jaxcirc."):
             DEFINED[name] = cls

@@ -330,8 +330,9 @@ def test_defining_a_family_again_replaces_it_and_its_compiled_code():
 def test_it_reaches_another_process_and_comes_back_as_itself():
     family = jc.family("sent", lambda t, a: a * jnp.cos(t), a=Real())
     assert list(inspect.signature(family).parameters) == ["a", "validate_args"]
+    jc.family("sent", lambda t, a: a * jnp.sin(t), a=Real())  # The first must still travel.
     script = (
-        "import pickle, sys\n"
+        "import cloudpickle as pickle, sys\n"
         "dist = pickle.load(sys.stdin.buffer)\n"
         "pickle.dump((type(dist), float(dist.log_prob(0.0))), sys.stdout.buffer)"
     )
