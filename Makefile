@@ -31,6 +31,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/reader.py
 	$(BIN)/python experiments/benchmarks/limits.py
 	$(BIN)/python experiments/benchmarks/release.py
+	$(BIN)/python experiments/benchmarks/first_call.py
 	$(BIN)/python experiments/benchmarks/growth.py
 	$(BIN)/python experiments/benchmarks/memory.py
 

@@ -28,7 +28,8 @@ _JITTED = type(jax.jit(lambda: None))
 
 
 class Program(Protocol):
-    equations: int
+    @property
+    def equations(self) -> int: ...
 
 
 class Shelf:
@@ -71,9 +72,10 @@ class _Keeper:
         self._compilations = self._swept = self._maps_left = 0
 
     def hear(self, event: str, duration_secs: float, **details: Any) -> None:
-        if not event.endswith("/backend_compile_duration"):
-            return
-        name = str(details.get("fun_name")).removeprefix("jit(").removesuffix(")")
+        if event.endswith("/backend_compile_duration"):
+            self.count(str(details.get("fun_name")).removeprefix("jit(").removesuffix(")"))
+
+    def count(self, name: str) -> None:
         self._shapes[name] += 1
         self._compilations += 1
         # Never wait: a thread that is clearing JAX's caches may need this compilation to end.
@@ -128,9 +130,32 @@ def count_maps() -> tuple[int, int]:
         return 0, 0
 
 
-def small_jit(function: Any, **options: Any) -> Any:
-    """`jit` a function that no module holds by name, so that its programs are bounded too."""
-    jitted = jax.jit(function, **options)
+class _CollectorPause:
+    """Tracing makes many objects and frees few, so a search for cycles would add a sixth to it."""
+
+    def __init__(self) -> None:
+        self._lock, self._depth, self._was_on = Lock(), 0, False
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._was_on = self._was_on if self._depth else gc.isenabled()
+            self._depth += 1
+            gc.disable()
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._was_on and not self._depth:
+                gc.enable()
+
+
+def count_load() -> None:
+    """Code that comes from the disk takes memory maps too, and JAX announces none of it."""
+    _keeper.count("")
+
+
+def bounded(jitted: Any) -> Any:
+    """Bound the programs of a jitted function that no module holds by name."""
     _unnamed[id(jitted)] = jitted
     return jitted
 
@@ -143,5 +168,7 @@ def _small_functions() -> list[Any]:
 
 
 shelf = Shelf()
+collector_paused = _CollectorPause()
 _unnamed: WeakValueDictionary[int, Any] = WeakValueDictionary()
-jax.monitoring.register_event_duration_secs_listener(_Keeper().hear)
+_keeper = _Keeper()
+jax.monitoring.register_event_duration_secs_listener(_keeper.hear)

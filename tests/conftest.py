@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 import runpy
 import sys
@@ -11,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import jaxcirc as jc
+from jaxcirc.batching import program
 
 RESEEDING = os.path.join(os.path.dirname(__file__), "reseeding.py")
 
@@ -53,13 +55,38 @@ def same_seeds(request):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _private_compilation_cache(tmp_path_factory):
+def _private_caches(tmp_path_factory):
     """Test processes share compiled code for one run, unless the user has named a cache."""
     base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
-    chosen = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-    jax.config.update("jax_compilation_cache_dir", chosen)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kept"
+    os.environ.setdefault("JAXCIRC_CACHE", str(folder))
+
+
+@pytest.fixture(autouse=True)
+def _machine_code_where_it_is_checked(request, monkeypatch):
+    if request.node.get_closest_marker("optimised") and "driver" not in request.fixturenames:
+        monkeypatch.setattr(program, "MOST_SMALL_RUNS", 0)
+
+
+@pytest.fixture
+def drive(monkeypatch):
+    """Have "numpy" or "xla" run the small jobs from here on, however long or frequent they are."""
+    may_interpret = program.Program._may_interpret
+
+    def choose(name):
+        def decide(self, size):
+            return name == "numpy" if size is program.Size.SMALL else may_interpret(self, size)
+
+        monkeypatch.setattr(program.Program, "_may_interpret", decide)
+        monkeypatch.setattr(program.Program, "_budget", lambda self, size: math.inf)
+
+    return choose
+
+
+@pytest.fixture(params=["numpy", "xla"])
+def driver(request, drive):
+    drive(request.param)
+    return request.param
 
 
 @pytest.fixture(autouse=True)

@@ -16,8 +16,9 @@ import jaxcirc as jc
 from jaxcirc.distributions import FAMILIES
 
 ROOT = Path(__file__).parent.parent
-LAYERS = """errors container programs numerics angles datasets reading batching data distributions
-    domains statistics core inference plots io models results studies api cli __main__"""
+LAYERS = """errors container programs cache interpreter numerics angles datasets reading
+    batching data distributions domains statistics core inference plots io models results studies
+    api cli __main__"""
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")

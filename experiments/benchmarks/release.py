@@ -5,12 +5,15 @@ Run it in a git checkout, on an idle machine.
 
 import argparse
 import io
+import os
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -72,6 +75,17 @@ def race(workers: dict[str, ProcessPoolExecutor], turns: int, *case: object) -> 
     return [f"{old[0]:.3g}", *ratios, str(np.sum(gain > 1e-3)), str(np.sum(gain < -1e-3))]
 
 
+@contextmanager
+def checkout(commit: str) -> Iterator[str]:
+    """A folder that holds the package as it was."""
+    command = ["git", "archive", commit, "jaxcirc"]
+    archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        yield folder
+
+
 def main() -> None:
     from harness import print_table
 
@@ -80,11 +94,8 @@ def main() -> None:
     parser.add_argument("--turns", type=int, default=7)
     parser.add_argument("--models", nargs="*")
     options = parser.parse_args()
-    command = ["git", "archive", options.commit, "jaxcirc"]
-    archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
-    with tempfile.TemporaryDirectory() as released:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(released, filter="data")
+    os.environ["JAXCIRC_CACHE"] = "off"
+    with checkout(options.commit) as released:
         workers = {
             str(source): ProcessPoolExecutor(1, get_context("spawn")) for source in (released, ROOT)
         }

@@ -8,6 +8,7 @@ from scipy.special import expit, i0e, logsumexp
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.sampling.chains import Settings
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.samples import Samples
@@ -30,6 +31,7 @@ class BayesFactor(NamedTuple):
     """The Monte Carlo error of `value`, or 0 if it is exact."""
 
 
+@waiting("finding the Bayes factor")
 def bayes_factor(
     x: Any,
     y: Any,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.parameters import check_names
 from jaxcirc.distributions import as_family
 from jaxcirc.distributions.custom import Definition, build
@@ -12,6 +13,7 @@ from jaxcirc.errors import InputError
 from jaxcirc.models.names import claim, free_name
 
 
+@waiting("checking the family")
 def family(
     name: str,
     log_density: Callable[..., Any],

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.api.arguments import read_fixed, read_samples
+from jaxcirc.batching.progress import waiting
 from jaxcirc.batching.settings import read_dtype
 from jaxcirc.batching.workers import as_executor
 from jaxcirc.core.estimate import Estimator, make_estimator
-from jaxcirc.core.task import Task
+from jaxcirc.core.task import Task, compiling_for
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.errors import InputError, require_count, require_seed
@@ -22,6 +23,7 @@ from jaxcirc.results.comparison import CRITERIA, Comparison
 from jaxcirc.results.fit import Fit
 
 
+@waiting("fitting")
 def fit(
     model: ModelLike,
     theta: Any,
@@ -69,6 +71,7 @@ def fit(
     return Fit(task, task.run(as_executor(executor)))._announced()
 
 
+@waiting("comparing models")
 def compare(
     models: ModelLike | Iterable[Any],
     theta: Any = None,
@@ -107,7 +110,8 @@ def compare(
         data = theta, weights, units, axial, column, by
         samples = read_samples([each.model for each in estimators], *data)
         tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
-        fits = {name: Fit(task, task.run(executor))._announced() for name, task in tasks.items()}
+        with compiling_for(tasks.values() if executor is None else []):
+            fits = {k: Fit(task, task.run(executor))._announced() for k, task in tasks.items()}
     if criterion != "cv":
         return Comparison(fits, criterion)
     in_blocks = any(fit._samples.space.series for fit in fits.values())

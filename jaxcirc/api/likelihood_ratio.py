@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.estimate import Estimate
 from jaxcirc.errors import InputError
 from jaxcirc.inference.bootstrap import Refit, bootstrap
@@ -18,6 +19,7 @@ class LikelihoodRatio(NamedTuple):
     df: np.ndarray
 
 
+@waiting("testing")
 def likelihood_ratio_test(
     null: Fit, alternative: Fit, *, replications: int | None = None, seed: int = 0
 ) -> LikelihoodRatio:

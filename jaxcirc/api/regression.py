@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.angles.units import LINEAR, UnitsLike
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.estimate import Estimator, Status
 from jaxcirc.core.search import Solver
 from jaxcirc.core.task import Task
@@ -16,6 +17,7 @@ from jaxcirc.models.regressions.design import Design, named_columns
 from jaxcirc.results.regression import Regression, link_for
 
 
+@waiting("fitting")
 def regress(
     theta: Any,
     covariates: Any,

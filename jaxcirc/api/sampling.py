@@ -8,6 +8,8 @@ from numpyro.distributions import Distribution
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.api.arguments import read_fixed, read_samples
+from jaxcirc.batching.compiling import job_of
+from jaxcirc.batching.program import Size
 from jaxcirc.core.estimate import Estimate, flatten_batch, make_estimator
 from jaxcirc.core.sampling.runs import FLOAT, Request
 from jaxcirc.core.task import Task
@@ -57,7 +59,8 @@ def posterior(
     held = read_fixed(model, fixed, samples)
 
     def fit(method: str) -> Estimate:
-        return flatten_batch(Task(make_estimator(model, method), samples, held, FLOAT).run())
+        with job_of(Size.PINNED):
+            return flatten_batch(Task(make_estimator(model, method), samples, held, FLOAT).run())
 
     request = Request(samples, priors, held, settings, target_accept, allocations, fit)
     return Posterior(model, samples, sample_posterior(model, request, progress))._announced()

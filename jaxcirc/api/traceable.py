@@ -7,12 +7,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcirc.api.arguments import check_fixed
+from jaxcirc.batching.compiling import SMALL, as_jax, job_of, with_static
+from jaxcirc.batching.program import Size
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, make_estimator, reshape_batch
+from jaxcirc.core.model import Model
 from jaxcirc.data.inputs import joint_shape
 from jaxcirc.data.spaces import NO_WEIGHTS
 from jaxcirc.distributions.domains import Params
@@ -22,6 +27,7 @@ from jaxcirc.models.names import ModelLike, as_model
 from jaxcirc.numerics.arrays import promote
 
 
+@waiting("fitting")
 def mle(
     model: ModelLike,
     theta: ArrayLike,
@@ -56,23 +62,34 @@ def mle(
         raise InputError(f"theta must have shape (..., n, 2) for pairs, got {theta.shape}")
     if theta.ndim == 0 or theta.size == 0:
         raise InputError(f"theta must hold at least one angle on its last axis, got {theta.shape}")
-    total = theta.sum(-1) if event else theta
-    weights = jnp.ones_like(total) if weights is None else jnp.asarray(weights, theta.dtype)
-    *shape, n = joint_shape(total, weights)
-    batch, rows = tuple(shape), math.prod(shape)
+    ones = np.broadcast_to(1, theta.shape[: theta.ndim - len(event)])
+    given = None if weights is None else jnp.asarray(weights, theta.dtype)
+    shape = tuple(joint_shape(ones, ones if given is None else given))
     held = {
-        name: jnp.broadcast_to(jnp.asarray(value, theta.dtype), batch).reshape(rows)
-        for name, value in check_fixed(estimator.model, fixed, batch).items()
+        name: jnp.asarray(value, theta.dtype)
+        for name, value in check_fixed(estimator.model, fixed, shape[:-1]).items()
     }
-    theta = jnp.broadcast_to(theta, (*batch, n, *event)).reshape(rows, n, *event)
-    total, weights = (jnp.broadcast_to(a, (*batch, n)).reshape(rows, n) for a in (total, weights))
+    is_small = math.prod(shape) == shape[-1] <= SMALL
+    with job_of(Size.SMALL if is_small else Size.LARGE):
+        estimate = _contained(estimator, *_as_rows(model, shape, theta, given, held))
+    return as_jax(reshape_batch(estimate, shape[:-1]))
+
+
+@with_static("model", "shape")
+def _as_rows(
+    model: Model, shape: tuple[int, ...], theta: Array, weights: Any, fixed: Params
+) -> Rows:
+    """`shape` is that of the batch, and then the number of observations."""
+    event, n = model.space.event_shape, shape[-1]
+    theta = jnp.broadcast_to(theta, (*shape, *event)).reshape(-1, n, *event)
+    weights = jnp.broadcast_to(1 if weights is None else weights, shape).reshape(-1, n)
+    fixed = {name: jnp.broadcast_to(value, shape[:-1]).ravel() for name, value in fixed.items()}
     # What a traced caller could not be told in an error makes that row fail.
+    total = theta.sum(-1) if event else theta
     bad = jnp.isinf(total) | (~jnp.isnan(total) & ~((weights >= 0) & (weights < jnp.inf)))
-    for name, value in held.items():
+    for name, value in fixed.items():
         bad |= ~model.domains[name].contains(value)[:, None]
-    return reshape_batch(
-        _contained(estimator, theta, jnp.where(bad, jnp.nan, weights), held), batch
-    )
+    return Rows(theta, jnp.where(bad, jnp.nan, weights.astype(theta.dtype)), fixed)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

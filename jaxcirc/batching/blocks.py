@@ -1,6 +1,6 @@
 """Cut a batch into blocks of a few standard shapes, and run them on all cores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import closing
 from functools import partial
 from operator import itemgetter
@@ -9,11 +9,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcirc.batching.progress import current_reporter
+from jaxcirc.batching.compiling import SMALL
+from jaxcirc.batching.program import Size
+from jaxcirc.batching.progress import current_reporter, waiting
 from jaxcirc.batching.settings import platform
 from jaxcirc.batching.workers import Job, in_order, run_job
 
 _SMALL_BLOCK = 32
+_MOST_REHEARSED = 1000
+_rehearsed: set[int] = set()
 
 
 class Block(NamedTuple):
@@ -78,11 +82,30 @@ def _round_up(lengths: np.ndarray, sizes: list[int]) -> np.ndarray:
     return np.array(sizes)[np.searchsorted(sizes, lengths)]
 
 
+def size_of(blocks: list[Block]) -> Size:
+    is_small = len(blocks) == 1 and blocks[0].rows * blocks[0].length <= SMALL
+    return Size.SMALL if is_small else Size.LARGE
+
+
+def rehearsals(
+    work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype, purpose: Hashable
+) -> list[Job]:
+    """For `compiling_ahead`, a job for each shape of block that this purpose has not met lately."""
+    if len(_rehearsed) > _MOST_REHEARSED:
+        _rehearsed.clear()
+    # The purpose itself would keep a user's family alive.
+    marks = {hash((purpose, dtype, block.rows, block.length)): block for block in blocks}
+    new = [block for mark, block in marks.items() if mark not in _rehearsed]
+    _rehearsed.update(marks)
+    return [partial(run_job, partial(work, block), dtype, size_of(blocks)) for block in new]
+
+
 def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype) -> Any:
     """Gather work(block), a pytree with a row for each member, into NumPy arrays for the batch."""
     return run_jobs(lambda block: partial(work, block), blocks, dtype)
 
 
+@waiting("computing")
 def run_jobs(
     make_job: Callable[[Block], Job], blocks: list[Block], dtype: np.dtype, executor: Any = None
 ) -> Any:
@@ -90,11 +113,11 @@ def run_jobs(
     total, done, report = sum(len(block.members) for block in blocks), 0, current_reporter()
     report(0, total)
     if len(blocks) == 1 and executor is None:
-        result = _members_of(blocks[0], run_job(make_job(blocks[0]), dtype))
+        result = _members_of(blocks[0], run_job(make_job(blocks[0]), dtype, size_of(blocks)))
         report(total, total)
         return result
     gathered = None
-    with closing(in_order(make_job, blocks, dtype, executor)) as results:
+    with closing(in_order(make_job, blocks, dtype, executor, size_of(blocks))) as results:
         for block, padded in results:
             result = _members_of(block, padded)
             gathered = _place(gathered, result, block.members, total) if blocks[1:2] else result

@@ -1,151 +1,209 @@
-"""Compiler settings for the kernels that the host calls directly."""
+"""Our two forms of `jit`. Outside any trace, a call goes to a `Program` on the shelf."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, partial, wraps
-from threading import Lock, current_thread, main_thread
+from functools import wraps
+from threading import current_thread, main_thread
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
-from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import get_opaque_trace_state
 
-from jaxcirc.batching.settings import platform
-from jaxcirc.batching.threads import aside, check_wanted
-from jaxcirc.programs import shelf
+from jaxcirc import programs
+from jaxcirc.batching.program import Program, Size
+from jaxcirc.batching.progress import waiting
+from jaxcirc.batching.settings import (
+    applying,
+    cores,
+    current_settings,
+    is_debugging,
+    program_settings,
+)
+from jaxcirc.batching.threads import Crew, aside, check_wanted
 
 Result = TypeVar("Result")
 
-# XLA stops at 256 bits by default. A CPU with AVX-512 fits a third faster with all of them.
-_WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512
-# The older code generator compiles in two thirds of the time. Most loops run as fast, but its
-# straight code at two thirds of the speed.
-_OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False
-# A call into this library costs microseconds, which the small sums of a loop do not repay.
-_NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type", ""
-_OVERHEAD = 1000  # What the least program holds, as a number of equations.
-_on_host: ContextVar[bool] = ContextVar("on_host", default=False)
+SMALL = 2**12
+"""The most observations in a job that NumPy may run."""
+
+_size: ContextVar[Size | None] = ContextVar("size", default=None)
+_compilers: ContextVar[Crew | None] = ContextVar("compilers", default=None)
+with ThreadPoolExecutor(1) as _pool:  # This module may be imported within a trace.
+    _UNTRACED = _pool.submit(get_opaque_trace_state).result()
 
 
 @contextmanager
-def on_host(active: bool = True) -> Iterator[None]:
-    """Declare that no outer `jit` is tracing. Only an outermost one may set compiler options."""
-    token = _on_host.set(active)
+def job_of(size: Size) -> Iterator[None]:
+    """Declare the size of the job that the kernels within belong to. A pinned one stays so."""
+    stays = size is Size.SMALL and _size.get() is Size.PINNED
+    token = _size.set(Size.PINNED if stays else size)
     try:
         yield
     finally:
-        _on_host.reset(token)
+        _size.reset(token)
+
+
+@contextmanager
+def compiling_ahead(*jobs: Callable[[], Any]) -> Iterator[None]:
+    """Compile side by side the kernels that these jobs would call one after another.
+
+    The jobs are first rehearsed: each kernel gives zeros at once, and compiles in the background.
+    """
+
+    def walk(size: Size | None) -> None:
+        _size.set(size)
+        _compilers.set(crew)
+        for job in jobs:
+            job()
+
+    if not jobs:
+        yield
+        return
+    with Crew(cores()) as crew:
+        aside(walk, _size.get())
+        yield
 
 
 def kernel(
     static: int = 0, loops: bool = False
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """`jit` a function whose first arguments are static, with our options if it runs `on_host`.
+    """`jit` a step of a job, whose first arguments are static. It may give NumPy's arrays.
 
     `loops` says that it is large and spends its time iterating, as a search or a sampler does.
     """
 
-    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+    def decorate(function: Any) -> Any:
         @wraps(function)
         def call(*args: Any) -> Any:
             check_wanted()
-            leaves, structure = jax.tree.flatten(args[static:])
-            direct = _on_host.get() and not any(isinstance(leaf, Tracer) for leaf in leaves)
-            context = direct, jax.enable_x64.value, jax.default_device.value
-            key = call, args[:static], structure, context, *map(_form, leaves)
-            program = shelf.get(key) or shelf.add(key, _Program(function, static, loops))
-            with on_host(False):
-                if not direct:
-                    return program.trace(*args)(*args)
-                # Ctrl-C can be lost while JAX traces, and a compilation that it cuts off runs on
-                # in a thread that nothing can wait for.
-                if program.is_cold and current_thread() is main_thread():
-                    return aside(program.run, *args)
-                return program.run(*args)
+            leaves, structure = jax.tree.flatten((args[static:], {}))
+            held = tuple(enumerate(args[:static]))
+            program = _program(function, function, held, structure, leaves, loops)
+            if _is_traced() or not _are_plain(leaves):
+                return program.nest(leaves)
+            size = _size.get() or Size.LARGE
+            if crew := _compilers.get():
+                outcome = program.outcome(leaves)
+                if not program.plan(leaves, size):
+                    crew.submit(applying(current_settings())(program.compile), leaves)
+                return outcome
+            result = _run(program, leaves, size)
+            # NumPy's wait is deaf to Ctrl-C, and work that is queued ahead cannot be abandoned.
+            with suppress(IndexError, AttributeError):
+                jax.tree.leaves(result)[0].block_until_ready()
+            return result
 
         return call
 
     return decorate
 
 
-class _Program:
-    """A kernel for one form of its arguments. JAX frees the code once this is dropped."""
+def small_jit(
+    function: Callable[..., Result], static: Sequence[str] = (), identity: Any = None
+) -> Callable[..., Result]:
+    """`jit` a function that users may call themselves, such as a `cdf`.
 
-    def __init__(self, function: Callable[..., Any], static: int, loops: bool) -> None:
-        # JAX's caches live as long as the function that they are for, so this is a new one.
-        own = wraps(function)(lambda *args: function(*args))
-        self._jit = partial(jax.jit, own, static_argnums=range(static))
-        self._loops, self._plain, self._lock = loops, self._jit(), Lock()
-        self._tuned: Any = None
-        self.equations, self._arctangent, self.is_cold = 0, False, True
-
-    def trace(self, *args: Any) -> Callable[..., Any]:
-        """The function without our options, measured for the shelf."""
-        if not self.equations:
-            names = list(_primitives(self._plain.trace(*args).jaxpr, set()))
-            self._arctangent, self.equations = "atan" in names, _OVERHEAD + len(names)
-            shelf.trim()
-        return self._plain
-
-    def run(self, *args: Any) -> Any:
-        if self._tuned is None:
-            with self._lock:
-                self.trace(*args)
-                check_wanted()
-                options = _options(self._loops, self._arctangent)
-                self._tuned = self._tuned or self._jit(compiler_options=options)
-        result = self._tuned(*args)
-        self.is_cold = False
-        # NumPy's wait is deaf to Ctrl-C, and work that is queued ahead cannot be abandoned.
-        if (leaves := jax.tree.leaves(result)) and hasattr(leaves[0], "block_until_ready"):
-            leaves[0].block_until_ready()
-        return result
-
-
-def _form(leaf: Any) -> Any:
-    return getattr(leaf, "shape", None), getattr(leaf, "dtype", None)
-
-
-def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Have a CPU compile a loop over tiny arrays as a whole, in place of launching each operation.
-
-    XLA can do so for plain arithmetic only: no scatter, sort, callback or user's code.
+    `static` names arguments. `identity` tells a function that was made at run time from the others.
     """
+    jitted = programs.bounded(jax.jit(function, static_argnames=static))
+    names = list(inspect.signature(function).parameters) if static else []
+    places = sorted(names.index(name) for name in static)
 
-    def call(*args: Any) -> Any:
-        if platform() != "cpu":
-            return function(*args)
-        tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
-        return set_xla_metadata(jax.jit(function)(*args), **tags)
+    @wraps(function)
+    def call(*args: Any, **named: Any) -> Any:
+        if _is_traced():
+            return jitted(*args, **named)
+        free = args
+        held: tuple[Any, ...] = ()
+        if static:
+            held = tuple(
+                [(i, args[i]) for i in places if i < len(args)]
+                + [(k, named[k]) for k in static if k in named]
+            )
+            free = tuple(each for i, each in enumerate(args) if i not in places)
+        leaves, structure = jax.tree.flatten((free, {k: named[k] for k in named.keys() - static}))
+        if not _are_plain(leaves) or not _is_hashable(held):
+            return jitted(*args, **named)
+        program = _program(function, identity or function, held, structure, leaves, None)
+        is_small = all(getattr(leaf, "size", 1) <= SMALL for leaf in leaves)
+        result = _run(program, leaves, (_size.get() or Size.SMALL) if is_small else Size.LARGE)
+        return result if isinstance(result, jax.Array) else as_jax(result)
 
+    for name in ("lower", "trace", "eval_shape", "clear_cache"):
+        setattr(call, name, getattr(jitted, name))
     return call
 
 
-def _primitives(item: Any, seen: set[int]) -> Iterator[str]:
-    """The names of those in a jaxpr, or in any parameter of one of its equations."""
-    if isinstance(item, tuple | list):
-        for each in item:
-            yield from _primitives(each, seen)
-    elif hasattr(item, "eqns") and id(item) not in seen:
-        seen.add(id(item))
-        for eqn in item.eqns:
-            yield eqn.primitive.name
-            yield from _primitives([*eqn.params.values()], seen)
+def with_static(*names: str) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """`small_jit` as a decorator, for a function with static arguments."""
+    return lambda function: small_jit(function, names)
 
 
-@cache
-def _options(loops: bool, arctangent: bool) -> dict[str, Any]:
-    """Those that this XLA knows. With wide vectors, jax 0.10 can get the arctangent wrong."""
-    options: dict[str, Any] = {}
-    x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
-    for name, value in [*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, _WIDE_VECTORS]:
-        try:
-            probe = jax.jit(jnp.arctan, compiler_options=options | {name: value})(x)
-        except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.
-            continue
-        if not arctangent or np.allclose(probe, np.arctan(x)):
-            options[name] = value
-    return options
+def as_jax(tree: Any) -> Any:
+    return jax.tree.map(lambda a: jax.device_put(a) if type(a) is np.ndarray else a, tree)
+
+
+def _program(
+    function: Any, identity: Any, held: Any, structure: Any, leaves: list[Any], loops: bool | None
+) -> Program:
+    forms = tuple(map(_form, leaves))
+    key = function, loops, held, structure, forms, program_settings()
+    if program := programs.shelf.get(key):
+        return program
+
+    def of_leaves(*leaves: Any) -> Any:
+        free, named = jax.tree.unflatten(structure, leaves)
+        args = list(free)
+        for place, value in held:
+            if isinstance(place, int):
+                args.insert(place, value)
+            else:
+                named[place] = value
+        return function(*args, **named)
+
+    of_leaves.__name__ = of_leaves.__qualname__ = getattr(function, "__name__", "function")
+    whole = identity, held, structure, repr(forms)
+    return programs.shelf.add(key, Program(of_leaves, whole, loops))
+
+
+def _run(program: Program, leaves: list[Any], size: Size) -> Any:
+    # Ctrl-C can be lost while JAX traces, and a compilation that it cuts off runs on in a thread
+    # that nothing can wait for.
+    if program.is_ready(size) or current_thread() is not main_thread():
+        return program.run(leaves, size)
+    with waiting("computing"):
+        return aside(program.run, leaves, size)
+
+
+def _is_traced() -> bool:
+    return get_opaque_trace_state() != _UNTRACED
+
+
+def _are_plain(leaves: list[Any]) -> bool:
+    """Whether these are arrays that no one has tied to a device, or wants JAX to check."""
+    return all(map(_is_plain, leaves)) and not is_debugging()
+
+
+def _is_plain(leaf: Any) -> bool:
+    if type(leaf) in (np.ndarray, float, int, bool, complex, jax.ShapeDtypeStruct):
+        return True
+    if isinstance(leaf, jax.Array):
+        return not isinstance(leaf, Tracer) and not leaf.committed
+    return isinstance(leaf, np.generic)
+
+
+def _is_hashable(item: Any) -> bool:
+    with suppress(TypeError):
+        return isinstance(hash(item), int)
+    return False
+
+
+def _form(leaf: Any) -> Any:
+    if (dtype := getattr(leaf, "dtype", None)) is None:
+        return type(leaf)
+    return leaf.shape, dtype, getattr(leaf, "weak_type", False)

@@ -21,14 +21,26 @@ def lane_count(size: int) -> int:
     return 1 << max((elements // size).bit_length() - 1, 0)
 
 
+def each_row(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`vmap`, which a lone row is spared. It doubles the time to trace, and burdens each loop."""
+
+    def call(*batch: Any) -> Any:
+        if len(jax.tree.leaves(batch)[0]) != 1:
+            return jax.vmap(function)(*batch)
+        result = function(*jax.tree.map(lambda leaf: lax.squeeze(leaf, [0]), batch))
+        return jax.tree.map(lambda leaf: lax.expand_dims(leaf, [0]), result)
+
+    return call
+
+
 def map_lanes(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
     """`vmap`, over `lanes` members at a time."""
     if (count := len(jax.tree.leaves(batch)[0])) <= lanes:
-        return jax.vmap(function)(*batch)
+        return each_row(function)(*batch)
     # `lax.map` with a `batch_size` fails on a result of no size, such as a uniform part's.
     turns, whole = count // lanes, count // lanes * lanes
     groups = jax.tree.map(lambda a: a[:whole].reshape(turns, lanes, *a.shape[1:]), batch)
-    results = lax.map(lambda group: jax.vmap(function)(*group), groups)
+    results = lax.map(lambda group: each_row(function)(*group), groups)
     results = jax.tree.map(lambda a: a.reshape(whole, *a.shape[2:]), results)
     if whole == count:
         return results
@@ -56,6 +68,10 @@ def while_each(
         )[0]
 
     count = len(jax.tree.leaves(states)[0])
+    if count == 1:
+        return each_row(
+            lambda state, data: lax.while_loop(running, lambda s: step(s, data), state)
+        )(states, data)
     if count <= lanes:
         return jax.vmap(advance, (0, 0, None))(states, data, jnp.inf)
 

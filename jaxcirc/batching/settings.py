@@ -1,5 +1,6 @@
 """JAX's settings belong to one thread, so a worker has to be given its caller's."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -14,6 +15,10 @@ Settings = dict[str, Any]
 # Each is a context manager such as `jax.default_device`. The list varies between releases.
 _STATES = {name: each for name, each in vars(jax).items() if type(each) is type(jax.default_device)}
 _CHANGE_RESULTS = "default_matmul_precision", "default_prng_impl", "threefry_partitionable"
+_ALSO_CHANGE_PROGRAMS = "enable_x64 default_device numpy_rank_promotion numpy_dtype_promotion"
+_CHANGE_PROGRAMS = [
+    _STATES[name] for name in (*_CHANGE_RESULTS, *_ALSO_CHANGE_PROGRAMS.split()) if name in _STATES
+]
 
 
 def current_settings(remote: bool = False) -> Settings:
@@ -32,6 +37,21 @@ def applying(settings: Settings) -> Iterator[None]:
             if own.get(name, value) != value:
                 stack.enter_context(getattr(jax, name)(value))
         yield
+
+
+def program_settings() -> tuple[Any, ...]:
+    """The settings that a user may change between two calls, and that change a program."""
+    return tuple([state.value for state in _CHANGE_PROGRAMS])
+
+
+def is_debugging() -> bool:
+    """Whether the user has asked for checks that only JAX's own dispatch makes."""
+    return jax.debug_nans.value or jax.debug_infs.value or jax.config.jax_disable_jit  # type: ignore[attr-defined]
+
+
+def cores() -> int:
+    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return found or 1
 
 
 def platform() -> str:

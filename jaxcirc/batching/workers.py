@@ -1,6 +1,5 @@
 """Run jobs on this machine's cores or on an executor's workers, and yield results in order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,8 +10,9 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxcirc.batching.compiling import on_host
-from jaxcirc.batching.settings import Settings, applying, current_settings
+from jaxcirc.batching.compiling import job_of
+from jaxcirc.batching.program import Size
+from jaxcirc.batching.settings import Settings, applying, cores, current_settings
 from jaxcirc.batching.threads import Crew, wait_for
 from jaxcirc.errors import InputError
 
@@ -39,14 +39,14 @@ def as_executor(executor: Any) -> Any:
     return executor
 
 
-def run_job(job: Job, dtype: np.dtype) -> Any:
-    with jax.enable_x64(dtype == np.float64), on_host():  # Both belong to one thread.
+def run_job(job: Job, dtype: np.dtype, size: Size = Size.LARGE) -> Any:
+    with jax.enable_x64(dtype == np.float64), job_of(size):  # Both belong to one thread.
         return jax.tree.map(np.asarray, job())
 
 
-def _run_with(settings: Settings, job: Job, dtype: np.dtype) -> Any:
+def _run_with(settings: Settings, job: Job, dtype: np.dtype, size: Size) -> Any:
     with applying(settings):
-        return run_job(job, dtype)
+        return run_job(job, dtype, size)
 
 
 def _make_and_run(make_job: Callable[[Item], Job], item: Item) -> Any:
@@ -54,7 +54,11 @@ def _make_and_run(make_job: Callable[[Item], Job], item: Item) -> Any:
 
 
 def in_order(
-    make_job: Callable[[Item], Job], items: Iterable[Item], dtype: np.dtype, executor: Any = None
+    make_job: Callable[[Item], Job],
+    items: Iterable[Item],
+    dtype: np.dtype,
+    executor: Any = None,
+    size: Size = Size.LARGE,
 ) -> Generator[tuple[Item, Any], None, None]:
     """Each item with its job's result. Only a few are under way at a time, so memory stays flat.
 
@@ -63,16 +67,15 @@ def in_order(
     """
     pending: deque[tuple[Item, Future[Any]]] = deque()
     with ExitStack() as stack:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         # A second thread for each core keeps it busy while the first is in Python.
-        threads = 2 * (cores or 1)
+        threads = 2 * cores()
         pool = executor or stack.enter_context(Crew(threads))
         remote = not isinstance(executor, ThreadPoolExecutor)
         run = partial(_run_with, current_settings(remote)) if executor else run_job
         stack.callback(lambda: [future.cancel() for _, future in pending])
         for item in items:
             job = make_job(item) if executor else partial(_make_and_run, make_job, item)
-            pending.append((item, pool.submit(run, job, dtype)))
+            pending.append((item, pool.submit(run, job, dtype, size)))
             if len(pending) >= (_REMOTE_WINDOW if executor else 4 * threads):
                 yield pending[0][0], wait_for(pending.popleft()[1])
         while pending:

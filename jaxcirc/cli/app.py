@@ -15,7 +15,6 @@ import typer
 
 from jaxcirc import __version__
 from jaxcirc.cli.bayes_factor import bayes_factor
-from jaxcirc.cli.cache import UNREADABLE_ENTRY, discard_damaged_entry
 from jaxcirc.cli.datasets import datasets
 from jaxcirc.cli.describe import describe
 from jaxcirc.cli.fit import fit
@@ -53,7 +52,6 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     atexit.register(gc.freeze)
     with warnings.catch_warnings(), _heeding_ctrl_c():
         warnings.filterwarnings("once", category=UserWarning)
-        warnings.filterwarnings("always", UNREADABLE_ENTRY)
         warnings.showwarning = _show_warning
         try:
             status = app(arguments, prog_name="jaxcirc", standalone_mode=False)
@@ -102,8 +100,7 @@ def _leave_at_once() -> NoReturn:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    if not discard_damaged_entry(str(message)):
-        tell(f"warning: {message}")
+    tell(f"warning: {message}")
 
 
 def _fail(message: str) -> NoReturn:

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Option
 
 from jaxcirc.cli import options
-from jaxcirc.cli.cache import use_compilation_cache
 from jaxcirc.cli.printing import progress, render_table
 from jaxcirc.cli.reading import read_separately, reads_data
 from jaxcirc.errors import InputError
@@ -52,7 +51,6 @@ def bayes_factor(
             f"bayes-factor needs from 2 to {_MOST_GROUPS} samples, from --by or from two --column "
             f"options, got {len(data.groups)}"
         )
-    use_compilation_cache()
     samples, counts = data.samples, data.weights
     titles = [", ".join(f"{k} {v}" for k, v in group.items()) for group in data.groups]
 

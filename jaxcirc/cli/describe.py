@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Option
 
 from jaxcirc.cli import options
-from jaxcirc.cli.cache import use_compilation_cache
 from jaxcirc.cli.printing import render_table
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.reading.observations import Selection
@@ -39,7 +38,6 @@ def describe(
     data = read_for(replace(selection, linear=linear), [])
     outlet = options.Outlet(output_format, output, plot, plot_kind)
     outlet.check(len(data.groups))
-    use_compilation_cache()
     found = {}
     if data.second_units:
         pairs = to_samples(data, None, None, space=CYLINDER if linear else TORUS)

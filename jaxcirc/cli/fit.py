@@ -5,7 +5,6 @@ from typing import Annotated
 from typer import Option
 
 from jaxcirc.cli import options
-from jaxcirc.cli.cache import use_compilation_cache
 from jaxcirc.cli.cluster import connected
 from jaxcirc.cli.printing import progress
 from jaxcirc.cli.reading import read_for, reads_data
@@ -86,7 +85,6 @@ def fit(
     outlet.check(len(data.groups))
     options.parse_angles(at, data.units)
 
-    use_compilation_cache()
     with connected(scheduler) as client, progress("fitting"):
         comparison = compare(
             models,

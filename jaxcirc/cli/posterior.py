@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 from jaxcirc.cli import options
-from jaxcirc.cli.cache import use_compilation_cache
 from jaxcirc.cli.printing import progress
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.errors import InputError
@@ -62,7 +61,6 @@ def posterior(
     outlet.check(len(data.groups))
     options.parse_angles(at, data.units)
 
-    use_compilation_cache()
     results = []
     for each in models:
         with progress(f"sampling {each.name}"):

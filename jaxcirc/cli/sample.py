@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from jaxcirc.cli import options
-from jaxcirc.cli.cache import use_compilation_cache
 from jaxcirc.cli.printing import deliver
 from jaxcirc.errors import InputError
 
@@ -39,7 +38,6 @@ def sample(
     from jaxcirc.io.records import to_csv_columns
     from jaxcirc.models.names import as_model
 
-    use_compilation_cache()
     define(own)
     (name,) = define([model])
     try:

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument
 
 from jaxcirc.cli import options
-from jaxcirc.cli.cache import use_compilation_cache
 
 
 def show(
@@ -31,7 +30,6 @@ def show(
 
     define(own)
     result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
-    use_compilation_cache()
     if isinstance(result, Fit):
         result = Comparison({result.model: result}, "bic")
     if isinstance(result, Comparison):

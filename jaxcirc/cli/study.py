@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jaxcirc.cli import options
-from jaxcirc.cli.cache import use_compilation_cache
 from jaxcirc.cli.cluster import connected
 from jaxcirc.cli.printing import progress
 
@@ -34,7 +33,6 @@ def study(
     define(own)
     arguments, outlet = read_design(design), options.Outlet(output_format, output, plot)
     outlet.check(len(arguments["truth"]))
-    use_compilation_cache()
     with connected(scheduler) as client, progress("simulating"):
         result = api.study(**arguments, executor=client, checkpoint=checkpoint)
     options.keep(result, save)

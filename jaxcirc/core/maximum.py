@@ -11,6 +11,7 @@ from jax.flatten_util import ravel_pytree
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import each_row
 from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.labels import in_order
@@ -26,7 +27,7 @@ Collapses = Callable[[Params, Sample], Array]
 
 @kernel(static=1, loops=True)
 def maximise_likelihood(estimator: Estimator[Any], rows: Rows) -> Estimate:
-    samples = jax.vmap(estimator.model.space.observe)(rows.values, rows.weights)
+    samples = each_row(estimator.model.space.observe)(rows.values, rows.weights)
     return maximise(estimator, samples, rows.fixed)
 
 
@@ -74,7 +75,7 @@ def maximise(
     if not shapes:
         return jax.vmap(finish, (None, 0, 0))(origin.astype(ones.dtype), ones > 0, data)
     best = minimise(Chart(starts, loss, rates), data, size, estimator.solver)
-    return jax.vmap(finish)(best.x, best.converged, data)
+    return each_row(finish)(best.x, best.converged, data)
 
 
 def is_too_tall(logs: Array, sample: Sample) -> Array:

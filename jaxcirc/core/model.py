@@ -69,10 +69,6 @@ class Model(Specification):
         """The size below which a sample is refused outright, if the model's size was a choice."""
         return 0
 
-    def shortcut(self, estimator: Estimator[Self], samples: Samples) -> Estimate | None:
-        """A fit in float64 with nothing fixed, if there is a way that needs no compiling."""
-        return None
-
     def caveats(self, estimate: Estimate, samples: Samples) -> list[str]:
         """What the user must be warned of, beyond the statuses of a batch of fits."""
         return []

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxcirc.batching.lanes import lane_count, map_lanes, while_each
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, while_each
 from jaxcirc.core.newton import newton, newton_step, no_worse
 from jaxcirc.distributions.recipe import Chart
 from jaxcirc.numerics.arrays import epsilon, map_in_memory, select
@@ -76,7 +76,7 @@ def minimise(
     searches = map_lanes(partial(_begin, chart, size, solver), max(lanes // 4, 1), frozen, extra)
     step = partial(_step, chart, solver)
     best = while_each(lambda search: search.running, step, lanes, searches, frozen).best
-    return best._replace(x=jax.vmap(partial(stationary, chart.loss))(best.x, data))
+    return best._replace(x=each_row(partial(stationary, chart.loss))(best.x, data))
 
 
 def derivatives(loss: Callable[[Array], Array], x: Array) -> tuple[Array, Array, Array]:

@@ -1,13 +1,16 @@
 """A fit as a job for the host: an estimator, its samples and its fixed values."""
 
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import jax
 import numpy as np
 
-from jaxcirc.batching.blocks import Block, plan_blocks, run_jobs
+from jaxcirc.batching.blocks import Block, plan_blocks, rehearsals, run_jobs
+from jaxcirc.batching.compiling import compiling_ahead
 from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.workers import Job
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, reshape_batch
@@ -41,18 +44,41 @@ class Task:
 
     def run(self, executor: Any = None) -> Estimate:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""
-        plain = executor is None and not self.fixed and self.dtype == np.float64
+        with compiling_for([self] if executor is None else []):
+            found = run_jobs(self._job_of, self._blocks, self.dtype, executor)
+        return reshape_batch(found, self.samples.shape)
+
+    @cached_property
+    def _merged(self) -> Samples:
+        return collapse_ties(self.samples, always=self.estimator.model.is_costly)
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
         model = self.estimator.model
-        if plain and (estimate := model.shortcut(self.estimator, self.samples)):
-            return estimate
-        samples = collapse_ties(self.samples, always=model.is_costly)
-
-        def make_job(block: Block) -> Job:
-            return self.job(block, *samples.load(block, self.dtype), block.members)
-
         devices = jax.local_device_count() if model.is_traceable else 1
-        blocks = plan_blocks(samples.lengths, model.is_costly, devices)
-        return reshape_batch(run_jobs(make_job, blocks, self.dtype, executor), samples.shape)
+        return plan_blocks(self._merged.lengths, model.is_costly, devices)
+
+    def _job_of(self, block: Block) -> Job:
+        return self.job(block, *self._merged.load(block, self.dtype), block.members)
+
+    def _fit(self, block: Block) -> Estimate:
+        return self._job_of(block)()
+
+
+def compiling_for(tasks: Iterable[Task]) -> AbstractContextManager[None]:
+    """Compile side by side the stages of these fits."""
+    jobs = [
+        job
+        for task in sorted(tasks, key=lambda task: not task.estimator.model.is_costly)
+        if is_staged(task.estimator)
+        for job in rehearsals(task._fit, task._blocks, task.dtype, (task.estimator, *task.fixed))
+    ]
+    return compiling_ahead(*jobs)
+
+
+def is_staged(estimator: Estimator[Any]) -> bool:
+    """Whether all its work is known to be in kernels, so that it can be rehearsed."""
+    return estimator.model.is_built_in and estimator.model.is_traceable
 
 
 def estimate_on_devices(estimator: Estimator[Any], rows: Rows) -> Estimate:

@@ -6,7 +6,6 @@ batch hold several orders.
 
 from __future__ import annotations
 
-from functools import partial
 from typing import ClassVar
 
 import jax
@@ -18,6 +17,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import constraints
 
 from jaxcirc.angles.wrapping import TAU
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common, shifted_scaled_beta
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
@@ -54,14 +54,14 @@ def _polynomial(coefficients: Array, degree: Array, x: Array, rest: Array) -> Ar
     return lax.scan(add, start, terms)[0] / (degree + 1)
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
     weights, order, theta, origin = _align(weights, theta, origin)
     height = _polynomial(weights, order - 1, *common.turn_fractions(theta - origin))
     return jnp.log(order * height / TAU)
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
     weights, order, theta, origin = _align(weights, theta, origin)
     totals = jnp.cumulative_sum(weights, axis=-1, include_initial=True)
@@ -78,7 +78,7 @@ def icdf(u: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
     return Bernstein(origin, weights, validate_args=False).icdf(u)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(key: Array, origin: ArrayLike, weights: ArrayLike, shape: Shape | None = None) -> Array:
     weights, order, origin = _align(weights, origin)
     pick_key, draw_key = jax.random.split(key)
@@ -99,7 +99,7 @@ def trig_moment(p: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
     return _trig_moment(by_quadrature.panels_for(p), p, origin, weights)
 
 
-@partial(jax.jit, static_argnums=0)
+@with_static("panels")
 def _trig_moment(panels: int, p: Array, origin: Array, weights: Array) -> Array:
     _, _, p, origin = _align(weights, p, origin)
     angles, masses = _discretise(panels, origin, lax.broadcast_to_rank(weights, p.ndim + 1))

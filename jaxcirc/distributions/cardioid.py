@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU, signed, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import disc
 from jaxcirc.distributions._support.cardioid_terms import (
@@ -29,13 +28,13 @@ from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.log_affine import Affine, sum_log_affine
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
     return jnp.log(height(theta, mu, rho)) - LOG_TAU
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
     theta = wrap_for_cdf(theta)
@@ -44,26 +43,26 @@ def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.pin_ends(jnp.where(t < theta, 1 + mass, mass), theta)
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     u, mu, rho = promote(u, mu, rho)
     u = common.check_level(u)
     return quantile(u, 1 - u, mu, rho)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
     mu, rho = promote(mu, rho)
     return common.rotate_draws(icdf(common.open_uniform(key, shape, mu, rho), 0.0, rho), mu)
 
 
-@jax.jit
+@small_jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     p, mu, rho = promote(p, mu, rho)
     return common.rotate_moment(jnp.where(p == 0, 1, jnp.where(jnp.abs(p) == 1, rho, 0)), p, mu)
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.mode_unless_flat(mu, rho)
 

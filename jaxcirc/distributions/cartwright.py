@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import bell, by_quadrature
 from jaxcirc.distributions._support.measures import Spread
@@ -33,7 +32,7 @@ def _kernel(sin: Array, cos: Array, zeta: Array) -> Array:
 _BELL = bell.Bell(_kernel, lambda zeta: jnp.log(zeta) / 2)
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:
     theta, mu, zeta = promote(theta, mu, zeta)
     constant = log_normaliser(1 / zeta + 0.5, jnp.full_like(zeta, 0.5)) - math.log(2)
@@ -41,17 +40,17 @@ def logpdf(theta: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:
     return _kernel(sin, cos, zeta) + constant
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:
     return common.symmetric_cdf(_BELL.tail, logpdf, *promote(theta, mu, zeta))
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, zeta: ArrayLike) -> Array:
     return common.invert_cdf(cdf, u, mu, zeta)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(key: Array, mu: ArrayLike, zeta: ArrayLike, shape: Shape | None = None) -> Array:
     return common.draw_about_mode(icdf, key, shape, mu, zeta)
 
@@ -65,7 +64,7 @@ def _spread(mu: ArrayLike, zeta: ArrayLike) -> Spread:
     return by_quadrature.family_spread(_BELL.discretise, mu, zeta)
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, zeta: ArrayLike) -> Array:
     return common.mode_unless_flat(mu, zeta)
 

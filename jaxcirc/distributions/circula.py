@@ -5,7 +5,6 @@ f(x, y) = 2 pi g(2 pi (F1(x) - q F2(y))) f1(x) f2(y), where g is the binding den
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -17,6 +16,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions._support import margins, supports
 from jaxcirc.distributions._support.conditional import (
     CircularConditional,
@@ -138,14 +138,14 @@ def _as_pairs(value: ArrayLike) -> Array:
     return pairs
 
 
-@jax.jit
+@small_jit
 def _binding_angle(dist: Circula, pairs: Array) -> Array:
     levels = margins.cdf(dist.first, pairs[..., 0]), margins.cdf(dist.second, pairs[..., 1])
     u, v, q = promote(*levels, dist.q)
     return TAU * (u - q * v)
 
 
-@jax.jit
+@small_jit
 def _log_prob(dist: Circula, pairs: Array) -> Array:
     first, second, binding = promote(
         dist.first.log_prob(pairs[..., 0]),
@@ -155,7 +155,7 @@ def _log_prob(dist: Circula, pairs: Array) -> Array:
     return first + second + binding + LOG_TAU
 
 
-@partial(jax.jit, static_argnums=2)
+@with_static("shape")
 def _sample(dist: Circula, key: Array, shape: Shape) -> Array:
     first_key, binding_key = jax.random.split(key)
     # The first margin's own sampler spares one of the two inversions.

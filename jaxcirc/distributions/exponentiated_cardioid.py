@@ -7,16 +7,15 @@ if beta < 1. A fit therefore depends on where the zero direction lies.
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed, wrap_estimate, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import cardioid, common
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.cardioid_terms import coefficients, height, quantile, terms
@@ -34,28 +33,28 @@ def _log_cardioid_cdf(theta: Array, mu: Array, rho: Array) -> Array:
     return terms(signed(theta))[1].log_at(*coefficients(mu, rho))
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     theta, mu, rho, beta = promote(theta, mu, rho, beta)
     log_base = jnp.log(beta * height(theta, mu, rho)) - LOG_TAU
     return log_base + (beta - 1) * _log_cardioid_cdf(theta, mu, rho)
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     theta, mu, rho, beta = promote(theta, mu, rho, beta)
     start = (wrap_for_cdf(theta) == 0) & ~jnp.isnan(mu + rho + beta)
     return jnp.where(start, 0, jnp.exp(beta * _log_cardioid_cdf(theta, mu, rho)))
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     u, mu, rho, beta = promote(u, mu, rho, beta)
     log_level = jnp.log(jnp.where(u == 0, 0.5, common.check_level(u))) / beta
     return jnp.where(u == 0, 0, quantile(jnp.exp(log_level), -jnp.expm1(log_level), mu, rho))
 
 
-@jax.jit
+@small_jit
 def approximate_icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     """The paper's quantile, with the sine replaced by five Taylor pieces. `icdf` is exact."""
     u, mu, rho, beta = promote(u, mu, rho, beta)
@@ -85,7 +84,7 @@ def approximate_icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLik
     return jnp.clip(x + TAU * turns + mu, 0, TAU)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(
     key: Array, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike, shape: Shape | None = None
 ) -> Array:
@@ -115,7 +114,7 @@ def _rise(theta: Array, mu: Array, rho: Array, beta: Array) -> Array:
     return (beta - 1) * height(theta, mu, rho) ** 2 / TAU - curve
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     """The interior maxima, and 2 pi if the density still rises there. The pole is not counted."""
     params = jnp.broadcast_arrays(*promote(mu, rho, beta))

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar
 
 import jax
@@ -18,6 +17,7 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions.common import Shape
@@ -50,7 +50,7 @@ def _moments(*params: Array) -> Array:
     return jnp.conj(jnp.fft.rfft(jax.nn.softmax(_on_grid(_NODES, *params))))
 
 
-@jax.jit
+@small_jit
 def logpdf(
     theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
@@ -58,7 +58,7 @@ def logpdf(
     return _kernel(theta, *params) - _log_normaliser(*params)
 
 
-@jax.jit
+@small_jit
 def cdf(
     theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
@@ -66,14 +66,14 @@ def cdf(
     return common.cdf_from_moments(theta, jnp.moveaxis(_moments(*params)[..., 1:], -1, 0))
 
 
-@jax.jit
+@small_jit
 def icdf(
     u: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
     return common.invert_cdf(cdf, u, mu, kappa, phase, kappa2)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(
     key: Array,
     mu: ArrayLike,
@@ -85,7 +85,7 @@ def sample(
     return common.draw_by_inversion(icdf, key, shape, mu, kappa, phase, kappa2)
 
 
-@jax.jit
+@small_jit
 def trig_moment(
     p: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import bell, by_quadrature
 from jaxcirc.distributions._support.jones_pewsey_fit import MAX_PSI, RECIPE
@@ -48,23 +47,23 @@ def _knot(kappa: Array, psi: Array) -> Array:
 _BELL = bell.Bell(_kernel, _knot)
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     theta, mu, kappa, psi = promote(theta, mu, kappa, psi)
     return _BELL.logpdf(theta - mu, kappa, psi)
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     return common.symmetric_cdf(_BELL.tail, logpdf, *promote(theta, mu, kappa, psi))
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     return common.invert_cdf(cdf, u, mu, kappa, psi)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(
     key: Array, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike, shape: Shape | None = None
 ) -> Array:
@@ -80,7 +79,7 @@ def _spread(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Spread:
     return by_quadrature.family_spread(_BELL.discretise, mu, kappa, psi)
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     return common.mode_unless_flat(*jnp.broadcast_arrays(*promote(mu, kappa, psi))[:2])
 

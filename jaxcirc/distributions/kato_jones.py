@@ -7,10 +7,8 @@ ceiling, so that each parameter has a range of its own.
 from __future__ import annotations
 
 from collections.abc import Collection
-from functools import partial
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,6 +16,7 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions.cardioid import Cardioid
@@ -40,7 +39,7 @@ def _gap(rho: Array, angle: Array) -> Array:
     return (1 - rho) + 2 * rho * haversine(angle)
 
 
-@jax.jit
+@small_jit
 def logpdf(
     theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
@@ -52,7 +51,7 @@ def logpdf(
     return jnp.log((1 - strength) + strength * full / distance) - LOG_TAU
 
 
-@jax.jit
+@small_jit
 def cdf(
     theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
@@ -71,12 +70,12 @@ def cdf(
     return common.pin_ends((theta + 2 * gamma * (ripple(theta - mu) - ripple(-mu))) / TAU, theta)
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike) -> Array:
     return common.invert_cdf(cdf, u, mu, strength, rho, lam)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(
     key: Array,
     mu: ArrayLike,
@@ -88,7 +87,7 @@ def sample(
     return common.draw_about_mode(icdf, key, shape, mu, strength, rho, lam)
 
 
-@jax.jit
+@small_jit
 def trig_moment(
     p: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:

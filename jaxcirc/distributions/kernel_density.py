@@ -1,7 +1,6 @@
 """The von Mises kernel density: a mixture of many components with one concentration."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import ClassVar
 
 import jax
@@ -12,6 +11,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import constraints
 
 from jaxcirc.angles.wrapping import LOG_TAU
+from jaxcirc.batching.compiling import with_static
 from jaxcirc.distributions import common, von_mises
 from jaxcirc.distributions._support.composite import Composite
 from jaxcirc.distributions.common import Shape
@@ -68,7 +68,7 @@ class KernelDensity(Composite):
         return KernelDensity(centres, weights, jnp.broadcast_to(self.bandwidth, shape))
 
 
-@partial(jax.jit, static_argnums=0)
+@with_static("function")
 def _by_member(function: Callable[..., Array], dist: KernelDensity, value: Array) -> Array:
     """Apply function(one distribution, a vector), broadcasting the values against the batch."""
     batch, dist = dist.batch_shape, dist._spread_over_batch()
@@ -108,7 +108,7 @@ def _cdf(dist: KernelDensity, theta: Array) -> Array:
     return common.cdf_from_moments(theta, _trig_moment(dist, orders)[:, None])
 
 
-@partial(jax.jit, static_argnums=2)
+@with_static("shape")
 def _sample(dist: KernelDensity, key: Array, shape: Shape) -> Array:
     pick_key, draw_key = jax.random.split(key)
     centres = _by_member(_centre_at, dist, common.open_uniform(pick_key, shape, dist.bandwidth))

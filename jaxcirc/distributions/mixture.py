@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -14,6 +13,7 @@ from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
 from jaxcirc.distributions._support.subclasses import overrides
@@ -160,24 +160,24 @@ def log_weighted_sum(weights: Array, logs: Array) -> Array:
     return jnp.log((weights * scaled).sum(-1)) + top[..., 0]
 
 
-@jax.jit
+@small_jit
 def _log_prob(dist: Mixture, value: Array) -> Array:
     return log_weighted_sum(*dist._each(lambda block: block.log_prob(value[..., None])))
 
 
-@jax.jit
+@small_jit
 def _membership(dist: Mixture, value: Array) -> Array:
     return dist._posterior(lambda block: block.log_prob(value[..., None]))
 
 
-@jax.jit
+@small_jit
 def _cdf(dist: Mixture, value: Array) -> Array:
     weights, cdfs = dist._each(lambda block: block.cdf(value[..., None]))
     total, value = promote((weights * cdfs).sum(-1), value)
     return common.pin_ends(total, wrap_for_cdf(value))
 
 
-@partial(jax.jit, static_argnums=2)
+@with_static("shape")
 def _sample(dist: Mixture, key: Array, shape: Shape) -> Array:
     keys = iter(jax.random.split(key, len(dist._blocks()) + 1))
 

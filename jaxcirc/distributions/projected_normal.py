@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar, NamedTuple
 
 import jax
@@ -14,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import bell, by_quadrature
 from jaxcirc.distributions._support.measures import Spread
@@ -33,7 +33,7 @@ from jaxcirc.numerics.elementary import sincos
 _FAR_SERIES = [1.0, -3, 15, -105, 945, -10395, 135135, -2027025, 34459425]
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
     theta, mu, gamma = promote(theta, mu, gamma)
     sin, cos = sincos(theta - mu)
@@ -58,17 +58,17 @@ def _log_density(along: Array, across: Array) -> Array:
 _BELL = bell.of_density(logpdf)
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
     return common.symmetric_cdf(_BELL.tail, logpdf, *promote(theta, mu, gamma))
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
     return common.invert_cdf(cdf, u, mu, gamma)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(key: Array, mu: ArrayLike, gamma: ArrayLike, shape: Shape | None = None) -> Array:
     mu, gamma = promote(mu, gamma)
     x, y = jax.random.normal(key, (2, *common.draw_shape(shape, mu, gamma)), mu.dtype)
@@ -84,7 +84,7 @@ def _spread(mu: ArrayLike, gamma: ArrayLike) -> Spread:
     return by_quadrature.family_spread(_BELL.discretise, mu, gamma)
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, gamma: ArrayLike) -> Array:
     return common.mode_unless_flat(mu, gamma)
 

@@ -5,7 +5,6 @@ The density jumps at the origin when exactly one shape is 1. It takes the later 
 
 from __future__ import annotations
 
-from functools import partial
 from typing import ClassVar
 
 import jax
@@ -14,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.measures import Spread
@@ -24,13 +24,13 @@ from jaxcirc.numerics import beta as beta_law
 from jaxcirc.numerics.arrays import promote
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
     theta, origin, alpha, beta = promote(theta, origin, alpha, beta)
     return beta_law.log_density(*common.turn_fractions(theta - origin), alpha, beta) - LOG_TAU
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
     theta, origin, alpha, beta = promote(theta, origin, alpha, beta)
     return common.shifted_cdf(
@@ -38,12 +38,12 @@ def cdf(theta: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) 
     )
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
     return common.invert_cdf(cdf, u, origin, alpha, beta)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(
     key: Array, origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike, shape: Shape | None = None
 ) -> Array:
@@ -69,7 +69,7 @@ def _spread(origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Spread:
     return by_quadrature.family_spread(_discretise, origin, alpha, beta)
 
 
-@jax.jit
+@small_jit
 def modes(origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
     origin, alpha, beta = promote(origin, alpha, beta)
     return wrap(origin + TAU * (alpha - 1) / (alpha + beta - 2))[..., None]

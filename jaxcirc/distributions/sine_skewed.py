@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import bell, by_quadrature
 from jaxcirc.distributions._support.starts import spread_over
@@ -24,7 +25,6 @@ from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine
-from jaxcirc.programs import small_jit
 
 PREFIX = "sineskewed-"
 
@@ -103,10 +103,10 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
         )
 
     return Functions(
-        by_name(small_jit(logpdf), names),
-        by_name(small_jit(cdf), names),
-        by_name(small_jit(icdf), names),
-        by_name(small_jit(sample, static_argnames="shape"), names),
+        by_name(small_jit(logpdf, identity=(skewed, base, "logpdf")), names),
+        by_name(small_jit(cdf, identity=(skewed, base, "cdf")), names),
+        by_name(small_jit(icdf, identity=(skewed, base, "icdf")), names),
+        by_name(small_jit(sample, ["shape"], (skewed, base, "sample")), names),
         by_name(trig_moment, names),
         by_name(partial(by_quadrature.family_modes, logpdf, 2), names, 0),
     )

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import von_mises_series
 from jaxcirc.distributions._support.measures import Spread
@@ -26,7 +27,7 @@ from jaxcirc.numerics.elementary import haversine, sincos
 from jaxcirc.numerics.quadrature import integrate
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike) -> Array:
     theta, mu, kappa = promote(theta, mu, kappa)
     # cos(d) - 1 cancels for small d, which is where a large kappa puts all the mass.
@@ -41,17 +42,17 @@ def _tail(distance: Array, kappa: Array) -> Array:
     return integrate(lambda t: jnp.exp(logpdf(t, 0.0, kappa[..., None])), distance, width, 24)
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike) -> Array:
     return common.symmetric_cdf(_tail, logpdf, *promote(theta, mu, kappa))
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, kappa: ArrayLike) -> Array:
     return common.invert_cdf(cdf, u, mu, kappa)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(key: Array, mu: ArrayLike, kappa: ArrayLike, shape: Shape | None = None) -> Array:
     mu, kappa = promote(mu, kappa)
     kappa = jnp.broadcast_to(kappa, common.draw_shape(shape, mu, kappa))
@@ -107,18 +108,18 @@ def _draw_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tu
     return draws, jnp.sign(draws) * growth / jnp.exp(logpdf(draws, 0.0, kappa)) * tangents[1]
 
 
-@jax.jit
+@small_jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, kappa: ArrayLike) -> Array:
     p, mu, kappa = promote(p, mu, kappa)
     return common.rotate_moment(bessel.order_ratio(p, kappa), p, mu)
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, kappa: ArrayLike) -> Array:
     return common.mode_unless_flat(mu, kappa)
 
 
-@jax.jit
+@small_jit
 def _spread(mu: ArrayLike, kappa: ArrayLike) -> Spread:
     mu, kappa = promote(mu, kappa)
     length, variance = bessel.ratio_and_gap(kappa)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU, signed, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
@@ -33,13 +32,13 @@ def _squared_distance(haversine: Array, rho: Array) -> Array:
     return (1 - rho) ** 2 + 4 * rho * haversine
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
     return jnp.log((1 - rho) * (1 + rho) / _squared_distance(haversine(theta - mu), rho)) - LOG_TAU
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
     theta = wrap_for_cdf(theta)
@@ -50,7 +49,7 @@ def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.pin_ends(angle / math.pi, theta)
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     u, mu, rho = promote(u, mu, rho)
     u = common.check_level(u)
@@ -59,7 +58,7 @@ def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     return 2 * jnp.arctan2(_squared_distance(haversine(mu), rho) * rise, across)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
     mu, rho = promote(mu, rho)
     u, rho = promote(common.open_uniform(key, shape, mu, rho), rho)
@@ -67,18 +66,18 @@ def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None
     return common.rotate_draws(2 * jnp.arctan2((1 - rho) * rise, (1 + rho) * run), mu)
 
 
-@jax.jit
+@small_jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     p, mu, rho = promote(p, mu, rho)
     return common.rotate_moment(whole_power(rho, jnp.abs(p)), p, mu)
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.mode_unless_flat(mu, rho)
 
 
-@jax.jit
+@small_jit
 def _spread(mu: ArrayLike, rho: ArrayLike) -> Spread:
     mu, rho = promote(mu, rho)
     return Spread.symmetric(mu, rho, 1 - rho, (1 - rho) * (3 - rho) / 2)

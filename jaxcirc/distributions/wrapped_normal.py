@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import ClassVar
 
 import jax
@@ -13,6 +12,7 @@ from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
@@ -46,7 +46,7 @@ def _ripples(rho: Array) -> Array:
     return jnp.stack([rho, rho**4, rho**9, rho**16])
 
 
-@jax.jit
+@small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
     offset, variance, fourier = signed(theta - mu), _variance(rho), rho < _FOURIER_BELOW
@@ -70,35 +70,35 @@ def _tail(distance: Array, rho: Array) -> Array:
     return jnp.where(rho < _FOURIER_BELOW, (math.pi - distance - 2 * ripple) / TAU, wound / 2)
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.symmetric_cdf(_tail, logpdf, *promote(theta, mu, rho))
 
 
-@jax.jit
+@small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.invert_cdf(cdf, u, mu, rho)
 
 
-@partial(jax.jit, static_argnames="shape")
+@with_static("shape")
 def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
     mu, rho = promote(mu, rho)
     noise, rho = promote(jax.random.normal(key, common.draw_shape(shape, mu, rho), mu.dtype), rho)
     return common.rotate_draws(noise * jnp.sqrt(-2 * jnp.log(jnp.maximum(rho, tiny(rho)))), mu)
 
 
-@jax.jit
+@small_jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     p, mu, rho = promote(p, mu, rho)
     return common.rotate_moment(whole_power(rho, p**2), p, mu)
 
 
-@jax.jit
+@small_jit
 def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.mode_unless_flat(mu, rho)
 
 
-@jax.jit
+@small_jit
 def _spread(mu: ArrayLike, rho: ArrayLike) -> Spread:
     mu, rho = promote(mu, rho)
     v = 1 - rho

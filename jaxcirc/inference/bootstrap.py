@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
-from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.blocks import Block, plan_blocks, rehearsals, run_blocks
+from jaxcirc.batching.compiling import compiling_ahead, kernel
 from jaxcirc.core.estimate import Estimate, flatten_batch
-from jaxcirc.core.task import MAX_REPLICATIONS, MAX_SIZE, Task
+from jaxcirc.core.task import MAX_REPLICATIONS, MAX_SIZE, Task, is_staged
 from jaxcirc.data.samples import Samples
 from jaxcirc.distributions._support.binned import bin_lattice, round_to_lattice
 from jaxcirc.errors import require, require_count, require_seed
@@ -79,11 +79,14 @@ def bootstrap(
 
         return score(refit)
 
-    summaries = []
+    summaries, estimators = [], [each.estimator for each in tasks]
     step = max(_REPLICATIONS_IN_MEMORY // replications, 1)
     for places in np.split(np.arange(len(sizes)), range(step, len(sizes), step)):
         blocks = plan_blocks(np.repeat(np.maximum(sizes[places], 1), replications), costly)
-        scores = run_blocks(partial(work, places), blocks, task.dtype)
+        job, purpose = partial(work, places), (score.__qualname__, *estimators)
+        ahead = rehearsals(job, blocks, task.dtype, purpose) * all(map(is_staged, estimators))
+        with compiling_ahead(*ahead):
+            scores = run_blocks(job, blocks, task.dtype)
         scores = jax.tree.map(lambda a: a.reshape(-1, replications, *a.shape[1:]), scores)
         summaries.append(summarise(scores, places))
     shape = task.samples.shape

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import each_row
 from jaxcirc.core.estimate import Estimate, flatten_batch
 from jaxcirc.core.task import Task
 
@@ -34,4 +34,4 @@ def _probabilities(width: float | None, fits: Estimate, values: Array, ones: Arr
         found = fit.model.membership(fit.arguments, sample, width)
         return jnp.where(sample.shares[:, None] > 0, found, jnp.nan).T
 
-    return jax.vmap(of_one)(fits, values, ones)
+    return each_row(of_one)(fits, values, ones)

@@ -1,6 +1,7 @@
 """Small helpers for arrays and pytrees."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -33,10 +34,27 @@ def tiny(like: Array) -> float:
 
 def horner(coefficients: Sequence[float], x: Array) -> Array:
     """Evaluate a polynomial whose constant term comes first."""
+    return _polynomial(tuple(coefficients), x)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(jax.jit, static_argnums=0)
+def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+    if len(coefficients) < 2:
+        return jnp.full_like(x, sum(coefficients))
     total = coefficients[-1] * x + coefficients[-2]
     for coefficient in reversed(coefficients[:-2]):
         total = total * x + coefficient
     return total
+
+
+@_polynomial.defjvp
+def _polynomial_jvp(
+    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    """Autodiff would take five times as many operations for a Hessian."""
+    slopes = tuple(k * each for k, each in enumerate(coefficients))[1:]
+    return _polynomial(coefficients, *primals), _polynomial(slopes, *primals) * tangents[0]
 
 
 def weighted_sum(weights: Array, values: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.model import Model
 from jaxcirc.errors import InputError
 from jaxcirc.io.samples import pack_samples, unpack_samples
@@ -79,6 +80,7 @@ class Comparison(Result):
         middle = [name for name in frame.columns if name not in ("rank", *last)]
         return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
 
+    @waiting("plotting")
     def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
         """Draw all the models, as `Fit.plot` does one."""
         from jaxcirc.plots.overview import draw_fits

@@ -1,15 +1,18 @@
 """A fitted model, evaluated for drawing."""
 
 import math
+from collections import OrderedDict
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.core.estimate import Estimate
 from jaxcirc.data.samples import Samples
-from jaxcirc.data.spaces import CIRCLE
+from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError
@@ -19,7 +22,7 @@ from jaxcirc.plots.overlays import GRID, Overlay, Plane, pp_points
 def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> Overlay:
     """For one sample, whose fit converged."""
     with jax.enable_x64(True):
-        fit = jax.tree.map(jax.numpy.asarray, fit)
+        fit = jax.device_put(fit)
         overlay = Overlay(label, checks=_checks(fit, samples))
         if with_means:
             return overlay._replace(means=mean_directions(fit.model, fit.arguments, samples))
@@ -46,8 +49,18 @@ def mean_directions(model: Any, params: Any, samples: Samples) -> np.ndarray:
 def _observed(samples: Samples) -> tuple[Any, np.ndarray]:
     """The sample at a standard length, which spares compilations, and which of its rows count."""
     (values,), (weights,) = samples.load(plan_blocks(samples.lengths)[0], np.dtype(float))
-    sample = samples.space.observe(jax.numpy.asarray(values), jax.numpy.asarray(weights))
-    return sample, np.asarray(sample.shares > 0)
+    sample = _observe(samples.space, values, weights)
+    return sample, np.asarray(sample.shares) > 0
+
+
+@with_static("space")
+def _observe(space: Space, values: Any, weights: Any) -> Sample:
+    return space.observe(values, weights)
+
+
+@small_jit
+def _residuals(fit: Estimate, sample: Sample) -> dict[str, Any]:
+    return OrderedDict(fit.model.residuals(fit.arguments, sample))  # JAX would sort a plain dict.
 
 
 def _checks(fit: Estimate, samples: Samples) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -58,7 +71,7 @@ def _checks(fit: Estimate, samples: Samples) -> dict[str, tuple[np.ndarray, np.n
         return {"whole": (cdf[: len(angles)], levels)}
     sample, present = _observed(samples)
     try:
-        residuals = fit.model.residuals(fit.arguments, sample)
+        residuals = _residuals(fit, sample)
     except InputError:  # The model has none, and the figure does without its P-P plots.
         return {}
     checks = {}

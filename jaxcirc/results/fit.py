@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import jax
 import numpy as np
 
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.estimate import STATUS_NAMES, Estimate, flatten_batch, make_estimator
 from jaxcirc.core.model import Model
 from jaxcirc.core.task import Task
@@ -114,6 +115,7 @@ class Fit(ModelResult):
         """Whether the optimum was reached, inside the range or on its boundary."""
         return self._estimate.converged
 
+    @waiting("finding intervals")
     def confint(
         self, level: float = 0.95, method: str = "wald", *, replications: int = 999, seed: int = 0
     ) -> dict[str, intervals.Interval]:
@@ -127,6 +129,7 @@ class Fit(ModelResult):
         low, high = (self._in_units({name: ends[name][side] for name in ends}) for side in (0, 1))
         return {name: intervals.Interval(low[name], high[name]) for name in low}
 
+    @waiting("testing the fit")
     def gof(self, replications: int = 999, *, seed: int = 0) -> Any:
         """Kuiper's and Watson's tests, by a parametric bootstrap that refits each replication.
 
@@ -135,6 +138,7 @@ class Fit(ModelResult):
         """
         return goodness.goodness_of_fit(self._task, self._estimate, replications, seed)
 
+    @waiting("testing independence")
     def independence_test(self, replications: int = 999, *, seed: int = 0) -> TestResult:
         """For a circula, a permutation test of whether the two variables are independent.
 
@@ -160,6 +164,7 @@ class Fit(ModelResult):
         draws = simulate(self._estimate, n, seed)
         return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale
 
+    @waiting("plotting")
     def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
         """Draw the fit over its data, on `ax` or in a new figure.
 

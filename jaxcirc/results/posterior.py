@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from jaxcirc.angles.units import Units
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.model import Model
 from jaxcirc.core.sampling import diagnostics
 from jaxcirc.core.sampling.nuts import MAX_DEPTH
@@ -112,15 +113,18 @@ class Posterior(ModelResult):
             )
         return frame if self.shape else frame.droplevel("sample")
 
+    @waiting("predicting")
     def predictive(self, grid: Any) -> np.ndarray:
         """The mean density per radian, of shape (*batch, *grid). The grid is in `units`."""
         return self._over_grid(grid, lambda densities: densities.mean(0)[None], mean=True)[0]
 
+    @waiting("predicting")
     def predictive_band(self, grid: Any, level: float = 0.95) -> Interval:
         """A pointwise credible band for the density."""
         ends = np.array([1 - require_level(level), 1 + level]) / 2
         return Interval(*self._over_grid(grid, lambda densities: np.quantile(densities, ends, 0)))
 
+    @waiting("simulating")
     def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
         """Predictive draws, of shape (*batch, n) or (*batch, n, 2), in the caller's units."""
         n, seed = require_count(n, "n", 1, 10**8), require_seed(seed)
@@ -132,6 +136,7 @@ class Posterior(ModelResult):
         )
         return found.reshape(self.shape + found.shape[1:]) * self._samples.data_scale
 
+    @waiting("plotting")
     def plot(self, *, ax: Axes | None = None) -> Any:
         """The predictive density and its 95% band over the data, on `ax` or in a new figure."""
         from jaxcirc.plots.posterior import draw_posteriors

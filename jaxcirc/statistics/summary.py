@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +10,8 @@ from jax import Array
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.batching.blocks import plan_blocks, run_blocks
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import each_row
 from jaxcirc.data.door import to_samples
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.numerics.arrays import select
@@ -54,9 +55,12 @@ def describe(
     return counts | {name: rows[name].reshape(samples.shape)[()] for name in _MEASURES}
 
 
-@jax.jit
-@partial(jax.vmap, in_axes=(0, 0, None))
+@kernel()
 def _describe_rows(theta: Array, weights: Array, width: Array) -> dict[str, Array]:
+    return each_row(partial(_describe, width))(theta, weights)
+
+
+def _describe(width: Array, theta: Array, weights: Array) -> dict[str, Array]:
     sample = Sample.of(theta, weights)
     spread = Spread.about(sample.resultant(), sample.theta, sample.mean)
     measures = select(width > 0, spread.ungrouped(width), spread).describe()

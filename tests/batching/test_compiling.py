@@ -2,7 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcirc.batching.compiling import kernel, on_host
+from jaxcirc.batching.compiling import kernel
 
 pytestmark = pytest.mark.optimised
 
@@ -13,7 +13,6 @@ NAMES = "sin cos tan arctan arcsin arccos sinh cosh tanh arcsinh exp expm1 log l
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_our_compiler_options_leave_every_function_right(x64, loops, dtype):
     x = np.random.default_rng(0).uniform(0.01, 0.99, (32, 112)).astype(dtype)
-    with on_host():
-        found = kernel(loops=loops)(lambda x: {k: getattr(jnp, k)(x) for k in NAMES.split()})(x)
+    found = kernel(loops=loops)(lambda x: {k: getattr(jnp, k)(x) for k in NAMES.split()})(x)
     for name, values in found.items():
         np.testing.assert_allclose(values, getattr(np, name)(x), rtol=20 * np.finfo(dtype).eps)

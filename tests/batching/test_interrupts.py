@@ -121,8 +121,7 @@ def lengthy(x):
     for i in range(200):
         x = jax.numpy.sort(x * i).cumsum()
     return x
-with compiling.on_host():
-    lengthy(jax.numpy.ones(50))
+lengthy(jax.numpy.ones(50))
 """
     ended = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert ended.returncode == -2

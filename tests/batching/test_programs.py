@@ -29,6 +29,7 @@ def live():
 
 @pytest.fixture
 def no_proc(monkeypatch, tmp_path):
+    monkeypatch.setenv("JAXCIRC_CACHE", "off")
     monkeypatch.setattr(programs, "_PROC", tmp_path / "absent")
     monkeypatch.setattr(programs, "MOST_DROPPED", 10**9)
 
@@ -51,10 +52,9 @@ def test_old_kernels_go_while_hot_ones_and_the_users_stay(no_proc, monkeypatch, 
 
     def visit(n):
         x = np.arange(n, dtype=np.float32)
-        with compiling.on_host(n % 2 == 0):
+        with jax.debug_infs(n % 2 == 0):  # That takes the way of a call within a trace.
             np.testing.assert_array_equal(passing(x), 2 * x)
-        with compiling.on_host():
-            assert (hot(1.0), users(1.0)) == (2, 0)
+        assert (hot(1.0), users(1.0)) == (2, 0)
 
     visit(1)
     before = live()

@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.batching.blocks import Block, run_blocks
-from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.compiling import compiling_ahead, kernel
+from jaxcirc.batching.lanes import each_row
 from jaxcirc.batching.progress import current_reporter, ignore, reporting
 
 _STRETCH = 250
@@ -70,12 +71,19 @@ def run_chains(
     ]
     report, lock, done = current_reporter(), Lock(), 0
 
-    def work(block: Block) -> Any:
-        nonlocal done
+    def begin(block: Block) -> Any:
         places, numbers = np.divmod(block.members, chains)
         counters = (block.pad(each).astype(np.uint32) for each in (places, numbers))
         inputs = load(block._replace(members=places))
-        keys, state, data = _begin(sampler, np.uint32(seed), *counters, inputs, shared)
+        return _begin(sampler, np.uint32(seed), *counters, inputs, shared)
+
+    def rehearse() -> None:
+        with jax.enable_x64(True):
+            _advance(sampler, 0, 1, *begin(blocks[0]), shared)
+
+    def work(block: Block) -> Any:
+        nonlocal done
+        keys, state, data = begin(block)
         kept = []
         start, stride = 0, _first_stride(block)
         while start < steps:
@@ -92,7 +100,7 @@ def run_chains(
                 report(done, steps * count)
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *kept)
 
-    with reporting(ignore):
+    with reporting(ignore), compiling_ahead(rehearse):
         records = run_blocks(work, blocks, np.dtype(float))
     return {name: each.reshape(-1, chains, *each.shape[1:]) for name, each in records.items()}
 
@@ -108,13 +116,6 @@ def _next_stride(length: int, seconds: float) -> int:
     return max(min(affordable, 8 * length, _STRETCH), 1)
 
 
-def _each_row(function: Callable[..., Any], *rows: Any) -> Any:
-    """`vmap`, which one row is spared, since it makes every branch and loop costlier."""
-    if len(jax.tree.leaves(rows)[0]) > 1:
-        return jax.vmap(function)(*rows)
-    return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda a: a[0], rows)))
-
-
 @kernel(static=1, loops=True)
 def _begin(
     sampler: Sampler, seed: Array, places: Array, numbers: Array, inputs: Any, shared: Any
@@ -124,12 +125,7 @@ def _begin(
         first, later = jax.random.split(key)
         return later, *sampler.begin(first, inputs, shared)
 
-    # Weak types would make the second stretch compile again.
-    return jax.tree.map(_strong, _each_row(begin, places, numbers, inputs))
-
-
-def _strong(leaf: Array) -> Array:
-    return leaf.astype(leaf.dtype) if jax.typeof(leaf).weak_type else leaf
+    return each_row(begin)(places, numbers, inputs)
 
 
 @kernel(static=1, loops=True)
@@ -151,4 +147,4 @@ def _advance(
         }
         return lax.fori_loop(0, length, body, (state, empty))
 
-    return jax.tree.map(_strong, _each_row(advance, keys, state, data))
+    return each_row(advance)(keys, state, data)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant
 from jaxcirc.angles.wrapping import TAU, wrap_estimate
+from jaxcirc.batching.compiling import with_static
 from jaxcirc.distributions._support.measures import Spread, polar
 from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine, sincos
@@ -57,14 +57,14 @@ def family_moment(discretised: Discretised, p: ArrayLike, *params: ArrayLike) ->
     return _family_moment(discretised, panels_for(p), p, *params)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@with_static("discretised", "panels")
 def _family_moment(discretised: Discretised, panels: int, *arguments: ArrayLike) -> Array:
     p, *params = promote(*arguments)
     angles, masses = discretised(panels, *params)
     return moment(p, angles, masses, panels)
 
 
-@partial(jax.jit, static_argnums=0)
+@with_static("discretised")
 def family_spread(discretised: Discretised, *params: ArrayLike) -> Spread:
     angles, masses = discretised(_PANELS, *promote(*params))
     one = jnp.ones((1,) * (angles.ndim - 1), angles.dtype)
@@ -74,7 +74,7 @@ def family_spread(discretised: Discretised, *params: ArrayLike) -> Spread:
     return Spread.about(first, angles, lambda values: (masses * values).sum(-1))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@with_static("logpdf", "count")
 def family_modes(logpdf: Callable[..., Array], count: int, *params: ArrayLike) -> Array:
     """By `scan_modes`, for a family whose first parameter lies near any narrow peak."""
 

@@ -10,6 +10,7 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import TAU
+from jaxcirc.batching.compiling import small_jit
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions.base import CircularDistribution
@@ -38,14 +39,14 @@ class Composite(CircularDistribution):
         return _modes(self)
 
 
-@jax.jit
+@small_jit
 def _icdf(dist: Composite, q: Array) -> Array:
     q = q.astype(jnp.result_type(float, q, *jax.tree.leaves(dist)))
     guess = jnp.broadcast_to(TAU * q, jnp.broadcast_shapes(q.shape, dist.batch_shape))
     return invert_increasing(dist.cdf, promote(common.check_level(q), guess)[0], guess, 0, TAU)
 
 
-@jax.jit
+@small_jit
 def _modes(dist: Composite) -> Array:
     def of_one(one: Composite) -> Array:
         return by_quadrature.scan_modes(one.log_prob, *one._mode_hints())

@@ -1,9 +1,7 @@
 """One variable of a circula, given the other."""
 
 from collections.abc import Callable
-from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,6 +10,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions._support.ranks import shape_of
@@ -112,20 +111,20 @@ def _unwound_cdf(binding: CircularDistribution, turns: Array) -> Array:
     return whole + part
 
 
-@jax.jit
+@small_jit
 def _log_prob(dist: Conditional, x: Array) -> Array:
     tilt, own = dist.binding.log_prob(TAU * _turns(dist, x)[1]), margins.log_prob(dist.margin, x)
     return jnp.add(*promote(tilt, own)) + LOG_TAU
 
 
-@jax.jit
+@small_jit
 def _cdf(dist: Conditional, x: Array) -> Array:
     start, end, sign = _turns(dist, x)
     low, high, sign = promote(*(_unwound_cdf(dist.binding, each) for each in (start, end)), sign)
     return jnp.clip(sign * (high - low), 0, 1)
 
 
-@jax.jit
+@small_jit
 def _icdf(dist: Conditional, p: Array) -> Array:
     p, low, shift, sign = promote(p, _unwound_cdf(dist.binding, dist.shift), dist.shift, dist.sign)
     target = low + sign * common.check_level(p)
@@ -154,7 +153,7 @@ def _by_parts(dist: Conditional, edges: Array, slope: Callable[[Array], Array]) 
     return (weights * widths * slope(x) * (1 - dist.cdf(x))).sum((0, 1))
 
 
-@partial(jax.jit, static_argnums=0)
+@with_static("panels")
 def _trig_moment(panels: int, dist: Conditional, p: Array) -> Array:
     quantiles = _quantile_edges(dist, p.ndim)
     even = _leading(np.linspace(0, TAU, panels + 1), dist, p.ndim) + 0 * quantiles[:1]
@@ -163,7 +162,7 @@ def _trig_moment(panels: int, dist: Conditional, p: Array) -> Array:
     return 1 + _by_parts(dist, edges, lambda x: ip * jnp.exp(ip * x))
 
 
-@jax.jit
+@small_jit
 def _linear_moments(dist: Conditional) -> tuple[Array, Array]:
     edges = _quantile_edges(dist)
     mean = edges[0] + _by_parts(dist, edges, jnp.ones_like)
@@ -171,7 +170,7 @@ def _linear_moments(dist: Conditional) -> tuple[Array, Array]:
     return mean, (edges[0] - mean) ** 2 + spread
 
 
-@jax.jit
+@small_jit
 def _shortest_arc(dist: Conditional, level: float) -> tuple[Array, Array]:
     def narrow(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         centre, reach = state

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcirc.batching.compiling import small_jit
 from jaxcirc.distributions._support.derived import Derivation
 from jaxcirc.distributions._support.starts import even_points, typical
 from jaxcirc.distributions.domains import Direction, Domain, Weight
@@ -33,7 +34,7 @@ def check_domains(domains: Mapping[str, Any]) -> None:
         sound = all(isinstance(end, Real) for end in ends) and domain.low < domain.high
         if sound:
             with jax.enable_x64(True):
-                values = np.asarray(domain.from_free(np.array([-12.0, -1.0, 1.0, 12.0])))  # type: ignore[arg-type]
+                values = np.asarray(small_jit(domain.from_free)(np.array([-12.0, -1.0, 1.0, 12.0])))
             sound = bool((domain.contains(values) & np.isfinite(values)).all())
         if not sound:
             hint = ": for no upper bound, use AtLeast" * (
@@ -91,7 +92,7 @@ class Probe:
         self._derivation, self._domains = derivation, domains
         columns = zip(domains.items(), even_points(_MEMBERS, len(domains)).T, strict=True)
         self.members = {name: typical(domain, u)[:, None] for (name, domain), u in columns}
-        self._evaluate = jax.jit(jnp.vectorize(derivation.as_written))
+        self._evaluate = small_jit(jnp.vectorize(derivation.as_written))
         with evaluating("log_density"):
             scalars = [np.float64(1)] * (1 + len(domains))
             value = jax.eval_shape(derivation.as_written, *scalars)
@@ -192,7 +193,7 @@ class Probe:
         slopes = jax.grad(lambda theta, params: self._derivation.as_written(theta, *params), 1)
         theta, params = np.resize(_ANGLES[::11], _MEMBERS), [v[:, 0] for v in self.members.values()]
         with evaluating("log_density"):
-            found = np.array(jax.jit(jax.vmap(slopes))(theta, params))
+            found = np.array(small_jit(jax.vmap(slopes))(theta, params))
             jax.eval_shape(jax.vmap(jax.jacfwd(slopes, 1)), theta, params)
         for name, each in zip(self._domains, found[..., None], strict=True):
             problem = f"log_density must have a finite derivative in {name}, but has none"

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.angles.wrapping import TAU, signed, wrap, wrap_estimate, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions.common import (
     Shape,
@@ -29,7 +30,6 @@ from jaxcirc.numerics.elementary import exp
 from jaxcirc.numerics.introspection import exponents, with_polynomials
 from jaxcirc.numerics.quadrature import gauss_legendre
 from jaxcirc.numerics.roots import invert_increasing
-from jaxcirc.programs import small_jit
 
 MOST_MODES = 16
 
@@ -210,7 +210,7 @@ class Derivation:
             "logpdf": by_name(vectorised(logpdf), self.names),
             "cdf": by_name(vectorised(own_cdf if "cdf" in own else self.cdf), self.names),
             "icdf": by_name(vectorised(own_icdf if invertible else self.icdf), self.names),
-            "sample": by_name(small_jit(sample, static_argnames="shape"), self.names),
+            "sample": by_name(small_jit(sample, ["shape"]), self.names),
             "trig_moment": by_name(moment, self.names),
             "modes": by_name(for_each_member(self.modes, "(k)"), self.names, 0),
             "is_resolved": by_name(for_each_member(resolved), self.names, 0),

@@ -17,6 +17,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import TAU, signed, wrap_for_cdf
+from jaxcirc.batching.compiling import small_jit
 from jaxcirc.numerics.arrays import once, promote
 from jaxcirc.numerics.bessel import log_i0e
 from jaxcirc.numerics.elementary import exp, haversine, sincos
@@ -28,7 +29,7 @@ _ORDERS = np.arange(1, _TERMS)
 _TRANSFORM = np.cos(math.pi * np.outer(_NODES, _ORDERS)) / (math.pi * _ORDERS)
 
 
-@jax.jit
+@small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike) -> Array:
     theta, mu, kappa = promote(theta, mu, kappa)
     theta = wrap_for_cdf(theta)

@@ -11,7 +11,7 @@ from jax import Array
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
 from jaxcirc.core.conclusion import any_flag
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.data.spaces import blank_incomplete
@@ -135,4 +135,4 @@ def _likelier(one: Estimate, other: Estimate) -> Estimate:
     one, other = jax.tree.map(widen, one, other), jax.tree.map(widen, other, one)
     slack = epsilon(one.loglik) ** 0.7 * one.n
     better = (other.loglik > one.loglik + slack) | (jnp.isnan(one.loglik) & other.converged)
-    return jax.vmap(select)(better, other, one)
+    return each_row(select)(better, other, one)

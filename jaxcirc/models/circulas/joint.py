@@ -17,7 +17,7 @@ from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.search import minimise
@@ -259,7 +259,7 @@ def maximise_jointly(
         )
         return replace(estimate, extras={"capped": any_flag(capped.values())})
 
-    given = jax.vmap(space.pair)(pairs, weights)
+    given = each_row(space.pair)(pairs, weights)
     return map_lanes(finish, lane_count(size), x, converged, met_spike, data, given, two_step)
 
 

@@ -1,11 +1,11 @@
 """The estimators of a linear margin."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import each_row
 from jaxcirc.core.conclusion import Optimum, conclude
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import minimise
@@ -34,15 +34,15 @@ def estimate_linear(estimator: Estimator, rows: Rows) -> Estimate:
         )
         return conclude(estimator, sample, optimum, (), lambda p: mean_logpdf(sample, p))
 
-    samples, params = jax.vmap(prepare)(values, weights)
+    samples, params = each_row(prepare)(values, weights)
     converged = jnp.ones(len(values), bool)
     if estimator.method == "mle":
-        origins = jax.vmap(model.locate)(lax.stop_gradient(params))
+        origins = each_row(model.locate)(lax.stop_gradient(params))
         chart = Chart(
             starts=lambda data: jnp.zeros((1, 1, 2), values.dtype),
             loss=lambda x, data: -mean_logpdf(data[0], model.near(x, data[1])),
             params=lambda x, data: model.near(x, data[1]),
         )
         best = minimise(chart, (samples, origins), values.shape[1], estimator.solver)
-        params, converged = jax.vmap(model.near)(best.x, origins), best.converged
-    return jax.vmap(finish)(samples, params, converged)
+        params, converged = each_row(model.near)(best.x, origins), best.converged
+    return each_row(finish)(samples, params, converged)

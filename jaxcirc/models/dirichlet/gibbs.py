@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.batching.compiling import as_one_loop
+from jaxcirc.batching.xla import as_one_loop
 from jaxcirc.core.sampling.chains import Record, Records, Sampler, Settings, run_chains
 from jaxcirc.core.sampling.runs import repeated
 from jaxcirc.data.samples import Samples

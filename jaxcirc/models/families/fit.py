@@ -14,7 +14,7 @@ from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.search import Minimum, Solver, minimise, scout_and_minimise
@@ -55,8 +55,8 @@ def estimate_family(family: type[Family], estimator: Estimator, rows: Rows) -> E
             return finish(*_solve(family, estimator, Sample.of(theta, weights), fixed))
 
         return map_lanes(fit_directly, 4 * lanes, theta, weights, fixed)
-    return jax.vmap(finish)(
-        *_search(family, estimator, jax.vmap(Sample.of)(theta, weights), fixed, {})
+    return each_row(finish)(
+        *_search(family, estimator, each_row(Sample.of)(theta, weights), fixed, {})
     )
 
 
@@ -119,7 +119,7 @@ def _search(
     nested, extra = None, None
     if by_likelihood and recipe.nested and set(fixed) <= {recipe.location}:
         nested = _best_nested(family, estimator, *lax.stop_gradient((samples, fixed)), rivals)
-        extra = jax.vmap(partial(_nested_starts, recipe, chart))(nested.params, samples)
+        extra = each_row(partial(_nested_starts, recipe, chart))(nested.params, samples)
     # A moment by quadrature costs about as much as a sample of 1,000.
     cost = 1024 if estimator.method == "moments" else size
     if by_likelihood and likelihood.scout and estimator.solver == Solver():
@@ -141,7 +141,7 @@ def _search(
 
     if nested is not None:
         rivals[family] = nested
-    return _Found(jax.vmap(report)(best, charted, data, nested), data)
+    return _Found(each_row(report)(best, charted, data, nested), data)
 
 
 def _best_nested(
@@ -173,11 +173,11 @@ def _rival(
 ) -> _Rival:
     """A family's own fit or, if that fails, the best of those that it nests in turn."""
     if closed_form(family, estimator, fixed):
-        optimum, data = jax.vmap(partial(_solve, family, estimator))(samples, fixed)
+        optimum, data = each_row(partial(_solve, family, estimator))(samples, fixed)
     else:
         optimum, data = _search(family, estimator, samples, fixed, rivals)
     mean_logpdf = objectives.likelihood_of(family, estimator.bin_width).mean_logpdf
-    mean = jax.vmap(lambda prepared, params: mean_logpdf(prepared, **params))(
+    mean = each_row(lambda prepared, params: mean_logpdf(prepared, **params))(
         data.prepared, optimum.params
     )
     usable = optimum.converged & ~optimum.collapsed & jnp.isfinite(mean)

@@ -15,9 +15,7 @@ from jaxcirc.data.samples import Samples
 from jaxcirc.distributions._support.subclasses import special_cases
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.models.families import fit
-from jaxcirc.models.families.lone import estimate_alone
 from jaxcirc.models.families.sampler import FamilyNuts
 from jaxcirc.models.families.slices import Slices
 from jaxcirc.models.members import Member, recognise
@@ -54,9 +52,6 @@ class FamilyModel(Model):
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
         by_formula = fit.closed_form(self.family, estimator, rows.fixed)
         return (fit.by_formula if by_formula else fit.by_search)(self.family, estimator, rows)
-
-    def shortcut(self, estimator: Estimator[Self], samples: Samples) -> Estimate | None:
-        return estimate_alone(estimator, samples) if self.family is VonMises else None
 
     def sample_posterior(self, request: Request) -> Records:
         kind = Slices if self.family.recipe.sampler == "slices" else FamilyNuts

@@ -12,7 +12,7 @@ from jaxcirc.angles import compression
 from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, any_flag
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import Minimum, Solver, minimise, stationary
@@ -170,9 +170,9 @@ def _first_component(
     space: MixtureSpace, plain: Estimator, rows: Rows
 ) -> tuple[_Data, Array, _Fit, Array]:
     (theta, weights, fixed), estimate = rows, estimate_family(space.family, plain, rows)
-    single = jax.vmap(space.coordinates.to_free)(estimate.dist.get_args())
+    single = each_row(space.coordinates.to_free)(estimate.dist.get_args())
     reached = jnp.where(estimate.converged[:, None], single, 0)  # A spike must not lift the caps.
-    data = jax.vmap(space.prepare)(jax.vmap(Sample.of)(theta, weights), fixed, reached)
+    data = each_row(space.prepare)(each_row(Sample.of)(theta, weights), fixed, reached)
     fit = _Fit(single[:, None], jnp.ones_like(single[:, :1]), estimate.converged)
     return data, single, fit, jnp.isinf(estimate.loglik)
 
@@ -195,9 +195,9 @@ def _grow(
     size = min(length, common.search_size(space.bin_width))
     few = data
     if length > size:
-        coarse = jax.vmap(lambda sample: Frame.of(sample).coarsen(sample, size))(data.sample)
+        coarse = each_row(lambda sample: Frame.of(sample).coarsen(sample, size))(data.sample)
         reached = jnp.minimum(jnp.abs(single), data.caps)
-        few = jax.vmap(space.prepare)(coarse, data.fixed, reached)
+        few = each_row(space.prepare)(coarse, data.fixed, reached)
     # The smaller fit, with a new last component of no weight.
     embedded = _Fit(
         jnp.concatenate([smaller.components, single[:, None]], axis=1),
@@ -208,7 +208,7 @@ def _grow(
     nested = [] if plain is None else [plain._replace(roots=jnp.pad(plain.roots, [(0, 0), (0, 1)]))]
 
     def packed(fits: list[_Fit], data: _Data) -> list[Array]:
-        return [jax.vmap(space.pack)(fit.components, fit.roots, data)[:, None] for fit in fits]
+        return [each_row(space.pack)(fit.components, fit.roots, data)[:, None] for fit in fits]
 
     def search(starts: Array, data: _Data, size: int) -> tuple[Minimum, _Fit]:
         chart = Chart(
@@ -222,7 +222,7 @@ def _grow(
                 unbounded=True, is_spike=lambda x, pair: space.is_spike(x, pair[1])
             )
         best = minimise(chart, (starts, data), size * k, solver)
-        components, roots = jax.vmap(space.unpack)(best.x, data)
+        components, roots = each_row(space.unpack)(best.x, data)
         return best, _Fit(components, roots, best.converged)
 
     def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
@@ -234,7 +234,7 @@ def _grow(
         better = (gain > epsilon(gain) ** 0.7) | (
             (gain > -(epsilon(gain) ** 0.7)) & ~best[1].converged
         )
-        return jax.vmap(select)(better | (turn == 0), (found.value, fit), best), None
+        return each_row(select)(better | (turn == 0), (found.value, fit), best), None
 
     turns = jnp.arange(1 + k if space.is_hard(k) else 1)
     (_, fit), _ = lax.scan(attempt, (jnp.full_like(single[:, 0], jnp.inf), embedded), turns)
@@ -243,7 +243,7 @@ def _grow(
         fit = search(starts, data, length)[1]
 
     if space.passes_over_spikes:  # What is left may be worse than the fits that this one nests.
-        losses = jax.vmap(jax.vmap(space.loss, (0, None)))(
+        losses = each_row(jax.vmap(space.loss, (0, None)))(
             jnp.concatenate(packed([fit, embedded, *nested], data), axis=1), data
         )
         trusted = jnp.stack([each.converged for each in (embedded, *nested)], axis=1)
@@ -255,7 +255,7 @@ def _grow(
         components, roots = space.unpack(stationary(space.loss, x, data), data)
         return _Fit(components, roots, fit.converged)
 
-    return jax.vmap(follow_data)(fit, full)
+    return each_row(follow_data)(fit, full)
 
 
 def _starts(space: MixtureSpace, turn: Array, fit: _Fit, single: Array, data: _Data) -> Array:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import each_row
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.maximum import is_too_tall, maximise
 from jaxcirc.distributions.domains import Params
@@ -27,8 +27,8 @@ def sizes_of(sample: Sample) -> Array:
 def estimate_regression(estimator: Estimator[Any], rows: Rows) -> Estimate:
     """Collinear covariates, or too few rows, leave every figure NaN."""
     link = estimator.model
-    samples = jax.vmap(link.space.observe)(rows.values, rows.weights)
-    sizes = jax.vmap(sizes_of)(samples)
+    samples = each_row(link.space.observe)(rows.values, rows.weights)
+    sizes = each_row(sizes_of)(samples)
     samples = samples._replace(covariates=samples.covariates / sizes[:, None])
 
     def collapses(params: Params, sample: Sample) -> Array:
@@ -54,4 +54,4 @@ def estimate_regression(estimator: Estimator[Any], rows: Rows) -> Estimate:
         return replace(fit, params=params, stderr=stderr, loglik=fit.loglik * blank, status=status)
 
     fits = maximise(estimator, samples, {}, collapses)
-    return jax.vmap(finish)(fits, samples, samples.covariates, sizes)
+    return each_row(finish)(fits, samples, samples.covariates, sizes)

@@ -1,7 +1,7 @@
 """SSB mixtures: search over whole shapes, then polish whatever is smooth by Newton's method."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,10 +10,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles import compression
-from jaxcirc.angles.frame import Frame
+from jaxcirc.angles.frame import TICKS, Frame
 from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.wrapping import signed
-from jaxcirc.batching.compiling import kernel
+from jaxcirc.angles.wrapping import TAU, signed
+from jaxcirc.batching.compiling import job_of, kernel
+from jaxcirc.batching.lanes import each_row
+from jaxcirc.batching.program import Size
 from jaxcirc.core.conclusion import Optimum
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import Solver, minimise
@@ -22,7 +24,7 @@ from jaxcirc.distributions.recipe import Chart
 from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
 from jaxcirc.models.mixtures import common
 from jaxcirc.models.ssb.layout import BetaLayout
-from jaxcirc.models.ssb.search import Chain, Search, clearance
+from jaxcirc.models.ssb.search import DRAWS_PER_MOVE, Chain, Search, clearance
 from jaxcirc.numerics.arrays import epsilon, select
 
 CHAINS_PER_COMPONENT = 32
@@ -112,7 +114,7 @@ def estimate_beta_mixture(estimator: Estimator[BetaLayout], rows: Rows) -> Estim
         ones: Any = np.ones((len(theta), 1), theta.dtype)
         whole = Chain(ones[:, :0], ones[:, :0], ones[:, :0], ones[:, : int(uniform)], ones[:, 0])
         for k in range(1, model.k + 1):
-            whole = _grow(space.search, seen.sample, origin, whole)
+            whole = _add_component(space.search, seen.sample, origin, whole)
             nested = [fits[-1][0]] if k > 1 else []
             nested += [fits[k - 1][0]] if uniform else []
             fits.append(polish(whole, nested))
@@ -127,8 +129,8 @@ def _look(origins: str, theta: Array, weights: Array) -> tuple[Sample, _Seen]:
         frame = Frame.of(sample)
         return _Seen(frame, frame.view(sample))
 
-    sample = jax.vmap(Sample.of)(theta, weights)
-    return sample, lax.stop_gradient(jax.vmap(look)(sample))
+    sample = each_row(Sample.of)(theta, weights)
+    return sample, lax.stop_gradient(each_row(look)(sample))
 
 
 def _leave(frame: Frame, chain: Chain) -> Chain:
@@ -158,25 +160,50 @@ def _best(chains: Chain) -> Chain:
     return jax.tree.map(lambda leaf: leaf[jnp.argmax(chains.score)], chains)
 
 
+def _add_component(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chain:
+    k, dtype = smaller.origin.shape[1] + 1, sample.theta.dtype
+    is_short = sample.theta.shape[1] <= common.search_size(search.bin_width)
+    if is_short and search.can_survey(smaller.weights.shape[1] + 1):
+        return _grow(search, sample, origin, smaller, None, None)
+    luck = _luck(k, CHAINS_PER_COMPONENT * min(k, 4), STEPS_PER_COMPONENT * k, dtype)
+    with job_of(Size.LARGE):  # NumPy's last bits would send the chains elsewhere.
+        return _grow(search, sample, origin, smaller, *luck)
+
+
+@lru_cache(8)
+def _luck(k: int, chains: int, steps: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """Uniform numbers for the starts and for the moves. XLA would compile and draw them slowly."""
+    generator = np.random.default_rng(k)
+    shapes = (chains, k, 6), (steps, chains, DRAWS_PER_MOVE)
+    return generator.random(shapes[0], dtype), generator.random(shapes[1], dtype)
+
+
 @kernel(static=1, loops=True)
-def _grow(search: Search, sample: Sample, origin: Array, smaller: Chain) -> Chain:
+def _grow(
+    search: Search, sample: Sample, origin: Array, smaller: Chain, starts: Any, moves: Any
+) -> Chain:
+    def explore(base: Chain, sample: Sample) -> Chain:
+        if search.can_survey(len(base.weights)):
+            found = _best(search.survey(base, sample))
+            # The next stage's chains start here, so it is rounded as the sample is.
+            ticks = jnp.round(found.origin * (TICKS / TAU)) * (TAU / TICKS)
+            return found if search.origins == "fixed" else found._replace(origin=ticks)
+        # A third of the chains start from the smaller fit, and the rest anywhere.
+        scattered = jax.vmap(search.scatter, (None, 0, None))(base, starts, sample)
+        is_kept = jnp.arange(len(starts)) < len(starts) // 3
+        chains = jax.vmap(select, (0, None, 0))(is_kept, base, scattered)
+        return _best(search.anneal(chains, sample, moves, _HEAT))
+
     def grow(sample: Sample, origin: Array, smaller: Chain) -> Chain:
         base = _embed(smaller, origin)
         few = compression.coarsen(sample, common.search_size(search.bin_width))
-        k = len(base.origin)
-        count = CHAINS_PER_COMPONENT * min(k, 4)
-        # A third of the chains start from the smaller fit, and the rest anywhere.
-        u = jax.random.uniform(jax.random.key(k), (count, k, 6), origin.dtype)
-        scattered = jax.vmap(search.scatter, (None, 0, None))(base, u, few)
-        chains = jax.vmap(select, (0, None, 0))(jnp.arange(count) < count // 3, base, scattered)
-        chains = jax.vmap(partial(search.settle, sample=few, steps=0))(chains)
-        chains = search.anneal(chains, few, STEPS_PER_COMPONENT * k, _HEAT, seed=k)
+        found = explore(base, few)
         if few is sample:
-            return _best(chains)
-        finalists = jax.tree.map(lambda a, b: jnp.stack([a, b]), _best(chains), base)
+            return found
+        finalists = jax.tree.map(lambda a, b: jnp.stack([a, b]), found, base)
         finalist = _best(lax.map(partial(search.settle, sample=sample, steps=0), finalists))
         alone = jax.tree.map(lambda leaf: leaf[None], finalist)
-        return _best(search.anneal(alone, sample, STEPS_PER_COMPONENT, 0, seed=k))
+        return _best(search.anneal(alone, sample, moves[:STEPS_PER_COMPONENT, :1], 0))
 
     def grow_clear(row: tuple[Sample, Array, Chain]) -> Chain:
         return search.step_aside(grow(*row), row[0])
@@ -196,16 +223,16 @@ def _polish(
 ) -> tuple[Chain, Array, Array]:
     """Polish what the search found in `frame`, and the fits that it nests, and keep the best."""
     chart = Chart(lambda data: space.start(data)[None, None], space.loss, lambda x, _: {})
-    rivals = [jax.vmap(_leave)(frame, whole)]
-    rivals += [jax.vmap(_widen)(whole, lax.stop_gradient(each), origin) for each in nested]
+    rivals = [each_row(_leave)(frame, whole)]
+    rivals += [each_row(_widen)(whole, lax.stop_gradient(each), origin) for each in nested]
     if space.search.origins == "fixed":
         rivals = [each._replace(origin=0 * each.origin + origin[:, None]) for each in rivals]
 
     def polish(chain: Chain) -> tuple[Chain, Array, Array]:
-        data = jax.vmap(space.prepare)(chain, sample)
+        data = each_row(space.prepare)(chain, sample)
         best = minimise(chart, data, chain.origin.shape[1] * sample.theta.shape[1], solver)
-        roots, params = jax.vmap(space.unpack)(best.x, data)
-        weights = jax.vmap(common.weights_of)(roots)
+        roots, params = each_row(space.unpack)(best.x, data)
+        weights = each_row(common.weights_of)(roots)
         return Chain(**params, weights=weights, score=-best.value), data.pinned, best.converged
 
     results = lax.map(polish, jax.tree.map(lambda *leaves: jnp.stack(leaves), *rivals))

@@ -7,7 +7,8 @@ The random numbers are fixed, so a sample always gets the same fit.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,11 @@ from jaxcirc.numerics.arrays import epsilon, select, tiny
 from jaxcirc.numerics.elementary import exp, log_positive
 from jaxcirc.numerics.quadrature import gauss_legendre
 
+DRAWS_PER_MOVE = 12
 _EM_STEPS = 3
+_AROUND = 256
+_FINALISTS = 32
+_SURVEY_STEPS = 6
 
 
 class Chain(NamedTuple):
@@ -48,20 +53,23 @@ class Search:
     """ "free", "common" or "fixed"."""
     bin_width: float | None
 
-    def anneal(self, chains: Chain, sample: Sample, steps: int, heat: float, seed: int) -> Chain:
-        """The best state of each chain. `heat` is the first temperature, in log-likelihood."""
-        count = len(chains.score)
+    def anneal(self, chains: Chain, sample: Sample, luck: Array, heat: float) -> Chain:
+        """The best state of each chain. `heat` is the first temperature, in log-likelihood.
+
+        `luck` has `DRAWS_PER_MOVE` uniform numbers for each step and chain. The first step only
+        settles the chains, so that they need no score.
+        """
+        steps, count, _ = luck.shape
+        chains = chains._replace(score=jnp.full_like(chains.score, -jnp.inf))
         # Rival optima lie further apart in a larger sample.
         heat_per_angle = heat / jnp.minimum(jnp.sum(sample.shares > 0), 150).astype(sample.n.dtype)
 
-        def step(state: tuple[Chain, Chain], i: Array) -> tuple[tuple[Chain, Chain], None]:
-            chains, best = state
-            u = jax.random.uniform(
-                jax.random.fold_in(jax.random.key(seed), i), (count, 12), sample.n.dtype
-            )
-            moved = jax.vmap(lambda chain, u: self.settle(self._move(chain, u, sample), sample))(
-                chains, u
-            )
+        def move(i: Array, chain: Chain, u: Array) -> Chain:
+            return self.settle(select(i > 0, self._move(chain, u, sample), chain), sample)
+
+        def step(state: tuple[Chain, Chain], turn: Any) -> tuple[tuple[Chain, Chain], None]:
+            (chains, best), (i, u) = state, turn
+            moved = jax.vmap(partial(move, i))(chains, u)
             progress = i.astype(u.dtype) / steps
             temperature = heat_per_angle * jnp.maximum(1 - progress / 0.8, 0) ** 2
             accepted = moved.score > chains.score + temperature * jnp.log(u[:, -1] + tiny(u))
@@ -75,7 +83,30 @@ class Search:
             )
             return (jax.vmap(select, (0, None, 0))(replaced, donor, chains), best), None
 
-        return lax.scan(step, (chains, chains), jnp.arange(steps))[0][1]
+        return lax.scan(step, (chains, chains), (jnp.arange(steps), luck))[0][1]
+
+    def survey(self, flat: Chain, sample: Sample) -> Chain:
+        """Good states of a lone component. Without bins, one EM step gives its best shapes.
+
+        A jump is best beside an observation. The other origins tried lie between neighbouring
+        observations, and evenly around the circle. The most promising are then looked at closely.
+        """
+
+        def at(origins: Array, steps: int) -> Chain:
+            settle = partial(self.settle, sample=sample, steps=steps)
+            return jax.vmap(lambda origin: settle(flat._replace(origin=origin[None])))(origins)
+
+        if self.origins == "fixed":
+            return at(flat.origin, _SURVEY_STEPS)
+        theta, gap, spacing = sample.theta, clearance(sample.theta), TAU / _AROUND
+        around = spacing * (jnp.arange(_AROUND, dtype=theta.dtype) + 0.382)
+        between = theta + TAU / 2 * turn_fractions(jnp.roll(theta, -1) - theta)[0]
+        origins = jnp.concatenate([theta - gap, theta + gap, between, around])
+        real = jnp.pad(jnp.tile(sample.shares > 0, 3), (0, _AROUND), constant_values=True)
+        scores = jnp.where(real, at(origins, 1).score, -jnp.inf)
+        best = origins[lax.top_k(scores, _FINALISTS)[1]]
+        shifts = spacing * jnp.asarray([0, -1 / 3, 1 / 3], theta.dtype)
+        return at((best[:, None] + shifts[None]).ravel(), _SURVEY_STEPS)
 
     def scatter(self, chain: Chain, u: Array, sample: Sample) -> Chain:
         """A random start, from a row of uniform numbers for each component."""
@@ -85,6 +116,10 @@ class Search:
         origin, alpha, beta = jax.vmap(self._fresh, (0, 0, None))(chain.origin, u, sample)
         weights = jnp.where(jnp.arange(len(chain.weights)) < k, 1, 0.3).astype(u.dtype)
         return Chain(origin, alpha, beta, weights / weights.sum(), chain.score)
+
+    def can_survey(self, components: int) -> bool:
+        """`components` counts a uniform one too."""
+        return components == 1 and self.bin_width is None
 
     def settle(self, chain: Chain, sample: Sample, steps: int = _EM_STEPS) -> Chain:
         """Take EM steps, and score the result."""

@@ -1,0 +1,230 @@
+"""One function for one form of its arguments, and the choice of what runs it.
+
+NumPy can start on a traced function at once, where XLA takes about half a millisecond to compile
+each equation, and then runs it some thirty times as fast. So a small job is run by NumPy until
+that has cost as much as compiling would, or the job has come often. The choice rests on counts of
+work, and never on the clock or on what the disk holds, so a script always gives the same digits.
+"""
+
+import enum
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, wraps
+from threading import RLock
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import ShapeDtypeStruct
+from jax.stages import Compiled
+
+from jaxcirc import programs
+from jaxcirc.batching.progress import preparing
+from jaxcirc.batching.settings import platform
+from jaxcirc.batching.threads import check_wanted
+from jaxcirc.batching.xla import compiler_options
+from jaxcirc.cache import executables, store
+from jaxcirc.cache.keys import key_of
+from jaxcirc.interpreter.plan import Plan, TooMuchWork
+from jaxcirc.interpreter.translation import translate
+
+MOST_SMALL_RUNS = 16
+_SECONDS_PER_EQUATION = 4e-4
+_LEAST_EQUATIONS = 100  # What the least compilation costs.
+_OVERHEAD = 1000  # What the least program holds.
+
+
+class Size(enum.Enum):
+    """Of the job that a call is part of."""
+
+    LARGE = enum.auto()
+    SMALL = enum.auto()
+    PINNED = enum.auto()
+    """Small, and to be run in the same way each time, since a Markov chain magnifies a last bit."""
+
+
+class _Outline(NamedTuple):
+    structure: Any
+    """Of the result."""
+    forms: list[tuple[tuple[int, ...], Any]]
+    """The shape and type of each of its leaves."""
+    equations: int
+    primitives: frozenset[str]
+
+
+class Program:
+    """JAX frees its code once this is dropped. It takes the leaves of the arguments."""
+
+    def __init__(
+        self, function: Callable[..., Any], identity: Any, loops: bool | None = None
+    ) -> None:
+        """`identity` is what tells it from any other. Without `loops`, XLA gets no options."""
+        self._structure: Any = None
+
+        @wraps(function)
+        def flat(*leaves: Any) -> list[Any]:
+            results, self._structure = jax.tree.flatten(function(*leaves))
+            return [*map(_strong, results)]
+
+        # Dropped arguments would leave no trace in the text by which a user's code is known.
+        self._flat = jax.jit(flat, keep_unused=True)
+        self._identity, self._loops = identity, loops
+        self._lock = RLock()
+        self._traced: Any = None
+        self._outline: _Outline | None = None
+        self._plans: tuple[Plan | None] | None = None
+        self._compiled: Compiled | None = None
+        self._small_runs, self._spent = 0, 0.0
+
+    @property
+    def equations(self) -> int:
+        return _OVERHEAD + self._outline.equations if self._outline else 0
+
+    def is_ready(self, size: Size) -> bool:
+        if not self._may_interpret(size):
+            return self._compiled is not None
+        return self._plans is not None and self._plans[0] is not None
+
+    def nest(self, leaves: Sequence[Any]) -> Any:
+        """Call it as any jitted function, as within someone's `jit`."""
+        if self._outline is None:
+            self._settle(_outline_of(self._flat.trace(*leaves), self._structure))
+        return self._result(self._flat(*leaves))
+
+    def run(self, leaves: Sequence[Any], size: Size) -> Any:
+        """The result, in NumPy's arrays or in JAX's."""
+        if plan := self.plan(leaves, size):
+            try:
+                results, work = plan.run(leaves, self._budget(size), check_wanted)
+            except TooMuchWork:
+                results, work = None, math.inf
+            if size is Size.SMALL:
+                self._small_runs, self._spent = self._small_runs + 1, self._spent + work
+            if results is not None:
+                return self._result(results)
+        return self._result(self.compile(leaves)(*leaves))
+
+    def outcome(self, leaves: Sequence[Any]) -> Any:
+        """Zeros in the shapes of the result, or for a random key just the shape."""
+        forms = self._outlined(leaves).forms
+        makers = (
+            np.zeros if isinstance(dtype, np.dtype) else ShapeDtypeStruct for _, dtype in forms
+        )
+        return self._result([make(*form) for make, form in zip(makers, forms, strict=True)])
+
+    def plan(self, leaves: Sequence[Any], size: Size) -> Plan | None:
+        """The plan for NumPy, if this call is to have one."""
+        if not self._may_interpret(size):
+            return None
+        if self._plans is None:
+            with self._lock, preparing(), programs.collector_paused:
+                self._outlined(leaves)
+                self._plans = self._plans or store.fetch(key := self._key("plan"))
+                if self._plans is None:
+                    plan = translate(self._trace(leaves).jaxpr)
+                    self._plans = (plan if plan and plan.least_work < self._allowance else None,)
+                    store.keep(key, self._plans)
+        return self._plans[0]
+
+    def compile(self, leaves: Sequence[Any]) -> Compiled:
+        if self._compiled is None:
+            with self._lock, preparing():
+                self._compiled = self._compiled or self._load_or_compile(leaves)
+                self._traced = None
+        return self._compiled
+
+    def _may_interpret(self, size: Size) -> bool:
+        if size is Size.SMALL and self._compiled is None:
+            return self._small_runs < MOST_SMALL_RUNS and self._spent < self._allowance
+        return size is Size.PINNED
+
+    def _budget(self, size: Size) -> float:
+        return self._allowance - (0 if size is Size.PINNED else self._spent)
+
+    @property
+    def _allowance(self) -> float:
+        equations = self._outline.equations if self._outline else 0
+        return _SECONDS_PER_EQUATION * (_LEAST_EQUATIONS + equations)
+
+    def _load_or_compile(self, leaves: Sequence[Any]) -> Compiled:
+        primitives, lowered = self._outlined(leaves).primitives, None
+        key = self._key("code")
+        calls_python = any("callback" in name or "debug" in name for name in primitives)
+        if key is None and not calls_python and store.folder():
+            # A user's code is known only by what it does.
+            lowered = self._trace(leaves).lower()
+            key = key_of(lowered.as_text(), repr(self._trace(leaves).jaxpr.in_avals), self._loops)
+        if compiled := executables.fetch(key, platform()):
+            programs.count_load()
+            return compiled
+        lowered = lowered or self._trace(leaves).lower()
+        check_wanted()
+        options = None
+        if self._loops is not None:
+            options = compiler_options(self._loops, "atan" in primitives)
+        compiled = lowered.compile(options)
+        executables.keep(key, compiled)
+        return compiled
+
+    def _outlined(self, leaves: Sequence[Any]) -> _Outline:
+        if self._outline is None:
+            with self._lock, preparing(), programs.collector_paused:
+                outline = self._outline or store.fetch(self._key("outline"))
+                if outline is None:
+                    outline = _outline_of(self._trace(leaves), self._structure)
+                    if _has_no_fixed_order(outline.structure):
+                        self._stem = None
+                    store.keep(self._key("outline"), outline)
+                self._settle(outline)
+        assert self._outline is not None
+        return self._outline
+
+    def _settle(self, outline: _Outline) -> None:
+        self._outline = outline
+        programs.shelf.trim()
+
+    def _trace(self, leaves: Sequence[Any]) -> Any:
+        if self._traced is None:
+            self._traced = self._flat.trace(*leaves)
+        return self._traced
+
+    def _result(self, leaves: Sequence[Any]) -> Any:
+        assert self._outline is not None
+        return jax.tree.unflatten(self._outline.structure, leaves)
+
+    @cached_property
+    def _stem(self) -> str | None:
+        return key_of(self._identity, self._loops)
+
+    def _key(self, part: str) -> str | None:
+        return f"{self._stem}-{part}" if store.folder() and self._stem else None
+
+
+def _strong(leaf: Any) -> Any:
+    """NumPy has no weak types, and they would make the next program of a chain compile twice."""
+    return jax.numpy.asarray(leaf, kind.dtype) if (kind := jax.typeof(leaf)).weak_type else leaf
+
+
+def _has_no_fixed_order(structure: Any) -> bool:
+    """Whether a result holds one of NumPyro's own classes, whose leaves each process shuffles."""
+    node = structure.node_data()
+    is_numpyros = node is not None and node[0].__module__.startswith("numpyro")
+    return is_numpyros or any(map(_has_no_fixed_order, structure.children()))
+
+
+def _outline_of(traced: Any, structure: Any) -> _Outline:
+    names = list(_primitives(traced.jaxpr, set()))
+    forms = [(each.shape, each.dtype) for each in traced.jaxpr.out_avals]
+    return _Outline(structure, forms, len(names), frozenset(names))
+
+
+def _primitives(item: Any, seen: set[int]) -> Iterator[str]:
+    """The names of those in a jaxpr, or in any parameter of one of its equations."""
+    if isinstance(item, tuple | list):
+        for each in item:
+            yield from _primitives(each, seen)
+    elif hasattr(item, "eqns") and id(item) not in seen:
+        seen.add(id(item))
+        for eqn in item.eqns:
+            yield eqn.primitive.name
+            yield from _primitives([*eqn.params.values()], seen)

@@ -1,0 +1,52 @@
+"""Every setting that we give XLA's compiler."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxcirc.batching.settings import platform
+
+Result = TypeVar("Result")
+
+# XLA stops at 256 bits by default. A CPU with AVX-512 fits a third faster with all of them.
+_WIDE_VECTORS = "xla_cpu_prefer_vector_width", 512
+# The older code generator compiles in two thirds of the time. Most loops run as fast, but its
+# straight code at two thirds of the speed.
+_OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False
+# A call into this library costs microseconds, which the small sums of a loop do not repay.
+_NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type", ""
+
+
+def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Have a CPU compile a loop over tiny arrays as a whole, in place of launching each operation.
+
+    XLA can do so for plain arithmetic only: no scatter, sort, callback or user's code.
+    """
+
+    def call(*args: Any) -> Any:
+        if platform() != "cpu":
+            return function(*args)
+        tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
+        return set_xla_metadata(jax.jit(function)(*args), **tags)
+
+    return call
+
+
+@cache
+def compiler_options(loops: bool, arctangent: bool) -> dict[str, Any]:
+    """Those that this XLA knows. With wide vectors, jax 0.10 can get the arctangent wrong."""
+    options: dict[str, Any] = {}
+    x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
+    for name, value in [*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, _WIDE_VECTORS]:
+        try:
+            probe = jax.jit(jnp.arctan, compiler_options=options | {name: value})(x)
+        except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.
+            continue
+        if not arctangent or np.allclose(probe, np.arctan(x)):
+            options[name] = value
+    return options

@@ -1,0 +1,135 @@
+"""The key of a program: everything that its code depends on, in words that any process shares."""
+
+import dataclasses
+import enum
+import hashlib
+import os
+import platform
+import re
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import FunctionType, MethodType
+from typing import Any
+
+import jax
+import numpy as np
+
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = "jax", "jaxlib", "numpy", "numpyro", "optax", "scipy"
+_TRUSTED = {"builtins", "collections", "jaxcirc", *_LIBRARIES}
+_REPORTS_ONLY = re.compile(r"cache|_log|dump|traceback")
+"""JAX's settings that change no program."""
+_CPU_FACTS = re.compile(r"^(?:model name|flags|Features|CPU part)\s*:.*", re.MULTILINE)
+
+
+class _Foreign(Exception):
+    """It holds someone else's code, which may change while its name stays."""
+
+
+def key_of(*parts: Any) -> str | None:
+    """None if a part holds a user's code, or if ours has been edited since it was imported."""
+    try:
+        if _stamps() != _STAMPS_AT_IMPORT or not _STAMPS_AT_IMPORT:
+            return None
+        words = describe(parts), _installation(), _settings()
+    except (OSError, _Foreign):
+        return None
+    return hashlib.sha256(repr(words).encode()).hexdigest()
+
+
+def describe(item: Any) -> Any:
+    """Nested plain values, which differ whenever two items could give different programs."""
+    kind = type(item)
+    if item is None or kind in (bool, int, float, complex, str, bytes):
+        return item
+    if kind is np.ndarray or isinstance(item, np.generic):
+        return item.dtype.str, item.shape, item.tobytes()
+    if isinstance(item, np.dtype):
+        return "dtype", item.str
+    if isinstance(item, jax.tree_util.PyTreeDef):
+        is_none = item == jax.tree.structure(None)
+        return "tree", is_none or describe(item.node_data()), describe(item.children())
+    if isinstance(item, type):
+        return _describe_class(item)
+    if kind is FunctionType:
+        return _name(item)
+    if kind is MethodType:
+        return describe(item.__self__), _name(item.__func__)
+    return _describe_class(kind), [*map(describe, _contents(item))]
+
+
+def _contents(item: Any) -> Any:
+    if isinstance(item, enum.Enum):
+        return [item.name]
+    if isinstance(item, tuple | list):
+        return item
+    if isinstance(item, Mapping):
+        return item.items()
+    if dataclasses.is_dataclass(item):
+        return [getattr(item, field.name) for field in dataclasses.fields(item)]
+    raise _Foreign
+
+
+def _describe_class(cls: Any) -> Any:
+    if getattr(cls, "_fingerprint", ""):  # A user's family.
+        raise _Foreign
+    if "_reduce" in vars(cls):  # One of ours that was made at run time.
+        return describe(vars(cls)["_reduce"]())
+    if hasattr(cls, "gather_pytree_data_fields"):  # NumPyro's order differs between processes.
+        return _name(cls), cls.gather_pytree_data_fields(), cls.gather_pytree_aux_fields()
+    return _name(cls)
+
+
+def _name(item: Any) -> str:
+    """That of a class or a function which stands under it in a package whose version is known."""
+    found: Any = sys.modules.get(module := str(item.__module__))
+    for part in item.__qualname__.split("."):
+        found = getattr(found, "__dict__", {}).get(part)
+    is_there = found is item or getattr(found, "__wrapped__", None) is item
+    if not is_there or module.partition(".")[0] not in _TRUSTED:
+        raise _Foreign
+    return f"{module}.{item.__qualname__}"
+
+
+def _settings() -> Any:
+    values = jax.config.values.items()
+    chosen = sorted((name, repr(each)) for name, each in values if not _REPORTS_ONLY.search(name))
+    devices = [*jax.local_devices(), jax.default_device.value]
+    kinds = [(str(each), getattr(each, "device_kind", None)) for each in devices]
+    return chosen, kinds, devices[0].client.platform_version, _XLA_FLAGS, os.getenv("XLA_FLAGS")
+
+
+@cache
+def _installation() -> Any:
+    source = hashlib.sha256()
+    for path, *_ in _STAMPS_AT_IMPORT:
+        source.update(hashlib.sha256(Path(path).read_bytes()).digest())
+    versions = [import_module(name).__version__ for name in _LIBRARIES]
+    return source.hexdigest(), versions, sys.version, sys.platform, _processor()
+
+
+def _processor() -> Any:
+    """Machine code for one CPU can crash another, and a home folder may be shared."""
+    with suppress(OSError):
+        if facts := _CPU_FACTS.findall(Path("/proc/cpuinfo").read_text(errors="replace")):
+            return platform.machine(), sorted(set(facts))
+    features = np.show_config(mode="dicts").get("SIMD Extensions")
+    return platform.machine(), platform.processor(), platform.node(), repr(features)
+
+
+def _stamps() -> list[tuple[str, int, int]]:
+    paths = [
+        os.path.join(folder, name)
+        for folder, _, names in os.walk(_PACKAGE)
+        for name in names
+        if name.endswith(".py")
+    ]
+    return [(path, (stat := os.stat(path)).st_mtime_ns, stat.st_size) for path in sorted(paths)]
+
+
+_STAMPS_AT_IMPORT = _stamps()
+_XLA_FLAGS = os.getenv("XLA_FLAGS")  # XLA reads them once, at a time that we cannot know.

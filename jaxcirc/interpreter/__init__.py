@@ -1,0 +1,1 @@
+"""Run a traced function in NumPy, for work that is too small to repay compiling it."""

@@ -1,0 +1,81 @@
+import functools
+
+import jax
+import jax.numpy as jnp
+import optax
+import pytest
+
+import jaxcirc as jc
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.cache import keys
+from jaxcirc.cache.keys import key_of
+from jaxcirc.core.estimate import make_estimator
+from jaxcirc.distributions import von_mises
+from jaxcirc.models.names import as_model
+
+MODELS = """vonmises cardioid sineskewed-vonmises sineskewed-cardioid vonmises:2 vonmises:3
+    vonmises:2+uniform ssb:2 ssb:2+common bernstein kde circula
+    circula(vonmises,weibull,vonmises)"""
+
+
+def test_every_built_in_model_has_a_key_of_its_own():
+    estimators = [make_estimator(as_model(name), None) for name in MODELS.split()]
+    estimators += [make_estimator(as_model("vonmises"), "qls", max_steps=k) for k in (5, 6)]
+    found = [key_of(each) for each in (*estimators, 1, 1.0, True, "1", (1,), [1], {"a": 1})]
+    assert None not in found
+    assert len(set(found)) == len(found)
+
+
+def test_nothing_of_a_users_is_known_by_its_name():
+    class Subclass(jc.VonMises):
+        short_name = "keyedsubclass"
+
+    disguised = functools.wraps(von_mises.logpdf)(lambda *args: 0.0)
+    own = jc.family("keyed", lambda theta, a: a * jnp.cos(theta), a=jc.domains.Positive())
+    models = [as_model(each) for each in (Subclass, own, "keyed:2", "circula(keyed,keyed,keyed)")]
+    adam = make_estimator(as_model("cardioid"), None, optax.adam(0.1))
+    for item in (*models, adam, disguised, test_nothing_of_a_users_is_known_by_its_name, object()):
+        assert key_of(item) is None, item
+
+
+@pytest.mark.parametrize(
+    "setting", [jax.enable_x64(True), jax.default_matmul_precision("bfloat16")], ids=["x64", "dot"]
+)
+def test_a_setting_changes_the_key(setting):
+    usual = key_of(1)
+    with setting:
+        assert key_of(1) != usual
+    assert key_of(1) == usual
+
+
+def test_flags_the_processor_and_our_source_change_the_key(monkeypatch, tmp_path):
+    found = [key_of(1)]
+    monkeypatch.setattr(keys, "_installation", keys._installation.__wrapped__)
+    monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_max_isa=SSE4_2")
+    found.append(key_of(1))
+    monkeypatch.setattr(keys, "_processor", lambda: "another")
+    found.append(key_of(1))
+    monkeypatch.setattr(jax, "__version__", "another")
+    found.append(key_of(1))
+    monkeypatch.setattr(keys, "_PACKAGE", tmp_path)
+    for text in ("x = 1", "x = 22"):
+        (tmp_path / "source.py").write_text(text)
+        assert key_of(1) is None  # What runs is no longer what the files hold.
+        monkeypatch.setattr(keys, "_STAMPS_AT_IMPORT", keys._stamps())
+        found.append(key_of(1))
+    assert len(set(found) - {None}) == len(found)
+
+
+def test_a_users_code_is_kept_by_what_it_does(monkeypatch, tmp_path):
+    monkeypatch.setenv("JAXCIRC_CACHE", str(tmp_path))
+
+    def run(table, first):
+        def function(x, y):
+            return ((x if first else y) * jnp.asarray(table)).sum()
+
+        return kernel()(function)(1.0, 2.0), len(list(tmp_path.iterdir()))
+
+    table = [1.0] * 5000
+    assert run(table, True) == run(table, True) == (5000, 1)
+    assert run(table, False) == (10_000, 2)
+    assert run([*table[:2500], 2.0, *table[2501:]], True) == (5001, 3)

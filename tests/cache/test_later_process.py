@@ -1,0 +1,78 @@
+"""What one process has made serves the next, which gets the same digits."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+SCRIPT = """
+import json, sys, warnings
+import jax, numpy as np
+import jaxcirc as jc
+
+warnings.simplefilter("ignore")
+before, made = dict(jax.config.values), []
+def hear(event, seconds, fun_name="", **_):
+    if "/compile/" in event:
+        made.append(fun_name)
+jax.monitoring.register_event_duration_secs_listener(hear)
+rng, n = np.random.default_rng(int(sys.argv[1])), 100 + int(sys.argv[1])
+theta = np.where(np.arange(n) < 60, rng.vonmises(1, 4, n), rng.vonmises(4, 2, n))
+pairs = np.c_[theta, theta + rng.vonmises(0, 2, n)]
+found = [float(np.sum(eval(job))) for job in sys.argv[2:]]
+assert dict(jax.config.values) == before
+print(json.dumps([found, made]))
+"""
+EVERYDAY = [
+    "jc.fit('ec', theta).loglik",
+    "jc.fit('vonmises:2', theta).loglik",
+    "jc.fit('vonmises', np.tile(theta, (100, 1))).loglik",
+    "jc.describe(theta)['std']",
+    "jc.WrappedCauchy(1.0, 0.5).cdf(theta[:50]).tolist()",
+]
+OTHERS = [
+    "jc.fit('circula', pairs).loglik",
+    "jc.fit('ssb:2', theta).loglik",
+    "jc.fit('sineskewed-vonmises', theta).loglik",
+    "jc.fit('kde', theta).loglik",
+    "jc.fit('cardioid', theta).gof(99).watson",
+    "jc.fit('cardioid', theta).confint(method='bootstrap', replications=99)['rho']",
+    "jc.posterior('vonmises', theta, draws=50, warmup=50).draws['mu']",
+    # Its dense mass matrix needs LAPACK, which loading a program does not set up.
+    "jc.posterior('vonmises:2', theta, draws=20, warmup=20).draws['mu']",
+]
+
+
+def start(folder, seed, jobs):
+    command = [sys.executable, "-c", SCRIPT, str(seed), *jobs]
+    environment = os.environ | {"JAXCIRC_CACHE": str(folder)}
+    return subprocess.Popen(command, env=environment, stdout=-1, stderr=-1, text=True)
+
+
+def finish(process):
+    output, errors = process.communicate()
+    assert (process.returncode, errors) == (0, "")
+    return json.loads(output)
+
+
+@pytest.mark.parametrize("jobs", [EVERYDAY, pytest.param(OTHERS, marks=pytest.mark.slow)])
+def test_a_later_process_traces_and_compiles_nothing(tmp_path, jobs):
+    found, made = finish(start(tmp_path, 0, jobs))
+    assert made
+    again, other = start(tmp_path, 0, jobs), start(tmp_path, 7, jobs)
+    assert finish(again) == [found, []]
+    assert finish(other)[1] == []
+
+
+@pytest.mark.slow
+def test_two_processes_at_once_and_damaged_entries_cost_only_time(tmp_path):
+    jobs = EVERYDAY[2:]
+    (found, _), (twin, _) = map(finish, [start(tmp_path, 0, jobs) for _ in range(2)])
+    assert twin == found
+    for entry in tmp_path.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-20])
+    mended, made = finish(start(tmp_path, 0, jobs))
+    assert (mended, bool(made)) == (found, True)
+    assert finish(start(tmp_path, 0, jobs)) == [found, []]
