@@ -5,7 +5,6 @@ import itertools
 import math
 from unittest import mock
 
-import jax
 import numpy as np
 
 import jaxcirc as jc
@@ -32,15 +31,12 @@ def simulate(count: int, seed: int) -> list[np.ndarray]:
 
 def longer_ssb_search(name: str, samples: list[np.ndarray]) -> np.ndarray:
     """Our own search at six times the effort, since EM alone seldom comes near it."""
-    jax.clear_caches()
     effort = {
         "CHAINS_PER_COMPONENT": 3 * beta.CHAINS_PER_COMPONENT,
         "STEPS_PER_COMPONENT": 2 * beta.STEPS_PER_COMPONENT,
     }
     with mock.patch.multiple(beta, **effort):
-        loglik = jc.fit(name, samples).loglik
-    jax.clear_caches()
-    return loglik
+        return jc.fit(name, samples).loglik
 
 
 def main() -> None:

@@ -7,6 +7,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+_NOT_THE_USERS = "jaxcirc.", "contextlib"  # The second runs our decorators.
+
 
 class InputError(ValueError):
     """Bad input. The message names the argument, the rule and the value."""
@@ -15,7 +17,7 @@ class InputError(ValueError):
 def warn(message: str) -> None:
     """At the user's line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxcirc."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 

@@ -51,6 +51,10 @@ class Shelf:
         with self._lock:
             return self._programs.setdefault(key, program)
 
+    def clear(self) -> None:
+        with self._lock:
+            self._programs.clear()
+
     def trim(self, share: float = 1.0) -> None:
         """Keep at most this share of the equations, and no more than the shelf holds."""
         with self._lock:
@@ -84,7 +88,7 @@ class _Keeper:
                 if self._shapes[name] >= MOST_SHAPES:
                     self._sweep(name)
                 if self._swept + shelf.dropped >= MOST_DROPPED:
-                    self._clear_all()
+                    self.clear_all()
                 if self._compilations >= _COMPILATIONS_PER_COUNT:
                     self._compilations = 0
                     self._stay_under_limit()
@@ -110,11 +114,11 @@ class _Keeper:
             function.clear_cache()
         gc.collect()
         if count_maps()[0] > 2 * limit / 3:
-            self._clear_all()
+            self.clear_all()
         self._maps_left = count_maps()[0]
 
-    def _clear_all(self) -> None:
-        shelf.trim(0)
+    def clear_all(self) -> None:
+        shelf.clear()
         self._swept = shelf.dropped = 0
         self._shapes.clear()
         jax.clear_caches()
@@ -147,6 +151,11 @@ class _CollectorPause:
             self._depth -= 1
             if self._was_on and not self._depth:
                 gc.enable()
+
+
+def clear() -> None:
+    """Drop every program in memory, ours and JAX's."""
+    _keeper.clear_all()
 
 
 def count_load() -> None:

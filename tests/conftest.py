@@ -64,7 +64,7 @@ def _private_caches(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _machine_code_where_it_is_checked(request, monkeypatch):
-    if request.node.get_closest_marker("optimised") and "driver" not in request.fixturenames:
+    if request.node.get_closest_marker("optimised") and "drive" not in request.fixturenames:
         monkeypatch.setattr(program, "MOST_SMALL_RUNS", 0)
 
 

@@ -1,5 +1,6 @@
 """Timing and reporting that all benchmarks share."""
 
+import os
 import platform
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,6 +11,8 @@ from typing import Any
 
 import jax
 import numpy as np
+
+os.environ["JAXCIRC_CACHE"] = "off"  # A first call is to find nothing kept.
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,9 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def timed_cold(function: Callable[[], Any]) -> tuple[float, Any]:
-    jax.clear_caches()
+    from jaxcirc import programs  # A worker of `release.py` must be free to import another.
+
+    programs.clear()
     return timed(function)
 
 

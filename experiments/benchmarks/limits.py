@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import ec_loop
-import jax
 import numpy as np
 from harness import compilations, draw, in_turns, print_table
 from peers import ec_loglik
 from scipy import stats
 
 import jaxcirc as jc
+from jaxcirc import programs
 
 VON_MISES = jc.VonMises(1, 2)
 ECS = jc.ExponentiatedCardioid(1.047, 0.3, 4), jc.ExponentiatedCardioid(4.189, 0.3, 1)
@@ -51,7 +51,7 @@ def command() -> list[str]:
 
     # As installed: with its own bytecode kept, like that of the libraries.
     with tempfile.TemporaryDirectory() as folder:
-        caches = {"XDG_CACHE_HOME": folder, "PYTHONPYCACHEPREFIX": folder}
+        caches = {"JAXCIRC_CACHE": folder, "PYTHONPYCACHEPREFIX": folder}
         environment = os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}
         return row(
             "`jaxcirc fit milwaukee` again",
@@ -65,7 +65,7 @@ def command() -> list[str]:
 
 def compilations_for_new_lengths(model: str) -> int:
     rng = np.random.default_rng(0)
-    jax.clear_caches()
+    programs.clear()
     with compilations() as compiled:
         for size in range(10, 1010, 10):
             jc.fit(model, rng.vonmises(1, 2, size))

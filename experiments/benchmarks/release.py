@@ -5,7 +5,6 @@ Run it in a git checkout, on an idle machine.
 
 import argparse
 import io
-import os
 import subprocess
 import sys
 import tarfile
@@ -94,7 +93,6 @@ def main() -> None:
     parser.add_argument("--turns", type=int, default=7)
     parser.add_argument("--models", nargs="*")
     options = parser.parse_args()
-    os.environ["JAXCIRC_CACHE"] = "off"
     with checkout(options.commit) as released:
         workers = {
             str(source): ProcessPoolExecutor(1, get_context("spawn")) for source in (released, ROOT)

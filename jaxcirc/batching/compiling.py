@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import wraps
@@ -12,7 +11,6 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 from jax.core import Tracer
-from jax.extend.core import get_opaque_trace_state
 
 from jaxcirc import programs
 from jaxcirc.batching.program import Program, Size
@@ -25,6 +23,7 @@ from jaxcirc.batching.settings import (
     program_settings,
 )
 from jaxcirc.batching.threads import Crew, aside, check_wanted
+from jaxcirc.batching.tracing import is_traced
 
 Result = TypeVar("Result")
 
@@ -33,8 +32,6 @@ SMALL = 2**12
 
 _size: ContextVar[Size | None] = ContextVar("size", default=None)
 _compilers: ContextVar[Crew | None] = ContextVar("compilers", default=None)
-with ThreadPoolExecutor(1) as _pool:  # This module may be imported within a trace.
-    _UNTRACED = _pool.submit(get_opaque_trace_state).result()
 
 
 @contextmanager
@@ -84,7 +81,7 @@ def kernel(
             leaves, structure = jax.tree.flatten((args[static:], {}))
             held = tuple(enumerate(args[:static]))
             program = _program(function, function, held, structure, leaves, loops)
-            if _is_traced() or not _are_plain(leaves):
+            if is_traced() or not _are_plain(leaves):
                 return program.nest(leaves)
             size = _size.get() or Size.LARGE
             if crew := _compilers.get():
@@ -116,7 +113,7 @@ def small_jit(
 
     @wraps(function)
     def call(*args: Any, **named: Any) -> Any:
-        if _is_traced():
+        if is_traced():
             return jitted(*args, **named)
         free = args
         held: tuple[Any, ...] = ()
@@ -178,10 +175,6 @@ def _run(program: Program, leaves: list[Any], size: Size) -> Any:
         return program.run(leaves, size)
     with waiting("computing"):
         return aside(program.run, leaves, size)
-
-
-def _is_traced() -> bool:
-    return get_opaque_trace_state() != _UNTRACED
 
 
 def _are_plain(leaves: list[Any]) -> bool:

@@ -32,6 +32,7 @@ def _asymptotic_from(x: Array) -> float:
 
 
 @jax.custom_jvp
+@jax.jit
 def log_i0e(x: Array) -> Array:
     """log I0(x) - x, for x >= 0."""
     return jnp.log(i0e(x))

@@ -35,7 +35,7 @@ def no_proc(monkeypatch, tmp_path):
 
 
 def test_old_kernels_go_while_hot_ones_and_the_users_stay(no_proc, monkeypatch, compilations):
-    monkeypatch.setattr(compiling, "shelf", programs.Shelf())
+    monkeypatch.setattr(programs, "shelf", programs.Shelf())
     monkeypatch.setattr(programs, "MOST_EQUATIONS", 12_500)  # Twelve of the least.
 
     @compiling.kernel()

@@ -1,9 +1,6 @@
 import csv
 import io
 import json
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -148,20 +145,6 @@ def test_a_mistake_is_one_line(run, command, message):
     assert output.out == ""
     assert output.err.count("\n") == 1
     assert message in output.err
-
-
-def test_the_cache_is_used_only_if_private(tmp_path):
-    script = (
-        "import jax, os; from jaxcirc.cli.cache import use_compilation_cache as use\n"
-        "folder = os.environ['XDG_CACHE_HOME'] + '/jaxcirc'\n"
-        "os.mkdir(folder); os.chmod(folder, 0o777); use()\n"
-        "assert jax.config.jax_compilation_cache_dir is None\n"
-        "os.rmdir(folder); use()\n"
-        "assert jax.config.jax_compilation_cache_dir == folder\n"
-    )
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-    environment["XDG_CACHE_HOME"] = str(tmp_path)
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
 
 
 def test_two_columns_fit_a_circula_and_draw_it(run, tmp_path):

@@ -12,7 +12,7 @@ import jaxcirc as jc
 from jaxcirc.distributions import FAMILIES, as_family, cartwright, von_mises
 from tests import oracles
 
-pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.optimised]
+pytestmark = [pytest.mark.usefixtures("x64", "driver"), pytest.mark.optimised]
 PI = np.pi
 CASES = [
     *(("vonmises", (mu, k)) for mu, k in [(0, 0), (1, 1e-8), (5, 2), (0.1, 17), (PI, 20), (6, 60)]),

@@ -1,5 +1,7 @@
 """The laws of a fit, for every model, on awkward samples. `experiments/laws.py` states them."""
 
+from collections import defaultdict
+
 import jax
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ SMOOTH = [name for name in FAMILIES if name not in ("uniform", "ssb")]
 EVERYDAY = ["uniform", *SMOOTH, "vonmises:2", "bernstein", "kde", "circula"]
 # Their searches run long, which unoptimised code would make longer still.
 LONG = ["ssb", "ssb:2", "sineskewed-jonespewsey", "sineskewed-wrappedcauchy"]
+AS_USERS_GET_THEM = ["jonespewsey", "vonmises:2", "bernstein", "kde", "circula"]
 
 
 def marked(name):
@@ -20,9 +23,20 @@ def marked(name):
     return pytest.param(name, marks=marks)
 
 
+def new_battery(name=""):
+    return laws.Battery(count=8 if name == "ssb:2" else 24, seed=0, most=32)
+
+
 @pytest.fixture(scope="module")
-def battery():
-    return laws.Battery(count=24, seed=0, most=32)
+def batteries():
+    """One for each driver, since a battery keeps its fits."""
+    return defaultdict(new_battery)
+
+
+@pytest.fixture
+def battery(batteries, drive):
+    drive("numpy")
+    return batteries["numpy"]
 
 
 def assert_lawful(name, battery):
@@ -32,15 +46,25 @@ def assert_lawful(name, battery):
 
 
 @pytest.mark.parametrize("name", [marked(name) for name in laws.NESTED])
-def test_the_laws_hold(name, battery):
-    assert_lawful(name, laws.Battery(8, 0, 32) if name == "ssb:2" else battery)
+def test_the_laws_hold(name, batteries, drive):
+    drive(chosen := "xla" if name in LONG else "numpy")
+    assert_lawful(name, new_battery(name) if name == "ssb:2" else batteries[chosen])
 
 
-@pytest.mark.parametrize("name", ["jonespewsey", "vonmises:2", "bernstein", "kde", "circula"])
-@pytest.mark.optimised
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.optimised] * (name in AS_USERS_GET_THEM))
+        for name in laws.NESTED
+        if name not in LONG
+    ],
+)
 @pytest.mark.slow
-def test_the_laws_hold_with_the_compiler_that_users_get(name, battery):
-    assert_lawful(name, battery)
+def test_the_laws_hold_when_compiled_and_the_drivers_agree(name, battery, batteries, drive):
+    interpreted = battery.fit(name)
+    drive("xla")
+    assert_lawful(name, batteries["xla"])
+    assert not laws.differs(interpreted, batteries["xla"].fit(name)).any()
 
 
 @pytest.mark.parametrize("name", [*EVERYDAY, marked("ssb")])

@@ -66,7 +66,8 @@ from jaxcirc.core import task
 inner, used = task.estimate_on_devices, set()
 def spy(*args):
     result = inner(*args)
-    used.update(shard.device for shard in result.loglik.addressable_shards if shard.data.size == 32)
+    shards = getattr(result.loglik, "addressable_shards", ())  # A rehearsal has none.
+    used.update(shard.device for shard in shards if shard.data.size == 32)
     return result
 task.estimate_on_devices = spy
 jc.fit("wrappedcauchy", np.load("theta.npy")).save("fit.jc")

@@ -53,6 +53,7 @@ def _derivatives(function: Callable[[Array], Array], count: int, kappa: Array) -
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(jax.jit, static_argnums=0)
 def _masses(count: int, offset: Array, kappa: Array) -> Array:
     """The mass from the mode to an offset in [-pi, pi], and its derivatives in kappa."""
     half_arc = _half_arc(kappa)

@@ -1,6 +1,7 @@
 """A circula's fit, stage by stage. The parts share their compiled code with fits of one angle."""
 
 from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -12,12 +13,13 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
+from jaxcirc.batching.tracing import in_turn, is_traced, without_derivatives
 from jaxcirc.core.conclusion import any_flag
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.data.spaces import blank_incomplete
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
-from jaxcirc.models.circulas.joint import can_collapse, maximise_jointly
+from jaxcirc.models.circulas.joint import Found, can_collapse, following, maximise_jointly
 from jaxcirc.models.circulas.layout import CirculaLayout, of_part, prefixed
 from jaxcirc.models.circulas.pair import Pair, is_functional
 from jaxcirc.models.circulas.sandwich import two_step_errors
@@ -31,23 +33,37 @@ def estimate_circula(estimator: Estimator[CirculaLayout], rows: Rows) -> Estimat
     ones: Any = np.ones(len(pairs), pairs.dtype)
     fixed = {name: value * ones for name, value in model.held.items()} | fixed
     signs = [fixed.pop("q")] if "q" in fixed else [ones, -ones][: 1 + bool(model.binding.domains)]
+    rows, search = Rows(pairs, weights, fixed), partial(_search, general, model)
+    if estimator.method == "mle" and is_traced():
+        estimate = following(general, rows, without_derivatives(search, rows, signs))
+    else:
+        estimate = search(rows, signs).estimate
+    return replace(estimate, model=model)
+
+
+def _search(
+    estimator: Estimator[CirculaLayout], model: CirculaLayout, rows: Rows, signs: list[Any]
+) -> Found:
+    pairs, weights, fixed = rows
 
     def fit(part: str, values: Array) -> Estimate:
         own = Estimator(model.parts[part], model.method_of(part), estimator.solver)
         return own.model.estimate(own, Rows(values, weights, of_part(part, fixed)))
 
     x, y = _columns(pairs)
-    fits, best = {"first": fit("first", x), "second": fit("second", y)}, None
+    fits = {"first": fit("first", x), "second": fit("second", y)}
     u, v = _levels(fits["first"], x), _levels(fits["second"], y)
-    for q in signs:
+
+    def with_sign(q: Array) -> Found:
         omega = _binding_angles(u, v, q)
-        fits["binding"] = fit("binding", omega)
-        estimate = _join(general, pairs, weights, omega, q, fixed, fits)
+        parts = fits | {"binding": fit("binding", omega)}
+        estimate = _join(estimator, pairs, weights, omega, q, fixed, parts)
         if estimator.method == "mle":
-            estimate = maximise_jointly(general, Rows(pairs, weights, fixed), estimate)
-        best = estimate if best is None else _likelier(best, estimate)
-    assert best is not None
-    return replace(best, model=model)
+            return maximise_jointly(estimator, rows, estimate)
+        return Found(estimate)
+
+    found = in_turn(with_sign, signs) if estimator.method == "mle" else map(with_sign, signs)
+    return reduce(_likelier, found)
 
 
 @kernel()
@@ -124,7 +140,7 @@ def _join(
 
 
 @kernel()
-def _likelier(one: Estimate, other: Estimate) -> Estimate:
+def _likelier(one: Found, other: Found) -> Found:
     """The better for each row, and the first of two that tie."""
 
     def widen(a: Array, b: Array) -> Array:
@@ -133,6 +149,7 @@ def _likelier(one: Estimate, other: Estimate) -> Estimate:
         return jnp.pad(a, pads, constant_values=jnp.nan) if a.shape != b.shape else a
 
     one, other = jax.tree.map(widen, one, other), jax.tree.map(widen, other, one)
-    slack = epsilon(one.loglik) ** 0.7 * one.n
-    better = (other.loglik > one.loglik + slack) | (jnp.isnan(one.loglik) & other.converged)
+    first, second = one.estimate, other.estimate
+    slack = epsilon(first.loglik) ** 0.7 * first.n
+    better = (second.loglik > first.loglik + slack) | (jnp.isnan(first.loglik) & second.converged)
     return each_row(select)(better, other, one)

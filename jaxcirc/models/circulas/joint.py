@@ -6,6 +6,7 @@ the binding angles' first moment is a matrix product, and nearly settles the bin
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +21,7 @@ from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
-from jaxcirc.core.search import minimise
+from jaxcirc.core.search import Minimum, minimise, stationary
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart
@@ -33,6 +34,7 @@ from jaxcirc.numerics.elementary import sincos
 
 RIVALS = 8
 _ALIKE = 0.9
+_COST = 4  # Of a pair, in angles of a family.
 _SCORED_UP_TO = 2048
 
 
@@ -200,15 +202,19 @@ def _margin(data: _Data) -> Array:
     return 0.1 + 3 / jnp.sum(data.pair.first.shares > 0).astype(data.q.dtype)
 
 
+class Found(NamedTuple):
+    """A fit, and all that is needed to differentiate it without searching again."""
+
+    estimate: Estimate
+    best: Any = None
+    """The search's `Minimum`. A two-step fit has neither this nor the next."""
+    two_step: Any = None
+
+
 @kernel(static=1, loops=True)
-def maximise_jointly(
-    estimator: Estimator[CirculaLayout], rows: Rows, two_step: Estimate
-) -> Estimate:
+def maximise_jointly(estimator: Estimator[CirculaLayout], rows: Rows, two_step: Estimate) -> Found:
     """Fit each row at the sign q of its two-step fit."""
-    model, (pairs, weights, fixed) = estimator.model, rows
-    space = _Space(model, {k: as_part(part, of_part(k, fixed)) for k, part in model.parts.items()})
-    size = 4 * pairs.shape[1]
-    data = map_lanes(space.prepare, lane_count(size), pairs, weights, fixed, two_step)
+    space, data = _prepare(estimator.model, rows, two_step)
     if any(each.shape[1] for each in data.start.values()):
         chart = Chart(
             space.starts,
@@ -219,18 +225,58 @@ def maximise_jointly(
             is_spike=space.is_spike,
             newton_steps=1000,  # A sharp binding density makes a narrow, curved ridge.
         )
-        x, _, converged, met_spike = minimise(chart, data, size, estimator.solver)
+        best = minimise(chart, data, _COST * rows.weights.shape[1], estimator.solver)
     else:
-        x, converged, met_spike = data.start["first"], two_step.converged, None
+        no = jnp.zeros_like(two_step.converged)
+        best = Minimum(data.start["first"], two_step.loglik, two_step.converged, no)
+    return Found(_finish(estimator, space, rows, data, best, two_step), best, two_step)
 
-    def finish(
-        x: Array,
-        converged: Array,
-        met_spike: Array | None,
-        data: _Data,
-        given: Pair,
-        two_step: Estimate,
-    ) -> Estimate:
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def following(estimator: Estimator[CirculaLayout], rows: Rows, found: Found) -> Estimate:
+    """The estimate that was found for these rows, with its derivatives in them."""
+    return found.estimate
+
+
+@following.defjvp
+def _following_jvp(estimator: Estimator[CirculaLayout], primals: Any, tangents: Any) -> Any:
+    return following(estimator, *primals), _change(estimator, *primals, tangents[0])
+
+
+@kernel(static=1)
+def _change(estimator: Estimator[CirculaLayout], rows: Rows, found: Found, move: Rows) -> Estimate:
+    def at_optimum(rows: Rows) -> Estimate:
+        space, data = _prepare(estimator.model, rows, found.two_step)
+        x = found.best.x
+        if x.size:
+            x = each_row(partial(stationary, space.loss))(x, data)
+        moved = _finish(estimator, space, rows, data, found.best._replace(x=x), found.two_step)
+        # These are NaN, yet their slopes in the weights would cost a Hessian.
+        held = {name: found.estimate.stderr[name] for name in (*rows.fixed, "q")}
+        return replace(moved, stderr=moved.stderr | held)
+
+    # Without the checkpoint, `grad` would compile the slopes of standard errors that it never uses.
+    return jax.checkpoint(lambda *pair: jax.jvp(at_optimum, *pair)[1])((rows,), (move,))
+
+
+def _prepare(model: CirculaLayout, rows: Rows, two_step: Estimate) -> tuple[_Space, _Data]:
+    parts = {name: as_part(part, of_part(name, rows.fixed)) for name, part in model.parts.items()}
+    space, lanes = _Space(model, parts), lane_count(_COST * rows.weights.shape[1])
+    return space, map_lanes(space.prepare, lanes, *rows, two_step)
+
+
+def _finish(
+    estimator: Estimator[CirculaLayout],
+    space: _Space,
+    rows: Rows,
+    data: _Data,
+    best: Minimum,
+    two_step: Estimate,
+) -> Estimate:
+    model = estimator.model
+
+    def finish(best: Minimum, data: _Data, given: Pair, two_step: Estimate) -> Estimate:
+        x, _, converged, met_spike = best
         params, capped, limits = {"q": data.q}, Params(), Params()
         angles = space.turning(space.params(x, data), data.origins)
         for name, each in space.split(x, data).items():
@@ -254,13 +300,13 @@ def maximise_jointly(
             Optimum(
                 params, converged, collapsed, either(capped, limits), idle, (), floor, met_spike
             ),
-            (*fixed, "q"),
+            (*rows.fixed, "q"),
             lambda params: _mean_logpdf(model, params, sample, values),
         )
         return replace(estimate, extras={"capped": any_flag(capped.values())})
 
-    given = each_row(space.pair)(pairs, weights)
-    return map_lanes(finish, lane_count(size), x, converged, met_spike, data, given, two_step)
+    given = each_row(space.pair)(rows.values, rows.weights)
+    return map_lanes(finish, lane_count(_COST * rows.weights.shape[1]), best, data, given, two_step)
 
 
 def can_collapse(model: CirculaLayout) -> bool:
