@@ -5,7 +5,7 @@ whichever way the angles run.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,8 +28,9 @@ class Frame(NamedTuple):
     sense: Array
     """1 or -1: towards the heavier side of that observation."""
 
-    @classmethod
-    def of(cls, sample: Sample) -> Self:
+    @staticmethod
+    @jax.jit
+    def of(sample: Sample) -> "Frame":
         sample = lax.stop_gradient(sample)
         wave = lax.complex(*sincos(sample.theta)[::-1])
         powers = wave, wave * wave, wave * wave * wave
@@ -40,8 +41,9 @@ class Frame(NamedTuple):
         )
         densest = jnp.argmax(jnp.where(sample.shares > 0, jnp.real(pull), -jnp.inf))
         sense = jnp.where(jnp.imag(pull)[densest] < 0, -1, 1).astype(sample.theta.dtype)
-        return cls(sample.theta[densest], sense)
+        return Frame(sample.theta[densest], sense)
 
+    @jax.jit
     def view(self, sample: Sample) -> Sample:
         """The distinct angles from this frame, in rising order, and then padding at the origin."""
         sample = lax.stop_gradient(sample)

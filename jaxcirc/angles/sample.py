@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -66,6 +67,7 @@ class Sample(NamedTuple):
         """How many observations there are, also when fractional weights sum to fewer."""
         return jnp.maximum(self.n, jnp.sum(self.shares > 0).astype(self.n.dtype))
 
+    @jax.jit  # A fit needs it often, and so it is traced once.
     def resultant(self) -> Resultant:
         """The first moment, with rounding noise in its length or variance set to 0."""
         # Measured from the anchor, a tight cluster keeps the digits of its differences.

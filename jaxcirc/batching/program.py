@@ -24,7 +24,7 @@ from jaxcirc.batching.settings import platform
 from jaxcirc.batching.threads import check_wanted
 from jaxcirc.batching.xla import compiler_options
 from jaxcirc.cache import executables, store
-from jaxcirc.cache.keys import key_of
+from jaxcirc.cache.keys import Key, key_of
 from jaxcirc.interpreter.plan import Plan, TooMuchWork
 from jaxcirc.interpreter.translation import translate
 
@@ -193,11 +193,11 @@ class Program:
         return jax.tree.unflatten(self._outline.structure, leaves)
 
     @cached_property
-    def _stem(self) -> str | None:
+    def _stem(self) -> Key | None:
         return key_of(self._identity, self._loops)
 
-    def _key(self, part: str) -> str | None:
-        return f"{self._stem}-{part}" if store.folder() and self._stem else None
+    def _key(self, part: str) -> Key | None:
+        return self._stem.part(part) if store.folder() and self._stem else None
 
 
 def _strong(leaf: Any) -> Any:
@@ -208,8 +208,10 @@ def _strong(leaf: Any) -> Any:
 def _has_no_fixed_order(structure: Any) -> bool:
     """Whether a result holds one of NumPyro's own classes, whose leaves each process shuffles."""
     node = structure.node_data()
-    is_numpyros = node is not None and node[0].__module__.startswith("numpyro")
-    return is_numpyros or any(map(_has_no_fixed_order, structure.children()))
+    fields = getattr(node and node[0], "gather_pytree_data_fields", None)
+    return (fields is not None and fields.__module__.startswith("numpyro")) or any(
+        map(_has_no_fixed_order, structure.children())
+    )
 
 
 def _outline_of(traced: Any, structure: Any) -> _Outline:

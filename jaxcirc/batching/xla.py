@@ -40,13 +40,19 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
 @cache
 def compiler_options(loops: bool, arctangent: bool) -> dict[str, Any]:
     """Those that this XLA knows. With wide vectors, jax 0.10 can get the arctangent wrong."""
+    wanted = dict([*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, _WIDE_VECTORS])
+    if _are_sound(wanted, arctangent):
+        return wanted
     options: dict[str, Any] = {}
-    x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
-    for name, value in [*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, _WIDE_VECTORS]:
-        try:
-            probe = jax.jit(jnp.arctan, compiler_options=options | {name: value})(x)
-        except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.
-            continue
-        if not arctangent or np.allclose(probe, np.arctan(x)):
-            options[name] = value
+    for name, value in wanted.items():
+        options |= {name: value} if _are_sound(options | {name: value}, arctangent) else {}
     return options
+
+
+def _are_sound(options: dict[str, Any], arctangent: bool) -> bool:
+    x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
+    try:
+        probe = jax.jit(jnp.arctan, compiler_options=options)(x)
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.
+        return False
+    return not arctangent or np.allclose(probe, np.arctan(x))

@@ -10,9 +10,10 @@ from jax.stages import Compiled
 from jaxlib import lapack
 
 from jaxcirc.cache import store
+from jaxcirc.cache.keys import Key
 
 
-def keep(key: str | None, compiled: Any) -> None:
+def keep(key: Key | None, compiled: Any) -> None:
     if key is None or store.folder() is None:
         return
     with suppress(Exception):  # Not every backend can serialise.
@@ -20,7 +21,7 @@ def keep(key: str | None, compiled: Any) -> None:
         store.keep(key, (serialize_executable.serialize(compiled), devices))
 
 
-def fetch(key: str | None, platform: str) -> Compiled | None:
+def fetch(key: Key | None, platform: str) -> Compiled | None:
     if (entry := store.fetch(key)) is None:
         return None
     with suppress(Exception):

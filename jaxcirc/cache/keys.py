@@ -9,11 +9,11 @@ import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from types import FunctionType, MethodType
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -30,20 +30,30 @@ class _Foreign(Exception):
     """It holds someone else's code, which may change while its name stays."""
 
 
-def key_of(*parts: Any) -> str | None:
-    """None if a part holds a user's code, or if ours has been edited since it was imported."""
+class Key(NamedTuple):
+    name: str
+    guests: tuple[type, ...] = ()
+    """The user's families that it stands for. An entry holds only their places here."""
+
+    def part(self, label: str) -> "Key":
+        return self._replace(name=f"{self.name}-{label}")
+
+
+def key_of(*parts: Any) -> Key | None:
+    """None if a part holds unknown code, or if ours has been edited since it was imported."""
+    guests: list[type] = []
     try:
         if _stamps() != _STAMPS_AT_IMPORT or not _STAMPS_AT_IMPORT:
             return None
-        words = describe(parts), _installation(), _settings()
+        words = _describe(guests, parts), _installation(), _settings()
     except (OSError, _Foreign):
         return None
-    return hashlib.sha256(repr(words).encode()).hexdigest()
+    return Key(hashlib.sha256(repr(words).encode()).hexdigest(), tuple(guests))
 
 
-def describe(item: Any) -> Any:
+def _describe(guests: list[type], item: Any) -> Any:
     """Nested plain values, which differ whenever two items could give different programs."""
-    kind = type(item)
+    kind, describe = type(item), partial(_describe, guests)
     if item is None or kind in (bool, int, float, complex, str, bytes):
         return item
     if kind is np.ndarray or isinstance(item, np.generic):
@@ -54,12 +64,12 @@ def describe(item: Any) -> Any:
         is_none = item == jax.tree.structure(None)
         return "tree", is_none or describe(item.node_data()), describe(item.children())
     if isinstance(item, type):
-        return _describe_class(item)
+        return _describe_class(guests, item)
     if kind is FunctionType:
         return _name(item)
     if kind is MethodType:
         return describe(item.__self__), _name(item.__func__)
-    return _describe_class(kind), [*map(describe, _contents(item))]
+    return describe(kind), [*map(describe, _contents(item))]
 
 
 def _contents(item: Any) -> Any:
@@ -74,11 +84,16 @@ def _contents(item: Any) -> Any:
     raise _Foreign
 
 
-def _describe_class(cls: Any) -> Any:
-    if getattr(cls, "_fingerprint", ""):  # A user's family.
-        raise _Foreign
+def _describe_class(guests: list[type], cls: Any) -> Any:
+    if cls in guests:
+        return "guest", guests.index(cls)
+    if "_substance" in vars(cls):  # A user's family, known by all that it computes.
+        if (substance := cls._substance()) is None:
+            raise _Foreign
+        guests.append(cls)
+        return "family", _describe(guests, substance)
     if "_reduce" in vars(cls):  # One of ours that was made at run time.
-        return describe(vars(cls)["_reduce"]())
+        return _describe(guests, cls._reduce())
     if hasattr(cls, "gather_pytree_data_fields"):  # NumPyro's order differs between processes.
         return _name(cls), cls.gather_pytree_data_fields(), cls.gather_pytree_aux_fields()
     return _name(cls)

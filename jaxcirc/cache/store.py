@@ -1,6 +1,7 @@
 """The folder of kept programs. Whatever goes wrong with it costs only time."""
 
 import hashlib
+import io
 import os
 import pickle
 import stat
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import jax
+
+from jaxcirc.cache.keys import Key
 
 MOST_BYTES = 2**29
 _SUFFIX, _UNFINISHED = ".jaxcirc", ".jaxcirc-part"
@@ -51,37 +54,56 @@ def _is_private(status: os.stat_result) -> bool:
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
-def fetch(key: str | None) -> Any:
+def fetch(key: Key | None) -> Any:
     """What was kept under a key, or None."""
     if key is None or (place := folder()) is None:
         return None
-    with suppress(Exception), open(path := place / f"{key}{_SUFFIX}", "rb") as file:
+    with suppress(Exception), open(path := place / f"{key.name}{_SUFFIX}", "rb") as file:
         digest, packed = file.read(_DIGEST_SIZE), file.read()
         if _is_private(os.fstat(file.fileno())) and digest == _digest(key, packed):
             with suppress(OSError):
                 os.utime(path)  # The least recently used go first.
-            return pickle.loads(zlib.decompress(packed))
+            return _Reader(zlib.decompress(packed), key).load()
     return None
 
 
-def keep(key: str | None, value: Any) -> None:
+def keep(key: Key | None, value: Any) -> None:
     """An entry appears whole or not at all, so several processes can share the folder."""
     if key is None or (place := folder()) is None:
         return
     with suppress(Exception):
-        packed = zlib.compress(pickle.dumps(value), 1)
+        _Writer(buffer := io.BytesIO(), key).dump(value)
+        packed = zlib.compress(buffer.getvalue(), 1)
         handle, unfinished = tempfile.mkstemp(_UNFINISHED, dir=place)
         try:
             with open(handle, "wb") as file:
                 file.write(_digest(key, packed) + packed)
-            os.replace(unfinished, place / f"{key}{_SUFFIX}")
+            os.replace(unfinished, place / f"{key.name}{_SUFFIX}")
         finally:
             Path(unfinished).unlink(missing_ok=True)
         _trim(place)
 
 
-def _digest(key: str, packed: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + packed).digest()
+class _Writer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, key: Key) -> None:
+        super().__init__(file)
+        self._places = {id(each): place for place, each in enumerate(key.guests)}
+
+    def persistent_id(self, item: Any) -> int | None:
+        return self._places.get(id(item))
+
+
+class _Reader(pickle.Unpickler):
+    def __init__(self, content: bytes, key: Key) -> None:
+        super().__init__(io.BytesIO(content))
+        self._guests = key.guests
+
+    def persistent_load(self, place: int) -> type:
+        return self._guests[place]
+
+
+def _digest(key: Key, packed: bytes) -> bytes:
+    return hashlib.sha256(key.name.encode() + packed).digest()
 
 
 def _trim(place: Path) -> None:

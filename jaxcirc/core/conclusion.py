@@ -53,7 +53,7 @@ def onto_bounds(
             near = jnp.abs(value - bound) < 1e-3
             moved[name] = jnp.where(near, nudge(value, bound), moved[name])
     both = lax.stop_gradient(jax.tree.map(lambda *each: jnp.stack(each), params, moved))
-    before, after = jax.vmap(loss)(both)
+    before, after = lax.map(loss, both)
     return select(after <= before + epsilon(before) ** 0.85, moved, params)
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
@@ -18,6 +19,7 @@ class NewtonStep(NamedTuple):
     """Twice the fall in the loss that the step promises. Infinite where the loss curves down."""
 
 
+@jax.jit
 def newton_step(grad: Array, hessian: Array) -> NewtonStep:
     """A descent step, which also leads off a saddle. A chart's folds are full of them."""
     inverse = positive_inverse(hessian, floor=epsilon(grad) ** 0.5)

@@ -3,6 +3,7 @@
 import re
 import secrets
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from numbers import Real
 from types import new_class
@@ -20,6 +21,7 @@ from jaxcirc.distributions.domains import Domain, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Recipe
 from jaxcirc.errors import InputError
+from jaxcirc.numerics.introspection import transcript
 
 _TAKEN = ("self", "weights", "uniform_weight")
 _BY_TOKEN: WeakValueDictionary[str, type[Family]] = WeakValueDictionary()
@@ -57,11 +59,42 @@ def build(definition: Definition, token: str | None = None) -> type[Family]:
         "recipe": recipe,
         "special_cases": tuple(inner.short_name for inner in nests),
         "symmetric": symmetric,
+        "_substance": staticmethod(lambda: None),  # Until it has passed its checks.
         "_reduce": staticmethod(lambda: (_rebuild, (token, cloudpickle.dumps(definition)))),
     }
     title = "".join(word.capitalize() for word in re.split("[-_]", name))
     _BY_TOKEN[token] = family = new_class(title, (Family,), exec_body=lambda b: b.update(members))
+    with jax.enable_x64(True):
+        substance = partial(_substance, definition, _transcripts(definition))
+    setattr(family, "_substance", staticmethod(substance))  # noqa: B010
     return family
+
+
+def _substance(definition: Definition, at_first: Any) -> Any:
+    """All that its programs depend on, for their keys. None if that is not known for sure.
+
+    The family keeps the globals that its functions saw at first, and only those of float64.
+    """
+    name, domains, _, starts, nests, symmetric = definition
+    if starts or not jax.enable_x64.value or None in at_first.values():
+        return None
+    with suppress(Exception):  # A global may be gone.
+        if _transcripts(definition) == at_first:
+            return name, domains, at_first, nests, symmetric
+    return None
+
+
+def _transcripts(definition: Definition) -> dict[str, Any]:
+    one = np.float64(1)
+    return {
+        name: transcript(
+            lambda first, params, function=function: function(*first, **params),
+            [one] * (name != "log_normaliser"),
+            dict.fromkeys(definition.domains, one),
+        )
+        for name, function in definition.functions._asdict().items()
+        if function is not None
+    }
 
 
 def _rebuild(token: str, definition: bytes) -> type[Family]:

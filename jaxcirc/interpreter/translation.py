@@ -8,7 +8,7 @@ computed before it, and a broadcast is left to NumPy wherever the next call is e
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
 
@@ -222,20 +222,19 @@ class _Translator:
 
     def _emit(self, key: Hashable, function: Operation, operands: list[int], size: int = 0) -> int:
         """The slot of a call's result. `key` tells its function from any other."""
-        constants = [self.constants[slot] for slot in operands]
-        is_constant = all(each is not None for each in constants)
-        depth = 0 if is_constant else self._depth_for(operands)
+        depth = self._depth_for(operands)
         scope, key = self._scopes[depth], (key, *operands)
         if (slot := scope.known.get(key)) is None:
             slot = scope.known[key] = self._slot(depth)
-            if is_constant:
-                self.constants[slot] = function(*constants)
+            constants = [self.constants[each] for each in operands]
+            if all(each is not None for each in constants):
+                self.constants[slot], self._depths[slot] = function(*constants), 0
             else:
                 scope.steps.append(_Step(function, operands, slot, operands, size, 0))
         return slot
 
     def _depth_for(self, reads: list[int]) -> int:
-        return max(self._scopes[-1].floor, *[self._depths[slot] for slot in reads])
+        return max([self._scopes[-1].floor, *map(self._depths.__getitem__, reads)])
 
     def _slot(self, depth: int) -> int:
         self.constants.append(None)
@@ -277,11 +276,15 @@ class _Translator:
 
 
 def _checked_shape(aval: Any) -> Shape:
-    dtype = getattr(aval, "dtype", None)
-    is_plain = isinstance(dtype, np.dtype) and (dtype.kind in "biufc" or dtype == float0)
-    if not is_plain or math.prod(aval.shape) > _LARGEST:
+    if not _suits(getattr(aval, "dtype", None), shape := getattr(aval, "shape", ())):
         raise _Unsuited
-    return aval.shape
+    return shape
+
+
+@lru_cache(1024)
+def _suits(dtype: Any, shape: Shape) -> bool:
+    is_plain = isinstance(dtype, np.dtype) and (dtype.kind in "biufc" or dtype == float0)
+    return is_plain and math.prod(shape) <= _LARGEST
 
 
 def _joint_shape(shapes: list[Shape]) -> Shape:

@@ -1,12 +1,15 @@
 """Look inside a function of scalars that a user wrote: to speed it up, and to see its exponents."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from itertools import count
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jax.extend.core import jaxpr_as_fun
+from jax.extend.core import Literal, jaxpr_as_fun
 
 from jaxcirc.numerics.elementary import POLYNOMIALS
 
@@ -34,6 +37,46 @@ def exponents(function: Callable[..., Array], *args: Array) -> Array:
     found = _exponents(jax.make_jaxpr(function)(*args), args)
     real = [each for each in found if jnp.issubdtype(each.dtype, jnp.floating)]
     return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, real)], dtype=args[0].dtype)
+
+
+def transcript(function: Callable[..., Any], *args: Any) -> Any:
+    """Plain values that spell out all that a function computes now, every constant included.
+
+    None if it holds code that a trace does not show, such as a derivative of its own.
+    """
+    try:
+        return _spelled(jax.make_jaxpr(lambda *args: function(*args))(*args))
+    except (_Opaque, TypeError):  # A random key is no array of NumPy's.
+        return None
+
+
+class _Opaque(Exception):
+    pass
+
+
+def _spelled(item: Any) -> Any:
+    if isinstance(item, tuple | list):
+        return [*map(_spelled, item)]
+    if not hasattr(item, "eqns"):
+        if callable(item) or hasattr(item, "call_wrapped") or getattr(item, "shape", None):
+            raise _Opaque
+        return repr(item)
+    jaxpr, numbers = getattr(item, "jaxpr", item), count()
+    names: defaultdict[Any, int] = defaultdict(lambda: next(numbers))
+
+    def atoms(*given: Any) -> Any:
+        return [
+            (str(each.aval), np.array(each.val).tobytes() if type(each) is Literal else names[each])
+            for each in given
+        ]
+
+    constants = [np.array(each).tobytes() for each in getattr(item, "consts", ())]
+    inputs = atoms(*jaxpr.constvars, *jaxpr.invars), constants
+    steps = [
+        (each.primitive.name, _spelled([*each.params.items()]), atoms(*each.invars, *each.outvars))
+        for each in jaxpr.eqns
+    ]
+    return inputs, steps, atoms(*jaxpr.outvars)
 
 
 def _exponents(closed: Any, args: Any) -> Iterator[Array]:

@@ -2,6 +2,7 @@ import functools
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 import pytest
 
@@ -26,16 +27,43 @@ def test_every_built_in_model_has_a_key_of_its_own():
     assert len(set(found)) == len(found)
 
 
-def test_nothing_of_a_users_is_known_by_its_name():
+def test_nothing_of_a_users_is_known_by_its_name(x64):
     class Subclass(jc.VonMises):
         short_name = "keyedsubclass"
 
     disguised = functools.wraps(von_mises.logpdf)(lambda *args: 0.0)
-    own = jc.family("keyed", lambda theta, a: a * jnp.cos(theta), a=jc.domains.Positive())
+    tilt = jax.custom_jvp(jnp.cos)
+    tilt.defjvps(lambda tangent, _, x: -tangent * jnp.sin(x))
+    own = jc.family("keyed", lambda theta, a: a * tilt(theta), a=jc.domains.Positive())
     models = [as_model(each) for each in (Subclass, own, "keyed:2", "circula(keyed,keyed,keyed)")]
     adam = make_estimator(as_model("cardioid"), None, optax.adam(0.1))
     for item in (*models, adam, disguised, test_nothing_of_a_users_is_known_by_its_name, object()):
         assert key_of(item) is None, item
+
+
+def test_a_users_family_is_known_by_what_it_computes(x64):
+    def define(table, shift=0.0, most=5, **others):
+        def log_density(theta, a):
+            return a * jnp.cos(theta - shift) * jnp.asarray(table).mean()
+
+        return jc.family("known", log_density, a=jc.domains.Between(0, most), **others)
+
+    table = np.ones(3000)
+    first = define(table)
+    variants = [
+        define(np.r_[table[:1500], 1 + 1e-12, table[1501:]]),
+        define(table, shift=1e-17),
+        define(table, most=6),
+        define(table, nests={"uniform": {"a": 0}}),
+        define(table, log_normaliser=lambda a: jnp.log(2 * np.pi * jnp.i0(a))),
+    ]
+    names = [getattr(key_of(each), "name", None) for each in (first, *variants)]
+    assert len(set(names)) == len(names)
+    assert None not in names[:-1]
+    assert key_of(define(table)).name == names[0]
+    assert key_of(define(table, starts=lambda sample: {"a": 1.0})) is None
+    table[0] = 2
+    assert key_of(first) is None
 
 
 @pytest.mark.parametrize(

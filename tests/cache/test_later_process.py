@@ -76,3 +76,14 @@ def test_two_processes_at_once_and_damaged_entries_cost_only_time(tmp_path):
     mended, made = finish(start(tmp_path, 0, jobs))
     assert (mended, bool(made)) == (found, True)
     assert finish(start(tmp_path, 0, jobs)) == [found, []]
+
+
+def test_a_users_family_is_kept_and_never_taken_for_another_of_its_name(tmp_path):
+    def job(mu):
+        density = f"lambda t, k: k * jax.numpy.cos(t - {mu})"
+        return [f"jc.fit(jc.family('own', {density}, k=jc.domains.Positive()), theta).loglik"]
+
+    found, made = finish(start(tmp_path, 0, job(1)))
+    (again, remade), (other, _) = map(finish, [start(tmp_path, 0, job(mu)) for mu in (1, 1.1)])
+    assert again == found != other
+    assert "estimate_family" in set(made) - set(remade)  # Its definition is checked each time.

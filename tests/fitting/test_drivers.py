@@ -50,6 +50,7 @@ def test_one_small_sample_compiles_nothing(name, theta, nothing_kept, compilatio
     if name == "own":
         domains = {"mu": jc.domains.Direction(), "k": jc.domains.Positive()}
         name = jc.family("uncompiled", lambda t, mu, k: k * jnp.cos(t - mu), **domains)
+        compilations.clear()  # Its checks evaluate it on a fine grid.
     noise = np.random.default_rng(1).vonmises(0, 2, len(theta))
     assert np.isfinite(jc.fit(name, np.c_[theta, theta + noise] if name == "circula" else theta).n)
     assert compilations == []

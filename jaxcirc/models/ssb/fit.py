@@ -113,8 +113,10 @@ def estimate_beta_mixture(estimator: Estimator[BetaLayout], rows: Rows) -> Estim
     for uniform in (False, True)[: 1 + model.uniform]:
         ones: Any = np.ones((len(theta), 1), theta.dtype)
         whole = Chain(ones[:, :0], ones[:, :0], ones[:, :0], ones[:, : int(uniform)], ones[:, 0])
-        for k in range(1, model.k + 1):
-            whole = _add_component(space.search, seen.sample, origin, whole)
+        stages = [whole]  # All are begun before any is polished, since they compile slowly.
+        for _ in range(model.k):
+            stages.append(_add_component(space.search, seen.sample, origin, stages[-1]))
+        for k, whole in enumerate(stages[1:], 1):
             nested = [fits[-1][0]] if k > 1 else []
             nested += [fits[k - 1][0]] if uniform else []
             fits.append(polish(whole, nested))
