@@ -162,9 +162,7 @@ class Program:
         options = None
         if self._loops is not None:
             options = compiler_options(self._loops, "atan" in primitives)
-        compiled = lowered.compile(options)
-        executables.keep(key, compiled)
-        return compiled
+        return executables.compile_and_keep(key, lowered, options)
 
     def _outlined(self, leaves: Sequence[Any]) -> _Outline:
         if self._outline is None:

@@ -37,6 +37,8 @@ def folder() -> Path | None:
 
 
 def _usual_place() -> Path:
+    if (jaxs := jax.config.values["jax_compilation_cache_dir"]) and "://" not in str(jaxs):
+        return Path(jaxs)
     if (chosen := Path(os.getenv("XDG_CACHE_HOME", ""))).is_absolute():
         return chosen
     if sys.platform == "win32":

@@ -45,9 +45,9 @@ OTHERS = [
 ]
 
 
-def start(folder, seed, jobs):
+def start(folder, seed, jobs, **variables):
     command = [sys.executable, "-c", SCRIPT, str(seed), *jobs]
-    environment = os.environ | {"JAXCIRC_CACHE": str(folder)}
+    environment = os.environ | {"JAXCIRC_CACHE": str(folder)} | variables
     return subprocess.Popen(command, env=environment, stdout=-1, stderr=-1, text=True)
 
 
@@ -87,3 +87,14 @@ def test_a_users_family_is_kept_and_never_taken_for_another_of_its_name(tmp_path
     (again, remade), (other, _) = map(finish, [start(tmp_path, 0, job(mu)) for mu in (1, 1.1)])
     assert again == found != other
     assert "estimate_family" in set(made) - set(remade)  # Its definition is checked each time.
+
+
+def test_it_works_beside_jaxs_own_cache(tmp_path):
+    jobs = ["jc.WrappedCauchy(1.0, 0.5).log_prob(np.resize(theta, 5000)).tolist()"]
+    jaxs = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    # The second process is given code by JAX, and the third reads whatever the second kept.
+    found = [finish(start(tmp_path / name, 0, jobs, **jaxs))[0] for name in ("a", "b", "b")]
+    assert found[1:] == found[:2]
