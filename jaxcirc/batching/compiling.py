@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import wraps
-from threading import current_thread, main_thread
 from typing import Any, TypeVar
 
 import jax
@@ -14,7 +13,6 @@ from jax.core import Tracer
 
 from jaxcirc import programs
 from jaxcirc.batching.program import Program, Size
-from jaxcirc.batching.progress import waiting
 from jaxcirc.batching.settings import (
     applying,
     cores,
@@ -85,11 +83,11 @@ def kernel(
                 return program.nest(leaves)
             size = _size.get() or Size.LARGE
             if crew := _compilers.get():
-                outcome = program.outcome(leaves)
-                if not program.plan(leaves, size):
+                plan, outcome = program.plan(leaves, size), program.outcome(leaves)
+                if not plan:
                     crew.submit(applying(current_settings())(program.compile), leaves)
                 return outcome
-            result = _run(program, leaves, size)
+            result = program.run(leaves, size)
             # NumPy's wait is deaf to Ctrl-C, and work that is queued ahead cannot be abandoned.
             with suppress(IndexError, AttributeError):
                 jax.tree.leaves(result)[0].block_until_ready()
@@ -128,7 +126,7 @@ def small_jit(
             return jitted(*args, **named)
         program = _program(function, identity or function, held, structure, leaves, None)
         is_small = all(getattr(leaf, "size", 1) <= SMALL for leaf in leaves)
-        result = _run(program, leaves, (_size.get() or Size.SMALL) if is_small else Size.LARGE)
+        result = program.run(leaves, (_size.get() or Size.SMALL) if is_small else Size.LARGE)
         return result if isinstance(result, jax.Array) else as_jax(result)
 
     for name in ("lower", "trace", "eval_shape", "clear_cache"):
@@ -166,15 +164,6 @@ def _program(
     of_leaves.__name__ = of_leaves.__qualname__ = getattr(function, "__name__", "function")
     whole = identity, held, structure, repr(forms)
     return programs.shelf.add(key, Program(of_leaves, whole, loops))
-
-
-def _run(program: Program, leaves: list[Any], size: Size) -> Any:
-    # Ctrl-C can be lost while JAX traces, and a compilation that it cuts off runs on in a thread
-    # that nothing can wait for.
-    if program.is_ready(size) or current_thread() is not main_thread():
-        return program.run(leaves, size)
-    with waiting("computing"):
-        return aside(program.run, leaves, size)
 
 
 def _are_plain(leaves: list[Any]) -> bool:

@@ -1,7 +1,7 @@
 """One function for one form of its arguments, and the choice of what runs it.
 
 NumPy can start on a traced function at once, where XLA takes about half a millisecond to compile
-each equation, and then runs it some thirty times as fast. So a small job is run by NumPy until
+each equation, and then runs it some ten times as fast. So a small job is run by NumPy until
 that has cost as much as compiling would, or the job has come often. The choice rests on counts of
 work, and never on the clock or on what the disk holds, so a script always gives the same digits.
 """
@@ -10,7 +10,7 @@ import enum
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, wraps
-from threading import RLock
+from threading import Lock, current_thread, main_thread
 from typing import Any, NamedTuple
 
 import jax
@@ -19,9 +19,9 @@ from jax import ShapeDtypeStruct
 from jax.stages import Compiled
 
 from jaxcirc import programs
-from jaxcirc.batching.progress import preparing
+from jaxcirc.batching.progress import preparing, waiting
 from jaxcirc.batching.settings import platform
-from jaxcirc.batching.threads import check_wanted
+from jaxcirc.batching.threads import aside, check_wanted
 from jaxcirc.batching.xla import compiler_options
 from jaxcirc.cache import executables, store
 from jaxcirc.cache.keys import Key, key_of
@@ -69,7 +69,7 @@ class Program:
         # Dropped arguments would leave no trace in the text by which a user's code is known.
         self._flat = jax.jit(flat, keep_unused=True)
         self._identity, self._loops = identity, loops
-        self._lock = RLock()
+        self._lock = Lock()
         self._traced: Any = None
         self._outline: _Outline | None = None
         self._plans: tuple[Plan | None] | None = None
@@ -79,11 +79,6 @@ class Program:
     @property
     def equations(self) -> int:
         return _OVERHEAD + self._outline.equations if self._outline else 0
-
-    def is_ready(self, size: Size) -> bool:
-        if not self._may_interpret(size):
-            return self._compiled is not None
-        return self._plans is not None and self._plans[0] is not None
 
     def nest(self, leaves: Sequence[Any]) -> Any:
         """Call it as any jitted function, as within someone's `jit`."""
@@ -106,32 +101,46 @@ class Program:
 
     def outcome(self, leaves: Sequence[Any]) -> Any:
         """Zeros in the shapes of the result, or for a random key just the shape."""
-        forms = self._outlined(leaves).forms
-        makers = (
-            np.zeros if isinstance(dtype, np.dtype) else ShapeDtypeStruct for _, dtype in forms
-        )
-        return self._result([make(*form) for make, form in zip(makers, forms, strict=True)])
+        if self._outline is None:
+            self._prepare(self._find_outline, leaves)
+        assert self._outline is not None
+        return self._result([_blank(*form) for form in self._outline.forms])
 
     def plan(self, leaves: Sequence[Any], size: Size) -> Plan | None:
         """The plan for NumPy, if this call is to have one."""
         if not self._may_interpret(size):
             return None
         if self._plans is None:
-            with self._lock, preparing(), programs.collector_paused:
-                self._outlined(leaves)
-                self._plans = self._plans or store.fetch(key := self._key("plan"))
-                if self._plans is None:
-                    plan = translate(self._trace(leaves).jaxpr)
-                    self._plans = (plan if plan and plan.least_work < self._allowance else None,)
-                    store.keep(key, self._plans)
-        return self._plans[0]
+            self._prepare(self._find_plan, leaves)
+        return self._plans[0] if self._plans else None
 
     def compile(self, leaves: Sequence[Any]) -> Compiled:
         if self._compiled is None:
-            with self._lock, preparing():
-                self._compiled = self._compiled or self._load_or_compile(leaves)
-                self._traced = None
+            self._prepare(self._find_code, leaves)
+        assert self._compiled is not None
         return self._compiled
+
+    def _prepare(self, step: Callable[[Sequence[Any]], Any], leaves: Sequence[Any]) -> None:
+        # Ctrl-C can be lost while JAX traces, and a compilation that it cuts off runs on in a
+        # thread that nothing can wait for.
+        if current_thread() is main_thread():
+            with waiting("computing"):
+                return aside(self._prepare, step, leaves)
+        with self._lock, preparing():
+            step(leaves)
+
+    def _find_plan(self, leaves: Sequence[Any]) -> None:
+        with programs.collector_paused:
+            self._find_outline(leaves)
+            self._plans = self._plans or store.fetch(self._key("plan"))
+            if self._plans is None:
+                plan = translate(self._trace(leaves).jaxpr)
+                self._plans = (plan if plan and plan.least_work < self._allowance else None,)
+                store.keep(self._key("plan"), self._plans)
+
+    def _find_code(self, leaves: Sequence[Any]) -> None:
+        self._compiled = self._compiled or self._load_or_compile(leaves)
+        self._traced = None
 
     def _may_interpret(self, size: Size) -> bool:
         if size is Size.SMALL and self._compiled is None:
@@ -147,7 +156,7 @@ class Program:
         return _SECONDS_PER_EQUATION * (_LEAST_EQUATIONS + equations)
 
     def _load_or_compile(self, leaves: Sequence[Any]) -> Compiled:
-        primitives, lowered = self._outlined(leaves).primitives, None
+        primitives, lowered = self._find_outline(leaves).primitives, None
         key = self._key("code")
         calls_python = any("callback" in name or "debug" in name for name in primitives)
         if key is None and not calls_python and store.folder():
@@ -164,18 +173,16 @@ class Program:
             options = compiler_options(self._loops, "atan" in primitives)
         return executables.compile_and_keep(key, lowered, options)
 
-    def _outlined(self, leaves: Sequence[Any]) -> _Outline:
-        if self._outline is None:
-            with self._lock, preparing(), programs.collector_paused:
-                outline = self._outline or store.fetch(self._key("outline"))
-                if outline is None:
-                    outline = _outline_of(self._trace(leaves), self._structure)
-                    if _has_no_fixed_order(outline.structure):
-                        self._stem = None
-                    store.keep(self._key("outline"), outline)
-                self._settle(outline)
-        assert self._outline is not None
-        return self._outline
+    def _find_outline(self, leaves: Sequence[Any]) -> _Outline:
+        outline = self._outline or store.fetch(self._key("outline"))
+        if outline is None:
+            with programs.collector_paused:
+                outline = _outline_of(self._trace(leaves), self._structure)
+            if _has_no_fixed_order(outline.structure):
+                self._stem = None
+            store.keep(self._key("outline"), outline)
+        self._settle(outline)
+        return outline
 
     def _settle(self, outline: _Outline) -> None:
         self._outline = outline
@@ -203,13 +210,16 @@ def _strong(leaf: Any) -> Any:
     return jax.numpy.asarray(leaf, kind.dtype) if (kind := jax.typeof(leaf)).weak_type else leaf
 
 
+def _blank(shape: tuple[int, ...], dtype: Any) -> Any:
+    return (np.zeros if isinstance(dtype, np.dtype) else ShapeDtypeStruct)(shape, dtype)
+
+
 def _has_no_fixed_order(structure: Any) -> bool:
     """Whether a result holds one of NumPyro's own classes, whose leaves each process shuffles."""
     node = structure.node_data()
     fields = getattr(node and node[0], "gather_pytree_data_fields", None)
-    return (fields is not None and fields.__module__.startswith("numpyro")) or any(
-        map(_has_no_fixed_order, structure.children())
-    )
+    is_numpyros = fields is not None and fields.__module__.startswith("numpyro")
+    return is_numpyros or any(map(_has_no_fixed_order, structure.children()))
 
 
 def _outline_of(traced: Any, structure: Any) -> _Outline:
