@@ -85,13 +85,17 @@ def evaluating(role: str) -> Iterator[None]:
         raise InputError(f"{role} must {advice} ({cause})") from error
 
 
+def _members(domains: Mapping[str, Domain]) -> dict[str, Any]:
+    columns = zip(domains.items(), even_points(_MEMBERS, len(domains)).T, strict=True)
+    return {name: typical(domain, u)[:, None] for (name, domain), u in columns}
+
+
 class Probe:
     """A log density, evaluated at members that are spread over the domains."""
 
     def __init__(self, derivation: Derivation, domains: Mapping[str, Domain]) -> None:
         self._derivation, self._domains = derivation, domains
-        columns = zip(domains.items(), even_points(_MEMBERS, len(domains)).T, strict=True)
-        self.members = {name: typical(domain, u)[:, None] for (name, domain), u in columns}
+        self.members = _members(domains)
         self._evaluate = small_jit(jnp.vectorize(derivation.as_written))
         with evaluating("log_density"):
             scalars = [np.float64(1)] * (1 + len(domains))
@@ -228,10 +232,7 @@ class Probe:
         self.require(self.agrees(moved), "a symmetric family must turn with mu, but does not")
 
     def check_nested(self, inner: Any, embed: Callable[..., Any]) -> None:
-        columns = zip(
-            inner.domains.items(), even_points(_MEMBERS, len(inner.domains)).T, strict=True
-        )
-        theirs = {name: typical(domain, u)[:, None] for (name, domain), u in columns}
+        theirs = _members(inner.domains)
         ours, problem = embed(theirs), f"nests must give the density of {inner.short_name}"
         for name, value in ours.items():
             if not np.all(self._domains[name].contains(np.asarray(value))):
