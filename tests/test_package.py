@@ -16,7 +16,7 @@ import jaxcirc as jc
 from jaxcirc.distributions import FAMILIES
 
 ROOT = Path(__file__).parent.parent
-LAYERS = """errors container programs cache interpreter numerics angles datasets reading
+LAYERS = """errors container programs numerics cache interpreter angles datasets reading
     batching data distributions domains statistics core inference plots io models results studies
     api cli __main__"""
 TREES = {

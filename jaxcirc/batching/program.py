@@ -8,7 +8,7 @@ work, and never on the clock or on what the disk holds, so a script always gives
 
 import enum
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
 from threading import Lock, current_thread, main_thread
 from typing import Any, NamedTuple
@@ -24,9 +24,10 @@ from jaxcirc.batching.settings import platform
 from jaxcirc.batching.threads import aside, check_wanted
 from jaxcirc.batching.xla import compiler_options
 from jaxcirc.cache import executables, store
-from jaxcirc.cache.keys import Key, key_of
+from jaxcirc.cache.keys import Key, key_of, key_of_code
 from jaxcirc.interpreter.plan import Plan, TooMuchWork
 from jaxcirc.interpreter.translation import translate
+from jaxcirc.numerics.introspection import jaxprs_in
 
 MOST_SMALL_RUNS = 16
 _SECONDS_PER_EQUATION = 4e-4
@@ -126,7 +127,7 @@ class Program:
         if current_thread() is main_thread():
             with waiting("computing"):
                 return aside(self._prepare, step, leaves)
-        with self._lock, preparing():
+        with self._lock, preparing("compiling" if step == self._find_code else "preparing"):
             step(leaves)
 
     def _find_plan(self, leaves: Sequence[Any]) -> None:
@@ -157,12 +158,9 @@ class Program:
 
     def _load_or_compile(self, leaves: Sequence[Any]) -> Compiled:
         primitives, lowered = self._find_outline(leaves).primitives, None
-        key = self._key("code")
-        calls_python = any("callback" in name or "debug" in name for name in primitives)
-        if key is None and not calls_python and store.folder():
-            # A user's code is known only by what it does.
+        if (key := self._key("code")) is None and store.folder():
             lowered = self._trace(leaves).lower()
-            key = key_of(lowered.as_text(), repr(self._trace(leaves).jaxpr.in_avals), self._loops)
+            key = key_of_code(self._trace(leaves), lowered, self._loops)
         if compiled := executables.fetch(key, platform()):
             programs.count_load()
             return compiled
@@ -223,18 +221,6 @@ def _has_no_fixed_order(structure: Any) -> bool:
 
 
 def _outline_of(traced: Any, structure: Any) -> _Outline:
-    names = list(_primitives(traced.jaxpr, set()))
+    names = [eqn.primitive.name for jaxpr in jaxprs_in(traced.jaxpr) for eqn in jaxpr.eqns]
     forms = [(each.shape, each.dtype) for each in traced.jaxpr.out_avals]
     return _Outline(structure, forms, len(names), frozenset(names))
-
-
-def _primitives(item: Any, seen: set[int]) -> Iterator[str]:
-    """The names of those in a jaxpr, or in any parameter of one of its equations."""
-    if isinstance(item, tuple | list):
-        for each in item:
-            yield from _primitives(each, seen)
-    elif hasattr(item, "eqns") and id(item) not in seen:
-        seen.add(id(item))
-        for eqn in item.eqns:
-            yield eqn.primitive.name
-            yield from _primitives([*eqn.params.values()], seen)

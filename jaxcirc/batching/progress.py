@@ -12,7 +12,7 @@ _SECONDS_BETWEEN_LINES = 0.25
 
 Reporter = Callable[[int, int], None]
 _reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
-_preparations: list[None] = []
+_preparations: list[str] = []
 
 
 def ignore(done: int, total: int) -> None:
@@ -34,18 +34,22 @@ def reporting(reporter: Reporter) -> Iterator[None]:
 
 
 @contextmanager
-def preparing() -> Iterator[None]:
+def preparing(activity: str) -> Iterator[None]:
     """Declare, to a display in any thread, that a program is being made."""
-    _preparations.append(None)
+    _preparations.append(activity)
     try:
         yield
     finally:
-        _preparations.pop()
+        _preparations.remove(activity)
+
+
+def _activity() -> str:
+    return min(_preparations.copy(), default="")
 
 
 class _Activity:
     def __rich__(self) -> str:
-        return "compiling" if _preparations else ""
+        return _activity()
 
 
 def _is_watched() -> bool:
@@ -105,7 +109,7 @@ class _Line:
         width = 0
         with suppress(OSError, ValueError):
             while not self.ended.wait(_SECONDS_BETWEEN_LINES if width else SECONDS_OF_PATIENCE):
-                doing = ", compiling" if _preparations else self._count
+                doing = f", {activity}" if (activity := _activity()) else self._count
                 text = f"jaxcirc: {self._label}{doing} ({time.monotonic() - self._began:.0f} s)"
                 width = max(width, len(text))
                 print(f"\r{text:{width}}", end="", file=sys.stderr, flush=True)

@@ -17,6 +17,9 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.extend.core import Literal
+
+from jaxcirc.numerics.introspection import jaxprs_in
 
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = "jax", "jaxlib", "numpy", "numpyro", "optax", "scipy"
@@ -49,6 +52,21 @@ def key_of(*parts: Any) -> Key | None:
     except (OSError, _Foreign):
         return None
     return Key(hashlib.sha256(repr(words).encode()).hexdigest(), tuple(guests))
+
+
+def key_of_code(traced: Any, lowered: Any, *parts: Any) -> Key | None:
+    """For a function that is known only by what it does. None if it calls back into Python."""
+    if "callback" in (text := lowered.as_text()):
+        return None
+    digest = hashlib.sha256(text.encode())
+    # From jax 0.11, arrays that the function closes over are not in its text.
+    for jaxpr in jaxprs_in(traced.lojax.jaxpr):
+        inner = getattr(jaxpr, "jaxpr", jaxpr)
+        atoms = [*(atom for eqn in inner.eqns for atom in eqn.invars), *inner.outvars]
+        for each in (*getattr(jaxpr, "consts", ()), *(a.val for a in atoms if type(a) is Literal)):
+            is_key = jax.dtypes.issubdtype(jax.typeof(each).dtype, jax.dtypes.prng_key)
+            digest.update(np.asarray(jax.random.key_data(each) if is_key else each).tobytes())
+    return key_of(digest.hexdigest(), repr(traced.jaxpr.in_avals), *parts)
 
 
 def _describe(guests: list[type], item: Any) -> Any:

@@ -26,7 +26,10 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 def folder() -> Path | None:
     """Where programs are kept. None if nowhere, or if anyone else could write there."""
     named = os.getenv("JAXCIRC_CACHE", "")
-    if named.lower() == "off" or not jax.config.values["jax_enable_compilation_cache"]:
+    if (
+        named.lower() in ("off", "0", "false", "no")
+        or not jax.config.values["jax_enable_compilation_cache"]
+    ):
         return None
     try:
         path = Path(named).expanduser() if named else _usual_place() / "jaxcirc"

@@ -152,7 +152,7 @@ class CircularDistribution(StableDistribution):
 
     def describe(self) -> dict[str, Array]:
         """Mean direction, resultant length, variance, std, dispersion, skewness and kurtosis."""
-        return self._spread().describe()
+        return dict(self._spread().describe())
 
     @property
     def mean(self) -> Array:

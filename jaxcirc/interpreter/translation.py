@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax.dtypes import float0
 from jax.extend.core import Literal
@@ -133,6 +134,8 @@ class _Translator:
         name, params = equation.primitive.name, equation.params
         if name in _CALLS:
             return self.call(params[_CALLS[name]], operands)
+        if name == "call_hi_primitive":
+            return self.call(_expanded(equation), operands)
         if name in _IDENTITIES or not equation.outvars:
             return operands[: len(equation.outvars)]
         shapes = [_checked_shape(each.aval) for each in equation.outvars]
@@ -273,6 +276,15 @@ class _Translator:
 
     def _parts(self, slot: int, shapes: list[Shape]) -> list[_Value]:
         return [_Value(self._emit(i, itemgetter(i), [slot]), s, s) for i, s in enumerate(shapes)]
+
+
+def _expanded(equation: Any) -> Any:
+    """From jax 0.11, some functions stay whole until they are lowered."""
+    given = [each.aval for each in equation.invars]
+    if not all(isinstance(getattr(each, "dtype", None), np.dtype) for each in given):
+        raise _Unsuited
+    alone = jax.jit(lambda *operands: equation.primitive.bind(*operands, **equation.params))
+    return alone.trace(*given).lojax.jaxpr
 
 
 def _checked_shape(aval: Any) -> Shape:

@@ -32,11 +32,33 @@ def with_polynomials(function: Callable[..., Array]) -> Callable[..., Array]:
     return call
 
 
+def with_own_constants(function: Callable[..., Array], *args: Array) -> Array:
+    """Call a function with copies of the NumPy arrays that it closes over.
+
+    While a trace holds such an array, JAX gives it that trace's precision in every later one.
+    """
+    closed = jax.make_jaxpr(lambda *args: function(*args))(*args)
+    copies = [np.array(each) if isinstance(each, np.ndarray) else each for each in closed.consts]
+    return jaxpr_as_fun(type(closed)(closed.jaxpr.replace(), copies))(*args)[0]
+
+
 def exponents(function: Callable[..., Array], *args: Array) -> Array:
     """A vector of the values that the function exponentiates on its way, or may do."""
     found = _exponents(jax.make_jaxpr(function)(*args), args)
     real = [each for each in found if jnp.issubdtype(each.dtype, jnp.floating)]
     return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, real)], dtype=args[0].dtype)
+
+
+def jaxprs_in(item: Any, seen: set[int] | None = None) -> Iterator[Any]:
+    """A jaxpr and those within it, each once."""
+    seen = set() if seen is None else seen
+    if isinstance(item, tuple | list):
+        for each in item:
+            yield from jaxprs_in(each, seen)
+    elif hasattr(item, "eqns") and id(item) not in seen:
+        seen.add(id(item))
+        yield item
+        yield from jaxprs_in([each for eqn in item.eqns for each in eqn.params.values()], seen)
 
 
 def transcript(function: Callable[..., Any], *args: Any) -> Any:

@@ -22,7 +22,8 @@ from jaxcirc.plots.overlays import GRID, Overlay, Plane, pp_points
 def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> Overlay:
     """For one sample, whose fit converged."""
     with jax.enable_x64(True):
-        fit = jax.device_put(fit)
+        if not fit.model.is_built_in:  # A user's methods expect JAX's arrays.
+            fit = jax.device_put(fit)
         overlay = Overlay(label, checks=_checks(fit, samples))
         if with_means:
             return overlay._replace(means=mean_directions(fit.model, fit.arguments, samples))

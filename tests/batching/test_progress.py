@@ -36,7 +36,7 @@ def test_a_long_wait_says_what_is_happening_and_then_clears_its_line(monkeypatch
         monkeypatch.setitem(sys.modules, "ipykernel", sys)
 
     def slowly(*args):
-        with progress.preparing():
+        with progress.preparing("compiling"):
             screen.wait_for("jaxcirc: comparing models, compiling (")
         return estimate(*args)
 

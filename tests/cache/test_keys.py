@@ -94,12 +94,20 @@ def test_flags_the_processor_and_our_source_change_the_key(monkeypatch, tmp_path
     assert len(set(found) - {None}) == len(found)
 
 
-def test_a_users_code_is_kept_by_what_it_does(monkeypatch, tmp_path):
+@pytest.mark.parametrize("place", ["numpy", "jax", "inner jit", "loop"])
+def test_a_users_code_is_kept_by_what_it_does(monkeypatch, tmp_path, place):
     monkeypatch.setenv("JAXCIRC_CACHE", str(tmp_path))
 
     def run(table, first):
+        table = (jnp if place == "jax" else np).asarray(table, np.float32)
+
+        def total(x):
+            return (x * table).sum()
+
         def function(x, y):
-            return ((x if first else y) * jnp.asarray(table)).sum()
+            if place == "loop":
+                return jax.lax.map(total, jnp.atleast_1d(x if first else y))[0]
+            return (jax.jit(total) if place == "inner jit" else total)(x if first else y)
 
         return kernel()(function)(1.0, 2.0), len(list(tmp_path.iterdir()))
 

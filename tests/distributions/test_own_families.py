@@ -343,3 +343,16 @@ def test_it_reaches_another_process_and_comes_back_as_itself():
     returned, value = pickle.loads(done.stdout)
     assert returned is family
     assert value == pytest.approx(stats.vonmises.logpdf(0, 2), abs=1e-5)
+
+
+def test_a_numpy_constant_serves_in_both_precisions():
+    sizes = np.array([0.7, 0.1])
+    family = jc.family(
+        "harmonics",
+        lambda theta, a: a * jnp.sum(sizes * jnp.cos(np.arange(1, 3) * theta)),
+        a=jc.domains.Positive(),
+    )
+    for wide, tolerance in ((False, 1e-5), (True, 1e-13), (False, 1e-5)):
+        with jax.enable_x64(wide):
+            rise = float(family(2.0).log_prob(0.0) - family(2.0).log_prob(np.pi))
+        assert rise == pytest.approx(4 * 0.7, rel=tolerance)

@@ -107,6 +107,14 @@ def test_the_stages_of_a_job_compile_side_by_side(nothing_kept, monkeypatch):
         assert job() == 12
 
 
+@pytest.mark.parametrize("name", ["vonmises", "wrappedcauchy", "ec", "jonespewsey"])
+def test_a_distributions_summaries_compile_nothing(name, nothing_kept, compilations):
+    family = FAMILIES[name]
+    measures = family(*[0.4] * len(family.domains)).describe()
+    assert list(measures)[:2] == ["mean_direction", "resultant_length"]
+    assert compilations == []
+
+
 def test_a_pure_function_is_still_a_jitted_one(nothing_kept, compilations):
     logpdf, x = jc.distributions.von_mises.logpdf, np.linspace(0, 6, 7)
     found = logpdf(x, kappa=2.0, mu=1)

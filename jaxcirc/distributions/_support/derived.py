@@ -27,7 +27,7 @@ from jaxcirc.distributions.domains import Domain
 from jaxcirc.numerics.adaptive import ORDER, Mesh, find_mesh
 from jaxcirc.numerics.arrays import nudge, promote, weighted_sum
 from jaxcirc.numerics.elementary import exp
-from jaxcirc.numerics.introspection import exponents, with_polynomials
+from jaxcirc.numerics.introspection import exponents, with_own_constants, with_polynomials
 from jaxcirc.numerics.quadrature import gauss_legendre
 from jaxcirc.numerics.roots import invert_increasing
 
@@ -61,7 +61,7 @@ class Derivation:
             value = jnp.asarray(function(*args[:arguments], **named))
             return value if jnp.iscomplexobj(value) or not args else value.astype(args[0].dtype)
 
-        return jax.jit(call)
+        return jax.jit(lambda *args: with_own_constants(call, *args))
 
     def logs(self, theta: Array, *params: Array) -> Array:
         return jax.vmap(lambda each: self.at(each, *params))(theta.ravel()).reshape(theta.shape)

@@ -1,5 +1,6 @@
 """Summary measures of a distribution or a sample, as in Fisher (1993)."""
 
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
@@ -8,6 +9,7 @@ from jax import Array
 
 from jaxcirc.angles.sample import Resultant
 from jaxcirc.angles.wrapping import TAU, wrap_estimate
+from jaxcirc.batching.compiling import small_jit
 from jaxcirc.numerics.arrays import epsilon
 from jaxcirc.numerics.elementary import sincos
 
@@ -40,13 +42,14 @@ class Spread(NamedTuple):
         skew = mean(2 * v * half_sin * half_cos)
         return cls(first.direction, first.length, variance, mean(v**2), skew)
 
-    @classmethod
-    def from_moments(cls, first: Array, second: Array) -> Self:
+    @staticmethod
+    @small_jit
+    def from_moments(first: Array, second: Array) -> "Spread":
         """From complex trigonometric moments. Loses digits if the variance is tiny."""
         direction, length = polar(first)
         central = second * jnp.exp(-2j * direction.astype(second.dtype))
         square = (central.real + 3) / 2 - 2 * length
-        return cls(direction, length, 1 - length, square, -central.imag / 2)
+        return Spread(direction, length, 1 - length, square, -central.imag / 2)
 
     def ungrouped(self, width: Array) -> Self:
         """Sheppard's correction: bins shorten the p-th moment by sin(p width/2)/(p width/2)."""
@@ -58,13 +61,14 @@ class Spread(NamedTuple):
             length=length, variance=1 - length, square=square, skew=second * self.skew
         )
 
+    @small_jit
     def describe(self) -> dict[str, Array]:
         v, aimless = self.variance, self.length == 0
         tight = v < 0.5
         log_length = jnp.log1p(-jnp.where(tight, v, 0)) + jnp.log(jnp.where(tight, 1, self.length))
         # The last two are measured about the mean direction, and are void without one.
         void = jnp.where(aimless | (v == 0), jnp.nan, 0)
-        return {
+        measures = {
             "mean_direction": jnp.where(aimless, jnp.nan, wrap_estimate(self.direction)),
             "resultant_length": self.length,
             "variance": v,
@@ -73,6 +77,7 @@ class Spread(NamedTuple):
             "skewness": void - 2 * self.skew / v / jnp.sqrt(v),
             "kurtosis": void + 2 * self.square / v / v - 6 + 4 * v - v**2,
         }
+        return OrderedDict(measures)  # JAX would sort a plain dict.
 
 
 def polar(moment: Array) -> tuple[Array, Array]:
