@@ -90,6 +90,34 @@ def _rsqrt(x: Any) -> Any:
     return 1 / np.sqrt(x)
 
 
+def _one_minus_square(x: Any) -> Any:
+    return (1 + x) * (1 - x)
+
+
+def _multiply_add(x: Any, y: Any, z: Any) -> Any:
+    return x * y + z
+
+
+def _polynomial(x: Any, *coefficients: Any) -> Any:
+    total = coefficients[-1] + np.zeros_like(x)
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def _gamma_cdf_slope(a: Any, x: Any) -> Any:
+    """In the shape, which SciPy lacks. By differences of the log of the lesser tail, to 1e-10."""
+    a, x = np.broadcast_arrays(np.float64(a), np.float64(x))
+    step = 0.02 * np.minimum(a, np.sqrt(a))
+
+    def tail(shape: Any) -> Any:
+        return np.where(x < a, special.gammainc(shape, x), -special.gammaincc(shape, x))
+
+    rises = (np.log(tail(a + k * step) / tail(a - k * step)) for k in range(1, 5))
+    slope = sum(map(np.multiply, (4 / 5, -1 / 5, 4 / 105, -1 / 280), rises)) / step
+    return np.where(tail(a - 4 * step) * np.sign(tail(a + 4 * step)) == 0, 0, tail(a) * slope)
+
+
 def _in_total_order(compare: Operation, x: Any, y: Any) -> Any:
     return compare(ordinal(x), ordinal(y))
 
@@ -104,10 +132,10 @@ def ordinal(x: Any) -> Any:
 
 # Python's operators are ten times as quick on a NumPy scalar as its ufuncs are.
 _OPERATORS = "add sub mul neg abs eq ne lt le gt ge xor"
-_UFUNCS = "floor ceil sqrt cbrt exp exp2 expm1 log log1p sin cos tan sinh cosh tanh square conj"
+_UFUNCS = "floor ceil sqrt cbrt exp exp2 expm1 log log2 log1p sin cos tan sinh cosh tanh square"
 _PLAIN: dict[str, Operation] = {
     **{name: getattr(operator, name) for name in _OPERATORS.split()},
-    **{name: getattr(np, name) for name in [*_UFUNCS.split(), "real", "imag", "nextafter"]},
+    **{name: getattr(np, name) for name in [*_UFUNCS.split(), "real", "imag", "conj", "nextafter"]},
     **{f"a{k}": getattr(np, f"arc{k}") for k in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"{k}_to": partial(_in_total_order, getattr(operator, k)) for k in ("lt", "le", "eq")},
     "add_any": operator.add,
@@ -115,11 +143,14 @@ _PLAIN: dict[str, Operation] = {
     "atan2": np.arctan2,
     "clamp": _clamp,
     "complex": _complex,
+    "fmuladd": _multiply_add,
     "is_finite": np.isfinite,
     "max": np.maximum,
     "min": np.minimum,
     "not": operator.invert,
+    "one_minus_square": _one_minus_square,
     "or": operator.or_,
+    "polynomial": _polynomial,
     "rsqrt": _rsqrt,
     "shift_left": np.left_shift,
     "sign": _sign,
@@ -132,6 +163,7 @@ _OF_ANY_TYPE: dict[str, Operation] = {
     "erf_inv": special.erfinv,
     "erfc": special.erfc,
     "igamma": special.gammainc,
+    "igamma_grad_a": _gamma_cdf_slope,
     "igammac": special.gammaincc,
     "lgamma": special.gammaln,
     "logistic": special.expit,

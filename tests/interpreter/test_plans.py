@@ -2,13 +2,16 @@
 
 import math
 import pickle
+from functools import partial
 
 import jax
 import jax.numpy as jnp
+import mpmath
 import numpy as np
 import pytest
 from jax import lax
 from jax.scipy import special
+from scipy import stats
 
 from jaxcirc.interpreter.plan import TooMuchWork
 from jaxcirc.interpreter.translation import translate
@@ -59,6 +62,30 @@ def test_special_functions(dtype):
         return gammas, special.gammainc(2.5, x), special.gammaincc(x, 2.0), special.erfinv(x / 9)
 
     assert_as_xla(every, np.array([0.01, 0.5, 1, 2.5, 8], dtype))
+
+
+def test_slopes_and_polynomials_that_are_primitives_in_some_releases(dtype):
+    def every(x):
+        return (
+            jnp.polyval(x, x),
+            special.log_ndtr(x),
+            jax.vmap(jax.grad(jnp.arcsin))(x),
+            jnp.log2(x),
+        )
+
+    assert_as_xla(every, np.array([0.01, 0.3, 0.5, 0.9], dtype))
+
+
+@pytest.mark.parametrize("shape", [0.01, 0.7, 3.0, 50.0, 2000.0])
+def test_the_slope_of_the_gamma_cdf_in_its_shape(x64, shape):
+    x = stats.gamma(shape).ppf([0, 0.01, 0.3, 0.7, 0.99, 1 - 1e-12])
+    (found,), _ = plan_of(lax.igamma_grad_a, shape, x).run([shape, x], 1, lambda: None)
+    with mpmath.workdps(50):
+        expected = [
+            -float(mpmath.diff(partial(mpmath.gammainc, a=at, regularized=True), shape))
+            for at in x[1:]
+        ]
+    np.testing.assert_allclose(found, [0, *expected], rtol=1e-10)
 
 
 def test_functions_of_two_numbers(dtype):
