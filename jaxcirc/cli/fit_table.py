@@ -108,9 +108,10 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
         )
     if not comparison.shape:
         for null, other in permutations(comparison.fits.values(), 2):
-            is_larger = other.n_params > null.n_params and other._model.nests(null._model)
-            if null.converged and other.converged and is_larger:
-                with suppress(InputError):  # A mixture, or a fit by another method, has none.
+            # A mixture, a fit by another method and a model that is not defined have no such test.
+            with suppress(InputError):
+                is_larger = other.n_params > null.n_params and other._model.nests(null._model)
+                if null.converged and other.converged and is_larger:
                     statistic, pvalue, df = likelihood_ratio_test(null, other)
                     notes.append(
                         f"Likelihood ratio of {null.model} against {other.model}: "
