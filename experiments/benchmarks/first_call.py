@@ -1,8 +1,8 @@
 """The first call in a new process with nothing kept, against a released commit's.
 
 Each job runs in a process of its own, on one sample of 100. Imports are not timed. The work is the
-number of StableHLO operations in all that the job compiles, counted in a separate run. Run this in
-a git checkout, on an idle machine.
+number of StableHLO operations in all that the job compiles. Run this in a git checkout, on an
+idle machine.
 """
 
 import argparse
@@ -81,11 +81,24 @@ JOBS: dict[str, tuple[str, str | None, str]] = {
 }
 
 
-def seconds(source: str, job: str, seed: int = 0, **variables: str) -> float:
-    environment = os.environ | {"JAXCIRC_CACHE": "off", "MPLBACKEND": "Agg"} | variables
-    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
-    command = [sys.executable, "-c", SCRIPT, source, str(seed), job]
-    return float(subprocess.run(command, env=environment, check=True, stdout=-1).stdout)
+def measure(source: str, job: str) -> tuple[float, int, float]:
+    """The first process's seconds and operations, and the seconds of one with another sample."""
+    with tempfile.TemporaryDirectory() as kept, tempfile.TemporaryDirectory() as dump:
+        environment = os.environ | {
+            "JAXCIRC_CACHE": kept,
+            "JAX_DUMP_IR_TO": dump,
+            "JAX_INCLUDE_DEBUG_INFO_IN_DUMPS": "false",
+            "MPLBACKEND": "Agg",
+        }
+        environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+
+        def seconds(seed: int) -> float:
+            command = [sys.executable, "-c", SCRIPT, source, str(seed), job]
+            return float(subprocess.check_output(command, env=environment))
+
+        first, count = seconds(0), operations(dump)
+        is_kept = source == str(ROOT) and "slope" not in job  # The user's own program is not.
+        return first, count, seconds(1) if is_kept else np.nan
 
 
 def operations(folder: str) -> int:
@@ -98,15 +111,9 @@ def rows(released: str, names: list[str], turns: int) -> Iterator[list[str]]:
     for name in names:
         job, rival, target = JOBS[name]
         sides = (released, rival or job), (str(ROOT), job)
-        old, new = np.median([[seconds(*side) for side in sides] for _ in range(turns)], axis=0)
-        counts = []
-        with tempfile.TemporaryDirectory() as kept:
-            for side in sides:
-                with tempfile.TemporaryDirectory() as dump:
-                    seconds(*side, JAX_DUMP_IR_TO=dump, JAXCIRC_CACHE=kept)
-                    counts.append(operations(dump))
-            later = seconds(*sides[1], seed=1, JAXCIRC_CACHE=kept)
-        work = [f"{counts[0]:,}", f"{counts[1]:,}", f"{counts[1] / counts[0]:.2f}"]
+        runs = [[measure(*side) for side in sides] for _ in range(turns)]
+        (old, before, _), (new, after, later) = np.median(runs, axis=0)
+        work = [f"{before:,.0f}", f"{after:,.0f}", f"{after / before:.2f}"]
         yield [name, *work, f"{old:.1f}", f"{new:.2f}", f"{new / old:.2f}", target, f"{later:.2f}"]
 
 

@@ -41,8 +41,7 @@ def test_workers_have_the_callers_settings(pool, name, value):
 def test_every_entry_point_computes_on_the_default_device():
     script = """
 import warnings, jax, numpy as np, jaxcirc as jc
-from jaxcirc.batching import compiling
-from jaxcirc.statistics import summary
+from jaxcirc.batching import program
 warnings.simplefilter("ignore")
 used = set()
 def spy(inner):
@@ -51,8 +50,8 @@ def spy(inner):
         used.update(*(leaf.devices() for leaf in jax.tree.leaves(result)))
         return result
     return call
-compiling._Program.run = spy(compiling._Program.run)
-summary._describe_rows = spy(summary._describe_rows)
+program.MOST_SMALL_RUNS = 0  # NumPy uses no device.
+program.Program.run = spy(program.Program.run)
 theta = np.random.default_rng(0).vonmises(1, 2, (5000, 30))
 for call in (
     lambda: jc.fit("vonmises", theta),
