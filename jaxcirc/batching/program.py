@@ -67,8 +67,7 @@ class Program:
             results, self._structure = jax.tree.flatten(function(*leaves))
             return [*map(_strong, results)]
 
-        # Dropped arguments would leave no trace in the text by which a user's code is known.
-        self._flat = jax.jit(flat, keep_unused=True)
+        self._flat = jax.jit(flat)  # With `keep_unused`, jax 0.12 would never free its code.
         self._identity, self._loops = identity, loops
         self._lock = Lock()
         self._traced: Any = None

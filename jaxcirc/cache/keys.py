@@ -59,10 +59,12 @@ def key_of_code(traced: Any, lowered: Any, *parts: Any) -> Key | None:
     if "callback" in (text := lowered.as_text()):
         return None
     digest = hashlib.sha256(text.encode())
-    # From jax 0.11, arrays that the function closes over are not in its text.
+    # The text leaves out which arguments are used and, from jax 0.11, arrays that it closes over.
     for jaxpr in jaxprs_in(traced.lojax.jaxpr):
         inner = getattr(jaxpr, "jaxpr", jaxpr)
         atoms = [*(atom for eqn in inner.eqns for atom in eqn.invars), *inner.outvars]
+        places = {variable: i for i, variable in enumerate(inner.invars)}
+        digest.update(repr([type(a) is Literal or places.get(a) for a in atoms]).encode())
         for each in (*getattr(jaxpr, "consts", ()), *(a.val for a in atoms if type(a) is Literal)):
             is_key = jax.dtypes.issubdtype(jax.typeof(each).dtype, jax.dtypes.prng_key)
             digest.update(np.asarray(jax.random.key_data(each) if is_key else each).tobytes())
