@@ -24,7 +24,7 @@ from jaxcirc.numerics.introspection import jaxprs_in
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = "jax", "jaxlib", "numpy", "numpyro", "optax", "scipy"
 _TRUSTED = {"builtins", "collections", "jaxcirc", *_LIBRARIES}
-_REPORTS_ONLY = re.compile(r"cache|_log|dump|traceback")
+_REPORTS_ONLY = re.compile(r"cache|_log_|_logging|dump|traceback")
 """JAX's settings that change no program."""
 _CPU_FACTS = re.compile(r"^(?:model name|flags|Features|CPU part)\s*:.*", re.MULTILINE)
 

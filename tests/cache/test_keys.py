@@ -76,6 +76,11 @@ def test_a_setting_changes_the_key(setting):
     assert key_of(1) == usual
 
 
+def test_only_settings_that_report_are_left_out_of_the_key():
+    assert keys._REPORTS_ONLY.search("jax_log_compiles")
+    assert not keys._REPORTS_ONLY.search("jax_accurate_logistic")
+
+
 def test_flags_the_processor_and_our_source_change_the_key(monkeypatch, tmp_path):
     found = [key_of(1)]
     monkeypatch.setattr(keys, "_installation", keys._installation.__wrapped__)
