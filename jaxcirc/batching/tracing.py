@@ -1,7 +1,6 @@
 """For code that runs both on the host and within a user's `jit` or `grad`."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -11,10 +10,11 @@ from jax import lax
 from jax.core import Tracer
 from jax.extend.core import find_top_trace, set_current_trace
 
+from jaxcirc.batching.threads import aside
+
 Result = TypeVar("Result")
 
-with ThreadPoolExecutor(1) as _pool:  # This module may be imported within a trace.
-    _EVALUATION = _pool.submit(find_top_trace, ()).result()
+_EVALUATION = aside(find_top_trace, ())  # This module may be imported within a trace.
 
 
 def is_traced() -> bool:

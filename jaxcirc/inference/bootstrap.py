@@ -80,11 +80,12 @@ def bootstrap(
         return score(refit)
 
     summaries, estimators = [], [each.estimator for each in tasks]
+    staged = all(map(is_staged, estimators))
     step = max(_REPLICATIONS_IN_MEMORY // replications, 1)
     for places in np.split(np.arange(len(sizes)), range(step, len(sizes), step)):
         blocks = plan_blocks(np.repeat(np.maximum(sizes[places], 1), replications), costly)
         job, purpose = partial(work, places), (score.__qualname__, *estimators)
-        ahead = rehearsals(job, blocks, task.dtype, purpose) * all(map(is_staged, estimators))
+        ahead = rehearsals(job, blocks, task.dtype, purpose) if staged else []
         with compiling_ahead(*ahead):
             scores = run_blocks(job, blocks, task.dtype)
         scores = jax.tree.map(lambda a: a.reshape(-1, replications, *a.shape[1:]), scores)

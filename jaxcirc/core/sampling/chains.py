@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.batching.blocks import Block, run_blocks
+from jaxcirc.batching.blocks import Block, rehearsals, run_blocks
 from jaxcirc.batching.compiling import compiling_ahead, kernel
 from jaxcirc.batching.lanes import each_row
 from jaxcirc.batching.progress import current_reporter, ignore, reporting
@@ -77,9 +77,8 @@ def run_chains(
         inputs = load(block._replace(members=places))
         return _begin(sampler, np.uint32(seed), *counters, inputs, shared)
 
-    def rehearse() -> None:
-        with jax.enable_x64(True):
-            _advance(sampler, 0, 1, *begin(blocks[0]), shared)
+    def first_step(block: Block) -> None:
+        _advance(sampler, 0, 1, *begin(block), shared)
 
     def work(block: Block) -> Any:
         nonlocal done
@@ -100,8 +99,9 @@ def run_chains(
                 report(done, steps * count)
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *kept)
 
-    with reporting(ignore), compiling_ahead(rehearse):
-        records = run_blocks(work, blocks, np.dtype(float))
+    dtype = np.dtype(float)
+    with reporting(ignore), compiling_ahead(*rehearsals(first_step, blocks, dtype, sampler)):
+        records = run_blocks(work, blocks, dtype)
     return {name: each.reshape(-1, chains, *each.shape[1:]) for name, each in records.items()}
 
 
