@@ -30,6 +30,8 @@ class Request(NamedTuple):
     allocations: bool
     fit: Callable[[str], Estimate]
     """method -> the model's fit to the flattened batch, for a place to start."""
+    bin_width: float | None = None
+    """In radians, if each angle stands for a bin of this width around it."""
 
 
 def free_shapes(model: Specification, fixed: Collection[str]) -> dict[str, tuple[int, ...]]:
