@@ -7,11 +7,12 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxcirc.angles.quantities import Unit, without_units
-from jaxcirc.angles.units import Units, in_units
+from jaxcirc.angles.units import Units, in_units, read_bin_width
 from jaxcirc.core.model import Model
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.inputs import as_numbers, refuse_tracers
 from jaxcirc.data.samples import Samples
+from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.distributions.domains import Weights
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
@@ -26,6 +27,13 @@ def read_samples(models: Sequence[Model], *data: Any) -> Samples:
     strictest = max((model.space for model in models), key=lambda each: bool(each.positive_for))
     theta, weights, units, axial, column, by = data
     return to_samples(theta, weights, units, axial, column, by, strictest)
+
+
+def read_bins(model: Model, width: Any, samples: Samples) -> float | None:
+    """The width of the bins, in radians."""
+    if width is not None and model.space != CIRCLE:
+        raise InputError(f"bin_width is for models of one angle at a time, got {model.name}")
+    return read_bin_width(width, samples.units)
 
 
 def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarray]:

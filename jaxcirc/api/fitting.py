@@ -7,15 +7,14 @@ from typing import Any
 import optax
 from numpy.typing import ArrayLike, DTypeLike
 
-from jaxcirc.angles.units import UnitsLike, read_bin_width
-from jaxcirc.api.arguments import read_fixed, read_samples
+from jaxcirc.angles.units import UnitsLike
+from jaxcirc.api.arguments import read_bins, read_fixed, read_samples
 from jaxcirc.batching.progress import waiting
 from jaxcirc.batching.settings import read_dtype
 from jaxcirc.batching.workers import as_executor
 from jaxcirc.core.estimate import Estimator, make_estimator
 from jaxcirc.core.task import Task, compiling_for
 from jaxcirc.data.samples import Samples
-from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.errors import InputError, require_count, require_seed
 from jaxcirc.inference.cross_validation import held_out_loglik
 from jaxcirc.models.names import ModelLike, as_model, as_models
@@ -148,10 +147,5 @@ def _make_task(
             f"{estimator.model.name} needs at least {needed} observations, got {most:g}: "
             "choose a smaller model"
         )
-    if bin_width is not None:
-        if estimator.model.space != CIRCLE:
-            raise InputError(
-                f"bin_width is for models of one angle at a time, got {estimator.model.name}"
-            )
-        estimator = replace(estimator, bin_width=read_bin_width(bin_width, samples.units))
+    estimator = replace(estimator, bin_width=read_bins(estimator.model, bin_width, samples))
     return Task(estimator, samples.on(estimator.model.space), held, read_dtype(dtype))

@@ -1,13 +1,14 @@
 """`posterior`: check the user's arguments, sample, and say if the draws cannot be trusted."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution
 
 from jaxcirc.angles.units import UnitsLike
-from jaxcirc.api.arguments import read_fixed, read_samples
+from jaxcirc.api.arguments import read_bins, read_fixed, read_samples
 from jaxcirc.batching.compiling import job_of
 from jaxcirc.batching.program import Size
 from jaxcirc.core.estimate import Estimate, flatten_batch, make_estimator
@@ -15,7 +16,7 @@ from jaxcirc.core.sampling.runs import FLOAT, Request
 from jaxcirc.core.task import Task
 from jaxcirc.errors import require_level
 from jaxcirc.inference.sampling import read_settings, sample_posterior
-from jaxcirc.models.names import ModelLike, as_model
+from jaxcirc.models.names import ModelLike, as_one_model
 from jaxcirc.results.posterior import Posterior
 
 
@@ -28,6 +29,7 @@ def posterior(
     chains: int = 4,
     seed: int = 0,
     *,
+    bin_width: float | str | None = None,
     weights: Any = None,
     units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
     column: Any = None,
@@ -45,22 +47,36 @@ def posterior(
 
     Args:
         model: A family's class, a model from `jaxcirc.models` or of your own, or a short name.
+            A range such as "ssb:1-6+uniform" is one mixture, whose number of components has a
+            uniform prior. The result then has `order_probabilities`.
         priors: NumPyro distributions in place of the defaults, by parameter. They are in radians.
         draws: How many to keep from each chain, after `warmup` steps that are not kept.
+        bin_width: If given, each angle stands for an interval this wide about it, in `units`.
         target_accept: The acceptance probability that NUTS aims for. A higher one takes shorter
             steps, and so diverges less.
         allocations: Whether a Dirichlet process keeps each observation's cluster in each draw.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+
+    Returns:
+        A `Posterior`, with the draws, their summary and diagnostics, and the predictive density.
+
+    Example:
+        >>> post = jc.posterior("vonmises", jc.read_angles("turtles"), bin_width=1)
+        >>> post.status
+        'converged'
     """
-    model = as_model(model)
+    model = as_one_model(model)
     settings = read_settings(draws, warmup, chains, seed)
     target_accept = require_level(target_accept, "target_accept")
     samples = read_samples([model], theta, weights, units, axial, column, by)
     held = read_fixed(model, fixed, samples)
+    width = read_bins(model, bin_width, samples)
 
     def fit(method: str) -> Estimate:
         with job_of(Size.PINNED):
-            return flatten_batch(Task(make_estimator(model, method), samples, held, FLOAT).run())
+            estimator = replace(make_estimator(model, method), bin_width=width)
+            return flatten_batch(Task(estimator, samples, held, FLOAT).run())
 
-    request = Request(samples, priors, held, settings, target_accept, allocations, fit)
-    return Posterior(model, samples, sample_posterior(model, request, progress))._announced()
+    request = Request(samples, priors, held, settings, target_accept, allocations, fit, width)
+    records = sample_posterior(model, request, progress)
+    return Posterior(model, samples, records, _bin_width=width)._announced()

@@ -53,10 +53,7 @@ def fit(
     ] = None,
     criterion: Annotated[str, Option(help="Rank by bic, aic, aicc or cv.")] = "bic",
     folds: Annotated[int, Option(help="How many, for --criterion cv.")] = 10,
-    bin_width: Annotated[
-        str | None,
-        Option(metavar="WIDTH", help="Take each angle as an interval this wide, like 10 or 0:15."),
-    ] = None,
+    bin_width: options.BinWidth = None,
     gof: Annotated[
         bool, Option("--gof", help="Add bootstrap p-values of goodness of fit.")
     ] = False,

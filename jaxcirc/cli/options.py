@@ -27,6 +27,10 @@ Format = Annotated[
     Option("--format", help="By default a table, or as --output ends: .json or .csv."),
 ]
 Output = Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")]
+BinWidth = Annotated[
+    str | None,
+    Option(metavar="WIDTH", help="Take each angle as an interval this wide, like 10 or 0:15."),
+]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
 PlotKind = Annotated[

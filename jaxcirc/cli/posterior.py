@@ -24,6 +24,14 @@ def posterior(
             "By default vonmises, or circula for two columns.",
         ),
     ] = None,
+    unknown_order: Annotated[
+        bool,
+        Option(
+            "--unknown-order",
+            help="Take a range like ssb:1-6 as one mixture, and give each order's probability.",
+        ),
+    ] = False,
+    bin_width: options.BinWidth = None,
     prior: Annotated[
         list[str] | None,
         Option(
@@ -50,9 +58,16 @@ def posterior(
 
     from jaxcirc.api.sampling import posterior as sample
     from jaxcirc.cli import pairs, posterior_report
+    from jaxcirc.cli.own import define
     from jaxcirc.cli.priors import parse_priors
+    from jaxcirc.models.names import as_one_model, listed
 
-    models = pairs.choose_models(model, pairs.CirculaOptions(), len(selection.columns))
+    if unknown_order:
+        models = [as_one_model(name) for text in define(model) for name in listed(text)]
+        if not any(each.with_role("optional") for each in models) or len(selection.columns) > 1:
+            raise InputError("--unknown-order needs one column, and a range like --model ssb:1-4")
+    else:
+        models = pairs.choose_models(model, pairs.CirculaOptions(), len(selection.columns))
     data = read_for(selection, models)
     if len(data.groups) > 1 and (trace or (save and len(models) > 1)):
         raise InputError("with --by, there is no one best model or sample for --trace or --save")
@@ -65,7 +80,11 @@ def posterior(
     for each in models:
         with progress(f"sampling {each.name}"):
             settings = draws, warmup, chains, seed
-            results.append(sample(each, data, priors, *settings, target_accept=target_accept))
+            results.append(
+                sample(
+                    each, data, priors, *settings, bin_width=bin_width, target_accept=target_accept
+                )
+            )
     best = min(results, key=lambda each: each.dic3.sum())
     options.keep(best, save)
     posterior_report.report(results, outlet, at, data.left_out)

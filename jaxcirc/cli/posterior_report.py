@@ -11,6 +11,8 @@ from jaxcirc.io.records import Record, describe_units
 from jaxcirc.results.base import overlays_of
 from jaxcirc.results.posterior import Posterior
 
+_NESTED = "summary", "order_probabilities", "predictive"
+
 
 def report(
     posteriors: list[Posterior],
@@ -23,6 +25,8 @@ def report(
         raise InputError("--at is for models of one angle")
     found = _records(posteriors, parse_angles(at, samples.units))
     head = describe_units(samples) | ({} if left_out is None else {"left_out": left_out})
+    width = posteriors[0]._bin_width
+    head["bin_width"] = width and float(f"{width * samples.units.per_radian:.14g}")
     outlet.deliver(head | {"posteriors": found}, _rows(found), lambda: _table(found, posteriors))
     if outlet.plot:
         from jaxcirc.plots.posterior import draw_posteriors
@@ -45,12 +49,15 @@ def _records(posteriors: list[Posterior], angles: list[float]) -> list[Record]:
 
 
 def _record(posterior: Posterior, i: tuple[int, ...], angles: list[float]) -> Record:
-    figures = ("n", "n_missing", "dic3", "waic", "divergences", "status")
+    figures: tuple[str, ...] = ("n", "n_missing", "dic3", "waic", "divergences", "status")
+    figures += ("log_evidence", "log_evidence_stderr")
     record = {"model": posterior.model} | {
         name: np.asarray(getattr(posterior, name))[i] for name in figures
     }
     one = posterior[i] if i else posterior
     record["summary"] = one.summary().to_dict("index")
+    if posterior._model.with_role("optional"):
+        record["order_probabilities"] = {str(k): p for k, p in one.order_probabilities.items()}
     if angles:
         columns = angles, one.predictive(angles), *one.predictive_band(angles)
         names = "angle", "density", "low", "high"
@@ -61,11 +68,13 @@ def _record(posterior: Posterior, i: tuple[int, ...], angles: list[float]) -> Re
 
 
 def _rows(found: list[Record]) -> list[Record]:
-    """One for each parameter, and one for the density at each angle."""
+    """One for each parameter, for each order's probability and for the density at each angle."""
     flat = []
     for record in found:
-        head = {key: value for key, value in record.items() if key not in ("summary", "predictive")}
+        head = {key: value for key, value in record.items() if key not in _NESTED}
         flat += [head | {"parameter": name} | each for name, each in record["summary"].items()]
+        for order, share in record.get("order_probabilities", {}).items():
+            flat.append(head | {"parameter": f"probability({order})", "mean": share})
         for point in record.get("predictive", ()):
             name = f"density({point['angle']:.10g})"
             flat.append(
@@ -105,6 +114,8 @@ def _table(found: list[Record], posteriors: list[Posterior]) -> str:
     directions = {each.model: each._direction_rows() for each in posteriors}
     estimates = dict.fromkeys(("mean", "sd", "low", "high"), ".4g") | {"r_hat": ".3f", "ess": ".0f"}
     criteria = {"n": ".10g"} | dict.fromkeys(("dic3", "delta", "waic"), ".2f")
+    if any(np.isfinite(each["log_evidence"]) for each in found):
+        criteria |= dict.fromkeys(("log_evidence", "log_evidence_stderr"), ".2f")
     return (
         render(_rows(found), ["model", "parameter"], estimates)
         + "\n"

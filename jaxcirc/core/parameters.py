@@ -22,7 +22,8 @@ class Parameter(NamedTuple):
             components can trade places. Draws and refits are then relabelled to match.
         role: "smooth" if the likelihood has derivatives in it. The others need a model's own
             estimator: "rough" if it has none, "choice" for one that picks between variants,
-            "count" for a number of clusters, and "tuning" for one that estimates nothing.
+            "count" for a number of clusters, "optional" for one that is NaN in the draws that lack
+            it, and "tuning" for one that estimates nothing.
         fixable: Whether `fixed` may hold it. By default a scalar may be held.
         held: The value at which the model itself holds it.
 
@@ -35,7 +36,7 @@ class Parameter(NamedTuple):
     shape: tuple[int, ...] = ()
     variable: int | None = 0
     group: str | None = None
-    role: Literal["smooth", "rough", "choice", "count", "tuning"] = "smooth"
+    role: Literal["smooth", "rough", "choice", "count", "optional", "tuning"] = "smooth"
     fixable: bool | None = None
     held: float | None = None
 

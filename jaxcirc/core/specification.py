@@ -146,7 +146,7 @@ class Specification(ABC):
 
     @property
     def is_smooth(self) -> bool:
-        return not self.with_role("rough", "count", "tuning")
+        return not self.with_role("rough", "count", "optional", "tuning")
 
     @property
     def is_smoother(self) -> bool:

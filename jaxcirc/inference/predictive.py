@@ -33,38 +33,47 @@ def _padded(values: np.ndarray, start: int, size: int) -> np.ndarray:
 def densities(model: Model, draws: Draws, points: np.ndarray) -> Iterator[np.ndarray]:
     """Arrays of shape (draws, some points), which cover the points in order."""
     for start in range(0, len(points), _POINTS):
-        logs = np.concatenate([*_by_draws(model, draws, _padded(points, start, _POINTS), False)])
+        logs = np.concatenate(
+            [*_by_draws(model, draws, _padded(points, start, _POINTS), False, None)]
+        )
         yield np.exp(logs[:, : len(points) - start])
 
 
-def _by_draws(model: Model, draws: Draws, rows: np.ndarray, observed: bool) -> Iterator[np.ndarray]:
+def _by_draws(
+    model: Model, draws: Draws, rows: np.ndarray, observed: bool, bin_width: float | None
+) -> Iterator[np.ndarray]:
     """Log densities of shape (some draws, rows), which cover the draws in order."""
     count = len(next(iter(draws.values())))
     for start in range(0, count, _DRAWS):
         some = {name: _padded(values, start, _DRAWS) for name, values in draws.items()}
-        yield _run(_log_densities, model, observed, some, rows)[: count - start]
+        yield _run(_log_densities, model, observed, bin_width, some, rows)[: count - start]
 
 
-@kernel(static=2)
-def _log_densities(model: Model, observed: bool, draws: dict[str, Array], rows: Array) -> Array:
+@kernel(static=3)
+def _log_densities(
+    model: Model, observed: bool, bin_width: float | None, draws: dict[str, Array], rows: Array
+) -> Array:
     """With `observed`, each row's is given its covariates or the rows before it."""
 
     def of_draw(params: dict[str, Array]) -> Array:
         if not observed:
             return model.distribution(params).log_prob(rows)
-        return model.log_densities(params, model.space.observe(rows, jnp.ones(len(rows))))
+        sample = model.space.observe(rows, jnp.ones(len(rows)))
+        return model.binned_log_densities(params, sample, bin_width)
 
     return lax.map(of_draw, draws, batch_size=32)
 
 
-def criteria(model: Model, draws: Draws, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def criteria(
+    model: Model, draws: Draws, rows: np.ndarray, weights: np.ndarray, bin_width: float | None
+) -> np.ndarray:
     """DIC3 and WAIC, both on the scale of a deviance. A series comes with its gaps."""
     size = len(rows) if model.space.series else _POINTS
     if not model.space.series:
         rows, owners = np.unique(rows, axis=0, return_inverse=True)
         weights = np.bincount(owners.ravel(), weights)
     parts = [
-        _moments(_by_draws(model, draws, _padded(rows, start, size), True))
+        _moments(_by_draws(model, draws, _padded(rows, start, size), True, bin_width))
         for start in range(0, len(rows), size)
     ]
     present = ~absent(rows[None])[0]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import Any
 
 from jaxcirc.core.model import Model
@@ -113,6 +113,21 @@ def as_model(model: ModelLike) -> Model:
     return as_model(found)
 
 
+def as_one_model(model: ModelLike) -> Model:
+    """`as_model`, for which a range such as ssb:1-3 is one model of unknown order."""
+    if (match := _range_in(model)) is None:
+        return as_model(model)
+    return spanning(expand(model)[-1], int(match[2]))
+
+
+@singledispatch
+def spanning(largest: Model, fewest: int) -> Model:
+    """Each kind whose order can be sampled registers here the model for a range of orders."""
+    raise InputError(
+        f"only a mixture can have a range of orders in one posterior, got one up to {largest.name}"
+    )
+
+
 def of_family(family: type[Family], rest: str) -> Model:
     return next(OF_FAMILY[each] for each in family.__mro__ if each in OF_FAMILY)(family, rest)
 
@@ -136,8 +151,7 @@ def listed(text: str) -> list[str]:
 
 
 def expand(model: ModelLike) -> list[Model]:
-    match = _RANGE.fullmatch(model) if isinstance(model, str) and "(" not in model else None
-    if match is None:
+    if (match := _range_in(model)) is None:
         return [as_model(model)]
     first, last = int(match[2]), int(match[3])
     if first > last:
@@ -169,6 +183,10 @@ def as_number(text: str) -> Any:
         except ValueError:
             continue
     return text
+
+
+def _range_in(model: ModelLike) -> re.Match[str] | None:
+    return _RANGE.fullmatch(model) if isinstance(model, str) and "(" not in model else None
 
 
 def _split(text: str) -> tuple[str, str]:

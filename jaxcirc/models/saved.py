@@ -19,7 +19,7 @@ from jaxcirc.data.samples import Samples
 from jaxcirc.data.spaces import Space
 from jaxcirc.distributions.domains import Direction, Real
 from jaxcirc.errors import InputError
-from jaxcirc.models.names import as_model, own_words
+from jaxcirc.models.names import as_one_model, own_words
 
 Tree = dict[str, Any]
 
@@ -91,7 +91,7 @@ def pack_model(model: Model, samples: Samples, params: Mapping[str, np.ndarray])
 def unpack_model(tree: Tree) -> Model:
     name, record = tree["model"], tree.get("own")
     if record is None:
-        return as_model(name)
+        return as_one_model(name)
     how = "with jaxcirc.family or jaxcirc.models.register, or --model FILE.py:NAME on a command"
     if (model := _by_name(name)) is None:
         reason = f"{name} is not defined here: define it {how}, and then open the file again"
@@ -106,7 +106,7 @@ def unpack_model(tree: Tree) -> Model:
 
 def _by_name(name: str) -> Model | None:
     try:
-        return as_model(name)
+        return as_one_model(name)
     except InputError:
         return None
 

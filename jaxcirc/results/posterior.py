@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,9 +14,11 @@ from jaxcirc.angles.units import Units
 from jaxcirc.batching.progress import waiting
 from jaxcirc.core.model import Model
 from jaxcirc.core.sampling import diagnostics
+from jaxcirc.core.sampling.chains import LOGLIK
 from jaxcirc.core.sampling.nuts import MAX_DEPTH
 from jaxcirc.data.inputs import as_numbers
 from jaxcirc.data.samples import Samples
+from jaxcirc.distributions.domains import Domain
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.inference import predictive
 from jaxcirc.inference.intervals import Interval
@@ -43,6 +45,7 @@ class Posterior(ModelResult):
     _samples: Samples
     _records: dict[str, np.ndarray]
     """In radians, with shape (samples, chains, draws, ...)."""
+    _bin_width: float | None = field(default=None, kw_only=True)
 
     @cached_property
     def n(self) -> np.ndarray:
@@ -80,13 +83,45 @@ class Posterior(ModelResult):
 
     @property
     def dic3(self) -> np.ndarray:
-        """-4 E log L + 2 sum log E f, per radian. Lower is better."""
+        """-4 E log L + 2 sum log E f, per radian or, with `bin_width`, per bin. Lower is better."""
         return self._criteria[..., 0][()]
 
     @property
     def waic(self) -> np.ndarray:
         """On the same scale as `dic3`."""
         return self._criteria[..., 1][()]
+
+    @property
+    def log_evidence(self) -> np.ndarray:
+        """The log of the marginal likelihood, per radian. Differences are log Bayes factors.
+
+        It is NaN where the sampler does not yield it, as NUTS does not.
+        """
+        return self._of_each_sample("log_evidence")
+
+    @property
+    def log_evidence_stderr(self) -> np.ndarray:
+        """The Monte Carlo standard error of `log_evidence`."""
+        return self._of_each_sample("log_evidence_stderr")
+
+    @property
+    def order_probabilities(self) -> dict[int, np.ndarray]:
+        """The posterior probability of each number of components, or of clusters.
+
+        It is empty unless that number is unknown, as in "ssb:1-6+uniform".
+
+        Example:
+            >>> post = jc.posterior("vonmises:1-3", jc.read_angles("turtles"))
+            >>> bool(post.order_probabilities[1] < 0.01)
+            True
+        """
+        found = {}
+        for name in self._model.with_role("count")[:1]:
+            counts, domain = self._by_chain(name), self._model.domains[name]
+            most = domain.high if domain.high < math.inf else np.nan_to_num(counts).max()
+            for k in range(max(int(domain.low), 1), int(most) + 1):
+                found[k] = np.where(np.isnan(counts), np.nan, counts == k).mean((0, 1))
+        return found
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's `mean`, `sd`, interval from `low` to `high`, `r_hat` and `ess`.
@@ -156,7 +191,7 @@ class Posterior(ModelResult):
         except ImportError:
             raise ImportError("to_arviz needs ArviZ: install jaxcirc's `arviz` extra") from None
         groups: dict[str, Any] = {
-            "posterior": {name: self._unwrapped(name) for name in self._model.domains}
+            "posterior": {name: self._unwrapped(name) for name in self._summarised}
         }
         if "diverging" in self._records:
             stats = {"diverging": self._by_chain("diverging"), "n_steps": self._by_chain("steps")}
@@ -176,7 +211,18 @@ class Posterior(ModelResult):
                 ends = ["mean", "low", "high"]
                 frame.loc[row, ends] = list(map(units.direction_text, frame.loc[row, ends]))
         table = frame.to_string(float_format="{:.4g}".format, index_names=False)
-        return f"{head}, n = {self.n:.10g}: {self.status}\n{table}{self._footnote()}"
+        notes = "".join(f"\n{each}" for each in self._findings())
+        return f"{head}, n = {self.n:.10g}: {self.status}\n{table}{notes}{self._footnote()}"
+
+    def _findings(self) -> list[str]:
+        """For one sample, what its summary does not show."""
+        notes = []
+        if self._model.with_role("optional"):
+            each = (f"{k}: {share:.3f}" for k, share in self.order_probabilities.items())
+            notes.append(f"probability of each number of components: {', '.join(each)}")
+        if np.isfinite(self.log_evidence):
+            notes.append(f"log evidence: {self.log_evidence:.2f} ± {self.log_evidence_stderr:.2f}")
+        return notes
 
     def _table(self) -> pd.DataFrame:
         return self.summary()
@@ -194,6 +240,7 @@ class Posterior(ModelResult):
         tree = {
             "samples": pack_samples(self._samples),
             "records": self._records,
+            "bin_width": self._bin_width,
         } | self._pack_model()
         if "own" in tree:  # These figures must be there for whoever lacks the model.
             tree["records"] = self._records | {_CRITERIA: self._criteria.reshape(-1, 2)}
@@ -202,7 +249,8 @@ class Posterior(ModelResult):
     @classmethod
     def _unpack(cls, tree: Tree) -> Self:
         model = unpack_model(tree)
-        return cls(model, unpack_samples(tree["samples"]).on(model.space), tree["records"])
+        samples = unpack_samples(tree["samples"]).on(model.space)
+        return cls(model, samples, tree["records"], _bin_width=tree.get("bin_width"))
 
     def _overlay(self, label: str, with_means: bool) -> Overlay:
         scale = self._samples.data_scale
@@ -224,7 +272,7 @@ class Posterior(ModelResult):
         return [f"{name}_{j + 1}" for j in range(math.prod(shape))] if shape else [name]
 
     def _direction_rows(self) -> dict[str, Units]:
-        names = (name for name, domain in self._model.domains.items() if domain.is_direction)
+        names = (name for name, domain in self._summarised.items() if domain.is_direction)
         return {row: self._units_of(name) for name in names for row in self._labels(name)}
 
     def _traces(self) -> dict[str, np.ndarray]:
@@ -235,14 +283,14 @@ class Posterior(ModelResult):
             )
         return {
             label: chains
-            for name in self._model.domains
+            for name in self._summarised
             for values in [self._unwrapped(name)]
             for label, chains in zip(
                 self._labels(name),
                 np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0),
                 strict=True,
             )
-            if np.ptp(chains) > 0 or len(self._model.domains) == 1
+            if np.ptp(chains) > 0 or len(self._summarised) == 1
         }
 
     def _advice(self) -> list[str]:
@@ -272,6 +320,16 @@ class Posterior(ModelResult):
             )
         return notes
 
+    @property
+    def _summarised(self) -> dict[str, Domain]:
+        """The parameters that every draw has."""
+        optional = self._model.with_role("optional")
+        return {k: domain for k, domain in self._model.domains.items() if k not in optional}
+
+    def _of_each_sample(self, name: str) -> np.ndarray:
+        values = self._records.get(name, np.full(self.shape, np.nan))
+        return values.reshape(self.shape)[()]
+
     def _by_chain(self, name: str) -> np.ndarray:
         values = np.moveaxis(self._records[name], 0, 2)
         return values.reshape(values.shape[:2] + self.shape + values.shape[3:])
@@ -283,10 +341,9 @@ class Posterior(ModelResult):
 
     @cached_property
     def _mixing(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        domains = self._model.domains.items()
-        return {
-            k: diagnostics.mixing(self._by_chain(k), domain.is_direction) for k, domain in domains
-        }
+        circular = {name: domain.is_direction for name, domain in self._summarised.items()}
+        circular |= {LOGLIK: False} if LOGLIK in self._records else {}
+        return {k: diagnostics.mixing(self._by_chain(k), each) for k, each in circular.items()}
 
     @cached_property
     def _worst_mixing(self) -> tuple[np.ndarray, np.ndarray]:
@@ -298,7 +355,7 @@ class Posterior(ModelResult):
 
     def _figures(self, level: float) -> dict[str, dict[str, np.ndarray]]:
         figures = {}
-        for name, domain in self._model.domains.items():
+        for name, domain in self._summarised.items():
             own = diagnostics.summarise(
                 self._by_chain(name), domain.is_direction, require_level(level)
             )
@@ -316,7 +373,9 @@ class Posterior(ModelResult):
         found = np.full((math.prod(self.shape), 2), np.nan)
         for place, rows in enumerate(self._samples.rows(gaps=self._samples.space.series)):
             if np.ravel(self.n)[place]:
-                found[place] = predictive.criteria(self._model, self._joined(place), *rows)
+                found[place] = predictive.criteria(
+                    self._model, self._joined(place), *rows, self._bin_width
+                )
         return found.reshape(*self.shape, 2)
 
     def _over_grid(

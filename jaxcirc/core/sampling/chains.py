@@ -19,6 +19,9 @@ from jaxcirc.batching.progress import current_reporter, ignore, reporting
 _STRETCH = 250
 _SECONDS_PER_STRETCH = 0.25  # Ctrl-C cannot end a stretch, only the next from starting.
 
+LOGLIK = "log likelihood"
+"""A record whose mixing is checked too. No parameter can have this name."""
+
 Record = dict[str, Array]
 Records = dict[str, np.ndarray]
 """Arrays of shape (samples, chains, draws, ...)."""
@@ -36,6 +39,8 @@ class Sampler(ABC):
 
     lanes = 1
     """How many chains are best advanced together, when there are many."""
+    lengths_per_octave = 2
+    """More waste less of each step on padding, and need more programs."""
 
     @abstractmethod
     def begin(self, key: Array, inputs: Any, shared: Any) -> tuple[Any, Any]:
@@ -45,9 +50,9 @@ class Sampler(ABC):
     def step(self, key: Array, state: Any, data: Any, shared: Any) -> tuple[Any, Record]: ...
 
 
-def padded_length(length: int) -> int:
+def padded_length(length: int, per_octave: int = 2) -> int:
     """A sweep's cost follows it, so it is closer than a fit's."""
-    grain = max(1 << max(length.bit_length() - 2, 0), 64)
+    grain = max(1 << max(length.bit_length() - per_octave.bit_length(), 0), 64)
     return max(-(-length // grain), 1) * grain
 
 
@@ -62,7 +67,8 @@ def run_chains(
     draws, warmup, chains, seed = settings
     count, steps = len(lengths) * chains, warmup + draws
     rows = sampler.lanes if count >= 2 * sampler.lanes else 1
-    widths = np.repeat([padded_length(length) for length in lengths.tolist()], chains)
+    padded = [padded_length(length, sampler.lengths_per_octave) for length in lengths.tolist()]
+    widths = np.repeat(padded, chains)
     blocks = [
         Block(members[i : i + rows], rows, int(width))
         for width in np.unique(widths)

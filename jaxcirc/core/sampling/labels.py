@@ -26,7 +26,7 @@ def align_draws(
     """Bring each component's draws to one label, and an axis's to one of its ends."""
     for group in model.component_groups:
         first = max((draws[name] for name in group), key=np.ndim)
-        if _exchangeable(model, group, priors) and first.shape[-1] > 1:
+        if exchangeable(model, group, priors) and first.shape[-1] > 1:
             for place in np.flatnonzero(np.isfinite(first).all((1, 2, 3))):
                 own = {name: draws[name][place] for name in group}
                 _align(model, own, features(own) if features else _features(model, own))
@@ -36,7 +36,7 @@ def align_draws(
     return draws
 
 
-def _exchangeable(model: Specification, group: tuple[str, ...], priors: Priors) -> bool:
+def exchangeable(model: Specification, group: tuple[str, ...], priors: Priors) -> bool:
     """Priors that tell the components apart give them their labels."""
     for name in set(group) & set(priors):
         if isinstance(model.domains[name], Weights):

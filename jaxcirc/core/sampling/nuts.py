@@ -51,6 +51,7 @@ class Nuts(Sampler):
     target_accept: float
     informed: bool = False
     """Whether the user has given a prior."""
+    bin_width: float | None = None
 
     lanes = 32
 
@@ -117,7 +118,7 @@ class Nuts(Sampler):
         return sample, estimates
 
     def _mean_logpdf(self, params: Params, prepared: Any) -> Array:
-        return prepared.mean(self.model.log_densities(params, prepared))
+        return prepared.mean(self.model.binned_log_densities(params, prepared, self.bin_width))
 
     def _constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
         params, total = Params(), jnp.zeros((), x.dtype)

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from numpyro import distributions
 from numpyro.distributions import Distribution, constraints
+from scipy.special import ndtr
 
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.core.parameters import rest_of
@@ -21,18 +22,24 @@ Priors = dict[str, Distribution]
 
 
 def default_log_prior(domain: Domain, value: Array, in_mixture: bool) -> Array:
-    """Up to a constant. It is flat on directions, on weights and on any short range."""
-    width = domain.high - domain.low
-    if domain.is_direction or width <= 10 or (domain.low < 0 and width < math.inf):
-        return jnp.zeros_like(value)
+    """It is flat on directions and on any short range. For weights it lacks its constant."""
+    width = math.tau if domain.is_direction else domain.high - domain.low
+    if width <= 10 or (domain.low < 0 and width < math.inf):
+        return jnp.full_like(value, -math.log(width))
     if domain.low == -math.inf:
-        return -((value / 2.5) ** 2) / 2
+        return _log_normal(value, 2.5, -math.inf, domain.high)
     excess = value - domain.low
     if not domain.closed[0]:
-        return -((jnp.log(excess) / 1.5) ** 2) / 2 - jnp.log(excess)
+        return _log_normal(jnp.log(excess), 1.5, -math.inf, math.log(width)) - jnp.log(excess)
     if in_mixture:  # With a heavier tail, a component would shrink onto any few tied angles.
-        return -excess / 100
-    return -((jnp.log1p(excess) / 4) ** 2) / 2 - jnp.log1p(excess)
+        return -excess / 100 - math.log(-100 * math.expm1(-width / 100))
+    return _log_normal(jnp.log1p(excess), 4, 0, math.log1p(width)) - jnp.log1p(excess)
+
+
+def _log_normal(x: Array, scale: float, low: float, high: float) -> Array:
+    """The log density of a normal about 0, cut to a range."""
+    mass = max(ndtr(high / scale) - ndtr(low / scale), 1e-300)
+    return -((x / scale) ** 2) / 2 - math.log(mass * scale * math.sqrt(math.tau))
 
 
 def log_prior(prior: Distribution, domain: Domain, value: Array) -> Array:

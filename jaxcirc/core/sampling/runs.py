@@ -50,8 +50,8 @@ def run_nuts(
     refuse_allocations(model, request)
     if not model.is_smooth:
         raise InputError(
-            "posterior takes a smooth family, a mixture or a circula of those, SSB with whole "
-            f"shapes, or a Dirichlet process, got {model.name}"
+            "posterior takes a smooth family, a mixture or a circula of those, SSB and its "
+            f"mixtures, a Bernstein polynomial or a Dirichlet process, got {model.name}"
         )
     samples, settings, choices = request.samples, request.settings, model.with_role("choice")
     fixed = {k: np.full(len(samples.lengths), v) for k, v in model.held.items()} | request.fixed
@@ -63,10 +63,9 @@ def run_nuts(
     fixed = {name: estimates[name] for name in choices} | fixed
     ranged = (name for name in priors if not model.domains[name].is_direction)
     bounds = tuple((name, support_of(priors[name])) for name in sorted(ranged))
-    sampler = kind(
-        model, tuple(shapes.items()), bounds, settings.warmup, request.target_accept, bool(priors)
-    )
-    samples = collapse_ties(samples)
+    tuning = settings.warmup, request.target_accept, bool(priors)
+    sampler = kind(model, tuple(shapes.items()), bounds, *tuning, request.bin_width)
+    samples = collapse_ties(samples, always=request.bin_width is not None)
 
     def load(block: Block) -> Inputs:
         return Inputs(*samples.load(block, FLOAT), *block.take((fixed, estimates)))

@@ -41,7 +41,7 @@ class FamilyNuts(Nuts):
         return [] if self.has_one_mode else [tuple(self.model.domains)]
 
     def _prepare(self, sample: Sample, estimates: Params) -> tuple[Any, Params]:
-        prepared = likelihood_of(self.model.family, None).prepare(sample)
+        prepared = likelihood_of(self.model.family, self.bin_width).prepare(sample)
         if match := self.model.family.recipe.match:
             first = sample.resultant()
             estimates = match(first._replace(variance=jnp.maximum(first.variance, 1e-12)))
@@ -49,4 +49,4 @@ class FamilyNuts(Nuts):
         return prepared, estimates
 
     def _mean_logpdf(self, params: Params, prepared: Any) -> Array:
-        return likelihood_of(self.model.family, None).mean_logpdf(prepared, **params)
+        return likelihood_of(self.model.family, self.bin_width).mean_logpdf(prepared, **params)

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import reduce
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +20,7 @@ from jaxcirc.distributions.mixture import log_weighted_sum
 from jaxcirc.models.mixtures.layout import MixtureLayout
 from jaxcirc.numerics.arrays import epsilon, nudge, tiny, weighted_sum
 from jaxcirc.numerics.elementary import exp, log_positive
+from jaxcirc.numerics.quadrature import gauss_legendre
 
 
 def search_size(bin_width: float | None) -> int:
@@ -39,6 +42,16 @@ def component_likelihoods(
 ) -> Array:
     """Relative to the uniform distribution's."""
     return exp(component_logs(family, params, theta, bin_width)) / uniform_likelihood(bin_width)
+
+
+def rough_bin_likelihoods(
+    family: type[Family], params: Params, theta: Array, bin_width: Any
+) -> Array:
+    """`component_likelihoods` to about three digits, if none is narrower than a quarter bin."""
+    nodes, weights = (each.astype(theta.dtype) for each in gauss_legendre(5))
+    points = (theta[None] + bin_width * (nodes[:, None] - 0.5)).ravel()
+    each = component_likelihoods(family, params, points, None).reshape(-1, len(nodes), len(theta))
+    return reduce(jnp.add, (weight * each[:, i] for i, weight in enumerate(weights)))
 
 
 def uniform_likelihood(bin_width: float | None) -> float:

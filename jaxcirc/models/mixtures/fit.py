@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -54,6 +54,14 @@ class MixtureSpace:
     fixed: tuple[str, ...]
     uniform: bool
     bin_width: float | None
+    is_rough: bool = False
+    """Whether a bin's probability comes from a few densities, and not from the costlier cdf."""
+
+    @property
+    def for_search(self) -> Self:
+        """A component that is capped is never so narrow as to slip between those densities."""
+        is_capped = self.family.recipe.narrowest is not None
+        return replace(self, is_rough=self.bin_width is not None and is_capped)
 
     @property
     def coordinates(self) -> Coordinates:
@@ -108,7 +116,8 @@ class MixtureSpace:
         # Without `once`, XLA works out the parameters' derivatives again for every angle.
         params = self.params(components, data.fixed)
         params = {name: once(jnp.atleast_1d(value)) for name, value in params.items()}
-        return common.component_likelihoods(self.family, params, data.sample.theta, self.bin_width)
+        each = common.rough_bin_likelihoods if self.is_rough else common.component_likelihoods
+        return each(self.family, params, data.sample.theta, self.bin_width)
 
     def loss(self, x: Array, data: _Data) -> Array:
         components, roots = self.unpack(x, data)
@@ -193,7 +202,7 @@ def _grow(
     data, single, smaller, plain = lax.stop_gradient((full, single, smaller, plain))
     k, length = smaller.components.shape[1] + 1, data.sample.theta.shape[1]
     size = min(length, common.search_size(space.bin_width))
-    few = data
+    few, rough = data, space.for_search
     if length > size:
         coarse = each_row(lambda sample: Frame.of(sample).coarsen(sample, size))(data.sample)
         reached = jnp.minimum(jnp.abs(single), data.caps)
@@ -210,9 +219,12 @@ def _grow(
     def packed(fits: list[_Fit], data: _Data) -> list[Array]:
         return [each_row(space.pack)(fit.components, fit.roots, data)[:, None] for fit in fits]
 
-    def search(starts: Array, data: _Data, size: int) -> tuple[Minimum, _Fit]:
+    def search(
+        space: MixtureSpace, starts: Array, data: _Data, size: int, axis: int = 1
+    ) -> tuple[Minimum, _Fit]:
+        """From every start or, with an axis of 0, from the best."""
         chart = Chart(
-            starts=lambda pair: pair[0][:, None],
+            starts=lambda pair: jnp.expand_dims(pair[0], axis),
             loss=lambda x, pair: space.loss(x, pair[1]),
             params=lambda x, _: {},
             derivatives=lambda x, pair: space.derivatives(x, pair[1]),
@@ -227,9 +239,11 @@ def _grow(
 
     def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
         starts = map_lanes(
-            partial(_starts, space, turn), lane_count(8 * size), best[1], single, few
+            partial(_starts, rough, turn), lane_count(8 * size), best[1], single, few
         )
-        found, fit = search(jnp.concatenate([starts, *packed(nested, few)], axis=1), few, size)
+        found, fit = search(
+            rough, jnp.concatenate([starts, *packed(nested, few)], axis=1), few, size
+        )
         gain = best[0] - found.value
         better = (gain > epsilon(gain) ** 0.7) | (
             (gain > -(epsilon(gain) ** 0.7)) & ~best[1].converged
@@ -240,7 +254,10 @@ def _grow(
     (_, fit), _ = lax.scan(attempt, (jnp.full_like(single[:, 0], jnp.inf), embedded), turns)
     if length > size:
         starts = jnp.concatenate(packed([fit, embedded, *nested], data), axis=1)
-        fit = search(starts, data, length)[1]
+        fit = search(rough, starts, data, length)[1]
+    if rough != space:
+        starts = jnp.concatenate(packed([fit, embedded, *nested], data), axis=1)
+        fit = search(space, starts, data, length, axis=0)[1]
 
     if space.passes_over_spikes:  # What is left may be worse than the fits that this one nests.
         losses = each_row(jax.vmap(space.loss, (0, None)))(

@@ -17,8 +17,10 @@ from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.members import Member, recognise
 from jaxcirc.models.mixtures.fit import estimate_mixture
 from jaxcirc.models.mixtures.layout import MixtureLayout
+from jaxcirc.models.mixtures.orders import UnknownOrder
 from jaxcirc.models.mixtures.sampler import MixtureNuts
-from jaxcirc.models.names import OF_FAMILY, as_number, of_family
+from jaxcirc.models.mixtures.tempered.chart import Chart
+from jaxcirc.models.names import OF_FAMILY, as_number, of_family, spanning
 
 MAX_COMPONENTS = 10
 
@@ -101,6 +103,11 @@ def _recognise(dist: Mixture) -> Member:
     }
     model = mixture(family, k, uniform=dist.uniform_weight is not None)
     return model, {name: params[name] for name in model.domains}
+
+
+@spanning.register
+def _spanning(largest: MixtureModel, fewest: int) -> Model:
+    return UnknownOrder(largest, fewest, Chart)
 
 
 OF_FAMILY[Family] = parse

@@ -20,5 +20,5 @@ class MixtureNuts(Nuts):
         family, k = self.model.family, self.model.k
         each = {name: jnp.broadcast_to(params[name], k) for name in family.domains}
         weights = jnp.hstack([params[k] for k in ("weights", "uniform_weight") if k in params])
-        likelihoods = component_likelihoods(family, each, prepared.theta, None)
+        likelihoods = component_likelihoods(family, each, prepared.theta, self.bin_width)
         return prepared.mean(log_positive(blend(weights, likelihoods)))

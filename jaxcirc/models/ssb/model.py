@@ -14,10 +14,12 @@ from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.models.mixtures import model as mixtures
-from jaxcirc.models.names import OF_FAMILY
+from jaxcirc.models.mixtures.orders import UnknownOrder
+from jaxcirc.models.mixtures.tempered.run import sample_mixture
+from jaxcirc.models.names import OF_FAMILY, spanning
+from jaxcirc.models.ssb.chart import BetaChart
 from jaxcirc.models.ssb.fit import estimate_beta_mixture
 from jaxcirc.models.ssb.layout import DEFAULT_SHAPE, BetaLayout
-from jaxcirc.models.ssb.sampler import sample_beta_mixture
 
 _MAX_SHAPE = 500
 
@@ -28,9 +30,7 @@ class BetaMixtureModel(BetaLayout):
         return estimate_beta_mixture(estimator, rows)
 
     def sample_posterior(self, request: Request) -> Records:
-        if self.real_shapes:
-            return super().sample_posterior(request)
-        return sample_beta_mixture(self, request)
+        return sample_mixture(BetaChart, self, request)
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,11 @@ def _parse(family: type[Family], rest: str) -> Model:
     return BetaMixtureModel(
         family, k, "uniform" in flags, "common" in flags, limit, "real" in flags
     )
+
+
+@spanning.register
+def _spanning(largest: BetaMixtureModel, fewest: int) -> Model:
+    return UnknownOrder(largest, fewest, BetaChart)
 
 
 OF_FAMILY[ShiftedScaledBeta] = _parse

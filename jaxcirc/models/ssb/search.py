@@ -29,6 +29,7 @@ _EM_STEPS = 3
 _AROUND = 256
 _FINALISTS = 32
 _SURVEY_STEPS = 6
+_NARROW = 1.0  # A bin times the largest shape. Below it, the middle gives three digits.
 
 
 class Chain(NamedTuple):
@@ -143,7 +144,7 @@ class Search:
     def _em_step(self, chain: Chain, sample: Sample) -> tuple[Chain, Chain]:
         """The chain with its score, and its successor."""
         origin, alpha, beta, weights, _ = chain
-        x, rest, spans = self._nodes(origin, sample.theta)
+        x, rest, spans = self._nodes(chain, sample.theta)
         log_x, log_rest = log_positive(x), log_positive(rest)
         a, b = alpha[:, None, None], beta[:, None, None]
         densities = spans * exp((a - 1) * log_x + (b - 1) * log_rest + self._log_normaliser(a, b))
@@ -171,11 +172,19 @@ class Search:
             origin = origin + jnp.where(still, TAU * pull / stiffness, 0)
         return scored, Chain(origin, new_alpha, new_beta, shares / shares.sum(), scored.score)
 
-    def _nodes(self, origin: Array, theta: Array) -> tuple[Array, Array, Array | float]:
+    def _nodes(self, chain: Chain, theta: Array) -> tuple[Array, Array, Array | float]:
         """Shape (k, nodes, n): where in each component's turn to take its density, and weights."""
-        offset, floor = (theta[None] - origin[:, None])[:, None], tiny(theta) ** 0.25
+        offset, floor = (theta[None] - chain.origin[:, None])[:, None], tiny(theta) ** 0.25
         spans: Array | float = 1.0
-        if self.bin_width is not None:
+        if self.bin_width is not None and self.bin_width * self.max_shape < _NARROW:
+            # The middle will do. In the bin with the origin, only the higher side counts.
+            half, offset = self.bin_width / 2, signed(offset)
+            side = jnp.where(chain.alpha <= chain.beta, 1, -1).astype(theta.dtype)[:, None, None]
+            inside, length = jnp.abs(offset) < half, half + side * offset
+            is_flat = (chain.alpha + chain.beta == 2)[:, None, None]
+            spans = jnp.where(inside & ~is_flat, length / self.bin_width, 1)
+            offset = jnp.where(inside, side * length / 2, offset)
+        elif self.bin_width is not None:
             # A bin is integrated in two parts, which meet at the origin if it holds the origin.
             half, offset = self.bin_width / 2, signed(offset)
             cut = jnp.where(jnp.abs(offset) < half, 0, offset)

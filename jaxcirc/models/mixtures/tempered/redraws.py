@@ -1,0 +1,104 @@
+"""Draw a whole mixture afresh, so as to reach a mode in which every component differs.
+
+The move is iterated importance resampling (Andrieu et al. 2010): the present state competes with
+many proposals, each by its importance weight. That leaves the posterior invariant, however poor the
+proposals. They come from clouds that were fitted to the warm-up, with the components in order.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import gammaln
+
+from jaxcirc.core.sampling.clouds import Clouds
+from jaxcirc.core.sampling.uniforms import uniforms
+from jaxcirc.models.mixtures.tempered.target import Replica, Target
+from jaxcirc.numerics.arrays import select
+
+_PROPOSALS_PER_TURN = 32
+STATES_PER_CLOUD = 64
+
+
+def flattened(target: Target, replica: Replica) -> Array:
+    """Each component's point and the root of its weight, in order. What is not free is NaN."""
+    weights = replica.weights[: target.slots]
+    places = jnp.hstack([replica.points, jnp.sqrt(weights)[:, None]])
+    rows, count = np.arange(target.slots)[:, None], (weights > 0).sum()
+    free = jnp.hstack(
+        [
+            (rows < count) & ((rows == 0) | ~target.chart.is_common[None]),
+            rows < count - (not target.chart.model.uniform),
+        ]
+    )
+    return jnp.where(free, places[_order(target, replica, 0.0)], jnp.nan).ravel()
+
+
+def fit_clouds(key: Array, target: Target, past: Array) -> Clouds:
+    circular, n = _circular(target), target.data.n
+    least = jnp.where(circular, 0.3 / (1 + n), 0.1 / jnp.sqrt(1 + n))
+    return Clouds.fitted(uniforms(key, len(past) // STATES_PER_CLOUD), past, circular, least)
+
+
+def redraw(key: Array, target: Target, replica: Replica, clouds: Clouds, turns: Array) -> Replica:
+    circular, u = _circular(target), uniforms(jax.random.fold_in(key, turns), 1 + target.slots)
+    # A new component takes the slot of the old one of its rank, or an empty slot at random.
+    order = _order(target, replica, u[1:])
+
+    def score(u: Array, flats: Array, logs: Array) -> Array:
+        """The greatest of these falls on each state in proportion to its importance weight."""
+        return logs - clouds.log_density(flats, circular) - jnp.log(-jnp.log(u))
+
+    def turn(i: Array, best: tuple[Array, ...]) -> tuple[Array, ...]:
+        u = uniforms(jax.random.fold_in(key, i), _PROPOSALS_PER_TURN, 1 + clouds.uniforms)
+        flats, kept = jax.vmap(lambda u: clouds.draw(u, circular))(u[:, 1:])
+        points, weights, allowed = jax.vmap(lambda x: _restored(target, replica, order, x))(flats)
+        each = jax.vmap(target.scored)(points, weights)
+        logs = jax.vmap(lambda *given: _log_posterior(target, *given))(each, flats)
+        scores = jnp.where(kept & allowed, score(u[:, 0], flats, logs), -jnp.inf)
+        top = jnp.argmax(scores)
+        return select(scores[top] > best[0], (scores[top], points[top], weights[top]), best)
+
+    flat = flattened(target, replica)
+    held = score(u[0], flat[None], _log_posterior(target, replica, flat))[0]
+    return target.scored(*lax.fori_loop(0, turns, turn, (held, *replica[:2]))[1:])
+
+
+def _circular(target: Target) -> np.ndarray:
+    return np.tile(np.append(target.chart.is_circular, False), target.slots)
+
+
+def _order(target: Target, replica: Replica, ties: Array | float) -> Array:
+    positions = jax.vmap(target.chart.position)(replica.points)
+    return jnp.argsort(jnp.where(replica.weights[: target.slots] > 0, positions, 2 + ties))
+
+
+def _restored(
+    target: Target, replica: Replica, order: Array, flat: Array
+) -> tuple[Array, Array, Array]:
+    """The points and weights that flatten to this, and whether there are any."""
+    chart, places = target.chart, flat.reshape(target.slots, -1)
+    points = jnp.where(chart.is_common[None], places[:1, :-1], places[:, :-1])
+    roots, filled = places[:, -1], ~jnp.isnan(points).any(1)
+    points = jnp.where(jnp.isnan(points), replica.points[order], points)
+    weights, ranks = jnp.nan_to_num(roots) ** 2, jnp.argsort(order)
+    left = 1 - weights.sum()
+    if chart.model.uniform:
+        weights = jnp.append(weights[ranks], left)
+    else:
+        weights = jnp.where(filled & jnp.isnan(roots), left, weights)[ranks]
+    allowed = (left > 0) & ~(roots <= 0).any() & ((points > 0) & (points < 1)).all()
+    allowed &= ((jnp.diff(jax.vmap(chart.position)(points)) > 0) | ~filled[1:]).all()
+    return *select(allowed, (points[ranks], weights), replica[:2]), allowed
+
+
+def _log_posterior(target: Target, replica: Replica, flat: Array) -> Array:
+    """Of the flattened state, up to a constant."""
+    roots, count = (
+        flat.reshape(target.slots, -1)[:, -1],
+        (replica.weights[: target.slots] > 0).sum(),
+    )
+    prior = target.of_points(replica.points, replica.weights)[1] + target.of_weights(
+        replica.weights
+    )
+    return replica.loglik + prior + jnp.nansum(jnp.log(2 * roots)) + gammaln(count + 1.0)

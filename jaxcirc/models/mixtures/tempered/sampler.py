@@ -1,0 +1,179 @@
+"""Parallel tempering for a mixture, with proposals that are learnt in the warm-up."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.core.sampling.chains import LOGLIK, Record, Sampler
+from jaxcirc.core.sampling.clouds import Clouds
+from jaxcirc.core.sampling.tempering import Ladder
+from jaxcirc.core.sampling.uniforms import pick, uniforms
+from jaxcirc.distributions.domains import Params
+from jaxcirc.models.mixtures.tempered import redraws, visits
+from jaxcirc.models.mixtures.tempered.boxes import Boxes
+from jaxcirc.models.mixtures.tempered.chart import Chart
+from jaxcirc.models.mixtures.tempered.target import Data, Replica, Target
+from jaxcirc.numerics.arrays import select
+
+_BOXES = 64
+_WIDEST_BOX = 4.0  # In standard errors.
+_TRIPS_PER_STEP = 0.1  # Up the ladder, in the warm-up. The work of a step is chosen to give this.
+_MOST_WORK = 2e5  # Visits times angles in a step, so that a long sample does not take days.
+_START_GRID = 4096
+
+
+class Inputs(NamedTuple):
+    theta: Any
+    weights: Any
+    fixed: Params
+
+
+class _State(NamedTuple):
+    replicas: Replica
+    ladder: Ladder
+    learnt: Boxes
+    """For each rung, boxes round components that it has held."""
+    past: Array
+    """Flattened states of the top rung, from all through the warm-up."""
+    kept: Array
+    """How many of those there are so far."""
+    clouds: Clouds
+    effort: Array
+    """The visits in a step of the warm-up."""
+    steps: Array
+    visits: Array
+
+    @property
+    def top(self) -> Replica:
+        return jax.tree.map(lambda leaf: leaf[self.ladder.holders[-1]], self.replicas)
+
+
+@dataclass(frozen=True)
+class TemperedMixture(Sampler):
+    chart: Chart
+    fewest: int
+    warmup: int
+    lengths_per_octave = 8
+
+    @property
+    def rungs(self) -> int:
+        return 8 if self.chart.model.k == 1 else 16
+
+    def begin(self, key: Array, inputs: Inputs, priors: Any) -> tuple[_State, Data]:
+        data = Data.of(self.chart, Sample.of(inputs.theta, inputs.weights), inputs.fixed)
+        target = Target(self.chart, self.fewest, data, priors)
+        weights = priors["weights"] / priors["weights"].sum()
+        replicas = jax.vmap(target.scored, (0, None))(self._from_prior(key, target), weights)
+        learnt = Boxes.whole(len(self.chart.names) + 1, _BOXES)
+        learnt = jax.tree.map(lambda leaf: jnp.stack([leaf] * self.rungs), learnt)
+        flat = redraws.flattened(target, jax.tree.map(lambda leaf: leaf[0], replicas))
+        past, zero = jnp.tile(flat[None], (1024 * min(target.slots, 6), 1)), jnp.zeros((), int)
+        clouds = Clouds.blank(len(past) // redraws.STATES_PER_CLOUD, len(flat))
+        ladder = Ladder.of(self.rungs, data.n)
+        return _State(
+            replicas, ladder, learnt, past, zero, clouds, zero + 3 * target.slots, zero, zero
+        ), data
+
+    def step(self, key: Array, state: _State, data: Data, priors: Any) -> tuple[_State, Record]:
+        target = Target(self.chart, self.fewest, data, priors)
+        sweep_key, tuning_key, cloud_key, redraw_key = jax.random.split(key, 4)
+        # Once the clouds are there, they take over most of the work of changing modes.
+        warming, third = state.steps < self.warmup, (state.effort + 2) // 3
+        count = jnp.where(warming, state.effort, jnp.maximum(third, target.slots))
+        turns = third * ((state.steps >= self._refits[0]) & (self._refits[0] > 0))
+        state, refusals, bridges = self._sweep(sweep_key, target, state, count)
+        tuned = *self._tuned(tuning_key, target, state, refusals), self._effort(state, data)
+        ladder, learnt, effort = select(warming, tuned, (state.ladder, state.learnt, state.effort))
+        state = state._replace(ladder=ladder, learnt=learnt, effort=effort, steps=state.steps + 1)
+
+        def refitted() -> Clouds:
+            so_far = state.past[jnp.arange(len(state.past)) * state.kept // len(state.past)]
+            return redraws.fit_clouds(cloud_key, target, so_far)
+
+        clouds = lax.cond((state.steps == self._refits).any(), refitted, lambda: state.clouds)
+        top = redraws.redraw(redraw_key, target, state.top, clouds, turns)
+        replicas = jax.tree.map(lambda a, b: a.at[ladder.holders[-1]].set(b), state.replicas, top)
+        record = jax.vmap(lambda point: self.chart.params(point, data.fixed))(top.points)
+        record |= {"weights": top.weights, "bridges": bridges, LOGLIK: top.loglik}
+        record |= {"effort": effort}
+        return state._replace(replicas=replicas, clouds=clouds), record
+
+    @property
+    def _refits(self) -> np.ndarray:
+        """The steps after which the clouds are fitted."""
+        return self.warmup * np.array([2, 3, 4]) // 4
+
+    def _effort(self, state: _State, data: Data) -> Array:
+        """More where the trips are slow, which is where modes are hard to find."""
+        slots = self.chart.model.k
+        most = min(4 * slots**2, _MOST_WORK / len(data.angles) / self.chart.cost)
+        wanted = _TRIPS_PER_STEP * state.visits / (state.ladder.trips + 1)
+        return jnp.maximum(jnp.ceil(jnp.minimum(wanted, most)).astype(int), slots)
+
+    def _from_prior(self, key: Array, target: Target) -> Array:
+        """Points for every replica, from a grid along each axis."""
+        axes, grid = len(self.chart.names), (jnp.arange(_START_GRID) + 0.5) / _START_GRID
+
+        def of_slot(slot: Array, u: Array) -> Array:
+            logs = jax.vmap(lambda x: self.chart.log_priors(jnp.full(axes, x), slot, target.priors))
+            odds = jax.nn.softmax(logs(grid), 0)
+            return grid[jax.vmap(jax.vmap(pick, (1, 0)), (None, 0))(odds, u)]
+
+        u = uniforms(key, target.slots, self.rungs, axes)
+        points = jax.vmap(of_slot, out_axes=1)(jnp.arange(target.slots), u)
+        return jnp.where(self.chart.is_common[None, None], points[:, :1], points)
+
+    def _sweep(
+        self, key: Array, target: Target, state: _State, count: Array
+    ) -> tuple[_State, Array, Array]:
+        """Visits and swaps in turn. Also gives the means of the ladder's refusals and bridges."""
+
+        def turn(i: Array, carry: Any) -> Any:
+            state, refusals, bridges = carry
+            rows, columns = visits.uniforms_shape(self.chart)
+            u = uniforms(jax.random.fold_in(key, i), self.rungs, rows, columns)
+            ladder, slot = state.ladder, state.visits % target.slots
+            tuning = ladder.powers, state.learnt
+            powers, learnt = jax.tree.map(lambda leaf: leaf[ladder.rungs], tuning)
+            visit = partial(visits.visit, target, slot)
+            replicas = jax.vmap(visit)(state.replicas, powers, learnt, u)
+            lifts = jax.vmap(target.lift)(replicas)
+            ladder, refused = ladder.swap(u[1:, 0, -1], lifts, state.visits)
+            state = state._replace(replicas=replicas, ladder=ladder, visits=state.visits + 1)
+            past = state.past.at[state.kept].set(redraws.flattened(target, state.top), mode="drop")
+            due = (state.steps + i / count) * len(past) >= state.kept * self.warmup
+            kept = jnp.minimum(state.kept + due, len(past))
+            bridges = jnp.logaddexp(bridges, ladder.bridges(lifts))
+            return state._replace(past=past, kept=kept), refusals + refused, bridges
+
+        start = state, jnp.zeros(self.rungs - 1), jnp.full((2, self.rungs - 1), -jnp.inf)
+        state, refusals, bridges = lax.fori_loop(0, count, turn, start)
+        return state, refusals / count, bridges - jnp.log(count)
+
+    def _tuned(
+        self, key: Array, target: Target, state: _State, refusals: Array
+    ) -> tuple[Ladder, Boxes]:
+        n, holders = target.data.n, state.ladder.holders
+        # The boxes that remain in the end span the second half of the warm-up.
+        oldest = state.steps // max(self.warmup // (2 * _BOXES), 1) % _BOXES
+
+        def learn(boxes: Boxes, rung: Array, power: Array, u: Array) -> Boxes:
+            # A rung also learns from the two below it, which find new modes sooner.
+            source = holders[jnp.maximum(rung - (3 * u[0] ** 2).astype(int), 0)]
+            weights = state.replicas.weights[source, : target.slots]
+            slot = pick(1.0 * (weights > 0), u[1])
+            place = jnp.append(state.replicas.points[source, slot], jnp.sqrt(weights[slot]))
+            return boxes.replaced(
+                oldest, place, visits.scales(self.chart, u[2:], power * n, _WIDEST_BOX)
+            )
+
+        u = uniforms(key, self.rungs, len(self.chart.names) + 3)
+        learnt = jax.vmap(learn)(state.learnt, jnp.arange(self.rungs), state.ladder.powers, u)
+        rate = 0.5 / (1 + 25 * state.steps / max(self.warmup, 1))
+        return state.ladder.tuned(refusals, rate, n), learnt
