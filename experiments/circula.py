@@ -29,6 +29,7 @@ PAPER = {  # Tables 1 to 4: the two-step estimator, and the rival.
         [0.8418, 0.3092, 0.1931, 0.06785, 0.02351],
     ),
 }
+PAPER_MILWAUKEE = {"first": (-1.105, 0.504), "second": (0.971, 0.217), "binding": (0.208, 0.21)}
 
 
 def simulation(options) -> None:
@@ -79,9 +80,8 @@ def application(options) -> None:
     winds = np.radians(jc.datasets.load("milwaukee")[["morning", "noon"]])
     methods = ["two_step"] if options.quick else ["two_step", "mle"]
     fits = [jc.fit(circula(q=q), winds, method=method) for method in methods for q in (-1, 1)]
-    rows = [
-        ["paper", -1, joined([-1.105 % (2 * np.pi), 0.504, 0.971, 0.217, 0.208, 0.21], ".3f"), ""]
-    ]
+    printed = [x for mu, kappa in PAPER_MILWAUKEE.values() for x in (mu % (2 * np.pi), kappa)]
+    rows = [["paper", -1, joined(printed, ".3f"), ""]]
     rows += [
         [
             fit.method,
@@ -95,6 +95,25 @@ def application(options) -> None:
         "Table 5: Milwaukee", ["fit", "q", "mu and kappa of each part", "log-likelihood"], rows
     )
     keep(fits[0].plot(), options, "circula_milwaukee")
+    tests_of_fit(options, fits[:1] if options.quick else fits[:2])
+
+
+def tests_of_fit(options, fits: list[jc.Fit]) -> None:
+    """The paper names no test, so both of the usual ones are given."""
+    replications = 999 if options.quick else 99_999
+    rows, independence = [], []
+    for fit in fits:
+        q = f"{fit.params['q']:.0f}"
+        for part, test in fit.gof(replications).items():
+            if part == "binding" or q == "-1":  # The margins' fits are the same for either q.
+                kuiper = f"{test.kuiper:.4f}", f"{test.kuiper_pvalue:.3f}"
+                watson = f"{test.watson:.4f}", f"{test.watson_pvalue:.3f}"
+                rows.append([part, q, *kuiper, *watson, "> 0.05" * (q == "-1"), test.failed])
+        test = fit.independence_test(replications)
+        independence.append([q, f"{test.statistic:.3f}", f"{test.pvalue:.3f}"])
+    headings = ["part", "q", "Kuiper", "p", "Watson", "p", "paper's p", "failed"]
+    print_table("Table 5: tests of fit", headings, rows)
+    print_table("Whether the binding density is uniform", ["q", "statistic", "p"], independence)
 
 
 def main(arguments: list[str] | None = None) -> None:
