@@ -3,6 +3,8 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ from jaxcirc.batching.lanes import each_row
 from jaxcirc.batching.progress import current_reporter, ignore, reporting
 
 _STRETCH = 250
+_SAMPLES_THAT_WAIT = 16
 _SECONDS_PER_STRETCH = 0.25  # Ctrl-C cannot end a stretch, only the next from starting.
 
 LOGLIK = "log likelihood"
@@ -49,6 +52,14 @@ class Sampler(ABC):
     @abstractmethod
     def step(self, key: Array, state: Any, data: Any, shared: Any) -> tuple[Any, Record]: ...
 
+    def meetings(self, warmup: int) -> list[int]:
+        """After how many steps of the warm-up a sample's chains `meet`. It needs one lane."""
+        return []
+
+    def meet(self, seed: tuple[int, ...], states: list[Any], data: Any) -> list[Any]:
+        """Pool what the chains have learnt. It is not traced, and each array has one row."""
+        return states
+
 
 def padded_length(length: int, per_octave: int = 2) -> int:
     """A sweep's cost follows it, so it is closer than a fit's."""
@@ -64,51 +75,98 @@ def run_chains(
     settings: Settings,
 ) -> Records:
     """What the sampler records at each step. `load` reads a block of samples."""
-    draws, warmup, chains, seed = settings
-    count, steps = len(lengths) * chains, warmup + draws
-    rows = sampler.lanes if count >= 2 * sampler.lanes else 1
-    padded = [padded_length(length, sampler.lengths_per_octave) for length in lengths.tolist()]
-    widths = np.repeat(padded, chains)
-    blocks = [
+    count, chains = len(lengths), settings.chains
+    rows = sampler.lanes if count * chains >= 2 * sampler.lanes else 1
+    widths = np.array([padded_length(n, sampler.lengths_per_octave) for n in lengths.tolist()])
+    # Chains that wait for a meeting keep their states in memory.
+    size = _SAMPLES_THAT_WAIT if sampler.meetings(settings.warmup) else count
+    progress = _Progress((settings.warmup + settings.draws) * count * chains)
+    parts = []
+    for first in range(0, count, size):
+        blocks = _blocks(widths[first : first + size].repeat(chains), rows)
+        with reporting(ignore):
+            parts.append(_Run(sampler, load, shared, settings, first, progress).finish(blocks))
+    records = jax.tree.map(lambda *each: np.concatenate(each), *parts) if parts[1:] else parts[0]
+    return {name: each.reshape(-1, chains, *each.shape[1:]) for name, each in records.items()}
+
+
+def _blocks(widths: np.ndarray, rows: int) -> list[Block]:
+    return [
         Block(members[i : i + rows], rows, int(width))
         for width in np.unique(widths)
         for members in [np.flatnonzero(widths == width)]
         for i in range(0, len(members), rows)
     ]
-    report, lock, done = current_reporter(), Lock(), 0
 
-    def begin(block: Block) -> Any:
-        places, numbers = np.divmod(block.members, chains)
-        counters = (block.pad(each).astype(np.uint32) for each in (places, numbers))
-        inputs = load(block._replace(members=places))
-        return _begin(sampler, np.uint32(seed), *counters, inputs, shared)
 
-    def first_step(block: Block) -> None:
-        _advance(sampler, 0, 1, *begin(block), shared)
+class _Progress:
+    def __init__(self, total: int) -> None:
+        self._report, self._lock, self._done, self._total = current_reporter(), Lock(), 0, total
 
-    def work(block: Block) -> Any:
-        nonlocal done
-        keys, state, data = begin(block)
-        kept = []
-        start, stride = 0, _first_stride(block)
-        while start < steps:
-            length, began = min(stride, steps - start), time.perf_counter()
-            state, records = _advance(sampler, start, length, keys, state, data, shared)
+    def add(self, steps: int) -> None:
+        with self._lock:
+            self._done += steps
+            self._report(self._done, self._total)
+
+
+@dataclass
+class _Run:
+    """The chains of some samples. A block's members are chains, counted from those of `first`."""
+
+    sampler: Sampler
+    load: Callable[[Block], Any]
+    shared: Any
+    settings: Settings
+    first: int
+    progress: _Progress
+    waiting: dict[int, Any] = field(default_factory=dict)
+    """The keys, state and data of each chain that has stopped for a meeting."""
+
+    def finish(self, blocks: list[Block]) -> Records:
+        (draws, warmup, chains, _), dtype, start = self.settings, np.dtype(float), 0
+        with compiling_ahead(*rehearsals(self._rehearse, blocks, dtype, self.sampler)):
+            for stop in self.sampler.meetings(warmup):
+                run_blocks(partial(self._stretches, start, stop), blocks, dtype)
+                samples = _blocks(np.ones(len(blocks) // chains), 1)
+                run_blocks(partial(self._meet, stop), samples, dtype)
+                start = stop
+            return run_blocks(partial(self._stretches, start, warmup + draws), blocks, dtype)
+
+    def _begin(self, block: Block) -> Any:
+        places, numbers = np.divmod(block.members, self.settings.chains)
+        counters = (block.pad(each).astype(np.uint32) for each in (self.first + places, numbers))
+        inputs = self.load(block._replace(members=self.first + places))
+        return _begin(self.sampler, np.uint32(self.settings.seed), *counters, inputs, self.shared)
+
+    def _rehearse(self, block: Block) -> None:
+        keys, state, data = self._begin(block)
+        _advance(self.sampler, 0, 1, keys, state, data, self.shared)
+        self.sampler.meet((0,), [state], data)
+
+    def _stretches(self, start: int, stop: int, block: Block) -> Any:
+        (draws, warmup, *_), name = self.settings, int(block.members[0])
+        keys, state, data = self.waiting.pop(name, None) or self._begin(block)
+        kept, stride = [], _first_stride(block)
+        while start < stop:
+            length, began = min(stride, stop - start), time.perf_counter()
+            state, records = _advance(self.sampler, start, length, keys, state, data, self.shared)
             stride = _next_stride(length, time.perf_counter() - began)
             wanted = np.s_[:, max(warmup - start, 0) : length]
-            kept.append(
-                {name: np.array(np.asarray(each)[wanted]) for name, each in records.items()}
-            )
+            kept.append({k: np.array(np.asarray(each)[wanted]) for k, each in records.items()})
             start += length
-            with lock:
-                done += length * len(block.members)
-                report(done, steps * count)
+            self.progress.add(length * len(block.members))
+        if stop < warmup + draws:
+            self.waiting[name] = keys, state, data
+            return {}
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *kept)
 
-    dtype = np.dtype(float)
-    with reporting(ignore), compiling_ahead(*rehearsals(first_step, blocks, dtype, sampler)):
-        records = run_blocks(work, blocks, dtype)
-    return {name: each.reshape(-1, chains, *each.shape[1:]) for name, each in records.items()}
+    def _meet(self, steps: int, sample: Block) -> dict[str, Any]:
+        (place,), (*_, chains, seed) = sample.members.tolist(), self.settings
+        names = range(place * chains, (place + 1) * chains)
+        keys, states, data = zip(*(self.waiting[name] for name in names), strict=True)
+        met = self.sampler.meet((seed, self.first + place, steps), list(states), data[0])
+        self.waiting.update(zip(names, zip(keys, met, data, strict=True), strict=True))
+        return {}
 
 
 def _first_stride(block: Block) -> int:

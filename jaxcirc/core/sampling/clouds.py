@@ -33,7 +33,7 @@ class Clouds(NamedTuple):
     @classmethod
     def blank(cls, count: int, axes: int) -> Self:
         """Of the right shapes, for a loop to carry until there is something to fit."""
-        return cls(jnp.ones(count), jnp.ones((count, axes)), *jnp.ones((2, count, axes, axes)))
+        return cls(jnp.zeros(count), jnp.ones((count, axes)), *jnp.ones((2, count, axes, axes)))
 
     @classmethod
     def fitted(cls, u: Array, points: Array, circular: np.ndarray, least: Array) -> Self:

@@ -13,11 +13,11 @@ from jax.scipy.special import gammaln
 
 from jaxcirc.core.sampling.clouds import Clouds
 from jaxcirc.core.sampling.uniforms import uniforms
+from jaxcirc.models.mixtures.tempered.chart import Chart
 from jaxcirc.models.mixtures.tempered.target import Replica, Target
 from jaxcirc.numerics.arrays import select
 
 _PROPOSALS_PER_TURN = 32
-STATES_PER_CLOUD = 64
 
 
 def flattened(target: Target, replica: Replica) -> Array:
@@ -34,14 +34,16 @@ def flattened(target: Target, replica: Replica) -> Array:
     return jnp.where(free, places[_order(target, replica, 0.0)], jnp.nan).ravel()
 
 
-def fit_clouds(key: Array, target: Target, past: Array) -> Clouds:
-    circular, n = _circular(target), target.data.n
-    least = jnp.where(circular, 0.3 / (1 + n), 0.1 / jnp.sqrt(1 + n))
-    return Clouds.fitted(uniforms(key, len(past) // STATES_PER_CLOUD), past, circular, least)
+def circular_axes(chart: Chart) -> np.ndarray:
+    """Of a flattened state."""
+    return np.tile(np.append(chart.is_circular, False), chart.model.k)
 
 
 def redraw(key: Array, target: Target, replica: Replica, clouds: Clouds, turns: Array) -> Replica:
-    circular, u = _circular(target), uniforms(jax.random.fold_in(key, turns), 1 + target.slots)
+    circular, u = (
+        circular_axes(target.chart),
+        uniforms(jax.random.fold_in(key, turns), 1 + target.slots),
+    )
     # A new component takes the slot of the old one of its rank, or an empty slot at random.
     order = _order(target, replica, u[1:])
 
@@ -62,10 +64,6 @@ def redraw(key: Array, target: Target, replica: Replica, clouds: Clouds, turns: 
     flat = flattened(target, replica)
     held = score(u[0], flat[None], _log_posterior(target, replica, flat))[0]
     return target.scored(*lax.fori_loop(0, turns, turn, (held, *replica[:2]))[1:])
-
-
-def _circular(target: Target) -> np.ndarray:
-    return np.tile(np.append(target.chart.is_circular, False), target.slots)
 
 
 def _order(target: Target, replica: Replica, ties: Array | float) -> Array:

@@ -47,9 +47,10 @@ def run_tempered(
     shared = chart.tabulated(priors) | {"weights": shapes + np.zeros(model.k + model.uniform)}
 
     def load(block: Block) -> Inputs:
-        return Inputs(*samples.load(block, FLOAT), block.take(request.fixed))
+        warmup = np.full(block.rows, request.settings.warmup)
+        return Inputs(*samples.load(block, FLOAT), block.take(request.fixed), warmup)
 
-    sampler = TemperedMixture(chart, fewest, request.settings.warmup)
+    sampler = TemperedMixture(chart, fewest)
     records = run_chains(sampler, load, samples.lengths, shared, request.settings)
     evidence, stderr = np.transpose([log_evidence(each) for each in records.pop("bridges")])
     weights = records["weights"]

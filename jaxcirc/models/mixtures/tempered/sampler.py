@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.batching.compiling import kernel
 from jaxcirc.core.sampling.chains import LOGLIK, Record, Sampler
 from jaxcirc.core.sampling.clouds import Clouds
 from jaxcirc.core.sampling.tempering import Ladder
@@ -23,15 +24,17 @@ from jaxcirc.numerics.arrays import select
 
 _BOXES = 64
 _WIDEST_BOX = 4.0  # In standard errors.
-_TRIPS_PER_STEP = 0.1  # Up the ladder, in the warm-up. The work of a step is chosen to give this.
+_TRIPS_PER_STEP = 0.07  # Up the ladder, in the warm-up. The work of a step is chosen to give this.
 _MOST_WORK = 2e5  # Visits times angles in a step, so that a long sample does not take days.
 _START_GRID = 4096
+_STATES_PER_CLOUD = 64
 
 
 class Inputs(NamedTuple):
     theta: Any
     weights: Any
     fixed: Params
+    warmup: Any
 
 
 class _State(NamedTuple):
@@ -44,6 +47,8 @@ class _State(NamedTuple):
     kept: Array
     """How many of those there are so far."""
     clouds: Clouds
+    """Their shares are 0 until the chains have met."""
+    warmup: Array
     effort: Array
     """The visits in a step of the warm-up."""
     steps: Array
@@ -58,7 +63,6 @@ class _State(NamedTuple):
 class TemperedMixture(Sampler):
     chart: Chart
     fewest: int
-    warmup: int
     lengths_per_octave = 8
 
     @property
@@ -73,41 +77,46 @@ class TemperedMixture(Sampler):
         learnt = Boxes.whole(len(self.chart.names) + 1, _BOXES)
         learnt = jax.tree.map(lambda leaf: jnp.stack([leaf] * self.rungs), learnt)
         flat = redraws.flattened(target, jax.tree.map(lambda leaf: leaf[0], replicas))
-        past, zero = jnp.tile(flat[None], (1024 * min(target.slots, 6), 1)), jnp.zeros((), int)
-        clouds = Clouds.blank(len(past) // redraws.STATES_PER_CLOUD, len(flat))
-        ladder = Ladder.of(self.rungs, data.n)
-        return _State(
-            replicas, ladder, learnt, past, zero, clouds, zero + 3 * target.slots, zero, zero
-        ), data
+        past = jnp.tile(flat[None], (self._pool_size // 4, 1))
+        clouds = Clouds.blank(self._pool_size // _STATES_PER_CLOUD, len(flat))
+        ladder, zero = Ladder.of(self.rungs, data.n), jnp.zeros((), int)
+        counts = inputs.warmup, zero + 3 * target.slots, zero, zero
+        return _State(replicas, ladder, learnt, past, zero, clouds, *counts), data
+
+    def meetings(self, warmup: int) -> list[int]:
+        return sorted({warmup // 2, 3 * warmup // 4, warmup} - {0})
+
+    def meet(self, seed: tuple[int, ...], states: list[_State], data: Data) -> list[_State]:
+        """Every chain then proposes, and so can weigh, each mode that any of them has found."""
+        pool = np.concatenate([np.asarray(s.past)[0, : max(s.kept.item(), 1)] for s in states])
+        pool = pool[np.arange(self._pool_size) * len(pool) // self._pool_size]
+        u = np.random.default_rng(seed).random(self._pool_size // _STATES_PER_CLOUD)
+        clouds = _fit_clouds(self.chart, u, pool, data.n)
+        return [state._replace(clouds=clouds) for state in states]
 
     def step(self, key: Array, state: _State, data: Data, priors: Any) -> tuple[_State, Record]:
         target = Target(self.chart, self.fewest, data, priors)
-        sweep_key, tuning_key, cloud_key, redraw_key = jax.random.split(key, 4)
+        sweep_key, tuning_key, redraw_key = jax.random.split(key, 3)
         # Once the clouds are there, they take over most of the work of changing modes.
-        warming, third = state.steps < self.warmup, (state.effort + 2) // 3
+        warming, third = state.steps < state.warmup, (state.effort + 2) // 3
         count = jnp.where(warming, state.effort, jnp.maximum(third, target.slots))
-        turns = third * ((state.steps >= self._refits[0]) & (self._refits[0] > 0))
+        turns = third * (state.clouds.shares[0] > 0)
         state, refusals, bridges = self._sweep(sweep_key, target, state, count)
         tuned = *self._tuned(tuning_key, target, state, refusals), self._effort(state, data)
         ladder, learnt, effort = select(warming, tuned, (state.ladder, state.learnt, state.effort))
         state = state._replace(ladder=ladder, learnt=learnt, effort=effort, steps=state.steps + 1)
 
-        def refitted() -> Clouds:
-            so_far = state.past[jnp.arange(len(state.past)) * state.kept // len(state.past)]
-            return redraws.fit_clouds(cloud_key, target, so_far)
-
-        clouds = lax.cond((state.steps == self._refits).any(), refitted, lambda: state.clouds)
-        top = redraws.redraw(redraw_key, target, state.top, clouds, turns)
+        top = redraws.redraw(redraw_key, target, state.top, state.clouds, turns)
         replicas = jax.tree.map(lambda a, b: a.at[ladder.holders[-1]].set(b), state.replicas, top)
         record = jax.vmap(lambda point: self.chart.params(point, data.fixed))(top.points)
         record |= {"weights": top.weights, "bridges": bridges, LOGLIK: top.loglik}
         record |= {"effort": effort}
-        return state._replace(replicas=replicas, clouds=clouds), record
+        return state._replace(replicas=replicas), record
 
     @property
-    def _refits(self) -> np.ndarray:
-        """The steps after which the clouds are fitted."""
-        return self.warmup * np.array([2, 3, 4]) // 4
+    def _pool_size(self) -> int:
+        """How many past states the clouds are fitted to."""
+        return 1536 * min(self.chart.model.k, 6)
 
     def _effort(self, state: _State, data: Data) -> Array:
         """More where the trips are slow, which is where modes are hard to find."""
@@ -147,7 +156,7 @@ class TemperedMixture(Sampler):
             ladder, refused = ladder.swap(u[1:, 0, -1], lifts, state.visits)
             state = state._replace(replicas=replicas, ladder=ladder, visits=state.visits + 1)
             past = state.past.at[state.kept].set(redraws.flattened(target, state.top), mode="drop")
-            due = (state.steps + i / count) * len(past) >= state.kept * self.warmup
+            due = (state.steps + i / count) * len(past) >= state.kept * state.warmup
             kept = jnp.minimum(state.kept + due, len(past))
             bridges = jnp.logaddexp(bridges, ladder.bridges(lifts))
             return state._replace(past=past, kept=kept), refusals + refused, bridges
@@ -161,7 +170,7 @@ class TemperedMixture(Sampler):
     ) -> tuple[Ladder, Boxes]:
         n, holders = target.data.n, state.ladder.holders
         # The boxes that remain in the end span the second half of the warm-up.
-        oldest = state.steps // max(self.warmup // (2 * _BOXES), 1) % _BOXES
+        oldest = state.steps // jnp.maximum(state.warmup // (2 * _BOXES), 1) % _BOXES
 
         def learn(boxes: Boxes, rung: Array, power: Array, u: Array) -> Boxes:
             # A rung also learns from the two below it, which find new modes sooner.
@@ -175,5 +184,12 @@ class TemperedMixture(Sampler):
 
         u = uniforms(key, self.rungs, len(self.chart.names) + 3)
         learnt = jax.vmap(learn)(state.learnt, jnp.arange(self.rungs), state.ladder.powers, u)
-        rate = 0.5 / (1 + 25 * state.steps / max(self.warmup, 1))
+        rate = 0.5 / (1 + 25 * state.steps / jnp.maximum(state.warmup, 1))
         return state.ladder.tuned(refusals, rate, n), learnt
+
+
+@kernel(static=1, loops=True)
+def _fit_clouds(chart: Chart, u: Array, pool: Array, n: Array) -> Clouds:
+    circular = redraws.circular_axes(chart)
+    least = jnp.where(circular, 0.3 / (1 + n[0]), 0.1 / jnp.sqrt(1 + n[0]))
+    return jax.tree.map(lambda leaf: leaf[None], Clouds.fitted(u, pool, circular, least))
