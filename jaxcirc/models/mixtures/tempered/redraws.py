@@ -5,10 +5,12 @@ many proposals, each by its importance weight. That leaves the posterior invaria
 proposals. They come from clouds that were fitted to the warm-up, with the components in order.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxcirc.core.sampling.clouds import Clouds
@@ -17,7 +19,7 @@ from jaxcirc.models.mixtures.tempered.chart import Chart
 from jaxcirc.models.mixtures.tempered.target import Replica, Target
 from jaxcirc.numerics.arrays import select
 
-_PROPOSALS_PER_TURN = 32
+_PROPOSALS = 31
 
 
 def flattened(target: Target, replica: Replica) -> Array:
@@ -39,31 +41,26 @@ def circular_axes(chart: Chart) -> np.ndarray:
     return np.tile(np.append(chart.is_circular, False), chart.model.k)
 
 
-def redraw(key: Array, target: Target, replica: Replica, clouds: Clouds, turns: Array) -> Replica:
-    circular, u = (
-        circular_axes(target.chart),
-        uniforms(jax.random.fold_in(key, turns), 1 + target.slots),
-    )
+def redraw(key: Array, target: Target, replica: Replica, clouds: Clouds) -> Replica:
+    circular = circular_axes(target.chart)
+    u = uniforms(key, 1 + _PROPOSALS, 1 + clouds.uniforms)
     # A new component takes the slot of the old one of its rank, or an empty slot at random.
-    order = _order(target, replica, u[1:])
-
-    def score(u: Array, flats: Array, logs: Array) -> Array:
-        """The greatest of these falls on each state in proportion to its importance weight."""
-        return logs - clouds.log_density(flats, circular) - jnp.log(-jnp.log(u))
-
-    def turn(i: Array, best: tuple[Array, ...]) -> tuple[Array, ...]:
-        u = uniforms(jax.random.fold_in(key, i), _PROPOSALS_PER_TURN, 1 + clouds.uniforms)
-        flats, kept = jax.vmap(lambda u: clouds.draw(u, circular))(u[:, 1:])
-        points, weights, allowed = jax.vmap(lambda x: _restored(target, replica, order, x))(flats)
-        each = jax.vmap(target.scored)(points, weights)
-        logs = jax.vmap(lambda *given: _log_posterior(target, *given))(each, flats)
-        scores = jnp.where(kept & allowed, score(u[:, 0], flats, logs), -jnp.inf)
-        top = jnp.argmax(scores)
-        return select(scores[top] > best[0], (scores[top], points[top], weights[top]), best)
-
-    flat = flattened(target, replica)
-    held = score(u[0], flat[None], _log_posterior(target, replica, flat))[0]
-    return target.scored(*lax.fori_loop(0, turns, turn, (held, *replica[:2]))[1:])
+    order = _order(target, replica, u[0, -target.slots :])
+    flats, kept = jax.vmap(lambda u: clouds.draw(u, circular))(u[1:, 1:])
+    points, weights, allowed = jax.vmap(partial(_restored, target, replica, order))(flats)
+    held, proposed = (
+        (flattened(target, replica), *replica[:2], True),
+        (flats, points, weights, kept & allowed),
+    )
+    flats, points, weights, allowed = (
+        jnp.concatenate([jnp.asarray(a)[None], b]) for a, b in zip(held, proposed, strict=True)
+    )
+    each = jax.vmap(target.scored)(points, weights)
+    logs = jax.vmap(partial(_log_posterior, target))(each, flats)
+    # The greatest score falls on each state in proportion to its importance weight.
+    scores = logs - clouds.log_density(flats, circular) - jnp.log(-jnp.log(u[:, 0]))
+    winner = jnp.argmax(jnp.where(allowed, scores, -jnp.inf))
+    return jax.tree.map(lambda leaf: leaf[winner], each)
 
 
 def _order(target: Target, replica: Replica, ties: Array | float) -> Array:

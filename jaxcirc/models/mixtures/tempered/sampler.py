@@ -25,9 +25,10 @@ from jaxcirc.numerics.arrays import select
 _BOXES = 64
 _WIDEST_BOX = 4.0  # In standard errors.
 _TRIPS_PER_STEP = 0.07  # Up the ladder, in the warm-up. The work of a step is chosen to give this.
+_LATER = 0.4  # The share of that work in a step after the warm-up.
 _MOST_WORK = 2e5  # Visits times angles in a step, so that a long sample does not take days.
 _START_GRID = 4096
-_STATES_PER_CLOUD = 64
+_STATES_PER_CLOUD = 96
 
 
 class Inputs(NamedTuple):
@@ -96,22 +97,18 @@ class TemperedMixture(Sampler):
 
     def step(self, key: Array, state: _State, data: Data, priors: Any) -> tuple[_State, Record]:
         target = Target(self.chart, self.fewest, data, priors)
-        sweep_key, tuning_key, redraw_key = jax.random.split(key, 3)
-        # Once the clouds are there, they take over most of the work of changing modes.
-        warming, third = state.steps < state.warmup, (state.effort + 2) // 3
-        count = jnp.where(warming, state.effort, jnp.maximum(third, target.slots))
-        turns = third * (state.clouds.shares[0] > 0)
-        state, refusals, bridges = self._sweep(sweep_key, target, state, count)
+        sweep_key, tuning_key = jax.random.split(key)
+        warming = state.steps < state.warmup
+        state, refusals, bridges = self._sweep(sweep_key, target, state)
         tuned = *self._tuned(tuning_key, target, state, refusals), self._effort(state, data)
         ladder, learnt, effort = select(warming, tuned, (state.ladder, state.learnt, state.effort))
         state = state._replace(ladder=ladder, learnt=learnt, effort=effort, steps=state.steps + 1)
 
-        top = redraws.redraw(redraw_key, target, state.top, state.clouds, turns)
-        replicas = jax.tree.map(lambda a, b: a.at[ladder.holders[-1]].set(b), state.replicas, top)
+        top = state.top
         record = jax.vmap(lambda point: self.chart.params(point, data.fixed))(top.points)
         record |= {"weights": top.weights, "bridges": bridges, LOGLIK: top.loglik}
         record |= {"effort": effort}
-        return state._replace(replicas=replicas), record
+        return state, record
 
     @property
     def _pool_size(self) -> int:
@@ -138,15 +135,17 @@ class TemperedMixture(Sampler):
         points = jax.vmap(of_slot, out_axes=1)(jnp.arange(target.slots), u)
         return jnp.where(self.chart.is_common[None, None], points[:, :1], points)
 
-    def _sweep(
-        self, key: Array, target: Target, state: _State, count: Array
-    ) -> tuple[_State, Array, Array]:
-        """Visits and swaps in turn. Also gives the means of the ladder's refusals and bridges."""
+    def _sweep(self, key: Array, target: Target, state: _State) -> tuple[_State, Array, Array]:
+        """Visits, swaps and redraws in turn. Also gives the ladder's mean refusals and bridges."""
+        # After the warm-up there are fewer visits, since the redraws then change the modes.
+        fewer = jnp.maximum(jnp.ceil(_LATER * state.effort).astype(int), min(target.slots, 2))
+        count = jnp.where(state.steps < state.warmup, state.effort, fewer)
 
         def turn(i: Array, carry: Any) -> Any:
             state, refusals, bridges = carry
+            visit_key, redraw_key = jax.random.split(jax.random.fold_in(key, i))
             rows, columns = visits.uniforms_shape(self.chart)
-            u = uniforms(jax.random.fold_in(key, i), self.rungs, rows, columns)
+            u = uniforms(visit_key, self.rungs, rows, columns)
             ladder, slot = state.ladder, state.visits % target.slots
             tuning = ladder.powers, state.learnt
             powers, learnt = jax.tree.map(lambda leaf: leaf[ladder.rungs], tuning)
@@ -155,6 +154,14 @@ class TemperedMixture(Sampler):
             lifts = jax.vmap(target.lift)(replicas)
             ladder, refused = ladder.swap(u[1:, 0, -1], lifts, state.visits)
             state = state._replace(replicas=replicas, ladder=ladder, visits=state.visits + 1)
+            top = lax.cond(
+                (state.clouds.shares[0] > 0) & (i < jnp.where(count > fewer, fewer // 2, fewer)),
+                lambda top: redraws.redraw(redraw_key, target, top, state.clouds),
+                lambda top: top,
+                state.top,
+            )
+            replicas = jax.tree.map(lambda a, b: a.at[ladder.holders[-1]].set(b), replicas, top)
+            state = state._replace(replicas=replicas)
             past = state.past.at[state.kept].set(redraws.flattened(target, state.top), mode="drop")
             due = (state.steps + i / count) * len(past) >= state.kept * state.warmup
             kept = jnp.minimum(state.kept + due, len(past))
