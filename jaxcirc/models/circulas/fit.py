@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -142,13 +141,6 @@ def _join(
 @kernel()
 def _likelier(one: Found, other: Found) -> Found:
     """The better for each row, and the first of two that tie."""
-
-    def widen(a: Array, b: Array) -> Array:
-        # Bernstein polynomials of two orders are padded to the higher.
-        pads = [(0, max(n - m, 0)) for m, n in zip(a.shape, b.shape, strict=True)]
-        return jnp.pad(a, pads, constant_values=jnp.nan) if a.shape != b.shape else a
-
-    one, other = jax.tree.map(widen, one, other), jax.tree.map(widen, other, one)
     first, second = one.estimate, other.estimate
     slack = epsilon(first.loglik) ** 0.7 * first.n
     better = (second.loglik > first.loglik + slack) | (jnp.isnan(first.loglik) & second.converged)

@@ -112,6 +112,10 @@ class CirculaLayout(Model):
     def is_costly(self) -> bool:
         return any(model.is_costly for model in self.parts.values())
 
+    @property
+    def grows_with_data(self) -> bool:
+        return any(model.grows_with_data for model in self.parts.values())
+
     def least_size(self, fixed: Collection[str]) -> int:
         held = dict.fromkeys(fixed)
         return max(model.least_size(of_part(part, held)) for part, model in self.parts.items())
