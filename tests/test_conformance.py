@@ -31,7 +31,7 @@ KINDS = {
     "mixtures": ("vonmises:2", ANGLES, {}),
     "ssb": ("ssb:1", BELL, {}),
     "circulas": ("circula", PAIRS, {}),
-    "polynomials": ("bernstein", ANGLES, SMOOTHER),
+    "polynomials": ("bernstein", BELL, {}),
     "kernels": ("kde", ANGLES, SMOOTHER),
     "dirichlet": ("dp", ANGLES, NO_FIT),
     "regressions": (None, TREND, {}),
@@ -99,6 +99,11 @@ def step_compare(kind, folder):
 
 def step_intervals(kind, folder):
     fit = fitted(kind)
+    if kind == "polynomials":  # It has no standard errors, and its origin and order are held.
+        low, high = fit.confint(method="bootstrap", replications=99)["weights"]
+        assert ((low <= fit.params["weights"]) & (fit.params["weights"] <= high)).all()
+        assert (high - low).max() > 0.1
+        return
     ends = [(fit.params[name], *interval) for name, interval in fit.confint().items()]
     value, low, high = np.concatenate([np.reshape(each, (3, -1)) for each in ends], axis=1)
     known = np.isfinite(np.hstack(list(fit.stderr.values())))

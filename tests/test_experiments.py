@@ -98,9 +98,19 @@ def test_the_beta_mixtures(tables_of):
     assert float(dic3) == pytest.approx(deviance + 3, abs=9)
 
 
-def test_the_bernstein_polynomial(tables_of, tmp_path, capsys):
-    import_module("experiments.bernstein").main(["--quick", "--figures", str(tmp_path)])
-    assert "skipped: pass --times" in capsys.readouterr().out
+def test_the_bernstein_polynomial_on_bundled_data(tables_of, icu):
+    tables = tables_of("bernstein")
+    ours = {row[0]: numbers(row[1]) for row in tables["Arrivals at an intensive care unit"]}
+    assert (ours["n"], ours["order"]) == (254, 16)
+    assert ours["sample mean"] @ [60, 1] == pytest.approx(
+        stats.circmean(icu) * 720 / np.pi, abs=0.5
+    )
+    # Voronovskaya's theorem: the error of a smooth density falls as 1 / order.
+    orders, errors = numbers(*map(" ".join, tables["Theorem 1"])).reshape(-1, 3)[:, ::2].T
+    assert np.diff(np.log(errors))[-1] / np.diff(np.log(orders))[-1] == pytest.approx(-1, abs=0.15)
+
+
+def test_the_bernstein_polynomial(tables_of):
     ours = {row[0]: numbers(row[1]) for row in tables_of("bernstein", times=True)["Chicago"]}
     assert (ours["n"], ours["order"]) == (60, np.ceil(60**0.5))
     assert ours["sample mean"] @ [60, 1] == pytest.approx(stats.circmean(MINUTES, 1440), abs=0.5)

@@ -45,7 +45,9 @@ def mle(
     """
     model = as_model(model)
     if model.is_smoother or ("mle" in model.methods and not model.is_traceable):
-        raise InputError(f"model must be a family or a mixture, got {model.name}: use jaxcirc.fit")
+        raise InputError(
+            f"model must have a likelihood to maximise, got {model.name}: use jaxcirc.fit"
+        )
     estimator = make_estimator(model, "mle", optimizer, max_steps)
     if model.space.series and weights is not None:
         raise InputError(NO_WEIGHTS)

@@ -1,6 +1,6 @@
 """What is asked of an estimator, and what it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -115,3 +115,13 @@ def reshape_batch(rows: Estimate, shape: tuple[int, ...]) -> Estimate:
 def flatten_batch(estimate: Estimate) -> Estimate:
     rank = estimate.n.ndim
     return jax.tree.map(lambda leaf: leaf.reshape(estimate.n.size, *leaf.shape[rank:]), estimate)
+
+
+def trim_padding(estimate: Estimate) -> Estimate:
+    """Drop what only pads a parameter, such as a Bernstein polynomial's weights past its order."""
+    widths = estimate.model.used_widths(estimate.params)
+    params, stderr = (
+        each | {name: each[name][..., :width] for name, width in widths.items()}
+        for each in (estimate.params, estimate.stderr)
+    )
+    return replace(estimate, params=params, stderr=stderr)

@@ -49,12 +49,16 @@ class Model(Specification):
         def is_costly(self) -> bool: ...
 
         @property
+        def grows_with_data(self) -> bool: ...
+
+        @property
         def why_undefined(self) -> str | None: ...
 
     else:
         methods = ("mle",)  # The default comes first.
         is_traceable = True  # Whether its estimators run on the device.
         is_costly = False  # Whether samples are best fitted one by one, with ties merged.
+        grows_with_data = False  # Whether the sum of the weights decides its arrays' sizes.
         why_undefined = None  # Set in what stands for a saved model that is not defined.
 
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:

@@ -13,7 +13,7 @@ from jaxcirc.batching.blocks import Block, plan_blocks, rehearsals, run_jobs
 from jaxcirc.batching.compiling import compiling_ahead
 from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.workers import Job
-from jaxcirc.core.estimate import Estimate, Estimator, Rows, reshape_batch
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, reshape_batch, trim_padding
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.ties import collapse_ties
 
@@ -46,7 +46,7 @@ class Task:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""
         with compiling_for([self] if executor is None else []):
             found = run_jobs(self._job_of, self._blocks, self.dtype, executor)
-        return reshape_batch(found, self.samples.shape)
+        return reshape_batch(trim_padding(found), self.samples.shape)
 
     @cached_property
     def _merged(self) -> Samples:
@@ -83,7 +83,10 @@ def is_staged(estimator: Estimator[Any]) -> bool:
 
 def estimate_on_devices(estimator: Estimator[Any], rows: Rows) -> Estimate:
     """Fit a block, with its rows shared among the local devices."""
-    if not estimator.model.is_traceable:
+    model, (_, weights, fixed) = estimator.model, rows
+    # Sharing traces the rows, and then only their length can size an array.
+    outgrown = model.grows_with_data and (fixed or weights.sum(1).max() > weights.shape[1])
+    if outgrown or not model.is_traceable:
         return _estimate(estimator, None, rows)
     return across_devices(_estimate, estimator, None, rows)
 

@@ -21,13 +21,16 @@ from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common, shifted_scaled_beta
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
+from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Direction
 from jaxcirc.distributions.family import as_order, as_parameter
-from jaxcirc.numerics.arrays import promote
+from jaxcirc.errors import InputError, require_count
+from jaxcirc.numerics.arrays import once, promote
 from jaxcirc.numerics.beta import MAX_SHAPE, log_normaliser, logs
 
 MAX_ORDER = MAX_SHAPE
+_LEAST_CELLS = 512  # Of the grid on which an approximation's origin is sought.
 
 
 def _align(weights: ArrayLike, *others: ArrayLike) -> tuple[Array, ...]:
@@ -52,6 +55,15 @@ def _polynomial(coefficients: Array, degree: Array, x: Array, rest: Array) -> Ar
     terms = jnp.arange(coefficients.shape[-1], dtype=x.dtype), jnp.moveaxis(coefficients, -1, 0)
     start = jnp.zeros(jnp.broadcast_shapes(x.shape, degree.shape), x.dtype)
     return lax.scan(add, start, terms)[0] / (degree + 1)
+
+
+def binomial_probabilities(x: Array, trials: Array, rows: int) -> Array:
+    """A row for each number of successes from 0, and a column for each chance x of a success."""
+    count = jnp.arange(rows, dtype=x.dtype)[:, None]
+    j, (log_x, log_rest) = jnp.minimum(count, trials), logs(x[None], 1 - x[None])
+    constants = once(log_normaliser(j + 1, trials - j + 1) - jnp.log1p(trials))
+    log_terms = constants + j * once(log_x) + (trials - j) * once(log_rest)
+    return jnp.where(count <= trials, jnp.exp(log_terms), 0)
 
 
 @small_jit
@@ -110,6 +122,58 @@ def modes(origin: ArrayLike, weights: ArrayLike) -> Array:
     return Bernstein(origin, weights, validate_args=False).modes()
 
 
+@with_static("order")
+def _approximate(dist: CircularDistribution, order: int) -> tuple[Array, Array]:
+    """The origin and the weights. Angles here are in turns, with the batch on their last axes."""
+    batch, dtype = dist.batch_shape, jnp.result_type(float, *jax.tree.leaves(dist))
+    cuts = -(-_LEAST_CELLS // order)
+    cells = cuts * order
+
+    def masses(origin: Array, edges: np.ndarray, dist: CircularDistribution) -> Array:
+        x = origin[None] + edges.astype(dtype).reshape(-1, *[1] * origin.ndim)
+        return jnp.diff(jnp.floor(x) + dist.cdf(TAU * (x - jnp.floor(x))), axis=0)
+
+    def imbalance(origin: Array, dist: CircularDistribution) -> Array:
+        before, after = masses(origin, np.array([-1, 0, 1]) / order, dist)
+        return after - before
+
+    # Over origins that are an arc apart the imbalances sum to 0, so some cell holds a root.
+    still, noise = lax.stop_gradient(dist), 8 * float(jnp.finfo(dtype).eps)
+    grid = jnp.broadcast_to(jnp.arange(cells, dtype=dtype) / cells, (*batch, cells))
+    grid = jnp.moveaxis(grid, -1, 0)
+    start = imbalance(grid, still)
+    is_root = jnp.abs(start) <= noise
+    has_root = is_root | (jnp.sign(start) != jnp.sign(jnp.roll(start, -1, axis=0)))
+
+    def bisect(low: Array, width: Array) -> tuple[Array, None]:
+        beyond = jnp.sign(imbalance(low + width, still)) == jnp.sign(start)
+        return jnp.where(beyond & ~is_root, low + width, low), None
+
+    widths = 0.5 ** np.arange(1, jnp.finfo(dtype).nmant - 4) / cells
+    roots = lax.scan(bisect, grid, jnp.asarray(widths, dtype))[0]
+    middles = (jnp.arange(cells, dtype=dtype) + 0.5) / cells
+    terms = binomial_probabilities(middles, jnp.asarray(order - 1, dtype), order)
+
+    def mean_log_density(origin: Array) -> Array:
+        fine = jnp.moveaxis(masses(origin, np.arange(cells + 1) / cells, still), 0, -1)
+        heights = fine.reshape(*batch, order, cuts).sum(-1) @ terms
+        return (fine * jnp.log(jnp.maximum(heights, noise))).sum(-1)
+
+    scores = jnp.where(has_root, lax.map(mean_log_density, roots), -jnp.inf)
+    origin = jnp.take_along_axis(roots, scores.argmax(0)[None], axis=0)[0]
+
+    # A Newton step of no length gives the root its derivatives.
+    slope = jax.jvp(lambda x: imbalance(x, still), (origin,), (jnp.ones_like(origin),))[1]
+    gap = imbalance(origin, dist)
+    origin -= (gap - lax.stop_gradient(gap)) / jnp.where(jnp.abs(slope) > noise, slope, jnp.inf)
+    weights = jnp.maximum(
+        jnp.moveaxis(masses(origin, np.arange(order + 1) / order, dist), 0, -1), 0
+    )
+    ends = np.array([0, order - 1])
+    weights = weights.at[..., ends].set(weights[..., ends].mean(-1, keepdims=True))
+    return TAU * origin, weights / weights.sum(-1, keepdims=True)
+
+
 class Bernstein(Composite):
     """A Bernstein polynomial of order up to 1000. It is continuous if its end weights are equal."""
 
@@ -120,6 +184,33 @@ class Bernstein(Composite):
     ) -> None:
         self.origin, self.weights = as_parameter(origin), as_weights(weights, MAX_ORDER)
         super().__init__(self._checked_batch_shape(), validate_args=validate_args)
+
+    @classmethod
+    def approximating(cls, distribution: CircularDistribution, order: int) -> Bernstein:
+        """The continuous polynomial whose weights are a distribution's masses on equal arcs.
+
+        The origin is one at which the first arc and the last have the same mass. Of those, it is
+        the one whose polynomial is nearest to the distribution in Kullback-Leibler divergence.
+
+        Args:
+            distribution: Any of jaxcirc's distributions of one angle, or a batch of them.
+            order: The number of arcs, from 1 to 1000.
+
+        Returns:
+            A `Bernstein` of the same batch shape. It works inside `jit`, `vmap` and `grad`.
+
+        Example:
+            >>> smooth = jc.Bernstein.approximating(jc.VonMises(1.0, 2.0), 200)
+            >>> print(f"{smooth.mean:.2f}")
+            1.00
+        """
+        if not isinstance(distribution, CircularDistribution) or distribution.event_shape:
+            raise InputError(
+                "distribution must be one of jaxcirc's, of one angle, like jaxcirc.VonMises(0, 1), "
+                f"got {type(distribution).__name__}"
+            )
+        order = require_count(order, "order", 1, MAX_ORDER)
+        return cls(*_approximate(distribution, order), validate_args=False)
 
     @property
     def batch_shape(self) -> Shape:

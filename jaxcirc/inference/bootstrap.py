@@ -1,4 +1,4 @@
-"""The parametric bootstrap: simulate from each fit of a batch, and score the simulated samples."""
+"""The bootstrap: simulate from each fit of a batch, or from its data, and score those samples."""
 
 import math
 from collections.abc import Callable
@@ -33,18 +33,22 @@ def bootstrap(
     score: Callable[[Refit], Any],
     summarise: Callable[[Any, np.ndarray], Any],
     rival: Task | None = None,
+    resample: bool = False,
+    score_size: int = 1,
 ) -> Any:
     """Run `score` on blocks of simulated samples, and summarise each fit's scores.
 
     `score` may refit the task, and a `rival` for the same data. summarise(scores, places) gets
     arrays of shape (len(places), replications, ...) for some places of the flattened batch, and
-    returns arrays with a row for each place. The result has the batch's shape.
+    returns arrays with a row for each place. The result has the batch's shape. With `resample`,
+    the samples are drawn from the angles themselves. `score_size` is how many numbers a large score
+    holds, which limits how many are kept at once.
     """
     require_count(replications, "replications", 1, MAX_REPLICATIONS)
     require_seed(seed)
     tasks, truths, width = {task, rival or task}, flatten_batch(estimate), task.estimator.bin_width
     costly, event = any(t.estimator.model.is_costly for t in tasks), task.samples.space.event_shape
-    if width is not None:
+    if width is not None and not resample:
         centres = run_blocks(
             lambda block: _bin_centres(width, *task.samples.load(block, task.dtype)),
             plan_blocks(task.samples.lengths),
@@ -58,6 +62,7 @@ def bootstrap(
         gaps = any(each.samples.space.series for each in tasks)
         patterns = {each: _patterns(each.samples, gaps, truths.converged) for each in tasks}
         sizes = np.array([len(rows) for rows in patterns[task]])
+    observed = list(task.samples) if resample else []
 
     def work(places: np.ndarray, block: Block) -> Any:
         place, replication = places[block.members // replications], block.members % replications
@@ -65,9 +70,12 @@ def bootstrap(
         if (like := likes.get(task)) is None:
             used = np.arange(block.length) < block.pad(sizes[place])[:, None]
             like = np.multiply.outer(np.where(used, 1, np.nan), np.ones(event)).astype(task.dtype)
-        counters = (block.pad(a).astype(np.uint32) for a in (place, replication))
-        theta = _simulate(np.uint32(seed), *counters, block.take(truths, place), like)
-        if width is not None:  # Rounded to the same bins as the data.
+        place_of, number = (block.pad(a).astype(np.uint32) for a in (place, replication))
+        if resample:
+            theta = _resample(seed, place_of, number, observed, like)
+        else:
+            theta = _simulate(np.uint32(seed), place_of, number, block.take(truths, place), like)
+        if width is not None and not resample:  # Rounded to the same bins as the data.
             step = math.tau / round(math.tau / width)
             theta = round_to_lattice(theta, block.pad(centres[place])[:, None], step)
 
@@ -81,7 +89,7 @@ def bootstrap(
 
     summaries, estimators = [], [each.estimator for each in tasks]
     staged = all(map(is_staged, estimators))
-    step = max(_REPLICATIONS_IN_MEMORY // replications, 1)
+    step = max(_REPLICATIONS_IN_MEMORY // (replications * max(score_size // 16, 1)), 1)
     for places in np.split(np.arange(len(sizes)), range(step, len(sizes), step)):
         blocks = plan_blocks(np.repeat(np.maximum(sizes[places], 1), replications), costly)
         job, purpose = partial(work, places), (score.__qualname__, *estimators)
@@ -116,6 +124,23 @@ def _patterns(samples: Samples, gaps: bool, wanted: np.ndarray) -> list[np.ndarr
         require(weights % 1 == 0, weights, "weights", "whole numbers for this bootstrap")
         found.append(np.repeat(values, weights.astype(int) * is_wanted, axis=0))
     return found
+
+
+def _resample(
+    seed: int,
+    places: np.ndarray,
+    replications: np.ndarray,
+    observed: list[tuple[np.ndarray, np.ndarray]],
+    like: np.ndarray,
+) -> Any:
+    """Draw with replacement wherever `like` is not NaN."""
+    theta = like.copy()
+    for row, place, replication in zip(theta, places, replications, strict=True):
+        (angles, weights), wanted = observed[place], ~np.isnan(row)
+        if wanted.any():
+            rng = np.random.default_rng([seed, place, replication])
+            row[wanted] = rng.choice(angles, wanted.sum(), p=weights / weights.sum())
+    return theta
 
 
 @kernel()

@@ -1,15 +1,22 @@
-"""Wald, profile-likelihood and bootstrap intervals, in radians."""
+"""Wald, profile-likelihood and bootstrap intervals, and bands for a density, in radians."""
 
 from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from jaxcirc.batching.blocks import close_length
+from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.lanes import lane_count, map_lanes
 from jaxcirc.core.estimate import Estimate, flatten_batch
 from jaxcirc.core.labels import align_labels
+from jaxcirc.core.specification import Specification
 from jaxcirc.core.task import Task
+from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.distributions.domains import Domain, nearest_turn, period_of
 from jaxcirc.errors import InputError, require_level
 from jaxcirc.inference.bootstrap import bootstrap
@@ -30,16 +37,19 @@ def confint(
     require_level(level)
     if method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, got {method!r}")
-    model = estimate.model
-    if model.is_smoother:
-        raise InputError(f"intervals need a parametric model, got {model.name}")
+    model = _with_intervals(estimate)
+    if _smooths(model) and method != "bootstrap":
+        raise InputError(
+            f"{model.name} has no standard errors, so no {method} interval: use method='bootstrap'"
+        )
     holdable = {*model.fixable, *model.held} == set(model.domains) and not any(
         model.shapes.values()
     )
     if method == "profile" and not (holdable and model.is_smooth):
         raise InputError(f"method must be wald or bootstrap for {model.name}, got 'profile'")
-    chosen = {name: np.ravel(estimate.params[name]) for name in model.with_role("choice")}
-    task = replace(task, fixed={**chosen, **task.fixed})
+    # The other parameters have their meaning only at these values.
+    tuned = (name for name in model.with_role("tuning") if name in model.fixable)
+    task = _holding(task, estimate, *model.with_role("choice"), *tuned)
     if method == "bootstrap":
         return _percentiles(task, estimate, level, replications, seed)
     if task.estimator.method not in ("mle", "two_step" if method == "wald" else "mle"):
@@ -56,6 +66,60 @@ def confint(
     }
 
 
+def density_band(
+    task: Task, estimate: Estimate, points: np.ndarray, level: float, replications: int, seed: int
+) -> Interval:
+    """Percentiles of the refits' densities, of shape (*batch, points)."""
+    require_level(level)
+    model = _with_intervals(estimate)
+    if model.space != CIRCLE:
+        raise InputError(f"a band needs a model of one angle at a time, got {model.name}")
+    task = _holding(task, estimate, *model.with_role("choice"))
+    grid = np.resize(points, close_length(len(points))).astype(task.dtype)
+    return bootstrap(
+        task,
+        estimate,
+        replications,
+        seed,
+        lambda refit: _densities(refit(task)[0], grid),
+        lambda densities, _: _central(densities[..., : len(points)], level),
+        resample=_smooths(model),
+        score_size=len(grid),
+    )
+
+
+@kernel()
+def _densities(fits: Estimate, grid: Array) -> Array:
+    def of_one(fit: Estimate) -> Array:
+        return jnp.where(fit.converged, jnp.exp(fit.dist.log_prob(grid)), jnp.nan)
+
+    return map_lanes(of_one, lane_count(len(grid)), fits)
+
+
+def _with_intervals(estimate: Estimate) -> Specification:
+    if estimate.model.is_smoother:
+        raise InputError(f"intervals need a parametric model, got {estimate.model.name}")
+    return estimate.model
+
+
+def _smooths(model: Specification) -> bool:
+    """Whether its fit is the data smoothed. A refit to draws from that would be smoothed twice."""
+    return model.space == CIRCLE and bool(model.with_role("tuning"))
+
+
+def _holding(task: Task, estimate: Estimate, *names: str) -> Task:
+    held = {name: np.ravel(estimate.params[name]) for name in names}
+    return replace(task, fixed=held | task.fixed)
+
+
+def _central(draws: np.ndarray, level: float) -> Interval:
+    """Along the second axis, leaving out NaN."""
+    empty = np.isnan(draws).all(1)
+    levels = [(1 - level) / 2, (1 + level) / 2]
+    quantiles = np.nanquantile(np.where(empty[:, None], 0, draws), levels, axis=1)
+    return Interval(*np.where(empty, np.nan, quantiles))
+
+
 def _wald(domain: Domain, value: np.ndarray, reach: np.ndarray) -> Interval:
     reach = np.minimum(reach, period_of(domain) / 2)
     return Interval(np.maximum(value - reach, domain.low), np.minimum(value + reach, domain.high))
@@ -69,18 +133,26 @@ def _percentiles(
     def summarise(refits: Estimate, places: np.ndarray) -> dict[str, Interval]:
         ends, fits = {}, {name: values[places] for name, values in rows.params.items()}
         params = align_labels(estimate.model, refits.params, fits)
+        for name, width in estimate.model.used_widths(rows.params).items():
+            spare = np.full((*params[name].shape[:-1], width), np.nan)
+            params[name] = np.concatenate([params[name], spare], axis=-1)[..., :width]
         for name, domain in estimate.model.domains.items():
             draws, centre = params[name].copy(), rows.params[name][places, None]
             draws[~refits.converged | (name in held)] = np.nan
             if domain.is_direction:
                 draws = centre + nearest_turn(draws - centre, domain)
-            empty = np.isnan(draws).all(1)
-            levels = [(1 - level) / 2, (1 + level) / 2]
-            quantiles = np.nanquantile(np.where(empty[:, None], 0, draws), levels, axis=1)
-            ends[name] = Interval(*np.where(empty, np.nan, quantiles))
+            ends[name] = _central(draws, level)
         return ends
 
-    return bootstrap(task, estimate, replications, seed, lambda refit: refit(task)[0], summarise)
+    return bootstrap(
+        task,
+        estimate,
+        replications,
+        seed,
+        lambda refit: refit(task)[0],
+        summarise,
+        resample=_smooths(estimate.model),
+    )
 
 
 def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:

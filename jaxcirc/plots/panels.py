@@ -11,7 +11,7 @@ from matplotlib.projections.polar import PolarAxes
 
 from jaxcirc.angles.units import Units
 from jaxcirc.plots.histogram import histogram
-from jaxcirc.plots.overlays import GRID, Overlay, coloured
+from jaxcirc.plots.overlays import BAND_GRID, GRID, Overlay, coloured
 
 _BARS: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.55", "linewidth": 0.5}
 _TALLEST_STACK = 14
@@ -94,6 +94,7 @@ def linear(
     fractions = _fractions(units, 4) * units.cycle / units.period
     axes.set_xticks(units.period * fractions, [tick(each, units) for each in fractions])
     axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, overlays) / scale))
+    _draw_bands(axes, overlays, scale)
     axes.set_ylabel(f"density per {_ONE_UNIT.get(units.name, 'unit')}")
     axes.set_xlabel({"hours": "time of day"}.get(units.name, units.label))
     axes.spines[["top", "right"]].set_visible(False)
@@ -116,6 +117,16 @@ def _draw_curves(
         axes.plot(x, height(each.density), color=color, linewidth=1.3, label=each.label)
         for part in each.components:
             axes.plot(x, height(part), color=color, linewidth=0.7, linestyle="--")
+
+
+def _draw_bands(axes: Axes, overlays: list[Overlay], scale: float) -> None:
+    top, peak = axes.get_ylim()[1], 0.0
+    for color, each in coloured(overlays):
+        if each.band:
+            low, high = np.array(each.band) / scale
+            axes.fill_between(BAND_GRID * scale, low, high, color=color, alpha=0.2, linewidth=0)
+            peak = max(peak, high.max())
+    axes.set_ylim(0, np.clip(1.03 * peak, top, 2 * top))
 
 
 def _ceiling(heights: np.ndarray, overlays: list[Overlay]) -> float:

@@ -12,7 +12,7 @@ from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.plots import panels
 from jaxcirc.plots.joint import draw_pairs
-from jaxcirc.plots.overlays import BAND_GRID, Overlay, coloured
+from jaxcirc.plots.overlays import Overlay, coloured
 from jaxcirc.plots.overview import draw_fits
 from jaxcirc.plots.sheets import add_legend, new_figure, sample_rows
 from jaxcirc.plots.views import with_projection
@@ -40,12 +40,6 @@ def draw_posteriors(
 
 def _draw_bands(axes: Axes, samples: Samples, overlays: list[Overlay]) -> Axes:
     panels.linear(axes, *next(iter(samples)), overlays, samples.units)
-    scale, top, peak = samples.data_scale, axes.get_ylim()[1], 0.0
-    for color, each in coloured(overlays):
-        low, high = np.array(each.band) / scale
-        axes.fill_between(BAND_GRID * scale, low, high, color=color, alpha=0.2, linewidth=0)
-        peak = max(peak, high.max())
-    axes.set_ylim(0, np.clip(1.03 * peak, top, 2 * top))
     return axes
 
 

@@ -12,17 +12,24 @@ import jax
 import numpy as np
 
 from jaxcirc.batching.progress import waiting
-from jaxcirc.core.estimate import STATUS_NAMES, Estimate, flatten_batch, make_estimator
+from jaxcirc.core.estimate import (
+    STATUS_NAMES,
+    Estimate,
+    flatten_batch,
+    make_estimator,
+    trim_padding,
+)
 from jaxcirc.core.model import Model
 from jaxcirc.core.task import Task
+from jaxcirc.data.inputs import as_numbers
 from jaxcirc.data.samples import Samples
-from jaxcirc.errors import InputError, require_count, require_seed
+from jaxcirc.errors import InputError, require, require_count, require_seed
 from jaxcirc.inference import goodness, intervals
 from jaxcirc.inference.bootstrap import simulate
 from jaxcirc.inference.membership import membership
 from jaxcirc.io.samples import pack_samples, unpack_samples
 from jaxcirc.models.saved import pack_model, unpack_model
-from jaxcirc.plots.overlays import Overlay
+from jaxcirc.plots.overlays import BAND_GRID, Overlay
 from jaxcirc.results import curves, tables
 from jaxcirc.results.base import ModelResult, Tree, overlays_of
 from jaxcirc.statistics.results import TestResult
@@ -33,16 +40,6 @@ if TYPE_CHECKING:
 
 _FIGURES = ("params", "stderr", "loglik", "n", "n_params", "status", "extras")
 _COLUMNS = "model n n_missing loglik aic aicc bic status rank delta model_weight cv_loglik"
-
-
-def _trim_padding(estimate: Estimate) -> Estimate:
-    """Drop the weights that only pad a Bernstein polynomial to the order of others in its batch."""
-    widths = estimate.model.used_widths(estimate.params)
-    params, stderr = (
-        each | {name: each[name][..., :width] for name, width in widths.items()}
-        for each in (estimate.params, estimate.stderr)
-    )
-    return replace(estimate, params=params, stderr=stderr)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,11 +120,41 @@ class Fit(ModelResult):
 
         Wald intervals cover too seldom in small samples from a family of three or more
         parameters, where "profile" does better. A direction's interval is not wrapped: it may start
-        below 0 or end past a full turn.
+        below 0 or end past a full turn. A Bernstein polynomial has only "bootstrap".
         """
         ends = intervals.confint(self._task, self._estimate, level, method, replications, seed)
         low, high = (self._in_units({name: ends[name][side] for name in ends}) for side in (0, 1))
         return {name: intervals.Interval(low[name], high[name]) for name in low}
+
+    @waiting("finding a band")
+    def density_band(
+        self, grid: Any, level: float = 0.95, *, replications: int = 999, seed: int = 0
+    ) -> intervals.Interval:
+        """A pointwise bootstrap band for the density of one angle.
+
+        Args:
+            grid: Angles, in the fit's units.
+            level: The share of the refits' densities that the band holds at each angle.
+            replications: How many samples to draw and refit, with this `seed`.
+
+        Returns:
+            `low` and `high`, per radian, each of shape (*batch, *grid).
+
+        Example:
+            >>> fit = jc.fit("vonmises", jc.read_angles("turtles"))
+            >>> low, high = fit.density_band([60, 240], replications=199)
+            >>> print(low[0] > high[1])
+            True
+        """
+        points = np.asarray(as_numbers(grid, "grid", self._samples.units), float)
+        if not points.size:
+            raise InputError(f"grid must hold angles, got shape {points.shape}")
+        require(np.isfinite(points), points, "grid", "finite")
+        radians = points.ravel() / self._samples.units.per_radian
+        ends = intervals.density_band(
+            self._task, self._estimate, radians, level, replications, seed
+        )
+        return intervals.Interval(*(each.reshape(self.shape + points.shape)[()] for each in ends))
 
     @waiting("testing the fit")
     def gof(self, replications: int = 999, *, seed: int = 0) -> Any:
@@ -165,16 +192,25 @@ class Fit(ModelResult):
         return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale
 
     @waiting("plotting")
-    def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
+    def plot(self, kind: str | None = None, ax: Axes | None = None, *, band: bool = False) -> Any:
         """Draw the fit over its data, on `ax` or in a new figure.
 
         `kind` is "rose", "dots", "density" or "pp", with a panel for each sample, or "overview"
         for a row of three views. The default is "overview" for up to four samples, and "rose" for
         more or on `ax`. A circula gets its contours, its margins and a P-P plot for each part.
+        `band` shades the 95% `density_band` in the view "density", which is then the default.
         """
         from jaxcirc.plots.overview import draw_fits
 
-        return draw_fits(*overlays_of({self.model: self}), kind, ax)
+        samples, overlays = overlays_of({self.model: self})
+        if band:
+            if (kind := kind or "density") not in ("density", "overview"):
+                raise InputError(f"a band is drawn for kind density or overview, got {kind!r}")
+            ends = np.reshape(
+                self.density_band(BAND_GRID * samples.units.per_radian), (2, len(overlays), -1)
+            )
+            overlays = [[own._replace(band=tuple(ends[:, i]))] for i, (own,) in enumerate(overlays)]
+        return draw_fits(samples, overlays, kind, ax)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -215,7 +251,7 @@ class Fit(ModelResult):
 
     def _take(self, places: np.ndarray) -> Self:
         part = jax.tree.map(lambda leaf: np.asarray(leaf[places]), flatten_batch(self._estimate))
-        return replace(self, _task=self._task.take(places), _estimate=_trim_padding(part))
+        return replace(self, _task=self._task.take(places), _estimate=trim_padding(part))
 
     def _overlay(self, label: str, with_means: bool) -> Overlay:
         if not self.converged:

@@ -1,1 +1,1 @@
-"""Bernstein polynomials. Their estimators run in NumPy, since the data decide their sizes."""
+"""Bernstein polynomials: their two estimators, the rules for the order, and the posterior."""

@@ -1,94 +1,166 @@
 """Weights and origin by maximum likelihood."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
-import scipy  # Its `optimize` loads on first use.
+from jax import Array, lax
 
-from jaxcirc.models.polynomials.basis import WORK, Polynomial, Turns, basis, loglik
+from jaxcirc.angles.wrapping import TAU
+from jaxcirc.batching.lanes import each_row, lane_count
+from jaxcirc.distributions.bernstein import logpdf
+from jaxcirc.models.polynomials.basis import WORK, Polynomial, Turns, basis, padded
+from jaxcirc.models.polynomials.weights import best_weights, em_steps
+from jaxcirc.numerics.arrays import epsilon, select
+from jaxcirc.numerics.linalg import positive_inverse
 
-_CLEARANCE = 1e-10  # In turns: how far from an observation the density's jump is put.
+_FLOOR = 1e-18  # Of a term, which keeps ratios and their squares in the range of any float.
+_GRID = 64
+_EM_STEPS = (20, 170)
 _FINALISTS = 8
+_REFINED = 3
+_NEAR_ENOUGH = 1e-6  # In turns.
+_GOLDEN = (3 - 5**0.5) / 2
 
 
-def fit_likelihood(data: Turns, order: int, origin: float | None) -> Polynomial:
+class _Scored(NamedTuple):
+    origin: Array
+    weights: Array
+    value: Array
+
+
+def fit_likelihood(
+    data: Turns, order: Array, room: int, origin: Array | None, bin_width: float | None
+) -> Polynomial:
     """Race all origins with EM, dropping those that fall behind, and solve the last few exactly."""
+    few, flat = data.coarsen(1024), jnp.where(jnp.arange(room) < order, 1 / order, 0)
+
+    def problem(data: Turns, origin: Array) -> tuple[Array, Array]:
+        design = basis((data.x - origin) % 1, order, room, bin_width)
+        return design + _FLOOR * flat[:, None], data.counts / data.counts.sum()
+
+    @jax.jit  # Traced once.
+    def solve(origin: Array, near: Array) -> _Scored:
+        return _Scored(origin, *best_weights(*problem(data, origin), 0.999 * near + 0.001 * flat))
+
+    @jax.jit
+    def climb(origin: Array, steps: Array) -> tuple[Array, Array]:
+        # It only ranks the origins and gives a start, for which single precision is enough.
+        design, shares, start = (each.astype(jnp.float32) for each in (*problem(few, origin), flat))
+        weights, value = em_steps(design, shares, start, steps)
+        return weights.astype(flat.dtype), value.astype(flat.dtype)
+
     if origin is not None:
-        return _best_weights(data, origin, np.full(order, 1 / order))
-    few = data.coarsen(1024)
-    # The likelihood jumps as the origin passes an observation, so both sides of each are tried.
-    gap = _CLEARANCE if data.bin_width is None else data.bin_width / 2
-    spots = data.x[np.argsort(-data.counts, kind="stable")]
-    most = max(int(WORK / (40 * len(few.x) * order) / (1 if data.bin_width is None else 10)), 32)
-    if len(spots) > most:
-        spots = np.r_[spots[: most // 2], data.x[:: 2 * len(spots) // most]]
-    origins = np.unique(np.r_[spots - gap, spots + gap, np.arange(64) / 64] % 1)
-    weights = np.full((len(origins), order), 1 / order)
-    for steps, kept in ((20, max(len(origins) // 6, 32)), (150, _FINALISTS)):
-        scores = np.array([_em(few, *pair, steps) for pair in zip(origins, weights, strict=True)])
-        best = np.argsort(-scores)[:kept]
-        origins, weights = origins[best], weights[best]
-
-    fits = [_best_weights(data, *pair) for pair in zip(origins, weights, strict=True)]
-    fits.sort(key=lambda fit: -loglik(data, fit))
-    return max((_refine(data, fit) for fit in fits[:3]), key=lambda fit: loglik(data, fit))
+        return Polynomial(origin % 1, solve(origin, flat).weights)
+    most = WORK / (40 * order * few.distinct) / (1 if bin_width is None else 10)
+    origins, count = _origins(data, jnp.maximum(most.astype(int), 32), bin_width)
+    lanes = lane_count(room * len(few.x) // 4)
+    origins = _race(lambda at, steps: climb(at, steps)[1], origins, count, lanes)
+    fits = lax.map(lambda origin: solve(origin, climb(origin, _EM_STEPS[-1])[0]), origins)
+    kept = lax.top_k(fits.value, _REFINED)[1]
+    fits = lax.map(partial(_refine, solve, data), jax.tree.map(lambda each: each[kept], fits))
+    best = jnp.argmax(fits.value)
+    return Polynomial(fits.origin[best] % 1, fits.weights[best])
 
 
-def _design(data: Turns, origin: float, order: int) -> np.ndarray:
-    return basis((data.x - origin) % 1, order, data.bin_width) + 1e-300
+def _clearance(like: Array) -> float:
+    """In turns, how far from an observation the density's jump is put."""
+    return max(1e-10, 8 * epsilon(like))
 
 
-def _em(data: Turns, origin: float, weights: np.ndarray, steps: int) -> float:
-    """Improve the weights in place, and return their mean log-likelihood."""
-    design, shares = _design(data, origin, len(weights)), data.counts / data.counts.sum()
-    for _ in range(steps):
-        weights *= (shares / (design @ weights)) @ design
-    return float(shares @ np.log(design @ weights))
+def _origins(data: Turns, most: Array, bin_width: float | None) -> tuple[Array, Array]:
+    """The origins to try, which come first, and their number.
+
+    The likelihood jumps as the origin passes an observation, so both sides of each are tried. Of
+    more than `most` observations, those are the heaviest and an even choice of the others.
+    """
+    index, gap = jnp.arange(len(data.x)), _clearance(data.x) if bin_width is None else bin_width / 2
+    rank = jnp.zeros_like(index).at[jnp.argsort(-data.counts)].set(index)
+    is_picked = (rank < most // 2) | (index % jnp.maximum(2 * data.distinct // most, 1) == 0)
+    spots = jnp.where((data.counts > 0) & (is_picked | (data.distinct <= most)), data.x, jnp.nan)
+    grid = np.arange(_GRID, dtype=spots.dtype) / _GRID
+    origins = jnp.sort(jnp.concatenate([spots - gap, spots + gap, grid]) % 1)
+    is_new = origins - jnp.append(-1, origins[:-1]) > epsilon(origins)
+    return jnp.sort(jnp.where(is_new, origins, jnp.inf)), is_new.sum()
 
 
-def _best_weights(data: Turns, origin: float, weights: np.ndarray) -> Polynomial:
-    """The concave problem at one origin, by Newton steps that keep the weights at 0 or above."""
-    design, shares = _design(data, origin, len(weights)), data.counts / data.counts.sum()
-    weights = 0.99 * weights + 0.01 / len(weights)
+def _race(
+    score: Callable[[Array, Array], Array], origins: Array, count: Array, lanes: int
+) -> Array:
+    """The finalists. `score` takes an origin and a number of steps."""
+    origins = jnp.pad(origins, (0, -len(origins) % lanes))
 
-    def value(weights: np.ndarray) -> float:
-        return float(shares @ np.log(np.maximum(design @ weights, 1e-300)))
+    def heat(field: tuple[Array, Array], steps: Array) -> tuple[tuple[Array, Array], None]:
+        origins, count = field
 
-    for _ in range(100):
-        ratios = design / (design @ weights)[:, None]
-        slopes = shares @ ratios
-        if slopes.max() < 1 + 1e-10:  # This bounds what is left to gain.
-            break
-        # The quadratic model, as a least-squares problem. The ridge only shortens the step.
-        root = np.linalg.cholesky(
-            (ratios.T * shares) @ ratios + 1e-9 * np.diag(1 + shares @ ratios**2)
-        )
-        target = root.T @ weights + np.linalg.solve(root, slopes - 1)
-        proposal = scipy.optimize.nnls(root.T, target, maxiter=50 * len(weights))[0]
-        trials = (weights + (proposal - weights) / 2**k for k in range(30))
-        floor = value(weights)
-        better = next((t / t.sum() for t in trials if t.any() and value(t / t.sum()) > floor), None)
-        if better is None:
-            break
-        weights = better
-    return Polynomial(origin % 1, weights)
+        def run(turn: Array, scores: Array) -> Array:
+            places = turn * lanes + jnp.arange(lanes)
+            found = each_row(lambda at: score(at, steps))(origins[jnp.minimum(places, count - 1)])
+            return scores.at[places].set(jnp.where(places < count, found, -jnp.inf))
+
+        turns = (count - 1) // lanes + 1
+        scores = lax.fori_loop(0, turns, run, jnp.full_like(origins, -jnp.inf))
+        return (origins[jnp.argsort(-scores)], jnp.maximum(count // 6, 32)), None
+
+    return lax.scan(heat, (origins, count), jnp.array(_EM_STEPS))[0][0][:_FINALISTS]
 
 
-def _slide(data: Turns, fit: Polynomial, low: float, high: float) -> Polynomial:
-    """The best fit whose origin lies between these shifts of this one's."""
-    tried = [fit]
-
-    def loss(shift: float) -> float:
-        tried.append(_best_weights(data, fit.origin + shift, fit.weights))
-        return -loglik(data, tried[-1])
-
-    if low < high:
-        scipy.optimize.minimize_scalar(
-            loss, bounds=(low, high), options={"xatol": 1e-7, "maxiter": 25}
-        )
-    return max(tried, key=lambda each: loglik(data, each))
-
-
-def _refine(data: Turns, fit: Polynomial) -> Polynomial:
+def _refine(solve: Callable[[Array, Array], _Scored], data: Turns, fit: _Scored) -> _Scored:
     """Look for a better origin nearby, and then between the same two observations."""
-    fit = _slide(data, fit, -1 / 64, 1 / 64)
-    ahead = (data.x - fit.origin) % 1
-    return _slide(data, fit, ahead.max() - 1 + _CLEARANCE, ahead.min() - _CLEARANCE)
+
+    def probe(state: tuple[_Scored, Array, Array]) -> tuple[_Scored, Array, Array]:
+        """A step of golden-section search."""
+        best, low, high = state
+        far = jnp.where(high - best.origin > best.origin - low, high, low)
+        tried = solve(best.origin + _GOLDEN * (far - best.origin), best.weights)
+        best, other = select(tried.value > best.value, (tried, best), (best, tried))
+        is_below = other.origin < best.origin
+        return best, jnp.where(is_below, other.origin, low), jnp.where(is_below, high, other.origin)
+
+    def slide(stage: Array, fit: _Scored) -> _Scored:
+        ahead, clearance = (data.x - fit.origin) % 1, _clearance(data.x)
+        back = jnp.where(stage == 0, 1 / _GRID, jnp.maximum(1 - ahead.max() - clearance, 0))
+        forth = jnp.where(stage == 0, 1 / _GRID, jnp.maximum(ahead.min() - clearance, 0))
+        first = fit, fit.origin - back, fit.origin + forth
+        return lax.while_loop(lambda state: state[2] - state[1] > _NEAR_ENOUGH, probe, first)[0]
+
+    return lax.fori_loop(0, 2, slide, fit)
+
+
+@jax.custom_jvp
+def following(
+    fit: Polynomial, order: Array, theta: Array, counts: Array, origin: Array | None
+) -> Polynomial:
+    """The maximum, with the derivatives that the implicit function theorem gives it.
+
+    `theta` and a fixed `origin` are in radians. A weight of 0 stays there, and an origin that lies
+    against an observation moves with it.
+    """
+    return fit
+
+
+@following.defjvp
+def _following_jvp(primals: Any, tangents: Any) -> tuple[Polynomial, Polynomial]:
+    fit, (_, order, theta, counts, fixed) = following(*primals), primals
+    *_, by_theta, by_counts, by_origin = tangents
+    apart = jnp.abs((theta / TAU - fit.origin + 0.5) % 1 - 0.5)
+    is_against = (apart < 2 * _clearance(theta)) & (counts > 0)
+    if fixed is None:
+        by_origin = (is_against / jnp.maximum(is_against.sum(), 1)).astype(theta.dtype) @ by_theta
+    slides = (fixed is None) & ~is_against.any() & (order > 1)
+    is_free = jnp.append(slides, fit.weights > 0)
+
+    def value(point: Array, theta: Array, counts: Array) -> Array:
+        logs = logpdf(theta, point[0], padded(point[1:], order))
+        return counts @ logs - counts.sum() * point[1:].sum()
+
+    point, slopes = jnp.append(TAU * fit.origin, fit.weights), jax.grad(value)
+    forced = jnp.append(by_origin, jnp.zeros_like(fit.weights))
+    push = jax.jvp(slopes, (point, theta, counts), (forced, by_theta, by_counts))[1]
+    curvature = -jax.jacfwd(slopes)(point, theta, counts)
+    curvature = jnp.where(jnp.outer(is_free, is_free), curvature, jnp.diag(~is_free))
+    change = forced + positive_inverse(curvature).matrix @ jnp.where(is_free, push, 0)
+    return fit, Polynomial(change[0] / TAU, change[1:])

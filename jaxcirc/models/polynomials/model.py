@@ -9,21 +9,21 @@ import numpy as np
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.model import Model
 from jaxcirc.core.parameters import Parameter
+from jaxcirc.core.sampling.chains import Records
+from jaxcirc.core.sampling.runs import Request
 from jaxcirc.distributions.bernstein import MAX_ORDER, Bernstein
 from jaxcirc.distributions.domains import Between, Direction, Weights
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.models.members import Member, recognise
 from jaxcirc.models.names import KINDS, setting_of
-from jaxcirc.models.polynomials.fit import estimate_bernstein
-
-ORDER_RULES = ("sqrt", "tests", "bic")
+from jaxcirc.models.polynomials.fit import REACH, estimate_bernstein
+from jaxcirc.models.polynomials.sampler import sample_weights
 
 
 @dataclass(frozen=True)
 class BernsteinModel(Model):
     order: int | str
     methods = ("empirical", "mle")
-    is_traceable = False
     is_costly = True
 
     @property
@@ -34,9 +34,13 @@ class BernsteinModel(Model):
     def parameters(self) -> dict[str, Parameter]:
         return {
             "origin": Parameter(Direction(), role="tuning"),
-            "order": Parameter(Between(1, MAX_ORDER), role="tuning", fixable=False),
-            "weights": Parameter(Weights(), role="tuning", fixable=False),
+            "order": Parameter(Between(1, MAX_ORDER), role="choice", fixable=False),
+            "weights": Parameter(Weights(), role="rough", fixable=False),
         }
+
+    @property
+    def grows_with_data(self) -> bool:
+        return isinstance(self.order, str)
 
     def least_size(self, fixed: Collection[str]) -> int:
         return self.order if isinstance(self.order, int) else 1
@@ -50,6 +54,9 @@ class BernsteinModel(Model):
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
         return estimate_bernstein(self.order, estimator, rows)
 
+    def sample_posterior(self, request: Request) -> Records:
+        return sample_weights(self, request)
+
 
 def bernstein(order: int | str | None = None) -> Model:
     """A Bernstein polynomial. `order` is a number up to 1000, or a rule for choosing it.
@@ -57,10 +64,8 @@ def bernstein(order: int | str | None = None) -> Model:
     The rules are "sqrt" (the default: the root of n, rounded up), "tests" (raised from there until
     Kuiper's and Watson's tests accept at 10%) and "bic".
     """
-    if isinstance(order, str) and order not in ORDER_RULES:
-        raise InputError(
-            f"order must be a number or one of {', '.join(ORDER_RULES)}, got {order!r}"
-        )
+    if isinstance(order, str) and order not in REACH:
+        raise InputError(f"order must be a number or one of {', '.join(REACH)}, got {order!r}")
     if order is None or isinstance(order, str):
         return BernsteinModel(order or "sqrt")
     return BernsteinModel(require_count(order, "order", 1, MAX_ORDER))
