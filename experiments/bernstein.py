@@ -2,9 +2,10 @@
 
 import jax
 import numpy as np
+from scipy import stats
 
 import jaxcirc as jc
-from experiments.reporting import bundled, chicago_hours, keep, parse_options, print_table
+from experiments.reporting import bundled, chicago_hours, joined, keep, parse_options, print_table
 from jaxcirc.angles.clock import clock_text
 
 PAPER = [1297, 37, "06:20", "17:42", "17:39", "0.1880", "0.1998", "accepted", "accepted"]
@@ -37,6 +38,23 @@ def approximation(order: int) -> list[object]:
     return [order, f"{float(polynomial.origin):.4f}", f"{error:.5f}"]
 
 
+def coverage(count: int) -> list[list[object]]:
+    """Of 95% intervals and bands, for samples of 100 from the same von Mises."""
+    target, grid = stats.vonmises(2, 1), 1 + np.pi * np.array([0, 0.25, 0.5, 1])
+    fit = jc.fit("bernstein", target.rvs((count, 100), np.random.default_rng(0)))
+    masses = np.diff(target.cdf(fit.params["origin"][:, None] + np.linspace(0, 2 * np.pi, 11)))
+    masses[:, [0, -1]] = masses[:, [0, -1]].mean(1, keepdims=True)
+    low, high = fit.confint(method="bootstrap", replications=199)["weights"]
+    covered, is_large = (low <= masses) & (masses <= high), masses >= 0.05
+    low, high = fit.density_band(grid, replications=199)
+    banded = ((low <= target.pdf(grid)) & (target.pdf(grid) <= high)).mean(0)
+    return [
+        ["arcs of mass 0.05 or more", f"{covered[is_large].mean():.2f}"],
+        ["other arcs", f"{covered[~is_large].mean():.2f}"],
+        ["density 0, 45, 90 and 180 degrees from the mode", joined(banded, ".2f")],
+    ]
+
+
 def main(arguments: list[str] | None = None) -> None:
     options = parse_options(__doc__, arguments, times=True)
     is_chicago = (hours := chicago_hours(options)) is not None
@@ -54,6 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
 
     orders = (100, 300) if options.quick else (10, 30, 100, 300, 1000)
     print_table("Theorem 1", ["order", "origin", "largest error"], map(approximation, orders))
+    if not options.quick:
+        print_table("Coverage", ["of", "share"], coverage(200))
 
 
 if __name__ == "__main__":

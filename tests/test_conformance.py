@@ -122,7 +122,9 @@ def step_gof(kind, folder):
 def step_posterior(kind, folder):
     post = sampled(kind)
     assert np.isfinite(post.summary()[["mean", "low", "high"]].to_numpy()).all()
-    if kind != "dirichlet":
+    if kind == "polynomials":  # Its default estimator smooths more than the likelihood does.
+        assert post.waic == pytest.approx(jc.fit("bernstein", BELL, method="mle").aic, abs=12)
+    elif kind != "dirichlet":
         assert post.waic == pytest.approx(fitted(kind).aic, abs=12)
     loaded = reopened(post, folder)
     pd.testing.assert_frame_equal(loaded.summary(), post.summary())

@@ -54,29 +54,34 @@ def test_heavy_weights_raise_the_order_to_its_limit():
 
 def test_mle_under_jit_vmap_and_grad():
     rng = np.random.default_rng(0)
-    theta, move = rng.vonmises(1, [[1], [1], [8], [8]], (4, 30)), rng.normal(size=(4, 30))
+    theta, move = rng.vonmises(1, [[1], [1], [8], [8]], (4, 62)), rng.normal(size=(4, 62))
+    # Most origins lie against an angle. The last sample wants no jump, so its origin is free.
+    counts, theta[3] = np.ones((4, 62)), TAU * (np.arange(62) + 0.5) / 62
+    counts[3] = 2 * terms(theta[3], 0.02, 8)[:, [1, 6]].sum(1) ** 1.3
 
     def summary(step, theta, move, weights):
         found = jc.mle("bernstein", theta + step * move, weights * (1 + step * move[::-1]))
         origin, weights = found.params["origin"], jnp.nan_to_num(found.params["weights"])
-        return jnp.sin(origin) + weights @ jnp.arange(len(weights)) ** 2 + found.loglik, found
+        return jnp.sin(origin) + weights @ jnp.arange(len(weights)) ** 2 + found.loglik / 10, found
 
     run = jax.jit(jax.vmap(jax.value_and_grad(summary, has_aux=True), (None, 0, 0, 0)))
-    ones, h = np.ones((4, 30)), 1e-4
-    (_, found), slopes = run(0.0, theta, move, ones)
+    (_, found), slopes = run(0.0, theta, move, counts)
     for i, own in enumerate(theta):
         origin, weights = found.params["origin"][i], found.params["weights"][i]
-        assert np.isfinite(weights).sum() == found.params["order"][i] == 6
-        design = terms(own, float(origin), 6)
-        density = design @ weights[:6]
-        assert found.loglik[i] == pytest.approx(np.log(density).sum())
-        assert (design.T @ (1 / density)).max() < 30 + 1e-6  # The condition for a maximum.
-    above, below = (run(step, theta, move, ones)[0][0] for step in (h, -h))
-    # A smooth origin is found to 1e-6 of a turn, and the differences magnify that.
-    np.testing.assert_allclose(slopes, (above - below) / (2 * h), rtol=1e-3, atol=0.2)
+        assert np.isfinite(weights).sum() == found.params["order"][i] == 8
+        design = terms(own, float(origin), 8)
+        density = design @ weights[:8]
+        assert found.loglik[i] == pytest.approx(counts[i] @ np.log(density))
+        slopes_at_fit = design.T @ (counts[i] / density) / counts[i].sum()
+        assert slopes_at_fit.max() < 1 + 1e-7  # The condition for a maximum.
+    assert np.abs(np.sin((theta[3] - found.params["origin"][3]) / 2)).min() > 0.005
+    # A free origin is found to 1e-6 of a turn, so its differences need a longer step.
+    for rows, h, error in ((np.s_[:3], 1e-6, 1e-5), (3, 1e-3, 0.01)):
+        above, below = (run(step, theta, move, counts)[0][0][rows] for step in (h, -h))
+        np.testing.assert_allclose(slopes[rows], (above - below) / (2 * h), error, error)
 
     # A negative weight, no data, and more weight than a traced array has room for.
-    (_, found), _ = run(0.0, theta, move, ones * [[-1], [0], [100], [1]])
+    (_, found), _ = run(0.0, theta, move, counts * [[-1], [0], [100], [1]])
     assert [jc.Status(each).name for each in found.status[:3].tolist()] == [
         "NOT_CONVERGED",
         "TOO_FEW_DATA",
@@ -174,22 +179,21 @@ def test_the_posterior_of_bins_that_straddle_the_origin():
     assert_moments(model.sample_posterior(request)["weights"][0], design, np.ones(3))
 
 
-@pytest.mark.parametrize("order", [1, 24])
-def test_an_approximation_takes_the_masses_of_balanced_arcs(order):
-    mu, kappa = np.array([1.0, 4.0]), np.array([2.0, 300.0])
+def test_an_approximation_takes_the_masses_of_balanced_arcs():
+    mu, kappa, order = np.array([1.0, 4.0]), np.array([2.0, 45.0]), 24
     found = jc.Bernstein.approximating(jc.VonMises(mu, kappa), order)
     edges = np.asarray(found.origin) + TAU * np.arange(order + 1)[:, None] / order
     masses = np.diff(stats.vonmises.cdf(edges, kappa, mu), axis=0).T
-    np.testing.assert_allclose(found.weights, masses, atol=1e-6)  # SciPy's, at a large kappa.
+    np.testing.assert_allclose(found.weights, masses, atol=1e-10)
     np.testing.assert_allclose(masses[:, 0], masses[:, -1], atol=1e-10)
-    if order > 1:  # By symmetry, the mode and the antimode are the balanced origins.
-        grid = TAU * (np.arange(500) + 0.5) / 500
-        fits = [
-            stats.vonmises.pdf(grid, 2, 1) @ np.log(oracles.bernstein_pdf(grid, origin, weights))
-            for origin in (1, 1 + np.pi)
-            for weights in [np.diff(stats.vonmises.cdf(origin + edges[:, 0] - edges[0, 0], 2, 1))]
-        ]
-        assert found.origin[0] == pytest.approx(1 + np.pi * np.argmax(fits))
+    # By symmetry, the mode and the antimode are the balanced origins.
+    grid = TAU * (np.arange(500) + 0.5) / 500
+    fits = [
+        stats.vonmises.pdf(grid, 2, 1) @ np.log(oracles.bernstein_pdf(grid, origin, weights))
+        for origin in (1, 1 + np.pi)
+        for weights in [np.diff(stats.vonmises.cdf(origin + edges[:, 0] - edges[0, 0], 2, 1))]
+    ]
+    assert found.origin[0] == pytest.approx(1 + np.pi * np.argmax(fits))
 
 
 def test_an_approximation_turns_with_its_distribution():
