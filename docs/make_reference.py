@@ -68,7 +68,8 @@ def members(cls: type) -> Iterator[str]:
         elif not isinstance(item, property | cached_property):
             continue
         if item.__doc__:
-            yield f"- `{name}`: {' '.join(item.__doc__.split())}"
+            text = re.split(r"\n\s*(?:Args|Example):\n", item.__doc__)[0]  # `help` has the rest.
+            yield f"- `{name}`: {' '.join(text.split())}"
         else:
             bare.append(name)
     if bare:
@@ -93,6 +94,7 @@ def distributions() -> Iterator[str]:
     for cls in (*FAMILIES.values(), jc.Bernstein, jc.Mixture, jc.Circula):
         call = re.sub(r"(, )?\*, validate_args=None", "", signature(cls))
         own = list(members(cls)) if cls is jc.Circula or issubclass(cls, Family) else []
+        own += [each for each in members(cls) if each.startswith("- `approximating(")]
         yield from (f"### `{cls.__name__}`", f"`{cls.__name__}{call}`", prose(cls), "\n".join(own))
     yield "### Every distribution of one angle"
     yield (

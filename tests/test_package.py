@@ -115,7 +115,8 @@ def test_a_constructor_shows_its_parameters(family):
 
 @pytest.mark.parametrize(
     "name",
-    ["family", *(f"models.{each}" for each in ("Model", "Parameter", "Space", "register"))]
+    ["family", "Fit.density_band", "Bernstein.approximating"]
+    + [f"models.{each}" for each in ("Model", "Parameter", "Space", "register")]
     + [f"domains.{each}" for each in jc.domains.__all__],
 )
 def test_the_example_in_a_docstring_runs(name):
