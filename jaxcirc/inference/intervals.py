@@ -47,8 +47,8 @@ def confint(
     )
     if method == "profile" and not (holdable and model.is_smooth):
         raise InputError(f"method must be wald or bootstrap for {model.name}, got 'profile'")
-    # The other parameters have their meaning only at these values.
-    tuned = (name for name in model.with_role("tuning") if name in model.fixable)
+    # A smoothed fit's other parameters have their meaning only at these values.
+    tuned = model.with_role("tuning") if _smooths(model) else ()
     task = _holding(task, estimate, *model.with_role("choice"), *tuned)
     if method == "bootstrap":
         return _percentiles(task, estimate, level, replications, seed)

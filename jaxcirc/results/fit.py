@@ -130,7 +130,7 @@ class Fit(ModelResult):
     def density_band(
         self, grid: Any, level: float = 0.95, *, replications: int = 999, seed: int = 0
     ) -> intervals.Interval:
-        """A pointwise bootstrap band for the density of one angle.
+        """A pointwise bootstrap band for the density per radian, on a grid in the fit's units.
 
         Args:
             grid: Angles, in the fit's units.

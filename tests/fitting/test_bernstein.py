@@ -52,6 +52,15 @@ def test_heavy_weights_raise_the_order_to_its_limit():
     assert fit.loglik == pytest.approx(counts @ np.log(terms(theta, 0, 1000) @ expected))
 
 
+def test_an_angle_on_a_fixed_origin_is_past_it():
+    offsets = np.array([0, 0, 10, 30, 100])
+    loglik = np.log(terms(np.radians(offsets), 0, 3)[:, 0]).sum()
+    for origin in range(0, 360, 23):
+        theta, fixed = (origin + offsets) % 360, {"origin": origin}
+        fit = jc.fit("bernstein:3", theta, method="mle", units="degrees", fixed=fixed)
+        assert fit.loglik == pytest.approx(loglik)
+
+
 def test_mle_under_jit_vmap_and_grad():
     rng = np.random.default_rng(0)
     theta, move = rng.vonmises(1, [[1], [1], [8], [8]], (4, 62)), rng.normal(size=(4, 62))

@@ -122,7 +122,9 @@ def _fit_row(job: _Job, theta: Array, weights: Array, fixed: Params) -> tuple[An
     status = jnp.where(is_valid & (found | ~is_fitted), status, Status.NOT_CONVERGED)
 
     dist = _distribution(best, order)
-    params = {"origin": dist.origin, "order": order, "weights": dist.weights}
+    if origin is not None:  # Its way through turns could take it past an angle that equals it.
+        dist = Bernstein(origin, dist.weights, validate_args=False)
+    params = {"origin": dist.origin % TAU, "order": order, "weights": dist.weights}
     loglik = _loglik(dist, theta, weights, job.bin_width)
     blank = {name: jnp.full_like(value, jnp.nan) for name, value in params.items()}
     loglik, n_params = (jnp.where(is_fitted, each, jnp.nan) for each in (loglik, count(order)))

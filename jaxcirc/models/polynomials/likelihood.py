@@ -157,7 +157,10 @@ def _following_jvp(primals: Any, tangents: Any) -> tuple[Polynomial, Polynomial]
         logs = logpdf(theta, point[0], padded(point[1:], order))
         return counts @ logs - counts.sum() * point[1:].sum()
 
-    point, slopes = jnp.append(TAU * fit.origin, fit.weights), jax.grad(value)
+    point, slopes = (
+        jnp.append(TAU * fit.origin if fixed is None else fixed, fit.weights),
+        jax.grad(value),
+    )
     forced = jnp.append(by_origin, jnp.zeros_like(fit.weights))
     push = jax.jvp(slopes, (point, theta, counts), (forced, by_theta, by_counts))[1]
     curvature = -jax.jacfwd(slopes)(point, theta, counts)

@@ -27,8 +27,7 @@ from jaxcirc.models.polynomials.basis import basis, safe_log
 class WeightsNuts(Nuts):
     """The terms are evaluated once, and each step is then a product with their matrix."""
 
-    rounding: float | None = None
-    """The width of the bins, in turns."""
+    bin_width: float | None = None
 
     @property
     def is_correlated(self) -> bool:
@@ -36,7 +35,12 @@ class WeightsNuts(Nuts):
 
     def _prepare(self, sample: Sample, estimates: Params) -> tuple[Any, Params]:
         order, x = len(estimates["weights"]), (sample.theta - estimates["origin"]) / TAU % 1
-        design = basis(x, jnp.asarray(order, x.dtype), order, self.rounding)
+        x = jnp.where(
+            x > 1 - 1e-14, 0, x
+        )  # Whatever the rounding, an angle on the origin is past it.
+        design = basis(
+            x, jnp.asarray(order, x.dtype), order, self.bin_width and self.bin_width / TAU
+        )
         return (design, sample.shares), estimates
 
     def _mean_logpdf(self, params: Params, prepared: Any) -> Array:
@@ -68,7 +72,6 @@ def sample_weights(model: Model, request: Request) -> Records:
         start = {"origin": origins, "weights": shares[:, :order]}
         return Inputs(*samples.load(block, FLOAT), {}, block.take(start))
 
-    rounding = request.bin_width and request.bin_width / TAU
     for order in np.unique(orders[np.isfinite(orders)]).astype(int).tolist():
         places, shapes = np.flatnonzero(orders == order), {"weights": (order,)}
         priors = check_priors(model, request.priors, shapes)
@@ -76,7 +79,9 @@ def sample_weights(model: Model, request: Request) -> Records:
             records["weights"][places, ..., 0] = 1
             continue
         tuning = settings.warmup, request.target_accept
-        sampler = WeightsNuts(model, tuple(shapes.items()), (), *tuning, rounding=rounding)
+        sampler = WeightsNuts(
+            model, tuple(shapes.items()), (), *tuning, bin_width=request.bin_width
+        )
         own = partial(load, places, order)
         draws = run_chains(sampler, own, samples.lengths[places], priors, settings)
         records["weights"][places, ..., :order] = draws.pop("weights")
