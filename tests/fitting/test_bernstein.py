@@ -10,10 +10,6 @@ from numpyro.distributions import Dirichlet
 from scipy import special, stats
 
 import jaxcirc as jc
-from jaxcirc.api.arguments import read_samples
-from jaxcirc.core.estimate import flatten_batch
-from jaxcirc.core.sampling.chains import Settings
-from jaxcirc.core.sampling.runs import Request
 from tests import oracles
 
 TAU = 2 * np.pi
@@ -178,14 +174,10 @@ def test_the_posterior_against_every_allocation():
 
 def test_the_posterior_of_bins_that_straddle_the_origin():
     theta, width, model = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 1.9, 1.9]), 1.6, jc.models.bernstein(3)
-    fit = flatten_batch(jc.fit(model, theta, fixed={"origin": 0.5})._estimate)
-    samples = read_samples([model], theta, None, None, False, None, None)
-    request = Request(
-        samples, None, {}, Settings(1500, 300, 4, 0), 0.85, False, lambda _: fit, width
-    )
+    post = jc.posterior(model, theta, None, 1500, 300, fixed={"origin": 0.5}, bin_width=width)
     within = width * ((np.arange(4000) + 0.5) / 4000 - 0.5)
     design = np.array([terms(each + within, 0.5, 3).mean(0) for each in theta])
-    assert_moments(model.sample_posterior(request)["weights"][0], design, np.ones(3))
+    assert_moments(post.draws["weights"], design, np.ones(3))
 
 
 def test_an_approximation_takes_the_masses_of_balanced_arcs():

@@ -27,17 +27,14 @@ from jaxcirc.models.polynomials.basis import basis, safe_log
 class WeightsNuts(Nuts):
     """The terms are evaluated once, and each step is then a product with their matrix."""
 
-    bin_width: float | None = None
-
     @property
     def is_correlated(self) -> bool:
         return False  # There are too many weights for the warm-up to learn their covariance.
 
     def _prepare(self, sample: Sample, estimates: Params) -> tuple[Any, Params]:
         order, x = len(estimates["weights"]), (sample.theta - estimates["origin"]) / TAU % 1
-        x = jnp.where(
-            x > 1 - 1e-14, 0, x
-        )  # Whatever the rounding, an angle on the origin is past it.
+        # Whatever the rounding, an angle on the origin is past it.
+        x = jnp.where(x > 1 - 1e-14, 0, x)
         design = basis(
             x, jnp.asarray(order, x.dtype), order, self.bin_width and self.bin_width / TAU
         )
