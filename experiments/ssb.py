@@ -120,22 +120,32 @@ def classical(options) -> None:
 def bayesian(options) -> None:
     if (hours := chicago_hours(options)) is None:
         return
-    rows, best = [], None
+    steps = 50 if options.quick else 1000
+
+    def sampled(model: str):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The tables have each status.
+            return jc.posterior(model, hours, draws=steps, warmup=steps, units="hours")
+
+    rows = []
     for flags in ("+uniform", "+uniform+common")[: 1 if options.quick else 2]:
-        for k in range(1, 2 if options.quick else 6):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # The table has each status.
-                post = jc.posterior(
-                    f"ssb:{k}{flags}", hours, draws=50 if options.quick else 1000, units="hours"
-                )
-            rows.append(
-                [f"`{post.model}`", f"{post.dic3:.1f}", PAPER_DIC3.get(post.model, ""), post.status]
-            )
-            best = post if best is None or post.dic3 < best.dic3 else best
-    print_table(
-        f"Chicago, n = {best.n}; the paper had 1,240", ["model", "DIC3", "paper", "status"], rows
-    )
-    keep(best.plot(), options, "ssb_chicago")
+        posteriors = [sampled(f"ssb:{k}{flags}") for k in range(1, 2 if options.quick else 6)]
+        rows += [
+            [
+                f"`{post.model}`",
+                f"{post.dic3:.1f}",
+                PAPER_DIC3.get(post.model, ""),
+                f"{post.log_evidence:.1f} ± {post.log_evidence_stderr:.1f}",
+                post.status,
+            ]
+            for post in posteriors
+        ]
+        best = min(posteriors, key=lambda post: post.dic3)
+        keep(best.plot(), options, "ssb_chicago" + "_common" * ("common" in flags))
+    columns = ["model", "DIC3", "paper", "log evidence", "status"]
+    print_table(f"Chicago, n = {best.n}; the paper had 1,240", columns, rows)
+    if not options.quick:
+        print(sampled("ssb:1-6+uniform"))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -55,8 +55,8 @@ class Domain(ABC):
         """An estimate as it is reported: exactly on a bound if within rounding error of it."""
         for bound, closed in zip((self.low, self.high), self.closed, strict=True):
             if closed:
-                # A concentration of 0 comes from sums that cancel, which leaves more noise.
-                noise = epsilon(value) ** 0.8 if bound == 0 else 8 * epsilon(value)
+                # Sums that cancel, and a search's last step, leave more than a rounding error.
+                noise = epsilon(value) ** 0.8 * (abs(bound) or 1)
                 near = jnp.abs(value - bound) < noise
                 value = jnp.where(near, nudge(value, bound), value)
         return value

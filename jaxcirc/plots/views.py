@@ -61,11 +61,12 @@ def draw_views(
         return cells[0]
     assert figure is not None
     if handles:
+        column = 0.7 + 0.085 * max(map(len, handles))  # In inches.
         legend = figure.legend(
             list(handles.values()),
             list(handles),
             loc="outside lower center",
-            ncols=4,
+            ncols=min(max(int(figure.get_figwidth() / column), 1), 4),
             frameon=False,
         )
         for text in legend.get_texts():
