@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from jaxcirc import datasets, distributions, domains, models, statistics
     from jaxcirc.angles.units import convention
     from jaxcirc.api.bayes_factors import BayesFactor, bayes_factor
+    from jaxcirc.api.deletion import deletion_check
     from jaxcirc.api.families import family
     from jaxcirc.api.fitting import compare, fit
     from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
@@ -35,7 +36,9 @@ if TYPE_CHECKING:
     from jaxcirc.plots import plot
     from jaxcirc.reading.api import read_angles
     from jaxcirc.results.comparison import Comparison
+    from jaxcirc.results.deletion import DeletionCheck
     from jaxcirc.results.fit import Fit
+    from jaxcirc.results.partitions import Partitions
     from jaxcirc.results.posterior import Posterior
     from jaxcirc.results.regression import Regression
     from jaxcirc.results.study import Study
@@ -50,6 +53,9 @@ _HOMES = {
     "posterior": "api.sampling",
     "BayesFactor": "api.bayes_factors",
     "bayes_factor": "api.bayes_factors",
+    "Partitions": "results.partitions",
+    "deletion_check": "api.deletion",
+    "DeletionCheck": "results.deletion",
     "Posterior": "results.posterior",
     "Bernstein": "distributions.bernstein",
     "Circula": "distributions.circula",
@@ -82,6 +88,7 @@ __all__ = [
     "Circula",
     "CircularUniform",
     "Comparison",
+    "DeletionCheck",
     "Estimate",
     "ExponentiatedCardioid",
     "Fit",
@@ -90,6 +97,7 @@ __all__ = [
     "JonesPewsey",
     "KatoJones",
     "Mixture",
+    "Partitions",
     "Posterior",
     "ProjectedNormal",
     "Regression",
@@ -103,6 +111,7 @@ __all__ = [
     "compare",
     "convention",
     "datasets",
+    "deletion_check",
     "describe",
     "distributions",
     "domains",

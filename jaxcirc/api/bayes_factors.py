@@ -1,10 +1,10 @@
-"""The Bayes factor for two samples' mean directions being equal."""
+"""Bayes factors for the mean directions of two or more samples being equal."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, i0e, logsumexp
+from scipy.special import expit
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import plan_blocks
@@ -13,8 +13,12 @@ from jaxcirc.core.sampling.chains import Settings
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require_count, require_seed
-from jaxcirc.models.dirichlet.model import as_base, as_grid, as_mass
+from jaxcirc.models.dirichlet.bases import Base, as_base, pull_of
+from jaxcirc.models.dirichlet.evidence import MOST_SAMPLES, all_partitions, log_bayes_factors
+from jaxcirc.models.dirichlet.kappas import Continuous, Kappa, as_kappa
+from jaxcirc.models.dirichlet.process import Regime, as_mass, as_regime
 from jaxcirc.models.dirichlet.tie_gibbs import TieGibbs, odds_by_ties
+from jaxcirc.results.partitions import Partitions
 
 _METHODS = ("exact", "gibbs")
 
@@ -34,37 +38,61 @@ class BayesFactor(NamedTuple):
 @waiting("finding the Bayes factor")
 def bayes_factor(
     x: Any,
-    y: Any,
+    y: Any = None,
     kappa: Any = 1.0,
     shared_kappa: bool = True,
     base: Any = None,
     mass: float = 1.0,
     method: str = "exact",
     *,
-    weights: tuple[Any, Any] = (None, None),
+    cluster_kappa: bool = False,
+    weights: Any = None,
     units: UnitsLike | None = None,
     axial: bool = False,
     draws: int = 10_000,
     warmup: int = 1000,
     seed: int = 0,
-) -> BayesFactor:
-    """Weigh equal mean directions of two von Mises samples against different ones.
+) -> Any:
+    """Weigh equal mean directions of von Mises samples against different ones.
 
     Args:
-        x, y: Samples, or batches of them whose shapes broadcast, as in `fit`.
-        kappa: The known concentration, or a grid on which it has a uniform prior.
-        shared_kappa: Whether both samples have the same value from the grid.
-        base: The means' prior: a von Mises, in radians, or None for the uniform.
-        mass: The prior odds against equality. The Bayes factor does not depend on it.
+        x, y: Two samples, or batches of them whose shapes broadcast, as in `fit`. Without `y`,
+            `x` holds from 2 to 10 samples, and every partition of them is weighed.
+        kappa: The known concentration, a grid on which it has a uniform prior, or a continuous
+            prior from NumPyro.
+        shared_kappa: Whether all samples share one kappa, or each has its own.
+        base: The means' prior, in radians: one of jaxcirc's distributions, or None for the uniform.
+        mass: The prior odds against two samples' equality. No Bayes factor depends on it.
         method: "exact", or "gibbs" to count ties in a chain of `draws` after `warmup`.
-        weights: The frequencies of `x` and of `y`.
+        cluster_kappa: Whether samples share a kappa just when they share a mean, so that equality
+            is that of their distributions.
+        weights: The frequencies of `x` and of `y`, as a pair. Without `y`, those of `x`.
+
+    Returns:
+        A `BayesFactor`, or without `y` the `Partitions`.
+
+    Example:
+        >>> samples = [[0.1, 0.3, 0.4], [0.2, 0.5], [3.0, 3.3]]
+        >>> print(jc.bayes_factor(*samples[:2], kappa=4).value.round(2))
+        5.26
+        >>> jc.bayes_factor(samples, kappa=4).blocks[0].tolist()
+        [0, 0, 1]
     """
     if method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, got {method!r}")
+    kappa, base, mass = as_kappa(kappa), as_base(base), as_mass(mass)
+    regime, pull = as_regime(kappa, shared_kappa, cluster_kappa), pull_of(base)
+    is_papers = not (y is None or pull is None or cluster_kappa or isinstance(kappa, Continuous))
+    if method == "gibbs" and not is_papers:
+        raise InputError(
+            "the gibbs method takes two samples, a von Mises base, and a known, shared or separate "
+            "kappa on a grid: use the exact method"
+        )
+    if y is None:
+        return _partitions(to_samples(x, weights, units, axial), kappa, regime, base, mass)
+    weights = (None, None) if weights is None else weights
     if not isinstance(weights, tuple | list) or len(weights) != 2:
         raise InputError("weights must be a pair: those of x and those of y")
-    grid, (mu, concentration), mass = np.array(as_grid(kappa)), as_base(base), as_mass(mass)
-    pull = concentration * np.exp(1j * mu)
     first, second = (
         _resultants(to_samples(*each, units, axial)) for each in zip((x, y), weights, strict=True)
     )
@@ -78,12 +106,12 @@ def bayes_factor(
         for pair in zip(first, second, strict=True)
     )
     if method == "exact":
-        log_value = _exact(totals, sizes, grid, bool(shared_kappa), pull)
+        log_value = log_bayes_factors(totals, sizes, kappa, regime, base)[:, 0]
         error = np.zeros_like(log_value)
     else:
         counts = require_count(draws, "draws", 4, 10**7), require_count(warmup, "warmup", 0, 10**7)
         settings = Settings(*counts, 1, require_seed(seed))
-        shared = grid, np.array([pull.real, pull.imag]), math.log(mass)
+        shared = np.array(kappa), np.array([pull]).view(float), math.log(mass)
         log_value, error = odds_by_ties(
             TieGibbs(bool(shared_kappa)), totals, sizes, shared, settings
         )
@@ -108,17 +136,16 @@ def _resultants(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     return totals.reshape(samples.shape), sizes.reshape(samples.shape)
 
 
-def _exact(
-    totals: np.ndarray, sizes: np.ndarray, grid: np.ndarray, shared: bool, pull: complex
-) -> np.ndarray:
-    def log_i0(z: Any) -> np.ndarray:
-        return np.log(i0e(np.abs(z))) + np.abs(z)
-
-    one, other = (grid, grid) if shared else (each.ravel() for each in np.meshgrid(grid, grid))
-    found = []
-    for rows in np.array_split(np.arange(len(totals)), len(totals) * len(one) // 2**20 + 1):
-        a, b = totals[rows, :1] * one, totals[rows, 1:] * other
-        common = -sizes[rows, :1] * log_i0(one) - sizes[rows, 1:] * log_i0(other)
-        equal = logsumexp(common + log_i0(a + b + pull), axis=1) + log_i0(pull)
-        found.append(equal - logsumexp(common + log_i0(a + pull) + log_i0(b + pull), axis=1))
-    return np.concatenate(found)
+def _partitions(
+    samples: Samples, kappa: Kappa, regime: Regime, base: Base, mass: float
+) -> Partitions:
+    if len(samples.shape) != 1 or not 2 <= samples.shape[0] <= MOST_SAMPLES:
+        got = f"a batch of shape {samples.shape}" if samples.shape else "one sample"
+        raise InputError(f"partitions need from 2 to {MOST_SAMPLES} samples, got {got}")
+    totals, sizes = _resultants(samples)
+    if not sizes.all():
+        raise InputError(
+            f"partitions need data in each sample: {samples.titles[sizes.argmin()]} has none"
+        )
+    logs = log_bayes_factors(totals[None], sizes[None], kappa, regime, base)[0]
+    return Partitions.of(samples.titles, all_partitions(len(sizes)), logs, mass)

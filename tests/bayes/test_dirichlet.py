@@ -1,11 +1,18 @@
+"""The exact figures come from sums over all partitions, with quadrature and SciPy's densities."""
+
+import doctest
+import functools
 import itertools
+import json
 
 import numpy as np
 import numpyro.distributions as nd
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import jaxcirc as jc
+from jaxcirc.api import sampling
+from jaxcirc.cli.app import main
 from jaxcirc.models import dirichlet_process
 from jaxcirc.models.names import as_model
 
@@ -74,6 +81,179 @@ def test_the_dirichlet_process_matches_the_sum_over_partitions(model):
     np.testing.assert_allclose(found, evidence / evidence.sum(), atol=0.015)
 
 
+MU = (np.arange(360) + 0.5) * TAU / 360
+FLAT = np.ones(360)
+CARDIOID = 1 + 0.9 * np.cos(MU - 2)
+BETA = stats.beta.pdf((MU - np.pi / 2) / TAU % 1, 1, 3)  # It jumps at its origin.
+
+
+def nodes_of(prior):
+    """Gauss-Legendre in the root of kappa, or a grid as it is."""
+    if isinstance(prior, list):
+        return np.array(prior, float), np.full(len(prior), 1 / len(prior))
+    roots, weights = np.polynomial.legendre.leggauss(60)
+    low, high = np.sqrt([prior.support()[0], prior.isf(1e-10)])
+    roots = low + (high - low) * (roots + 1) / 2
+    return roots**2, weights * (high - low) * roots * prior.pdf(roots**2)
+
+
+def by_partition(samples, prior, regime, base, widths=None):
+    """Each partition with its evidence. A sample is an angle or several, in bins of its width."""
+    (kappas, weights), base = nodes_of(prior), base / base.sum()
+    offsets, shares = np.polynomial.legendre.leggauss(8)
+
+    def density(x):
+        return np.exp(np.outer(kappas, np.cos(x - MU) - 1)) / (TAU * special.i0e(kappas)[:, None])
+
+    def binned(x, width):
+        if not width:
+            return density(x)
+        return sum(w / 2 * density(x + d * width / 2) for d, w in zip(offsets, shares, strict=True))
+
+    each = np.array(
+        [
+            np.prod([binned(x, width) for x in np.atleast_1d(sample)], axis=0)
+            for sample, width in zip(samples, widths or [0] * len(samples), strict=True)
+        ]
+    )
+    if regime == "separate":
+        each, weights = (weights @ each)[:, None], np.ones(1)
+    block = functools.cache(lambda members: each[list(members)].prod(0) @ base)
+    for blocks in partitions(list(range(len(samples)))):
+        parts = np.array([block(tuple(members)) for members in blocks])
+        yield blocks, (parts @ weights).prod() if regime == "cluster" else parts.prod(0) @ weights
+
+
+def chance(blocks, mass):
+    sizes = [len(members) for members in blocks]
+    return mass ** len(sizes) * special.gamma(sizes).prod() / special.poch(mass, sum(sizes))
+
+
+def by_quadrature(theta, mass, *model):
+    """The evidence for each number of clusters."""
+    totals = np.zeros(len(theta))
+    for blocks, evidence in by_partition(theta, *model):
+        totals[len(blocks) - 1] += chance(blocks, mass) * evidence
+    return totals
+
+
+def exact_predictive(theta, points, mass, *model, width=0):
+    widths = [width] * len(theta)
+    joint = [by_quadrature([*theta, x], mass, *model, [*widths, 0]).sum() for x in points]
+    return np.array(joint) / by_quadrature(theta, mass, *model, widths).sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "exact", "width"),
+    [
+        ("cluster_kappa", (stats.expon(scale=20), "cluster", FLAT), 0),
+        (
+            "kappa=gamma/2/0.3,cluster_kappa,base=cardioid/2/0.45",
+            (stats.gamma(2, scale=1 / 0.3), "cluster", CARDIOID),
+            1.2,
+        ),
+        (
+            "kappa=uniform/1/12,base=2/1.5",
+            (stats.uniform(1, 11), "shared", np.exp(1.5 * np.cos(MU - 2))),
+            0,
+        ),
+        (
+            f"kappa=halfnormal/6,separate,base=ssb/{np.pi / 2}/1/3",
+            (stats.halfnorm(scale=6), "separate", BETA),
+            0,
+        ),
+    ],
+    ids=["cluster", "cluster-cardioid-binned", "shared", "separate-ssb"],
+)
+def test_continuous_priors_and_other_bases_match_the_sum_over_partitions(
+    name, exact, width, monkeypatch, tmp_path
+):
+    if width:
+        run = sampling.sample_posterior
+        monkeypatch.setattr(
+            sampling, "sample_posterior", lambda m, r, p: run(m, r._replace(bin_width=width), p)
+        )
+    theta = THETA[[0, 1, 1, 2, 3]]
+    post = jc.posterior(f"dp(mass=0.8,{name})", theta, draws=8000, warmup=100, chains=2)
+    expected = exact_predictive(theta, POINTS, 0.8, *exact, width=width)
+    np.testing.assert_allclose(post.predictive(POINTS), expected, rtol=0.03)
+    evidence = by_quadrature(theta, 0.8, *exact, [width] * 5)
+    found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / 16_000
+    np.testing.assert_allclose(found, evidence / evidence.sum(), atol=0.02)
+
+    # The random densities behind the band have the predictive density as their mean.
+    moments = post._records["moments"][0].mean((0, 1))
+    np.testing.assert_allclose(moments, post._records["expected"][0], atol=0.012)
+    post.save(tmp_path / "post.jc")
+    np.testing.assert_array_equal(
+        jc.load(tmp_path / "post.jc").predictive(POINTS), post.predictive(POINTS)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:the chains")
+def test_peaks_on_rounded_values_are_pointed_out():
+    with pytest.warns(UserWarning, match="rounded to 1/4 of a turn.*pass bin_width"):
+        post = jc.posterior("dp(cluster_kappa)", [0, np.pi / 2, np.pi] * 4, None, 50, 50, 2)
+    assert len(post.plot().axes) == 3
+
+
+def test_the_mass_of_highest_likelihood():
+    theta = np.array([0.2, 0.3, 0.5, 2.4, 2.6, 4.4])
+    terms = by_quadrature(theta, 1.0, [12], "shared", FLAT)
+
+    def loss(mass):
+        return -np.log(terms @ mass ** np.arange(1, 7) / special.poch(mass, 6))
+
+    best = optimize.minimize_scalar(loss, bounds=(0.01, 100)).x
+    with pytest.warns(UserWarning, match="an end of its range.* in 1 of 2 samples"):
+        post = jc.posterior("dp(mass=mle,kappa=12)", [theta, [1.0] * 6], None, 8000, 100, 1)
+    found = post.draws["mass"][0, 0]
+    assert found == pytest.approx([best, 0.01], rel=0.15)
+    expected = exact_predictive(theta, POINTS, found[0], [12], "shared", FLAT)
+    np.testing.assert_allclose(post.predictive(POINTS)[0], expected, rtol=0.03)
+
+
+def test_a_deletion_moves_the_predictive_density_as_the_exact_sums_do(tmp_path, capsys):
+    theta, grid = np.array([0.2, 0.5, 0.5, 3.0]), MU[::10]
+    degrees, counts = np.degrees([0.2, np.nan, 0.5, 3.0]), [1, 1, 2, 1]
+    data = {"weights": counts, "units": "degrees", "draws": 6000, "chains": 1}
+    check = jc.deletion_check("dp(kappa=4)", degrees, [[3], [0, 2]], **data)
+    full, *reduced = (
+        exact_predictive(theta[kept], grid, 1.0, [4], "shared", FLAT)
+        for kept in ([0, 1, 2, 3], [0, 1, 2], [2, 3])
+    )
+    expected = np.pi * np.abs(reduced - full).mean(1)
+    np.testing.assert_allclose(check.distance, expected, atol=0.012)
+    assert 0 < check.noise < 0.015
+    assert check.reduced.n.tolist() == [3, 2]
+    assert jc.deletion_check("dp(kappa=4)", degrees, 2, **data).deleted == [[3, 0]]
+
+    check.save(tmp_path / "check.jc")
+    assert jc.load(tmp_path / "check.jc").to_frame().equals(check.to_frame())
+    curves = check.plot().axes[0].lines
+    assert curves[0].get_ydata().mean() * 360 == pytest.approx(1)
+    assert curves[2].get_xdata() == pytest.approx(degrees[3:])
+    shown = command(capsys, f"show {tmp_path}/check.jc --format json")["deletions"]
+    assert [row["distance"] for row in shown] == list(check.distance)
+
+
+@pytest.mark.parametrize(
+    "base",
+    [
+        *(
+            family(**{k: float(d.from_free(np.float64(0.7))) for k, d in family.domains.items()})
+            for family in jc.distributions.FAMILIES.values()
+        ),
+        jc.Bernstein(1.0, [0.25, 0.5, 0.25]),
+        jc.Mixture([0.5, 0.25], jc.VonMises(np.array([1.0, 4.0]), 2.0), 0.25),
+    ],
+    ids=lambda base: type(base).__name__,
+)
+def test_any_base_can_be_read_back_from_the_name(base):
+    model = dirichlet_process("mle", base, nd.LogNormal(1.0, 0.5))
+    assert as_model(model.name) == model
+
+
 @pytest.mark.slow
 def test_the_band_is_that_of_the_random_density():
     """Its second moment at x is the evidence for two more observations there."""
@@ -121,6 +301,80 @@ def test_bayes_factors_match_their_references_and_the_chain(sites, kappa, shared
         assert abs(chain.value - value) < 4 * chain.stderr < 0.08 * value
 
 
+@pytest.mark.parametrize("regime", ["shared", "separate", "cluster"])
+@pytest.mark.parametrize(
+    ("kappa", "prior", "base", "heights"),
+    [
+        (nd.Gamma(2.0, 0.5), stats.gamma(2, scale=2), None, FLAT),
+        ([1, 3, 9], [1, 3, 9], jc.Cardioid(2.0, 0.45), CARDIOID),
+        (
+            [0, 4],
+            [0, 4],
+            jc.Mixture([0.25, 0.75], [jc.Cardioid(2.0, 0.45), jc.CircularUniform()]),
+            CARDIOID + 3,
+        ),
+    ],
+    ids=["gamma", "cardioid", "mixture"],
+)
+def test_partitions_of_samples_match_quadrature(regime, kappa, prior, base, heights):
+    samples = [THETA[:3], THETA[:2] + 0.4, THETA[3:], THETA[1:]]
+    settings = kappa, regime != "separate", base, 1.7
+    found = jc.bayes_factor(samples, None, *settings, cluster_kappa=regime == "cluster")
+    exact = {
+        frozenset(map(frozenset, blocks)): (chance(blocks, 1.7), evidence)
+        for blocks, evidence in by_partition(samples, prior, regime, heights)
+    }
+    keys = [frozenset(frozenset(np.flatnonzero(row == b)) for b in row) for row in found.blocks]
+    assert len(set(keys)) == len(exact) == 15
+    chances, evidences = np.array([exact[key] for key in keys]).T
+    posterior = chances * evidences / (chances @ evidences)
+    np.testing.assert_allclose(found.prior, chances)
+    np.testing.assert_allclose(found.probability, posterior, rtol=2e-4)
+    assert (np.diff(found.probability) <= 1e-12).all()
+    joined = [any({0, 3} <= block for block in key) for key in keys]
+    assert found.together[0, 3] == pytest.approx(posterior[joined].sum(), rel=2e-4)
+
+    two = {len(b): evidence for b, evidence in by_partition(samples[:2], prior, regime, heights)}
+    pair = jc.bayes_factor(*samples[:2], *settings, cluster_kappa=regime == "cluster")
+    assert pair.value == pytest.approx(two[1] / two[2], rel=2e-4)
+
+
+def command(capsys, line):
+    with pytest.raises(SystemExit) as end:
+        main(line.split())
+    printed = capsys.readouterr()
+    assert end.value.code == 0, printed.err
+    return json.loads(printed.out)
+
+
+def test_the_command_weighs_saves_and_draws_partitions(sites, tmp_path, capsys):
+    rows = command(
+        capsys,
+        "bayes-factor palaeocurrents --by site --partitions --kappa Uniform(0,4) --cluster-kappa "
+        f"--base cardioid,{np.degrees(2)},0.45 --format json --save {tmp_path}/p.jc",
+    )["partitions"]
+    exact = by_partition(sites, stats.uniform(0, 4), "cluster", CARDIOID)
+    odds = np.sort([chance(blocks, 1) * evidence for blocks, evidence in exact])[::-1]
+    assert [row["probability"] for row in rows] == pytest.approx(odds / odds.sum(), rel=2e-4)
+    assert "site 1 = site 3 | site 2" in [row["partition"] for row in rows]
+    assert command(capsys, f"show {tmp_path}/p.jc --format json")["partitions"] == rows
+    bars = jc.load(tmp_path / "p.jc").plot().axes[0].patches
+    assert [bar.get_width() for bar in bars] == [row["probability"] for row in rows]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["models.dirichlet_process", "bayes_factor", "Partitions", "deletion_check", "DeletionCheck"],
+)
+def test_the_example_in_a_docstring_runs(name):
+    example = doctest.DocTestParser().get_doctest(
+        eval(f"jc.{name}").__doc__, {"jc": jc}, name, "", 0
+    )
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted
+    assert not result.failed
+
+
 def test_bayes_factors_take_batches_and_weights(sites):
     batch = jc.bayes_factor(sites[0], [sites[1], sites[1][:2].repeat(3), [np.nan]]).value
     weighted = jc.bayes_factor(sites[0], sites[1][:2], weights=(None, [3, 3])).value
@@ -138,7 +392,27 @@ def test_bayes_factors_take_batches_and_weights(sites):
         (lambda: dirichlet_process(kappa=[]), "kappa must be"),
         (lambda: dirichlet_process(kappa=[1, -1]), "kappa must be from 0"),
         (lambda: dirichlet_process(kappa=[1, 1]), "not repeat"),
-        (lambda: dirichlet_process(base=jc.Cardioid(0, 0.2)), "base must be"),
+        (lambda: dirichlet_process(base=nd.Normal(0, 1)), "base must be"),
+        (lambda: dirichlet_process(base=jc.Cardioid([0, 1], 0.2)), "base must be"),
+        (lambda: as_model("dp(base=cardioid/1)"), "all its parameters"),
+        (lambda: as_model("dp(base=cardioid/1/0.7)"), "rho must be"),
+        (lambda: as_model("dp(base=0.5*cardioid/1/0.2)"), "sum to 1"),
+        (lambda: dirichlet_process(kappa=nd.Normal(0, 1)), "single one of NumPyro's Gamma"),
+        (lambda: dirichlet_process(kappa=nd.Uniform(-1, 1)), "a distribution on"),
+        (lambda: as_model("dp(kappa=gamma/2/0)"), "a distribution on"),
+        (lambda: dirichlet_process(kappa=nd.Exponential(1e-4)), "cut off at 10000"),
+        (lambda: dirichlet_process(kappa=3, cluster_kappa=True), "a grid or a prior"),
+        (lambda: as_model("dp(separate,cluster_kappa)"), "exclude each other"),
+        (lambda: jc.bayes_factor(THETA), "from 2 to 10 samples, got one"),
+        (lambda: jc.bayes_factor([THETA] * 11), "from 2 to 10 samples"),
+        (lambda: jc.bayes_factor([THETA, [np.nan]]), "sample 1 has none"),
+        (lambda: jc.bayes_factor([THETA] * 3, method="gibbs"), "use the exact method"),
+        (lambda: jc.deletion_check("dp", THETA, 5), "must leave an observation"),
+        (lambda: jc.deletion_check("dp", THETA, [1, 2]), "lists of positions"),
+        (lambda: jc.deletion_check("dp", THETA, [[5]]), "from 0 to 4"),
+        (lambda: jc.deletion_check("dp", THETA, [[1, 1]]), "left to delete at position 1"),
+        (lambda: jc.deletion_check("dp", [THETA] * 2), "one sample"),
+        (lambda: jc.deletion_check("circula", THETA), "independent angles"),
         (lambda: as_model("dp(kappa=0:2:0)"), "FIRST:LAST:STEP"),
         (lambda: jc.fit("dp", THETA), "use jaxcirc.posterior"),
         (lambda: jc.bayes_factor(THETA, THETA, method="mcmc"), "method must be"),

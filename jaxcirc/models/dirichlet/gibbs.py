@@ -1,11 +1,11 @@
 """The Gibbs sampler of Ghosh, Jammalamadaka and Tiwari, with MacEachern's remixing.
 
-Clusters live in a fixed number of slots. A draw is kept as the trigonometric moments of its
-density, whose number depends on kappa and not on the sample's size.
+Clusters live in a fixed number of slots. Where the base has no closed form, a new cluster is
+offered as in Neal's (2000) algorithm 8, and the remixing takes Metropolis steps.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,219 +15,202 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.batching.xla import as_one_loop
-from jaxcirc.core.sampling.chains import Record, Records, Sampler, Settings, run_chains
-from jaxcirc.core.sampling.runs import repeated
-from jaxcirc.data.samples import Samples
-from jaxcirc.distributions import von_mises
-from jaxcirc.models.dirichlet.densities import finish_densities, harmonics
-from jaxcirc.models.dirichlet.process import Process
+from jaxcirc.core.sampling.chains import Record, Sampler
+from jaxcirc.models.dirichlet.kappa_moves import OnLine
+from jaxcirc.models.dirichlet.ordered import move_shared_kappa, trade
+from jaxcirc.models.dirichlet.process import Regime
+from jaxcirc.models.dirichlet.state import (
+    Priors,
+    State,
+    angles_of,
+    draw_means,
+    length,
+    log_height,
+    points_of,
+    unit,
+)
+from jaxcirc.models.dirichlet.tables import Table
 from jaxcirc.numerics.bessel import log_i0, log_i0e
-from jaxcirc.numerics.elementary import exp, sincos
-
-
-class _State(NamedTuple):
-    slots: Array
-    """Each observation's."""
-    means: Array
-    """Shape (2, slots): their cosines and sines."""
-    kappa: Array
-    """An index into the grid: one, or one for each observation."""
-    mass: Array
+from jaxcirc.numerics.elementary import exp
 
 
 class _Data(NamedTuple):
-    points: Array
-    """Shape (2, n): the cosines and sines, with zeros for the padding at the end."""
+    theta: Array
     n: Array
 
 
 @dataclass(frozen=True)
 class DirichletGibbs(Sampler):
-    model: Process
+    regime: Regime
     capacity: int
     allocations: bool
 
     lanes = 2
 
-    @property
-    def grid(self) -> Array:
-        return jnp.asarray(self.model.kappa)
-
-    @property
-    def base(self) -> Array:
-        """Its kappa e^(i mu), as a column."""
-        mu, kappa = self.model.base
-        return kappa * jnp.array([[math.cos(mu)], [math.sin(mu)]])
-
-    def begin(self, key: Array, theta: Array, shared: Any) -> tuple[_State, _Data]:
-        present = ~jnp.isnan(theta)
-        points = jnp.where(present[None], jnp.stack(sincos(jnp.nan_to_num(theta))[::-1]), 0)
-        n = present.sum()
+    def begin(self, key: Array, inputs: Any, priors: Priors) -> tuple[State, _Data]:
+        theta, mass = inputs
+        present, theta = ~jnp.isnan(theta), jnp.nan_to_num(theta)
+        points = jnp.where(present[None], points_of(theta), 0)
         # Chains start from different numbers of equal arcs.
-        arc_key, turn_key, kappa_key = jax.random.split(key, 3)
-        arcs = jax.random.randint(arc_key, (), 1, min(self.capacity, 12) + 1)
-        turns = (jnp.nan_to_num(theta) / math.tau + jax.random.uniform(turn_key)) % 1
-        slots = jnp.where(present, jnp.floor(turns * arcs), -1).astype(jnp.int32)
-        kappa = jax.random.randint(kappa_key, (), 0, len(self.grid))
-        kappa = kappa if self.model.shared_kappa else jnp.full(len(theta), kappa)
-        totals = _sums(points, slots, self.capacity)
-        means = _unit(totals)
-        return _State(slots, means, kappa, jnp.asarray(self.model.typical_mass(n), float)), _Data(
-            points, n
-        )
+        u = jax.random.uniform(key, (4,))
+        arcs = 1 + jnp.floor(u[0] * min(self.capacity, 12))
+        slots = jnp.where(present, jnp.floor((theta / math.tau + u[1]) % 1 * arcs), -1)
+        slots = slots.astype(jnp.int32)
+        shape = {"separate": theta.shape, "cluster": (self.capacity,)}.get(self.regime, ())
+        kappa = jnp.full(shape, priors.kappa.draw(u[2:]))
+        means = unit(jax.ops.segment_sum(points.T, slots, self.capacity).T)
+        state = State(points, slots, means, kappa, mass, jnp.asarray(False))
+        return state, _Data(theta, present.sum())
 
-    def step(self, key: Array, state: _State, data: _Data, shared: Any) -> tuple[_State, Record]:
-        keys, grid = jax.random.split(key, 6), self.grid
-        slots, counts, means, full = self._allocate(keys[0], state, data)
-        clusters, kappa, mass = jnp.sum(counts > 0), state.kappa, state.mass
+    def step(self, key: Array, state: State, data: _Data, priors: Priors) -> tuple[State, Record]:
+        state = self._sweep(key, state._replace(full=jnp.asarray(False)), data, priors)
+        counts = state.counts.astype(jnp.int32)
+        record = {"clusters": jnp.sum(counts > 0), "mass": state.mass, "full": state.full}
+        record |= {"counts": counts, "means": angles_of(state.means)}
+        record |= {"kappa": state.kappa} if self.regime != "separate" else {}
+        record |= {"allocations": state.slots} if self.allocations else {}
+        return state, record
 
-        if not self.model.shared_kappa:
-            cosines = (data.points * means[:, slots]).sum(0)
-            logs = jnp.outer(cosines - 1, grid) - log_i0e(grid)[None]
-            kappa = _draw(logs, jax.random.uniform(keys[1], kappa.shape))
-            pulls = _sums(data.points * grid[kappa][None], slots, self.capacity)
+    def _sweep(self, key: Array, state: State, data: _Data, priors: Priors) -> State:
+        keys = jax.random.split(key, 6)
+        state = self._allocate(keys[0], state, priors)
+        if priors.bin_width is not None:
+            state = state._replace(points=self._unround(keys[1], state, data, priors.bin_width))
+        if self.regime == "shared":
+            state = move_shared_kappa(keys[2], state, priors)
+        if self.regime == "cluster" and isinstance(priors.kappa, OnLine):
+            state = trade(keys[2], state, priors)
+        if self.regime != "known":
+            state = state._replace(kappa=self._update_kappa(keys[3], state, data, priors))
+        state = state._replace(means=self._remix(keys[4], state, priors))
+        if priors.mass is not None:
+            clusters = jnp.sum(state.counts > 0)
+            state = state._replace(mass=priors.mass.update(keys[5], state.mass, clusters, data.n))
+        return state
+
+    def _allocate(self, key: Array, state: State, priors: Priors) -> State:
+        """Let each observation in turn join a cluster, or open one. Densities are times 2 pi."""
+        kappa_key, offer_key, pick_key = jax.random.split(key, 3)
+        by_cluster, table, size = self.regime == "cluster", priors.table, len(state.slots)
+        if by_cluster:
+            kappa = priors.kappa.draw(jax.random.uniform(kappa_key, (2, size)))
         else:
-            if len(grid) > 1:
-                slots = self._move_kappa(keys[5], kappa, slots, means, data)
-                counts = _sums(jnp.ones((1, len(slots))), slots, self.capacity)[0]
-            totals = _sums(data.points, slots, self.capacity)
-            if len(grid) > 1:  # With the means summed out, which mixes far faster.
-                lengths = _length(grid[None, :, None] * totals[:, None] + self.base[:, None])
-                logs = log_i0(lengths).sum(1) - data.n * log_i0(grid)
-                kappa = _draw(logs, jax.random.uniform(keys[1]))
-            pulls = grid[kappa] * totals
-        means = _draw_means(keys[2], pulls + self.base)  # The remixing.
+            kappa = jnp.broadcast_to(state.kappa, size)
+        fresh, opening = _offer(offer_key, state.points, kappa, priors)
 
-        if isinstance(self.model.mass, tuple):  # Escobar and West (1995).
-            mass = _draw_mass(keys[3], mass, clusters, data.n, *self.model.mass)
+        def columns(means: Array, kappa: Array) -> list[Array]:
+            """What the loop reads of a cluster."""
+            spread = [kappa, kappa + log_i0e(kappa)] if by_cluster else []
+            return [*means, *spread, *([] if table is None else [exp(log_height(table, means))])]
 
-        # Given the clusters, the process's weights on them are Dirichlet.
-        rates = jax.random.exponential(keys[4], (1, len(slots)))
-        rates = _sums(rates, slots, self.capacity)[0]
-        orders = jnp.arange(1.0, harmonics(self.model) + 1)
-        waves = jnp.stack(sincos(jnp.outer(orders, jnp.arctan2(means[1], means[0])))[::-1])
-        record = {"clusters": clusters, "mass": mass, "full": full}
-        record |= {"expected": waves @ counts / data.n, "moments": waves @ rates / rates.sum()}
-        record |= {"kappa": grid[kappa]} if self.model.shared_kappa else {}
-        record |= {"allocations": slots} if self.allocations else {}
-        return _State(slots, means, kappa, mass), record
-
-    def _move_kappa(
-        self, key: Array, kappa: Array, slots: Array, means: Array, data: _Data
-    ) -> Array:
-        """New allocations, after a Metropolis step in kappa with most of them summed out.
-
-        Given all the allocations, kappa can hardly move. In a random order, each cluster keeps only
-        its first member. Given Dirichlet weights, the others choose among the earlier clusters.
-        """
-        place_key, step_key = jax.random.split(key)
-        order, rates, u = 1 - jax.random.uniform(place_key, (3, len(slots)))
-        size, side, level = jax.random.uniform(step_key, (3,))
-        weights = _sums(-jnp.log(rates)[None], slots, self.capacity)[0]
-        opened = jax.ops.segment_min(order, slots, self.capacity)
-        first = (opened[slots] == order)[:, None]
-        allowed = jnp.where(first, opened[None] == order[:, None], opened[None] < order[:, None])
-        drops, present = data.points.T @ means - 1, slots >= 0
-
-        def odds(index: Array) -> tuple[Array, Array]:
-            each = jnp.where(allowed, weights[None] * exp(self.grid[index] * drops) + 1e-300, 0)
-            logs = jnp.where(present, jnp.log(each.sum(1)), 0)
-            return each, logs.sum() - data.n * log_i0e(self.grid[index])
-
-        count = len(self.grid)
-        other = (kappa + jnp.where(side < 0.5, 1, -1) * (count**size**2).astype(int)) % count
-        (held, before), (moved, after) = odds(kappa), odds(other)
-        totals = jnp.cumsum(jnp.where(jnp.log(level) < after - before, moved, held), axis=1)
-        drawn = jnp.sum(totals[:, :-1] < (u * totals[:, -1])[:, None], axis=1, dtype=jnp.int32)
-        return jnp.where(present, drawn, -1)
-
-    def _allocate(self, key: Array, state: _State, data: _Data) -> tuple[Array, ...]:
-        """Let each observation in turn join a cluster, or open one."""
-        mean_key, pick_key = jax.random.split(key)
-        kappa = jnp.broadcast_to(self.grid[state.kappa], state.slots.shape)
-        pulls = kappa[None] * data.points
-        lengths = _length(pulls + self.base)
-        opening = state.mass * jnp.exp(log_i0(lengths) - log_i0(_length(self.base)) - kappa)
-        fresh = _draw_means(mean_key, pulls + self.base)
-        u = 1 - jax.random.uniform(pick_key, kappa.shape)
-        table = jnp.stack([*pulls, kappa, opening, *fresh, u, state.slots], axis=1)
-        places, rows = np.arange(self.capacity), np.arange(3)[:, None]
+        u = 1 - jax.random.uniform(pick_key, (size,))
+        mass = jnp.full(size, state.mass)
+        own = [*state.points, kappa, log_i0(kappa), mass, mass * opening, u, state.slots]
+        rows = jnp.stack([*own, *columns(fresh, kappa)], axis=1)
+        clusters = jnp.stack([state.counts, *columns(state.means, state.kappa)])
+        places, lines = np.arange(self.capacity), np.arange(len(clusters))[:, None]
 
         # On a CPU each operation's overhead outweighs its work, so there are as few as can be.
         def place(clusters: Array, row: Array) -> tuple[Array, Array]:
-            x, y, kappa, opening, fresh_cos, fresh_sin, u, old = row
-            counts, cos, sin = clusters
-            counts = counts - (places == old)
-            odds = counts * exp(x * cos + y * sin - kappa)
-            joined, vacant = jnp.cumsum(
-                jnp.where(rows[:2] == 0, odds[None], counts[None] == 0), axis=1
-            )
+            x, y, kappa, norm, mass, opening, u, old = row[:8]
+            kappa, norm = clusters[3:5] if by_cluster else (kappa, norm)
+            densities = exp(kappa * (x * clusters[1] + y * clusters[2]) - norm)
+            counts = clusters[0] - (places == old)
+            odds, empty = counts * densities, counts == 0
+            if table is not None:  # One that was alone is offered its own cluster again.
+                alone, empty = empty & (places == old), clusters[0] == 0
+                odds = jnp.where(alone, mass * _harmonic(densities, clusters[-1]) + 1e-300, odds)
+            joined, vacant = jnp.cumsum(jnp.where(lines[:2] == 0, odds[None], empty[None]), axis=1)
+            opening += 1e-300
+            if table is not None:
+                opening = jnp.where(alone.any(), 0, opening)
             # The empty slots share the odds of opening a cluster.
-            totals = joined + vacant * ((opening + 1e-300) / jnp.maximum(vacant[-1], 1))
+            totals = joined + vacant * (opening / jnp.maximum(vacant[-1], 1))
             slot = jnp.where(old < 0, -1, jnp.sum(totals[:-1] < u * totals[-1]))
-            chosen, fresh = (places == slot)[None], jnp.where(rows == 1, fresh_cos, fresh_sin)
-            means = jnp.where(chosen & (counts[None] == 0), fresh, clusters)
-            return jnp.where(rows == 0, counts[None] + chosen, means), slot + 0.5 * (
-                vacant[-1] == 0
+            chosen = places == slot
+            clusters = jnp.where((chosen & empty)[None], row[7:, None], clusters)
+            clusters = jnp.where(lines == 0, (counts + chosen)[None], clusters)
+            return clusters, slot + 0.5 * (vacant[-1] == 0)
+
+        clusters, marks = as_one_loop(partial(lax.scan, place))(clusters, rows)
+        return state._replace(
+            slots=jnp.floor(marks).astype(jnp.int32),
+            means=clusters[1:3],
+            kappa=clusters[3] if by_cluster else state.kappa,
+            full=state.full | (marks % 1 > 0).any(),
+        )
+
+    def _unround(self, key: Array, state: State, data: _Data, width: float) -> Array:
+        """A Metropolis step for each angle, to anywhere in its bin."""
+        place, level = jax.random.uniform(key, (2, len(data.theta)))
+        other = points_of(data.theta + width * (place - 0.5))
+        kappa = state.kappa[state.slots] if self.regime == "cluster" else state.kappa
+        gain = kappa * ((other - state.points) * state.means[:, state.slots]).sum(0)
+        return jnp.where(((level < exp(gain)) & (state.slots >= 0))[None], other, state.points)
+
+    def _update_kappa(self, key: Array, state: State, data: _Data, priors: Priors) -> Array:
+        if self.regime == "separate":
+            cosines = (state.points * state.means[:, state.slots]).sum(0)
+            return priors.kappa.update(
+                key, state.kappa, jnp.ones(()), lambda kappa: kappa * cosines - log_i0(kappa)
             )
+        totals, counts = state.sums(state.points), state.counts
 
-        counts = _sums(jnp.ones_like(kappa)[None], state.slots, self.capacity)
-        sweep = as_one_loop(partial(lax.scan, place))
-        clusters, marks = sweep(jnp.concatenate([counts, state.means]), table)
-        return jnp.floor(marks).astype(jnp.int32), clusters[0], clusters[1:], (marks % 1 > 0).any()
+        def likelihood(kappa: Array) -> Array:
+            if priors.table is None:  # With the means summed out, which mixes far faster.
+                fits = log_i0(length(jnp.atleast_2d(kappa) * totals + priors.pull))
+            else:
+                fits = kappa * (totals * state.means).sum(0)
+            each = fits - counts * log_i0(kappa)
+            return each if self.regime == "cluster" else each.sum()
 
+        sizes = counts if self.regime == "cluster" else data.n
+        return priors.kappa.update(key, state.kappa, sizes, likelihood)
 
-def sample_process(
-    model: Process, samples: Samples, settings: Settings, allocations: bool
-) -> Records:
-    rows = repeated(samples)
-    sizes = np.array([len(row) for row in rows])
-    n = max(int(sizes.max()), 1)
-    mass = model.typical_mass(n) * (3 if isinstance(model.mass, tuple) else 1)
-    likely = mass * math.log1p(n / mass)
-    capacity = 16 * math.ceil(min(likely + 6 * likely**0.5 + 10, n) / 16)
-    sampler = DirichletGibbs(model, capacity, allocations)
-    while True:
-        draws = run_chains(sampler, lambda b: b.stack(rows), sizes, None, settings)
-        # A sweep that had no empty slot could not open a cluster, so its chain was not exact.
-        if not draws.pop("full").any():
-            break
-        sampler = replace(sampler, capacity=2 * sampler.capacity)
-    if allocations:
-        draws["allocations"] = draws["allocations"][..., :n]
-    return draws | finish_densities(model, draws, sizes, settings.seed)
+    def _remix(self, key: Array, state: State, priors: Priors) -> Array:
+        if self.regime == "separate":
+            pulls = state.sums(state.points * state.kappa[None])
+        else:
+            pulls = jnp.atleast_2d(state.kappa) * state.sums(state.points)
+        if priors.table is None:
+            return draw_means(key, pulls + priors.pull)
+        return _move_means(key, state.means, pulls, priors.table)
 
 
-def _sums(values: Array, slots: Array, capacity: int) -> Array:
-    """Each row's sum in each slot. Padding is in slot -1, and is dropped."""
-    return values @ (slots[:, None] == np.arange(capacity)[None]).astype(values.dtype)
+def _offer(key: Array, points: Array, kappa: Array, priors: Priors) -> tuple[Array, Array]:
+    """For each observation, the mean of a new cluster, and the odds of opening it, over M."""
+    near_key, base_key = jax.random.split(key)
+    pulls = kappa[None] * points + priors.pull
+    near = draw_means(near_key, pulls)
+    if priors.table is None:
+        return near, exp(log_i0(length(pulls)) - log_i0(length(priors.pull)) - log_i0(kappa))
+    # Half the offers come from the base and half from the kernel, since either may be the sharper.
+    u = jax.random.uniform(base_key, (3, len(kappa)))
+    means = jnp.where(u[2:] < 0.5, near, points_of(priors.table.draw(u)))
+    densities = exp((pulls * means).sum(0) - log_i0(kappa))
+    return means, _harmonic(densities, exp(log_height(priors.table, means)))
 
 
-def _unit(points: Array) -> Array:
-    length = _length(points)[None]
-    return jnp.where(length > 0, points / length, np.eye(2, 1))
+def _move_means(key: Array, means: Array, pulls: Array, table: Table) -> Array:
+    """Metropolis steps: to a draw from the likelihood, to one from the base, and a short way."""
+    near_key, rest_key = jax.random.split(key)
+    u = jax.random.uniform(rest_key, (7, means.shape[1]))
+
+    def prior(means: Array) -> Array:
+        return log_height(table, means)
+
+    def fit(means: Array) -> Array:
+        return (pulls * means).sum(0)
+
+    def step(means: Array, other: Array, u: Array, *terms: Any) -> Array:
+        gain = sum(term(other) - term(means) for term in terms)
+        return jnp.where((jnp.log(u) < gain)[None], other, means)
+
+    means = step(means, draw_means(near_key, pulls), u[0], prior)
+    means = step(means, points_of(table.draw(u[1:3])), u[3], fit)
+    turn = (2 * u[4] - 1) * jnp.exp(1.5 - 4 * u[5]) / jnp.sqrt(1 + length(pulls))
+    return step(means, points_of(angles_of(means) + turn), u[6], prior, fit)
 
 
-def _length(points: Array) -> Array:
-    return jnp.sqrt(points[0] ** 2 + points[1] ** 2)
-
-
-@as_one_loop
-def _draw_means(key: Array, pulls: Array) -> Array:
-    (x, y), (cos, sin) = _unit(pulls), von_mises.draw_few(key, _length(pulls))
-    return jnp.stack([x * cos - y * sin, x * sin + y * cos])
-
-
-def _draw(logs: Array, u: Array) -> Array:
-    totals = jnp.cumsum(jnp.exp(logs - logs.max(-1, keepdims=True)), axis=-1)
-    return jnp.sum(totals[..., :-1] <= u[..., None] * totals[..., -1:], axis=-1)
-
-
-def _draw_mass(
-    key: Array, mass: Array, clusters: Array, n: Array, shape: float, rate: float
-) -> Array:
-    beta_key, pick_key, gamma_key = jax.random.split(key, 3)
-    rate_now = rate - jnp.log(jax.random.beta(beta_key, mass + 1, jnp.maximum(n, 1)))
-    odds = (shape + clusters - 1) / (n * rate_now)
-    lower = jax.random.uniform(pick_key) * (1 + odds) > odds
-    return jnp.maximum(jax.random.gamma(gamma_key, shape + clusters - lower) / rate_now, 1e-300)
+def _harmonic(a: Array, b: Array) -> Array:
+    return 2 * a * (b / (a + b + 1e-300))

@@ -1,0 +1,97 @@
+"""`DeletionCheck`, the result of `deletion_check`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from jaxcirc.results.base import Result, Tree
+from jaxcirc.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_GRID = (np.arange(1024) + 0.5) * math.tau / 1024
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DeletionCheck(Result):
+    """How far the predictive density moves when each set of observations is deleted.
+
+    `deleted` has the positions in each set, and `full` is the posterior given all the data.
+
+    Example:
+        >>> check = jc.deletion_check("dp", [0.1, 0.3, 0.4, 3.0], delete=[[0], [3]])
+        >>> check.reduced.n.tolist(), int(check.distance.argmax())
+        ([3.0, 3.0], 1)
+    """
+
+    deleted: list[list[int]]
+    full: Posterior
+    _reruns: Posterior
+    """One without each set, and last one with all the data again."""
+
+    @property
+    def reduced(self) -> Posterior:
+        """The posteriors without each set, as a batch."""
+        return self._reruns[:-1]
+
+    @property
+    def distance(self) -> np.ndarray:
+        """For each set, the total variation: the largest change in the probability of any event."""
+        return self._distances[:-1]
+
+    @property
+    def noise(self) -> float:
+        """The distance between two runs on all the data. One near it is Monte Carlo error."""
+        return float(self._distances[-1])
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each set."""
+        import pandas as pd
+
+        columns = {"distance": self.distance, "noise": self.noise, "status": self.reduced.status}
+        return pd.DataFrame(columns, pd.Index(self._labels, name="deleted"))
+
+    def plot(self) -> Figure:
+        """The predictive density with all the data, and without each set."""
+        return self._draw(None)
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(float_format="{:.4g}".format)
+        return f"Deletion check of {self.full.model}, n = {self.full.n:.10g}\n{table}"
+
+    @property
+    def _labels(self) -> list[str]:
+        return [", ".join(map(str, each)) for each in self.deleted]
+
+    @cached_property
+    def _densities(self) -> tuple[np.ndarray, np.ndarray]:
+        grid = _GRID * self.full._samples.data_scale
+        return self.full.predictive(grid), self._reruns.predictive(grid)
+
+    @property
+    def _distances(self) -> np.ndarray:
+        full, reruns = self._densities
+        return math.pi * np.abs(reruns - full).mean(-1)
+
+    def _draw(self, figure: Figure | None) -> Figure:
+        from jaxcirc.plots.deletion import draw_deletions
+
+        samples, (full, reruns) = self.full._samples, self._densities
+        scale, (theta, _) = samples.data_scale, next(samples.rows(gaps=True))
+        angles = [theta[each] % math.tau * scale for each in self.deleted]
+        curves = _GRID * scale, full / scale, reruns[:-1] / scale
+        return draw_deletions(*curves, angles, self._labels, self.full.units, figure)
+
+    def _pack(self) -> Tree:
+        return {"deleted": self.deleted, "full": self.full._pack(), "reruns": self._reruns._pack()}
+
+    @classmethod
+    def _unpack(cls, tree: Tree) -> Self:
+        return cls(tree["deleted"], *(Posterior._unpack(tree[name]) for name in ("full", "reruns")))

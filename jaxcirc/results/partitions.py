@@ -1,0 +1,106 @@
+"""`Partitions`, the result of `bayes_factor` for several samples at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from scipy.special import gammaln, softmax
+
+from jaxcirc.results.base import Result, Tree
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_SHOWN = 15
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Partitions(Result):
+    """Every way to divide samples into blocks with equal means, the most probable first.
+
+    Example:
+        >>> found = jc.bayes_factor(jc.read_angles("palaeocurrents", by="site"))
+        >>> found.blocks.shape, found.together.shape
+        ((5, 3), (3, 3))
+    """
+
+    labels: list[str]
+    blocks: np.ndarray
+    log_value: np.ndarray
+    mass: float
+
+    @classmethod
+    def of(cls, labels: list[str], blocks: np.ndarray, log_value: np.ndarray, mass: float) -> Self:
+        order = np.argsort(
+            -log_value - cls(labels, blocks, log_value, mass)._log_prior, stable=True
+        )
+        return cls(labels, blocks[order], log_value[order], mass)
+
+    @property
+    def value(self) -> np.ndarray:
+        """Each partition's Bayes factor against the one in which all samples differ."""
+        with np.errstate(over="ignore"):
+            return np.exp(self.log_value)
+
+    @property
+    def prior(self) -> np.ndarray:
+        """Each partition's prior probability under a Dirichlet process of this `mass`."""
+        return softmax(self._log_prior)
+
+    @property
+    def probability(self) -> np.ndarray:
+        """Each partition's posterior probability."""
+        return softmax(self._log_prior + self.log_value)
+
+    @property
+    def together(self) -> np.ndarray:
+        """For each two samples, the posterior probability that they are in one block."""
+        return np.tensordot(self.probability, self.blocks[:, None] == self.blocks[..., None], 1)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each partition. In its name, = joins a block and | parts two."""
+        import pandas as pd
+
+        names = "probability", "prior", "value", "log_value"
+        index = pd.Index(self._names(len(self.blocks)), name="partition")
+        return pd.DataFrame({name: getattr(self, name) for name in names}, index)
+
+    def plot(self) -> Figure:
+        """The most probable partitions, and the probability that each two samples are together."""
+        return self._draw(None)
+
+    def __repr__(self) -> str:
+        head = f"{len(self.blocks)} partitions of {len(self.labels)} samples, mass {self.mass:g}"
+        table = self.to_frame().head(_SHOWN).to_string(float_format="{:.6g}".format)
+        return f"{head}{f': the first {_SHOWN}' * (len(self.blocks) > _SHOWN)}\n{table}"
+
+    @cached_property
+    def _log_prior(self) -> np.ndarray:
+        sizes = (self.blocks[..., None] == np.arange(len(self.labels))).sum(1)
+        return np.where(sizes > 0, np.log(self.mass) + gammaln(np.maximum(sizes, 1)), 0).sum(1)
+
+    def _names(self, count: int) -> list[str]:
+        def name(row: list[int]) -> str:
+            blocks: dict[int, list[str]] = {}
+            for label, block in zip(self.labels, row, strict=True):
+                blocks.setdefault(block, []).append(label)
+            return " | ".join(map(" = ".join, blocks.values()))
+
+        return [name(row) for row in self.blocks[:count].tolist()]
+
+    def _draw(self, figure: Figure | None) -> Figure:
+        from jaxcirc.plots.partitions import draw_partitions
+
+        shown = self._names(_SHOWN), self.probability[:_SHOWN], self.prior[:_SHOWN]
+        return draw_partitions(*shown, self.labels, self.together, figure)
+
+    def _pack(self) -> Tree:
+        return {name: getattr(self, name) for name in ("labels", "blocks", "log_value", "mass")}
+
+    @classmethod
+    def _unpack(cls, tree: Tree) -> Self:
+        return cls(list(tree["labels"]), tree["blocks"], tree["log_value"], tree["mass"])
