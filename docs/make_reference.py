@@ -23,7 +23,10 @@ SECTIONS = {
     "[Fitting](fitting.md)": "fit Fit compare Comparison likelihood_ratio_test mle Estimate Status",
     "[Models](flexible-models.md)": "models",
     "[Your own model](own-models.md)": "family domains",
-    "[Bayes](bayes.md)": "posterior Posterior bayes_factor BayesFactor",
+    "[Bayes](bayes.md)": "posterior Posterior",
+    "[Dirichlet processes](dirichlet.md)": (
+        "bayes_factor BayesFactor Partitions deletion_check DeletionCheck"
+    ),
     "[Studies](studies.md)": "study Study",
     "[Statistics](statistics.md)": "describe statistics regress Regression",
     "[Files](files.md)": "read_angles convention plot load datasets InputError",

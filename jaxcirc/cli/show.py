@@ -21,12 +21,13 @@ def show(
     options.check_targets(str(saved), output=output, plot=plot)
 
     from jaxcirc.api.loading import load
-    from jaxcirc.cli import fit_report, posterior_report, study_report
+    from jaxcirc.cli import fit_report, posterior_report, study_report, table_report
     from jaxcirc.cli.own import define
     from jaxcirc.errors import InputError
     from jaxcirc.results.comparison import Comparison
     from jaxcirc.results.fit import Fit
     from jaxcirc.results.posterior import Posterior
+    from jaxcirc.results.study import Study
 
     define(own)
     result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
@@ -37,6 +38,10 @@ def show(
     elif isinstance(result, Posterior):
         posterior_report.report([result], outlet, at)
     elif at:
-        raise InputError("--at needs a fit or a posterior, got a study")
-    else:
+        raise InputError(
+            f"--at needs a fit or a posterior, got a {type(result).__name__.lower()} file"
+        )
+    elif isinstance(result, Study):
         study_report.report(result, outlet)
+    else:
+        table_report.report(result, outlet)
