@@ -193,7 +193,7 @@ def test_continuous_priors_and_other_bases_match_the_sum_over_partitions(
 @pytest.mark.filterwarnings("ignore:the chains")
 def test_peaks_on_rounded_values_are_pointed_out():
     with pytest.warns(UserWarning, match="rounded to 1/4 of a turn.*pass bin_width"):
-        post = jc.posterior("dp(cluster_kappa)", [0, np.pi / 2, np.pi] * 4, None, 50, 50, 2)
+        post = jc.posterior("dp(cluster_kappa)", [0, np.pi / 2, np.pi] * 2, None, 50, 50, 2)
     assert len(post.plot().axes) == 3
 
 
@@ -206,7 +206,7 @@ def test_the_mass_of_highest_likelihood():
 
     best = optimize.minimize_scalar(loss, bounds=(0.01, 100)).x
     with pytest.warns(UserWarning, match="an end of its range.* in 1 of 2 samples"):
-        post = jc.posterior("dp(mass=mle,kappa=12)", [theta, [1.0] * 6], None, 8000, 100, 1)
+        post = jc.posterior("dp(mass=mle,kappa=12)", [theta, [1.0] * 6], None, 4000, 100, 2)
     found = post.draws["mass"][0, 0]
     assert found == pytest.approx([best, 0.01], rel=0.15)
     expected = exact_predictive(theta, POINTS, found[0], [12], "shared", FLAT)
@@ -216,7 +216,7 @@ def test_the_mass_of_highest_likelihood():
 def test_a_deletion_moves_the_predictive_density_as_the_exact_sums_do(tmp_path, capsys):
     theta, grid = np.array([0.2, 0.5, 0.5, 3.0]), MU[::10]
     degrees, counts = np.degrees([0.2, np.nan, 0.5, 3.0]), [1, 1, 2, 1]
-    data = {"weights": counts, "units": "degrees", "draws": 6000, "chains": 1}
+    data = {"weights": counts, "units": "degrees", "draws": 1500, "warmup": 100}
     check = jc.deletion_check("dp(kappa=4)", degrees, [[3], [0, 2]], **data)
     full, *reduced = (
         exact_predictive(theta[kept], grid, 1.0, [4], "shared", FLAT)

@@ -45,7 +45,9 @@ class DirichletGibbs(Sampler):
     capacity: int
     allocations: bool
 
-    lanes = 2
+    @property
+    def lanes(self) -> int:  # type: ignore[override]
+        return 1 if self.regime == "cluster" else 2
 
     def begin(self, key: Array, inputs: Any, priors: Priors) -> tuple[State, _Data]:
         theta, mass = inputs

@@ -31,6 +31,7 @@ _TINY = 1e-300
 _NEVER = 2.0
 """The turn of the padding and of an empty slot, which is after every observation's."""
 _TRADES = 16
+_OBSERVATIONS_PER_TRADE = 24
 
 
 class _Clusters(NamedTuple):
@@ -128,8 +129,9 @@ def trade(key: Array, state: State, priors: Priors) -> State:
         own = priors.kappa.table.log_density(jnp.log1p(one.kappa))  # type: ignore[union-attr]
         return own + log_height(priors.table, one.mean) - jnp.log(area)
 
-    def step(carry: Any, offer: Any) -> tuple[Any, Array]:
-        (table, odds, free, before), (founder, kappa, mean, u) = carry, offer
+    def step(number: Array, carry: Any) -> Any:
+        table, odds, free, before, full = carry
+        founder, kappa, mean, u = (each[number] for each in offers)
         clusters = _Clusters(*table)
         held = clusters.founded < _NEVER
         born, dies, count = u[0] < 1 / 3, u[0] > 2 / 3, held.sum()
@@ -178,18 +180,19 @@ def trade(key: Array, state: State, priors: Priors) -> State:
             row = jnp.where(taken, rows[i], odds[each])
             odds = lax.dynamic_update_index_in_dim(odds, row, each, 0)
         free, before = jnp.where(taken, now_free, free), jnp.where(taken, after, before)
-        return (table, odds, free, before), held.all()
+        return table, odds, free, before, full | held.all()
 
     odds = clusters.odds(turns, points)
-    start = jnp.stack(clusters), odds, free, _log_likelihood(odds.sum(0), free)
+    start = jnp.stack(clusters), odds, free, _log_likelihood(odds.sum(0), free), state.full
     offers = founders, kappas, means.T, jax.random.uniform(step_key, (_TRADES, 9))
-    (table, odds, free, _), full = lax.scan(step, start, offers)
+    trades = jnp.clip(present.sum() // _OBSERVATIONS_PER_TRADE, 3, _TRADES)
+    table, odds, free, _, full = lax.fori_loop(0, trades, step, start)
     clusters = _Clusters(*table)
     return state._replace(
         slots=_allocate(slot_key, turns, free, clusters.founded, odds),
         means=clusters.mean,
         kappa=clusters.kappa,
-        full=state.full | full.any(),
+        full=full,
     )
 
 

@@ -21,6 +21,7 @@ from jaxcirc.models.dirichlet.state import Priors
 from jaxcirc.statistics.rounding import find_lattices
 
 _COMB = 0.02
+_FEW = 8
 
 
 def sample_process(model: Process, request: Request) -> Records:
@@ -75,10 +76,11 @@ def _run(
     n, mass = max(int(sizes.max()), 1), masses.max() * (1 if priors.mass is None else 3)
     likely = mass * math.log1p(n / mass)
     capacity = 16 * math.ceil(min(likely + 6 * likely**0.5 + 10, n + 1) / 16)
-    sampler = DirichletGibbs(model.regime, capacity, request.allocations)
+    width = _FEW if n < _FEW else None  # The usual padding would be nearly all of the work.
+    sampler = DirichletGibbs(model.regime, width or capacity, request.allocations)
 
     def load(block: Block) -> Any:
-        return block.stack(rows), block.take(masses)
+        return block.stack(rows)[:, :width], block.take(masses)
 
     while True:
         draws = run_chains(sampler, load, sizes, priors, request.settings)
