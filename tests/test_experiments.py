@@ -129,3 +129,11 @@ def test_the_dirichlet_process(tables_of):
     values, errors = numbers(*chain[2:]).reshape(6, 2).T
     assert (errors < expected / 10).all()
     assert (np.abs(values - expected) < 4.5 * errors).all()
+    assert len(import_module("experiments.dirichlet_process").PAPER) == 28
+
+    # With a uniform base the density lies between the flat one and a single kernel.
+    ((*_, lowest, highest),) = tables["Figures 2 to 5: densities per radian"]
+    trough, peak = stats.vonmises.pdf([np.pi, 0], 0.73039)
+    assert trough < float(lowest) < 1 / (2 * np.pi) < float(highest) < peak
+    ((_, distance, _),) = tables["Deleting the three least probable arrivals"]
+    assert 0 < float(distance) < 3 / 60

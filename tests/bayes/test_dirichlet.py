@@ -73,11 +73,11 @@ def by_clusters(theta, model, n):
 )
 def test_the_dirichlet_process_matches_the_sum_over_partitions(model):
     assert as_model(model.name) == model
-    post = jc.posterior(model, THETA, draws=6000, warmup=200)
+    post = jc.posterior(model, THETA, draws=20_000, warmup=200)
     evidence = by_clusters(THETA, model, 5)
     exact = [by_clusters(np.r_[THETA, x], model, 5).sum() / evidence.sum() for x in POINTS]
     np.testing.assert_allclose(post.predictive(POINTS), exact, rtol=0.02)
-    found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / 24_000
+    found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / 80_000
     np.testing.assert_allclose(found, evidence / evidence.sum(), atol=0.015)
 
 
@@ -174,11 +174,12 @@ def test_continuous_priors_and_other_bases_match_the_sum_over_partitions(
             sampling, "sample_posterior", lambda m, r, p: run(m, r._replace(bin_width=width), p)
         )
     theta = THETA[[0, 1, 1, 2, 3]]
-    post = jc.posterior(f"dp(mass=0.8,{name})", theta, draws=8000, warmup=100, chains=2)
+    draws = 32_000 if width else 16_000
+    post = jc.posterior(f"dp(mass=0.8,{name})", theta, draws=draws, warmup=100, chains=2)
     expected = exact_predictive(theta, POINTS, 0.8, *exact, width=width)
     np.testing.assert_allclose(post.predictive(POINTS), expected, rtol=0.03)
     evidence = by_quadrature(theta, 0.8, *exact, [width] * 5)
-    found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / 16_000
+    found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / (2 * draws)
     np.testing.assert_allclose(found, evidence / evidence.sum(), atol=0.02)
 
     # The random densities behind the band have the predictive density as their mean.
