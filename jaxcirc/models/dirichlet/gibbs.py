@@ -97,7 +97,7 @@ class DirichletGibbs(Sampler):
         if by_cluster:
             kappa = priors.kappa.draw(jax.random.uniform(kappa_key, (2, size)))
         else:
-            kappa = jnp.broadcast_to(state.kappa, size)
+            kappa = jnp.atleast_1d(state.kappa)
         fresh, opening = _offer(offer_key, state.points, kappa, priors)
 
         def columns(means: Array, kappa: Array) -> list[Array]:
@@ -106,9 +106,9 @@ class DirichletGibbs(Sampler):
             return [*means, *spread, *([] if table is None else [exp(log_height(table, means))])]
 
         u = 1 - jax.random.uniform(pick_key, (size,))
-        mass = jnp.full(size, state.mass)
+        mass = state.mass[None]
         own = [*state.points, kappa, log_i0(kappa), mass, mass * opening, u, state.slots]
-        rows = jnp.stack([*own, *columns(fresh, kappa)], axis=1)
+        rows = jnp.stack(jnp.broadcast_arrays(*own, *columns(fresh, kappa)), axis=1)
         clusters = jnp.stack([state.counts, *columns(state.means, state.kappa)])
         places, lines = np.arange(self.capacity), np.arange(len(clusters))[:, None]
 
@@ -187,7 +187,7 @@ def _offer(key: Array, points: Array, kappa: Array, priors: Priors) -> tuple[Arr
     if priors.table is None:
         return near, exp(log_i0(length(pulls)) - log_i0(length(priors.pull)) - log_i0(kappa))
     # Half the offers come from the base and half from the kernel, since either may be the sharper.
-    u = jax.random.uniform(base_key, (3, len(kappa)))
+    u = jax.random.uniform(base_key, (3, points.shape[1]))
     means = jnp.where(u[2:] < 0.5, near, points_of(priors.table.draw(u)))
     densities = exp((pulls * means).sum(0) - log_i0(kappa))
     return means, _harmonic(densities, exp(log_height(priors.table, means)))

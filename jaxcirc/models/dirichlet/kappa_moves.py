@@ -12,7 +12,7 @@ from jaxcirc.models.dirichlet.kappas import Continuous, Kappa, kappa_table
 from jaxcirc.models.dirichlet.tables import Table
 
 LogLikelihood = Callable[[Array], Array]
-"""It acts on each element of an array of kappas."""
+"""It acts on each element of an array of kappas, which may broadcast."""
 
 _STEPS = 4
 
@@ -31,7 +31,7 @@ class OnGrid(NamedTuple):
         return jnp.asarray(self.values)[(index + jump) % count], jnp.zeros_like(kappa)
 
     def update(self, key: Array, kappa: Array, size: Array, likelihood: LogLikelihood) -> Array:
-        logs = jax.vmap(lambda each: likelihood(jnp.full_like(kappa, each)), 0, -1)(self.values)
+        logs = jax.vmap(likelihood, 0, -1)(self.values.reshape(-1, *[1] * kappa.ndim))
         return jnp.asarray(self.values)[choose(logs, jax.random.uniform(key, kappa.shape))]
 
 

@@ -91,9 +91,7 @@ def move_shared_kappa(key: Array, state: State, priors: Priors) -> State:
     cosines = (state.points * state.means[:, state.slots]).sum(0)
 
     def weigh(kappa: Array) -> tuple[Array, Array]:
-        odds = clusters._replace(kappa=jnp.full_like(clusters.kappa, kappa)).odds(
-            turns, state.points
-        )
+        odds = clusters._replace(kappa=kappa[None]).odds(turns, state.points)
         founders = jnp.where(free | (state.slots < 0), 0, kappa * (cosines - 1) - log_i0e(kappa))
         return odds, _log_likelihood(odds.sum(0), free) + founders.sum()
 
