@@ -73,11 +73,12 @@ def by_clusters(theta, model, n):
 )
 def test_the_dirichlet_process_matches_the_sum_over_partitions(model):
     assert as_model(model.name) == model
-    post = jc.posterior(model, THETA, draws=20_000, warmup=200)
+    draws = 20_000 if model.regime == "shared" else 6000  # A shared kappa is the noisiest.
+    post = jc.posterior(model, THETA, draws=draws, warmup=200)
     evidence = by_clusters(THETA, model, 5)
     exact = [by_clusters(np.r_[THETA, x], model, 5).sum() / evidence.sum() for x in POINTS]
     np.testing.assert_allclose(post.predictive(POINTS), exact, rtol=0.02)
-    found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / 80_000
+    found = np.bincount(post.draws["clusters"].ravel(), minlength=6)[1:] / (4 * draws)
     np.testing.assert_allclose(found, evidence / evidence.sum(), atol=0.015)
 
 

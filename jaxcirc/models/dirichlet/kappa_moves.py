@@ -31,7 +31,7 @@ class OnGrid(NamedTuple):
         return jnp.asarray(self.values)[(index + jump) % count], jnp.zeros_like(kappa)
 
     def update(self, key: Array, kappa: Array, size: Array, likelihood: LogLikelihood) -> Array:
-        logs = jax.vmap(likelihood, 0, -1)(self.values.reshape(-1, *[1] * kappa.ndim))
+        logs = jax.vmap(likelihood, 0, -1)(jnp.reshape(self.values, (-1, *[1] * kappa.ndim)))
         return jnp.asarray(self.values)[choose(logs, jax.random.uniform(key, kappa.shape))]
 
 
