@@ -27,14 +27,14 @@ _LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
 _SMALL = 16
 
 
-def _near_one(function: Callable[[np.ndarray], np.ndarray], degree: int) -> list[Any]:
+def near_one(function: Callable[[np.ndarray], np.ndarray], degree: int) -> list[Any]:
     """A polynomial for a function of x, where 1 + x is within a factor sqrt(2) of 1."""
     fitted = Chebyshev.interpolate(function, degree, [0.5**0.5 - 1, 2**0.5 - 1])
     return fitted.convert(kind=Polynomial).coef.tolist()
 
 
-_ROUGH_LOG = _near_one(lambda x: np.log1p(x) / x, 5)
-_ROUGH_INVERSE = _near_one(lambda x: 1 / (x + 2), 4)
+_ROUGH_LOG = near_one(lambda x: np.log1p(x) / x, 5)
+_ROUGH_INVERSE = near_one(lambda x: 1 / (x + 2), 4)
 
 
 @jax.custom_jvp
@@ -117,7 +117,7 @@ def log_shifted(x: Array, add_one: Array) -> Array:
 
 
 def _log_polynomial(x: Array, add_one: Array) -> Array:
-    whole, excess = _split_log(x, add_one)
+    whole, excess = split_log(x, add_one)
     # excess/(excess + 2), by Newton's method. XLA would store a quotient, and then write the
     # logarithm over it, which it does without vectors.
     inverse = horner(_ROUGH_INVERSE, excess)
@@ -136,11 +136,11 @@ def _log_shifted_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
 
 def rough_log_shifted(x: Array, add_one: Array) -> Array:
     """`log_shifted` to five digits, for ranking. It has no division, and vectorises in float32."""
-    whole, excess = _split_log(x, add_one)
+    whole, excess = split_log(x, add_one)
     return whole + excess * horner(_ROUGH_LOG, excess)
 
 
-def _split_log(x: Array, add_one: Array) -> tuple[Array, Array]:
+def split_log(x: Array, add_one: Array) -> tuple[Array, Array]:
     """Write the logarithm as whole + log(1 + excess), with 1 + excess within sqrt(2) of 1."""
     integers, places = np.dtype(f"i{x.dtype.itemsize}"), jnp.finfo(x.dtype).nmant
     bits = lax.bitcast_convert_type(jnp.where(add_one, 1 + x, x), integers)

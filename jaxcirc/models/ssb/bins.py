@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcirc.numerics import quick
 from jaxcirc.numerics.arrays import tiny
-from jaxcirc.numerics.elementary import exp, log_positive
 from jaxcirc.numerics.quadrature import gauss_legendre
 
 
@@ -42,6 +42,7 @@ def log_probability(
     logs = [log_density(jnp.minimum(low + span * nodes, 1)) for low, span in parts]
     top = jnp.maximum(*logs).max(0)
     terms = (
-        weights * span * exp(each - top[None]) for each, (_, span) in zip(logs, parts, strict=True)
+        weights * span * quick.exp(each - top[None])
+        for each, (_, span) in zip(logs, parts, strict=True)
     )
-    return top + log_positive(jnp.add(*terms).sum(0) + tiny(top))
+    return top + quick.log(jnp.add(*terms).sum(0) + tiny(top))

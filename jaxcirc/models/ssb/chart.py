@@ -28,8 +28,8 @@ from jaxcirc.errors import InputError
 from jaxcirc.models.mixtures.tempered.boxes import Boxes
 from jaxcirc.models.mixtures.tempered.chart import Chart
 from jaxcirc.models.ssb import bins
+from jaxcirc.numerics import quick
 from jaxcirc.numerics.arrays import once, tiny
-from jaxcirc.numerics.elementary import log_positive
 
 _SHAPES = "alpha", "beta"
 _LOG_DECAY = math.log(0.99)
@@ -77,16 +77,26 @@ class BetaChart(Chart):
             return super().hints(sample)
         counts, places = lax.top_k(sample.n * sample.shares, _HEAPS)
         odds = jnp.tile(jnp.maximum(counts - 1, 0) ** 2, 2)
-        shares = _MOST_HUGGING * odds / (odds.sum() + 100)
-        reach, sides = 1 / (2 + sample.n), np.repeat([-1, 1], _HEAPS)
+        sides = np.repeat([-1, 1], _HEAPS)
         edges = jnp.tile(sample.theta[places], 2) + sides * (self.bin_width or 0) / 2
-        turns = (edges / TAU + sides * reach) % 1
-        half = math.log(2) / math.log(self.model.max_shape + 1) / 2  # Of the cell of a shape of 1.
-        flat = np.stack([sides < 0, sides > 0])
-        centres = jnp.vstack([turns, np.where(flat, half, 0.5 + half)])
-        reaches = jnp.vstack([jnp.full_like(turns, reach), np.where(flat, half, 0.5 - half)])
-        whole = Boxes.whole(3)._replace(shares=1 - shares.sum(keepdims=True))
-        return jax.tree.map(lambda *each: jnp.hstack(each), whole, Boxes(shares, centres, reaches))
+        jumps = self._jumps(odds, edges / TAU, sides, 1 / (2 + sample.n))
+        return Boxes.whole(3).joined(jumps, _MOST_HUGGING * odds.sum() / (odds.sum() + 100))
+
+    def beside(self, points: Array, filled: Array, n: Array) -> Boxes:
+        """A jump that faces another's, and overlaps it a little. A heap may lie under both."""
+        if not self._is_free:
+            return super().beside(points, filled, n)
+        starts, ends = self._first_cell > points[:, 1:].T
+        odds = 1.0 * (filled & (starts != ends))
+        jumps = self._jumps(odds, points[:, 0], jnp.where(starts, 1, -1), 2 / (4 + n))
+        return Boxes.whole(3).joined(jumps, 1.0 * odds.any())
+
+    def _jumps(self, odds: Array, edges: Array, sides: Any, reach: Array) -> Boxes:
+        """They start just before their edges, for a side of -1, or else end just after them."""
+        flat, half = jnp.stack([sides < 0, sides > 0]), self._first_cell / 2
+        centres = jnp.vstack([(edges + sides * reach) % 1, jnp.where(flat, half, 0.5 + half)])
+        reaches = jnp.vstack([jnp.full_like(edges, reach), jnp.where(flat, half, 0.5 - half)])
+        return Boxes(odds / (odds.sum() + 1e-300), centres, reaches)
 
     def params(self, point: Array, fixed: Params) -> Params:
         alpha, beta = self._shape("alpha", point[-2])[0], self._shape("beta", point[-1])[0]
@@ -117,14 +127,17 @@ class BetaChart(Chart):
         origin, rise, fall, constant = (once(each.astype(angles.dtype)) for each in scalars)
 
         def log_density(x: Array) -> Array:
-            return (
-                rise * log_positive(x + tiny(x)) + fall * log_positive(1 - x + tiny(x)) + constant
-            )
+            return rise * quick.log(x + tiny(x)) + fall * quick.log(1 - x + tiny(x)) + constant
 
         x = angles - origin
         if self.bin_width is not None:
             return bins.log_probability(log_density, x, self.bin_width / TAU, self._rule)
         return log_density(x if self.fixed else x - jnp.floor(x)) - LOG_TAU
+
+    @property
+    def _first_cell(self) -> float:
+        """The part of a shape's axis that stands for 1, or for a real shape near it."""
+        return math.log(2) / math.log(self.model.max_shape + 1)
 
     @property
     def _is_free(self) -> bool:

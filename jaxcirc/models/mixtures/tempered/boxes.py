@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,6 +23,14 @@ class Boxes(NamedTuple):
     def whole(cls, axes: int, count: int = 1) -> Self:
         """Each box is the whole cube."""
         return cls(jnp.full(count, 1 / count), *jnp.full((2, axes, count), 0.5))
+
+    def joined(self, other: Self, share: Array | float) -> Self:
+        """With other boxes, which get this share."""
+        parts = (
+            self._replace(shares=(1 - share) * self.shares),
+            other._replace(shares=share * other.shares),
+        )
+        return jax.tree.map(lambda *each: jnp.hstack(each), *parts)
 
     def replaced(self, place: Array, centre: Array, reach: Array) -> Self:
         return self._replace(

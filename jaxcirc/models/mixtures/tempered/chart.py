@@ -75,6 +75,10 @@ class Chart:
         """Where a component may well lie, whatever the prior says. They must cover the cube."""
         return Boxes.whole(len(self.names))
 
+    def beside(self, points: Array, filled: Array, n: Array) -> Boxes:
+        """Where a component may well lie, given the others."""
+        return Boxes.whole(len(self.names))
+
     def params(self, point: Array, fixed: Params) -> Params:
         return fixed | {name: self._along(name, point[i])[0] for i, name in enumerate(self.names)}
 
@@ -93,8 +97,9 @@ class Chart:
         )
 
     def log_likelihoods(self, params: Params, angles: Array) -> Array:
+        """They must be finite."""
         dist = self.model.family(**params, validate_args=False)
-        return log_likelihoods(dist, angles, self.bin_width)
+        return jnp.fmax(log_likelihoods(dist, angles, self.bin_width), NEVER)
 
     def _log_prior(self, name: str, value: Array, slot: Array, priors: dict[str, Any]) -> Array:
         domain = self.model.domains[name]

@@ -119,7 +119,8 @@ class TemperedMixture(Sampler):
         """More where the trips are slow, which is where modes are hard to find."""
         slots = self.chart.model.k
         most = min(4 * slots**2, _MOST_WORK / len(data.angles) / self.chart.cost)
-        wanted = _TRIPS_PER_STEP * state.visits / (state.ladder.trips + 1)
+        trips = _TRIPS_PER_STEP * max((slots - 1) / 2, 1) ** 1.5  # More components have more modes.
+        wanted = trips * state.visits / (state.ladder.trips + 1)
         return jnp.maximum(jnp.ceil(jnp.minimum(wanted, most)).astype(int), slots)
 
     def _from_prior(self, key: Array, target: Target) -> Array:

@@ -22,8 +22,8 @@ from jaxcirc.distributions.domains import Params
 from jaxcirc.models.mixtures.common import uniform_likelihood
 from jaxcirc.models.mixtures.tempered.boxes import Boxes
 from jaxcirc.models.mixtures.tempered.chart import Chart
+from jaxcirc.numerics import quick
 from jaxcirc.numerics.arrays import once, weighted_sum
-from jaxcirc.numerics.elementary import exp, log_positive
 
 
 class Data(NamedTuple):
@@ -65,7 +65,7 @@ class Target(NamedTuple):
 
     def logs(self, point: Array) -> Array:
         params = jax.tree.map(once, self.chart.params(point, self.data.fixed))
-        return jnp.fmax(self.chart.log_likelihoods(params, self.data.angles), NEVER)
+        return self.chart.log_likelihoods(params, self.data.angles)
 
     def terms(self, logs: Array, weights: Array) -> tuple[Array, list[Array]]:
         """At each angle, the log of the greatest weighted likelihood, and each as a share of it."""
@@ -73,7 +73,7 @@ class Target(NamedTuple):
         flat = [math.log(uniform_likelihood(self.chart.bin_width))] * self.chart.model.uniform
         rows = [row + shifts[i] for i, row in enumerate([*logs, *flat])]
         top = reduce(jnp.maximum, rows)
-        return top, [exp(row - top) for row in rows]
+        return top, [quick.exp(row - top) for row in rows]
 
     def total(self, logs: Array) -> Array:
         return weighted_sum(self.data.counts, logs).astype(float)
@@ -81,9 +81,7 @@ class Target(NamedTuple):
     def scored(self, points: Array, weights: Array) -> Replica:
         logs = jax.vmap(self.logs)(points)
         top, terms = self.terms(logs, weights)
-        return Replica(
-            points, weights, logs, self.total(top + log_positive(reduce(jnp.add, terms)))
-        )
+        return Replica(points, weights, logs, self.total(top + quick.log(reduce(jnp.add, terms))))
 
     def of_component(self, point: Array, slot: Array) -> Array:
         """Its log density under the reference and under the prior, apart from what is common."""

@@ -20,13 +20,14 @@ from jaxcirc.core.sampling.uniforms import NEVER, pick
 from jaxcirc.models.mixtures.tempered.boxes import Boxes
 from jaxcirc.models.mixtures.tempered.chart import Chart
 from jaxcirc.models.mixtures.tempered.target import Replica, Target
+from jaxcirc.numerics import quick
 from jaxcirc.numerics.arrays import once, select
-from jaxcirc.numerics.elementary import exp, log_positive
 
 _ROUNDS = 3
 _STEPS_PER_LEAP = 2
-_HINTED = 0.3  # The share of leaps that go to the chart's boxes, and not to the learnt ones.
+_HINTED = 0.4  # The share of leaps that go to the chart's boxes, and not to the learnt ones.
 _EMPTYING = 0.3  # The share of leaps that offer to empty a slot, where it may be.
+_NEAR = 0.15
 _LONGEST_STEP = 12.0  # In standard errors.
 _LEAST_WEIGHT = 1e-300
 
@@ -95,12 +96,14 @@ class _Visit:
         odds = others * jnp.where(places < target.slots, 1, target.slots / 2)
         self.partner, self.has_partner = others & (places == pick(odds, u)), others.any()
         self.total = replica.weights[slot] + self.partner @ replica.weights
+        beside = target.chart.beside(replica.points, others[: target.slots], power * target.data.n)
+        self.hints = target.data.hints.joined(beside, 0.4)
 
         # The mixture's log-likelihoods if the slot were empty, and the share not the partner's.
         weights = jnp.where(self.partner, self.total, replica.weights).at[slot].set(0)
         top, terms = target.terms(replica.logs, weights)
         whole = reduce(jnp.add, terms)
-        self.rest = top + log_positive(whole)
+        self.rest = top + quick.log(whole)
         self.apart = sum(jnp.where(self.partner[i], 0, x) for i, x in enumerate(terms)) / whole
 
         shapes, count = target.priors["weights"], others[: target.slots].sum()
@@ -113,16 +116,19 @@ class _Visit:
             self.log_odds = jnp.log((count + 1) / (target.slots - count)) + 2 * logs[0] - logs.sum()
 
     def leap(self, guest: _Guest, u: Array) -> _Guest:
-        hints, rest = self.target.data.hints, u[3 : 4 + len(self.own)]
-        hinted = jnp.append(hints.draw(rest[:-1]), rest[-1])
+        rest, root = u[3 : 4 + len(self.own)], guest.place[-1]
+        # With a hinted point goes any weight or, as often, one near the present weight.
+        hinted = jnp.where(u[-1] < 0.5, rest[-1], root + _NEAR * (2 * rest[-1] - 1))
+        hinted = jnp.append(self.hints.draw(rest[:-1]), hinted)
         place = jnp.where(u[1] < _HINTED, hinted, self.learnt.draw(rest))
         empties = self.may_empty & (guest.place[-1] > 0) & (u[2] < _EMPTYING)
         place = jnp.where(empties, guest.place.at[-1].set(0), place)
         place, left = self._tidied(guest, place, self.total - place[-1] ** 2, empties)
         used = jnp.asarray(self.own).at[-1].set(self.has_partner)
+        near = jnp.where(self.has_partner, 0.5 + (abs(place[-1] - root) < _NEAR) / (4 * _NEAR), 1)
 
         def chance(end: Array) -> Array:
-            density = _HINTED * hints.density(end[:-1], self.circular, self.own)
+            density = _HINTED * near * self.hints.density(end[:-1], self.circular, self.own)
             density += (1 - _HINTED) * self.learnt.density(end, self.circular, used)
             return jnp.where(end[-1] > 0, density, _EMPTYING)
 
@@ -176,9 +182,9 @@ class _Visit:
         shift = once(jnp.fmax(jnp.log(weight), 2 * NEVER).astype(dtype))
         logs = self.target.logs(place[:-1]) + shift
         kept = self.apart + once((left / self.total).astype(dtype)) * (1 - self.apart)
-        ratio = exp(-jnp.abs(logs - self.rest))
+        ratio = quick.exp(-jnp.abs(logs - self.rest))
         blended = jnp.where(logs > self.rest, 1 + kept * ratio, kept + ratio)
-        loglik = self.target.total(jnp.maximum(logs, self.rest) + log_positive(blended))
+        loglik = self.target.total(jnp.maximum(logs, self.rest) + quick.log(blended))
         moved = self.valued(place, left, loglik)
         return select(jnp.log(threshold) < moved.value - guest.value, moved, guest)
 
