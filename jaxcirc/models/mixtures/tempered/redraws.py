@@ -41,9 +41,9 @@ def circular_axes(chart: Chart) -> np.ndarray:
     return np.tile(np.append(chart.is_circular, False), chart.model.k)
 
 
-def redraw(key: Array, target: Target, replica: Replica, clouds: Clouds) -> Replica:
+def redraw(key: Array, stream: Array, target: Target, replica: Replica, clouds: Clouds) -> Replica:
     circular = circular_axes(target.chart)
-    u = uniforms(key, 1 + _PROPOSALS, 1 + clouds.uniforms)
+    u = uniforms(key, stream, 1 + _PROPOSALS, 1 + clouds.uniforms)
     # A new component takes the slot of the old one of its rank, or an empty slot at random.
     order = _order(target, replica, u[0, -target.slots :])
     flats, kept = jax.vmap(lambda u: clouds.draw(u, circular))(u[1:, 1:])

@@ -97,17 +97,15 @@ class TemperedMixture(Sampler):
 
     def step(self, key: Array, state: _State, data: Data, priors: Any) -> tuple[_State, Record]:
         target = Target(self.chart, self.fewest, data, priors)
-        sweep_key, tuning_key = jax.random.split(key)
         warming = state.steps < state.warmup
-        state, refusals, bridges = self._sweep(sweep_key, target, state)
-        tuned = *self._tuned(tuning_key, target, state, refusals), self._effort(state, data)
+        state, refusals, bridges = self._sweep(key, target, state)
+        tuned = *self._tuned(key, target, state, refusals), self._effort(state, data)
         ladder, learnt, effort = select(warming, tuned, (state.ladder, state.learnt, state.effort))
         state = state._replace(ladder=ladder, learnt=learnt, effort=effort, steps=state.steps + 1)
 
         top = state.top
         record = jax.vmap(lambda point: self.chart.params(point, data.fixed))(top.points)
         record |= {"weights": top.weights, "bridges": bridges, LOGLIK: top.loglik}
-        record |= {"effort": effort}
         return state, record
 
     @property
@@ -132,7 +130,7 @@ class TemperedMixture(Sampler):
             odds = jax.nn.softmax(logs(grid), 0)
             return grid[jax.vmap(jax.vmap(pick, (1, 0)), (None, 0))(odds, u)]
 
-        u = uniforms(key, target.slots, self.rungs, axes)
+        u = uniforms(key, 0, target.slots, self.rungs, axes)
         points = jax.vmap(of_slot, out_axes=1)(jnp.arange(target.slots), u)
         return jnp.where(self.chart.is_common[None, None], points[:, :1], points)
 
@@ -144,9 +142,8 @@ class TemperedMixture(Sampler):
 
         def turn(i: Array, carry: Any) -> Any:
             state, refusals, bridges = carry
-            visit_key, redraw_key = jax.random.split(jax.random.fold_in(key, i))
             rows, columns = visits.uniforms_shape(self.chart)
-            u = uniforms(visit_key, self.rungs, rows, columns)
+            u = uniforms(key, 2 * i + 1, self.rungs, rows, columns)
             ladder, slot = state.ladder, state.visits % target.slots
             tuning = ladder.powers, state.learnt
             powers, learnt = jax.tree.map(lambda leaf: leaf[ladder.rungs], tuning)
@@ -157,7 +154,7 @@ class TemperedMixture(Sampler):
             state = state._replace(replicas=replicas, ladder=ladder, visits=state.visits + 1)
             top = lax.cond(
                 (state.clouds.shares[0] > 0) & (i < jnp.where(count > fewer, fewer // 2, fewer)),
-                lambda top: redraws.redraw(redraw_key, target, top, state.clouds),
+                lambda top: redraws.redraw(key, 2 * i + 2, target, top, state.clouds),
                 lambda top: top,
                 state.top,
             )
@@ -190,7 +187,7 @@ class TemperedMixture(Sampler):
                 oldest, place, visits.scales(self.chart, u[2:], power * n, _WIDEST_BOX)
             )
 
-        u = uniforms(key, self.rungs, len(self.chart.names) + 3)
+        u = uniforms(key, 0, self.rungs, len(self.chart.names) + 3)
         learnt = jax.vmap(learn)(state.learnt, jnp.arange(self.rungs), state.ladder.powers, u)
         rate = 0.5 / (1 + 25 * state.steps / jnp.maximum(state.warmup, 1))
         return state.ladder.tuned(refusals, rate, n), learnt
