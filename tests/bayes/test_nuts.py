@@ -39,6 +39,23 @@ def von_mises_logs(theta, mu, kappa):
     return kappa * drop - len(theta) * np.log(TAU * special.i0e(kappa))
 
 
+def test_bins_enter_the_posterior_and_its_criteria_and_are_saved(tmp_path):
+    hours, counts, width = np.array([21, 0, 3, 6]), np.array([3, 14, 9, 1]), TAU / 8
+    post = jc.posterior("vonmises", hours, weights=counts, units="hours", bin_width="3:00")
+    mu, log1p_kappa = midpoints(2, 60)[:, None] - 0.75, midpoints(3.5, 100)
+    kappa = np.expm1(log1p_kappa)
+    within = (hours * TAU / 24)[:, None] + midpoints(width, 50) - width / 2
+    bins = width * stats.vonmises.pdf(within[..., None, None], kappa, mu).mean(1)
+    loglik = np.tensordot(counts, np.log(bins), 1)
+    masses = normalised(loglik - (log1p_kappa / 4) ** 2 / 2)
+    agrees(post.draws["kappa"], kappa, masses)
+    dic3 = -4 * (masses * loglik).sum() + 2 * counts @ np.log((masses * bins).sum((1, 2)))
+    assert post.dic3 == pytest.approx(dic3, abs=0.45)
+    assert np.isnan(post.log_evidence)
+    post.save(tmp_path / "post.jc")
+    assert jc.load(tmp_path / "post.jc").dic3 == post.dic3
+
+
 @pytest.mark.parametrize(("centre", "true_kappa"), [(0, 3), (np.pi, 3), (1, 0), (2, 300)])
 def test_von_mises_with_the_default_priors_at_the_seams_and_at_both_extremes(centre, true_kappa):
     theta = np.random.default_rng(0).vonmises(0, true_kappa, 30)

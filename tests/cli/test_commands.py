@@ -177,6 +177,17 @@ def test_a_posterior_with_a_prior_is_printed_drawn_and_saved(run, tmp_path):
     assert "--prior must be like" in run("posterior turtles --prior kappa=Gamma(-1,1)", 2).err
 
 
+def test_a_range_is_one_model_if_its_order_is_unknown(run):
+    command = "posterior turtles --model vonmises:1-3 --unknown-order --draws 200 --warmup 200"
+    (record,) = strict_json(run(f"{command} --format json").out)["posteriors"]
+    shares = record["order_probabilities"]
+    assert (record["model"], list(shares)) == ("vonmises:1-3", ["1", "2", "3"])
+    assert shares["2"] + shares["3"] == pytest.approx(1, abs=0.01)
+    assert f"{record['log_evidence']:.2f}" in (out := run(command).out)
+    assert "probability(3)" in out
+    assert "and a range like" in run("posterior turtles --unknown-order", 2).err
+
+
 def test_bayes_factors_for_each_two_groups(run):
     out = run("bayes-factor palaeocurrents --by site --kappa 0:2:0.2 --base pooled,1").out
     assert out.count("site") == 6

@@ -57,6 +57,21 @@ def test_the_likelihood_is_that_of_the_bins_and_beats_the_midpoint_fit(
         assert fit.loglik >= loglik(jc.fit(model, theta, counts, method=method).dist) - 5e-3
 
 
+@pytest.mark.slow
+def test_a_jump_is_placed_within_a_narrow_bin():
+    """No origin and shapes on a fine grid beat the fit."""
+    rng, width = np.random.default_rng(0), np.radians(1)
+    theta = np.radians(np.round(np.degrees(1 + 2 * np.pi * rng.beta(1, 6, 200))))
+    fit = jc.fit("ssb", theta, bin_width=width)
+    origins = theta.min() + width * np.linspace(-3, 0.45, 200)[:, None, None, None]
+    alpha, beta = np.arange(1, 3)[:, None, None], np.arange(2, 13)[:, None]
+    low, high = (
+        stats.beta.cdf((theta + side * width - origins) / (2 * np.pi), alpha, beta)
+        for side in (-0.5, 0.5)
+    )
+    assert fit.loglik >= np.log(np.maximum(high - low, 1e-300)).sum(-1).max() - 0.01
+
+
 def test_a_bin_far_in_the_tail_keeps_its_probability():
     fit = jc.fit("vonmises", [3.0], fixed={"mu": 0.1, "kappa": 60}, bin_width=0.1)
     exact = integrate.quad(

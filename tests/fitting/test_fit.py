@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 import pandas as pd
@@ -228,3 +229,9 @@ def test_a_float32_full_turn_is_still_a_full_turn():
 def test_a_batch_of_fits_without_parameters_has_a_sample_for_each():
     draws = jc.fit("uniform", np.ones((3, 4))).sample(5)
     assert np.unique(draws).size == draws.size == 15
+
+
+def test_an_estimate_that_stops_just_short_of_a_bound_is_on_it(x64):
+    domain = jc.ExponentiatedCardioid.domains["rho"]
+    assert domain.on_bound(domain.tidy(jnp.asarray(0.5 - 3e-15)))
+    assert not domain.on_bound(domain.tidy(jnp.asarray(0.5 - 1e-11)))
