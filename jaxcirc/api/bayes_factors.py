@@ -1,6 +1,7 @@
 """Bayes factors for the mean directions of two or more samples being equal."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +89,8 @@ def bayes_factor(
             "the gibbs method takes two samples, a von Mises base, and a known, shared or separate "
             "kappa on a grid: use the exact method"
         )
+    if isinstance(x, Mapping):
+        raise InputError("x must be a list of samples, got a dict: pass list(x.values())")
     if y is None:
         return _partitions(to_samples(x, weights, units, axial), kappa, regime, base, mass)
     weights = (None, None) if weights is None else weights

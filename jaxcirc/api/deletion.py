@@ -1,5 +1,6 @@
 """`deletion_check`: sample a posterior again without some observations."""
 
+import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.api.arguments import read_samples
 from jaxcirc.api.sampling import posterior
-from jaxcirc.errors import InputError, require_count
+from jaxcirc.errors import InputError, require_count, warn
 from jaxcirc.models.names import ModelLike, as_model
 from jaxcirc.results.deletion import DeletionCheck
 
@@ -31,9 +32,9 @@ def deletion_check(
 
     Args:
         model: Any model of independent angles that `posterior` takes.
-        delete: How many to delete of the observations with the lowest predictive density. Or a
-            list of sets of positions, counted from 0. A position deletes one observation, so it
-            lowers a frequency in `weights` by 1.
+        delete: How many to delete of the observations with the lowest predictive density, as
+            one set. Or a list of sets of positions, counted from 0. A position deletes one
+            observation, so it lowers a frequency in `weights` by 1.
         settings: Further arguments of `posterior`, such as `draws` and `seed`.
 
     Returns:
@@ -67,9 +68,15 @@ def deletion_check(
         sets = [np.repeat(order, np.minimum(counts[order], count).astype(int))[:count].tolist()]
     left = np.array([*(counts - np.bincount(each, minlength=len(counts)) for each in sets), counts])
     copies = np.broadcast_to(values, left.shape)
-    return DeletionCheck(
-        sets, full, posterior(model, copies, weights=left, units=samples.units, **settings)
-    )
+    with warnings.catch_warnings():  # Those would speak of a batch that the user never gave.
+        warnings.filterwarnings("ignore", r"the chains of|\d+ trajectories of")
+        reruns = posterior(model, copies, weights=left, units=samples.units, **settings)
+    if not reruns.converged.all():
+        warn(
+            f"a rerun of {model.name} has not converged, so a distance may be wrong "
+            "(see `status`): raise draws and warmup"
+        )
+    return DeletionCheck(sets, full, reruns)
 
 
 def _read_sets(delete: Any, counts: np.ndarray) -> list[list[int]]:

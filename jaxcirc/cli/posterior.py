@@ -69,8 +69,10 @@ def posterior(
     else:
         models = pairs.choose_models(model, pairs.CirculaOptions(), len(selection.columns))
     data = read_for(selection, models)
-    if len(data.groups) > 1 and (trace or (save and len(models) > 1)):
-        raise InputError("with --by, there is no one best model or sample for --trace or --save")
+    if len(data.groups) > 1 and trace:
+        raise InputError("--trace shows one sample, so it cannot go with --by")
+    if len(data.groups) > 1 and save and len(models) > 1:
+        raise InputError("with --by, there is no one best model for --save: give one --model")
     priors = parse_priors(prior or [], data.units)
     outlet, traces = options.Outlet(output_format, output, plot), options.Outlet(None, None, trace)
     outlet.check(len(data.groups))

@@ -124,7 +124,8 @@ def as_one_model(model: ModelLike) -> Model:
 def spanning(largest: Model, fewest: int) -> Model:
     """Each kind whose order can be sampled registers here the model for a range of orders."""
     raise InputError(
-        f"only a mixture can have a range of orders in one posterior, got one up to {largest.name}"
+        "only a mixture can have a range of orders in one posterior: give one model, such as "
+        f"{largest.name}"
     )
 
 

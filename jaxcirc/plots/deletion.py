@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxcirc.plots.panels import density_label
 from jaxcirc.plots.sheets import new_figure
 
 
@@ -22,7 +23,7 @@ def draw_deletions(
     for density, angles, label in zip(reduced, deleted, labels, strict=True):
         (line,) = axes.plot(grid, density, linewidth=1, label=f"without {label}")
         axes.plot(angles, 0 * angles, "|", color=line.get_color(), markersize=14, clip_on=False)
-    axes.set(xlabel=units, ylabel="predictive density", ylim=(0, None))
+    axes.set(xlabel=units, ylabel=density_label(units), ylim=(0, None))
     axes.margins(x=0)
     axes.spines[["top", "right"]].set_visible(False)
     if len(labels) < 10:

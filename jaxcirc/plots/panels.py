@@ -82,6 +82,10 @@ def _fractions(units: Units, count: int) -> np.ndarray:
     return np.linspace(0, 1, 1 + (7 if units.name == "week" else count))
 
 
+def density_label(units: str) -> str:
+    return f"density per {_ONE_UNIT.get(units, 'unit')}"
+
+
 def linear(
     axes: Axes, theta: np.ndarray, weights: np.ndarray, overlays: list[Overlay], units: Units
 ) -> None:
@@ -95,7 +99,7 @@ def linear(
     axes.set_xticks(units.period * fractions, [tick(each, units) for each in fractions])
     axes.set(xlim=(0, units.cycle), ylim=(0, _ceiling(heights, overlays) / scale))
     _draw_bands(axes, overlays, scale)
-    axes.set_ylabel(f"density per {_ONE_UNIT.get(units.name, 'unit')}")
+    axes.set_ylabel(density_label(units.name))
     axes.set_xlabel({"hours": "time of day"}.get(units.name, units.label))
     axes.spines[["top", "right"]].set_visible(False)
 

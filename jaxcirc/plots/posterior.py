@@ -56,6 +56,8 @@ def _draw_angles(row: SubFigure, samples: Samples, overlays: list[Overlay]) -> N
         for color, each in coloured(overlays):
             values, times = np.unique(each.counts.get(name, []), return_counts=True)
             axes.bar(values, times / max(times.sum(), 1), color=color, alpha=0.6)
+        low, high = axes.get_xlim()
+        axes.set_xlim(max(low - 1, 0.4), high + 1)  # A lone bar has neighbours of no height.
 
 
 def trace_figure(series: dict[str, np.ndarray], figure: Figure | None = None) -> Figure:

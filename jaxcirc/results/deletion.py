@@ -51,11 +51,18 @@ class DeletionCheck(Result):
         """The distance between two runs on all the data. One near it is Monte Carlo error."""
         return float(self._distances[-1])
 
+    @property
+    def status(self) -> np.ndarray:
+        """For each set, "converged" only if its run and both runs on all the data have."""
+        *own, again = self._reruns.status
+        shared = again if self.full.converged else self.full.status
+        return np.array([shared if each == "converged" else each for each in own], object)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each set."""
         import pandas as pd
 
-        columns = {"distance": self.distance, "noise": self.noise, "status": self.reduced.status}
+        columns = {"distance": self.distance, "noise": self.noise, "status": self.status}
         return pd.DataFrame(columns, pd.Index(self._labels, name="deleted"))
 
     def plot(self) -> Figure:

@@ -190,9 +190,11 @@ class Posterior(ModelResult):
             import arviz
         except ImportError:
             raise ImportError("to_arviz needs ArviZ: install jaxcirc's `arviz` extra") from None
-        groups: dict[str, Any] = {
-            "posterior": {name: self._unwrapped(name) for name in self._summarised}
-        }
+        unwrapped = {name: self._unwrapped(name) for name in self._summarised}
+        optional = {name: self.draws[name] for name in self._model.with_role("optional")}
+        groups: dict[str, Any] = {"posterior": unwrapped | optional}
+        if LOGLIK in self._records:
+            groups["sample_stats"] = {"loglik": self._by_chain(LOGLIK)}
         if "diverging" in self._records:
             stats = {"diverging": self._by_chain("diverging"), "n_steps": self._by_chain("steps")}
             groups["sample_stats"] = stats
@@ -202,7 +204,8 @@ class Posterior(ModelResult):
 
     def __repr__(self) -> str:
         chains, draws = self._records[next(iter(self._model.domains))].shape[1:3]
-        head = f"Posterior of {self.model}, {chains} chains of {draws} draws, in {self.units}"
+        runs = f"{chains} chain{'s' * (chains > 1)} of {draws} draws"
+        head = f"Posterior of {self.model}, {runs}, in {self.units}"
         if self.shape:
             return f"{head}, for a batch of shape {self.shape}: {self.converged.sum()} converged"
         frame: Any = self.summary().astype(object)
@@ -281,16 +284,18 @@ class Posterior(ModelResult):
             raise InputError(
                 f"a trace plot shows one sample, got {self.shape}: index the posterior"
             )
+        if np.all(self.status == "too_few_data"):
+            raise InputError("a trace plot needs draws, but this sample is empty")
+        series = {name: self._unwrapped(name) for name in self._summarised} | self._stand_ins
         return {
             label: chains
-            for name in self._summarised
-            for values in [self._unwrapped(name)]
+            for name, values in series.items()
             for label, chains in zip(
                 self._labels(name),
                 np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0),
                 strict=True,
             )
-            if np.ptp(chains) > 0 or len(self._summarised) == 1
+            if np.ptp(chains) > 0 or len(series) == 1
         }
 
     def _advice(self) -> list[str]:
@@ -326,6 +331,12 @@ class Posterior(ModelResult):
         optional = self._model.with_role("optional")
         return {k: domain for k, domain in self._model.domains.items() if k not in optional}
 
+    @property
+    def _stand_ins(self) -> dict[str, np.ndarray]:
+        """What shows how the other parameters mix."""
+        is_shown = self._model.with_role("optional") and LOGLIK in self._records
+        return {LOGLIK: self._by_chain(LOGLIK)} if is_shown else {}
+
     def _of_each_sample(self, name: str) -> np.ndarray:
         values = self._records.get(name, np.full(self.shape, np.nan))
         return values.reshape(self.shape)[()]
@@ -360,6 +371,9 @@ class Posterior(ModelResult):
                 self._by_chain(name), domain.is_direction, require_level(level)
             )
             own = {key: value * self._scale(name) for key, value in own.items()}
+            figures[name] = own | dict(zip(("r_hat", "ess"), self._mixing[name], strict=True))
+        for name, values in self._stand_ins.items():
+            own = diagnostics.summarise(values, False, level)
             figures[name] = own | dict(zip(("r_hat", "ess"), self._mixing[name], strict=True))
         return figures
 

@@ -4,6 +4,7 @@ import doctest
 import functools
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import numpyro.distributions as nd
@@ -225,6 +226,10 @@ def test_a_deletion_moves_the_predictive_density_as_the_exact_sums_do(tmp_path, 
     assert 0 < check.noise < 0.015
     assert check.reduced.n.tolist() == [3, 2]
     assert jc.deletion_check("dp(kappa=4)", degrees, 2, **data).deleted == [[3, 0]]
+    with pytest.warns(UserWarning, match="have not mixed|a rerun of"):
+        short = jc.deletion_check("dp(kappa=4)", degrees, [[3], [0, 2]], **data | {"draws": 10})
+    assert list(check.status) == ["converged"] * 2
+    assert list(replace(check, full=short.full).to_frame()["status"]) == ["poor_mixing"] * 2
 
     check.save(tmp_path / "check.jc")
     assert jc.load(tmp_path / "check.jc").to_frame().equals(check.to_frame())

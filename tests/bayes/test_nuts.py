@@ -209,6 +209,8 @@ def test_a_batch_with_weights_gaps_and_one_seed(morning):
     samples = [morning.repeat(counts), gappy, [np.nan]]
     post = jc.posterior("vonmises", samples, weights=[np.ones(21), np.r_[counts, 4], [1]])
     assert list(post.status) == ["converged", "converged", "too_few_data"]
+    with pytest.raises(jc.InputError, match="this sample is empty"):
+        post[2].plot_trace()
     assert (list(post.n), list(post.n_missing)) == ([21, 21, 0], [0, 1, 1])
     assert post.draws["kappa"].shape == (4, 1000, 3)
     means = post.summary().xs("kappa", level="parameter")["mean"]

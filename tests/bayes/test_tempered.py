@@ -126,7 +126,9 @@ def test_the_order_of_a_von_mises_mixture_matches_enumeration(tmp_path):
     filled = np.arange(3) < post.draws["components"][..., None]
     assert (np.isfinite(post.draws["kappa"]) == filled).all()
     assert ((post.draws["weights"] > 0) == filled).all()
-    assert list(post.summary().index) == ["components"]
+    assert list(post.summary().index) == ["components", "log likelihood"]
+    assert post.to_arviz().posterior["mu"].shape == filled.shape
+    assert len(post.plot_trace().axes) == 4
     assert np.isfinite(post.sample(5)).all()
     assert post.plot().axes[-1].get_xlabel() == "components"
     post.save(tmp_path / "post.jc")
@@ -187,6 +189,7 @@ def test_clouds_draw_from_the_density_that_they_report():
     ("model", "settings", "message"),
     [
         ("bernstein:1-3", {}, "only a mixture can have a range"),
+        ("vonmises:1-2", {"priors": {"kapa": nd.Gamma(2, 1)}}, "parameters of vonmises:1-2"),
         ("ssb:3-1", {}, "must run upward"),
         ("ssb:0-2", {}, "k must be"),
         ("vonmises:1-2", {"priors": {"kappa": nd.Gamma(np.ones(2), 1)}}, "same for every"),

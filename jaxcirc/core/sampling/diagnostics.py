@@ -27,7 +27,7 @@ def summarise(draws: np.ndarray, is_direction: bool, level: float) -> dict[str, 
         variance = (2 * np.sin((draws - mean) / 2) ** 2).mean((0, 1))
         sd = np.sqrt(-2 * np.log1p(-np.minimum(variance, 1 - 1e-16)))
     else:
-        mean, sd = draws.mean((0, 1)), draws.std((0, 1))
+        mean, sd = draws.mean((0, 1)), (draws - draws[0, 0]).std((0, 1))  # 0 for a constant.
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=(0, 1))
     return {"mean": mean, "sd": sd, "low": low, "high": high}
 

@@ -79,7 +79,10 @@ def check_priors(
         if isinstance(domain, Weights):
             count = shapes[name][0] + bool(rest_of(name, model.domains))
             if not isinstance(prior, distributions.Dirichlet) or prior.shape() != (count,):
-                raise InputError(f"{name}'s prior must be a Dirichlet over {count} weights")
+                raise InputError(
+                    f"the prior of {name} must be a Dirichlet over {count} weights, got "
+                    f"{type(prior).__name__} of shape {prior.shape()}"
+                )
         elif prior.shape() not in ((), shapes[name]):
             raise InputError(
                 f"{name}'s prior must have shape {' or '.join(map(str, {(), shapes[name]}))}, "

@@ -79,9 +79,10 @@ def _from_numpyro(prior: Any) -> Continuous:
         if not prior.batch_shape and type(prior) is cls:
             return Continuous(kind, tuple(float(getattr(prior, name)) for name in names))
     known = ", ".join(cls.__name__ for cls, _ in _KINDS.values())
+    batch = f" of shape {prior.shape()}" * bool(prior.shape())
     raise InputError(
-        f"kappa's prior must be a single one of NumPyro's {known}, got {type(prior).__name__} "
-        f"of shape {prior.shape()}"
+        f"kappa's prior must be a single one of NumPyro's {known}, got "
+        f"{type(prior).__name__}{batch}"
     )
 
 

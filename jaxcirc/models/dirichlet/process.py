@@ -49,5 +49,6 @@ def as_regime(kappa: Kappa, shared_kappa: bool, cluster_kappa: bool) -> Regime:
 
 def as_mass(mass: Any, alternative: str = "") -> float:
     if isinstance(mass, bool) or not isinstance(mass, Real) or not 0 < float(mass) < math.inf:
-        raise InputError(f"mass must be a positive number{alternative}, got {mass!r}")
+        shown = type(mass).__name__ if hasattr(mass, "log_prob") else repr(mass)
+        raise InputError(f"mass must be a positive number{alternative}, got {shown}")
     return float(mass)

@@ -54,7 +54,10 @@ class UnknownOrder(Model):
         model = self.largest
         if "components" in model.domains:
             raise InputError(f"{self.name} needs its family to have no parameter named components")
-        priors = self.chart.read_priors(model, request.priors, request.fixed)
+        try:
+            priors = self.chart.read_priors(model, request.priors, request.fixed)
+        except InputError as error:
+            raise InputError(str(error).replace(model.name, self.name)) from None
         if not exchangeable(model, model.component_groups[0], priors):
             raise InputError(
                 f"the priors of {self.name} must be the same for every component, since their "

@@ -48,10 +48,8 @@ def redraw(key: Array, stream: Array, target: Target, replica: Replica, clouds: 
     order = _order(target, replica, u[0, -target.slots :])
     flats, kept = jax.vmap(lambda u: clouds.draw(u, circular))(u[1:, 1:])
     points, weights, allowed = jax.vmap(partial(_restored, target, replica, order))(flats)
-    held, proposed = (
-        (flattened(target, replica), *replica[:2], True),
-        (flats, points, weights, kept & allowed),
-    )
+    held = flattened(target, replica), *replica[:2], True
+    proposed = flats, points, weights, kept & allowed
     flats, points, weights, allowed = (
         jnp.concatenate([jnp.asarray(a)[None], b]) for a, b in zip(held, proposed, strict=True)
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -58,6 +58,22 @@ class _State(NamedTuple):
     @property
     def top(self) -> Replica:
         return jax.tree.map(lambda leaf: leaf[self.ladder.holders[-1]], self.replicas)
+
+    def visited(self, target: Target, u: Array) -> Replica:
+        """The replicas after a visit to the slot whose turn it is."""
+        tuning = self.ladder.powers, self.learnt
+        powers, learnt = jax.tree.map(lambda leaf: leaf[self.ladder.rungs], tuning)
+        visit = partial(visits.visit, target, self.visits % target.slots)
+        return jax.vmap(visit)(self.replicas, powers, learnt, u)
+
+    def with_top(self, top: Replica, flat: Array, time: Array) -> Self:
+        """It joins the past too, at even intervals of the warm-up's steps."""
+        holder, size = self.ladder.holders[-1], len(self.past)
+        return self._replace(
+            replicas=jax.tree.map(lambda each, one: each.at[holder].set(one), self.replicas, top),
+            past=self.past.at[self.kept].set(flat, mode="drop"),
+            kept=jnp.minimum(self.kept + (time * size >= self.kept * self.warmup), size),
+        )
 
 
 @dataclass(frozen=True)
@@ -139,32 +155,19 @@ class TemperedMixture(Sampler):
         # After the warm-up there are fewer visits, since the redraws then change the modes.
         fewer = jnp.maximum(jnp.ceil(_LATER * state.effort).astype(int), min(target.slots, 2))
         count = jnp.where(state.steps < state.warmup, state.effort, fewer)
+        redrawn = (state.clouds.shares[0] > 0) * jnp.where(count > fewer, fewer // 2, fewer)
 
         def turn(i: Array, carry: Any) -> Any:
             state, refusals, bridges = carry
-            rows, columns = visits.uniforms_shape(self.chart)
-            u = uniforms(key, 2 * i + 1, self.rungs, rows, columns)
-            ladder, slot = state.ladder, state.visits % target.slots
-            tuning = ladder.powers, state.learnt
-            powers, learnt = jax.tree.map(lambda leaf: leaf[ladder.rungs], tuning)
-            visit = partial(visits.visit, target, slot)
-            replicas = jax.vmap(visit)(state.replicas, powers, learnt, u)
+            u = uniforms(key, 2 * i + 1, self.rungs, *visits.uniforms_shape(self.chart))
+            replicas = state.visited(target, u)
             lifts = jax.vmap(target.lift)(replicas)
-            ladder, refused = ladder.swap(u[1:, 0, -1], lifts, state.visits)
+            ladder, refused = state.ladder.swap(u[1:, 0, -1], lifts, state.visits)
             state = state._replace(replicas=replicas, ladder=ladder, visits=state.visits + 1)
-            top = lax.cond(
-                (state.clouds.shares[0] > 0) & (i < jnp.where(count > fewer, fewer // 2, fewer)),
-                lambda top: redraws.redraw(key, 2 * i + 2, target, top, state.clouds),
-                lambda top: top,
-                state.top,
-            )
-            replicas = jax.tree.map(lambda a, b: a.at[ladder.holders[-1]].set(b), replicas, top)
-            state = state._replace(replicas=replicas)
-            past = state.past.at[state.kept].set(redraws.flattened(target, state.top), mode="drop")
-            due = (state.steps + i / count) * len(past) >= state.kept * state.warmup
-            kept = jnp.minimum(state.kept + due, len(past))
-            bridges = jnp.logaddexp(bridges, ladder.bridges(lifts))
-            return state._replace(past=past, kept=kept), refusals + refused, bridges
+            redraw = partial(redraws.redraw, key, 2 * i + 2, target, clouds=state.clouds)
+            top = lax.cond(i < redrawn, redraw, lambda top: top, state.top)
+            state = state.with_top(top, redraws.flattened(target, top), state.steps + i / count)
+            return state, refusals + refused, jnp.logaddexp(bridges, ladder.bridges(lifts))
 
         start = state, jnp.zeros(self.rungs - 1), jnp.full((2, self.rungs - 1), -jnp.inf)
         state, refusals, bridges = lax.fori_loop(0, count, turn, start)

@@ -26,8 +26,9 @@ from jaxcirc.numerics.arrays import once, select
 _ROUNDS = 3
 _STEPS_PER_LEAP = 2
 _HINTED = 0.4  # The share of leaps that go to the chart's boxes, and not to the learnt ones.
+_BESIDE = 0.4  # The share of the hinted leaps that go beside another component.
+_NEAR = 0.15  # Half of the hinted leaps keep the root of the weight within this.
 _EMPTYING = 0.3  # The share of leaps that offer to empty a slot, where it may be.
-_NEAR = 0.15
 _LONGEST_STEP = 12.0  # In standard errors.
 _LEAST_WEIGHT = 1e-300
 
@@ -97,7 +98,7 @@ class _Visit:
         self.partner, self.has_partner = others & (places == pick(odds, u)), others.any()
         self.total = replica.weights[slot] + self.partner @ replica.weights
         beside = target.chart.beside(replica.points, others[: target.slots], power * target.data.n)
-        self.hints = target.data.hints.joined(beside, 0.4)
+        self.hints = target.data.hints.joined(beside, _BESIDE)
 
         # The mixture's log-likelihoods if the slot were empty, and the share not the partner's.
         weights = jnp.where(self.partner, self.total, replica.weights).at[slot].set(0)
@@ -117,7 +118,6 @@ class _Visit:
 
     def leap(self, guest: _Guest, u: Array) -> _Guest:
         rest, root = u[3 : 4 + len(self.own)], guest.place[-1]
-        # With a hinted point goes any weight or, as often, one near the present weight.
         hinted = jnp.where(u[-1] < 0.5, rest[-1], root + _NEAR * (2 * rest[-1] - 1))
         hinted = jnp.append(self.hints.draw(rest[:-1]), hinted)
         place = jnp.where(u[1] < _HINTED, hinted, self.learnt.draw(rest))
