@@ -61,7 +61,7 @@ def posterior(
         A `Posterior`, with the draws, their summary and diagnostics, and the predictive density.
 
     Example:
-        >>> post = jc.posterior("vonmises", jc.read_angles("turtles"), bin_width=1)
+        >>> post = jc.posterior("vonmises", jc.read_angles("turtles"))
         >>> post.status
         'converged'
     """

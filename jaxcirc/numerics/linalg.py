@@ -71,3 +71,18 @@ def is_collinear(columns: Array, tolerance: float) -> Array:
 
     left = lax.scan(remove, columns.T, jnp.arange(columns.shape[1]))[1]
     return jnp.any(left <= tolerance * jnp.sqrt((columns**2).sum(0)))
+
+
+def cholesky_with_inverse(matrix: Array) -> tuple[Array, Array]:
+    """The lower Cholesky factor of a positive definite matrix, and that factor's inverse."""
+    places = jnp.arange(len(matrix))
+
+    def eliminate(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        rest, factor, inverse = state
+        column = jnp.where(places >= k, rest[k], 0) / jnp.sqrt(rest[k, k])
+        row = inverse[k] / column[k]
+        inverse = (inverse - jnp.outer(column, row)).at[k].set(row)
+        return rest - jnp.outer(column, column), factor.at[:, k].set(column), inverse
+
+    start = matrix, jnp.zeros_like(matrix), jnp.eye(len(matrix), dtype=matrix.dtype)
+    return lax.fori_loop(0, len(matrix), eliminate, start)[1:]

@@ -111,7 +111,7 @@ class Posterior(ModelResult):
         It is empty unless that number is unknown, as in "ssb:1-6+uniform".
 
         Example:
-            >>> post = jc.posterior("vonmises:1-3", jc.read_angles("turtles"))
+            >>> post = jc.posterior("vonmises:1-3", jc.read_angles("turtles"), None, 200, 200)
             >>> bool(post.order_probabilities[1] < 0.01)
             True
         """

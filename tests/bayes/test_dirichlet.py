@@ -172,7 +172,7 @@ def test_continuous_priors_and_other_bases_match_the_sum_over_partitions(
     theta = THETA[[0, 1, 1, 2, 3]]
     draws = 32_000 if width else 16_000
     post = jc.posterior(
-        f"dp(mass=0.8,{name})", theta, draws=draws, warmup=100, chains=2, bin_width=width
+        f"dp(mass=0.8,{name})", theta, draws=draws, warmup=100, chains=2, bin_width=width or None
     )
     expected = exact_predictive(theta, POINTS, 0.8, *exact, width=width)
     np.testing.assert_allclose(post.predictive(POINTS), expected, rtol=0.03)

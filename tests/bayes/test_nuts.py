@@ -285,7 +285,7 @@ def test_our_distributions_are_observed_and_latent_in_a_numpyro_model(x64):
         ("vonmises:2", {"priors": {"weights": nd.Dirichlet(np.ones(3))}}, "over 2 weights"),
         ("vonmises:2", {"priors": {"kappa": nd.Exponential(np.ones(3))}}, "must have shape"),
         ("ssb", {"priors": {"alpha": nd.Gamma(2, 1)}}, "whole numbers"),
-        ("ssb", {"weights": np.full(21, 1.5)}, "whole numbers"),
+        ("dp", {"weights": np.full(21, 1.5)}, "whole numbers"),
         ("dp", {"priors": {"mass": nd.Gamma(2, 1)}}, "dirichlet_process"),
         ("vonmises", {"draws": 0}, "draws must be"),
         ("vonmises", {"chains": 1.5}, "chains must be"),

@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import gammaln, logsumexp, ndtri
 
 from jaxcirc.core.sampling.uniforms import NEVER, pick
+from jaxcirc.numerics.linalg import cholesky_with_inverse
 
 _FREEDOM = 12
 _ROUNDS = 12
@@ -57,11 +57,8 @@ class Clouds(NamedTuple):
             scatter = (offsets.T * owned[None]) @ offsets / (count + 1e-9)
             # A few points cannot be trusted with correlations.
             scatter *= jnp.where(np.eye(axes, dtype=bool), 1, count / (count + axes))
-            root = jnp.linalg.cholesky(
-                scatter + jnp.diag(jnp.where(jnp.isnan(centre), 1, least**2))
-            )
-            whitening = solve_triangular(root, jnp.eye(axes), lower=True)
-            return cls(count + 1e-9, centre + shift, root, whitening)
+            scatter += jnp.diag(jnp.where(jnp.isnan(centre), 1, least**2))
+            return cls(count + 1e-9, centre + shift, *cholesky_with_inverse(scatter))
 
         def round_of_em(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Clouds]:
             clouds = lax.map(lambda each: refitted(*each), carry)
