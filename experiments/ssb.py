@@ -144,8 +144,6 @@ def bayesian(options) -> None:
         keep(best.plot(), options, "ssb_chicago" + "_common" * ("common" in flags))
     columns = ["model", "DIC3", "paper", "log evidence", "status"]
     print_table(f"Chicago, n = {best.n}; the paper had 1,240", columns, rows)
-    if not options.quick:
-        print(sampled("ssb:1-6+uniform"))
 
 
 def main(arguments: list[str] | None = None) -> None:
