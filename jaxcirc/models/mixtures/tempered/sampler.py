@@ -133,7 +133,8 @@ class TemperedMixture(Sampler):
         """More where the trips are slow, which is where modes are hard to find."""
         slots = self.chart.model.k
         most = min(4 * slots**2, _MOST_WORK / len(data.angles) / self.chart.cost)
-        trips = _TRIPS_PER_STEP * max((slots - 1) / 2, 1) ** 1.5  # More components have more modes.
+        # From four components on, the modes are far more than the trips show.
+        trips = _TRIPS_PER_STEP * (max(slots - 1, 4) / 2 if slots > 3 else 1) ** 1.5
         wanted = trips * state.visits / (state.ladder.trips + 1)
         return jnp.maximum(jnp.ceil(jnp.minimum(wanted, most)).astype(int), slots)
 
