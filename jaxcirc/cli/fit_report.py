@@ -13,7 +13,7 @@ from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import progress
 from jaxcirc.errors import InputError
 from jaxcirc.inference.goodness import GoodnessOfFit
-from jaxcirc.io.records import Record, describe_units
+from jaxcirc.io.records import Record, describe_units, reported_width
 from jaxcirc.results.base import overlays_of
 from jaxcirc.results.comparison import Comparison
 from jaxcirc.results.fit import Fit
@@ -39,7 +39,7 @@ def report(
     with progress("testing the fits"):
         fits = _records(comparison, testing or Testing(), parse_angles(at, samples.units))
     head = describe_units(samples) | {"criterion": comparison.criterion}
-    head["bin_width"] = width and float(f"{width * samples.units.per_radian:.14g}")
+    head["bin_width"] = reported_width(width, samples)
     head |= {} if left_out is None else {"left_out": left_out}
     rows = [
         {key: value for key, value in fit.items() if key != "at"} | point

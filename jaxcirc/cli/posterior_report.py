@@ -7,7 +7,7 @@ import numpy as np
 from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import render_table
 from jaxcirc.errors import InputError
-from jaxcirc.io.records import Record, describe_units
+from jaxcirc.io.records import Record, describe_units, reported_width
 from jaxcirc.results.base import overlays_of
 from jaxcirc.results.posterior import Posterior
 
@@ -26,7 +26,7 @@ def report(
     found = _records(posteriors, parse_angles(at, samples.units))
     head = describe_units(samples) | ({} if left_out is None else {"left_out": left_out})
     width = posteriors[0]._bin_width
-    head["bin_width"] = width and float(f"{width * samples.units.per_radian:.14g}")
+    head["bin_width"] = reported_width(width, samples)
     outlet.deliver(head | {"posteriors": found}, _rows(found), lambda: _table(found, posteriors))
     if outlet.plot:
         from jaxcirc.plots.posterior import draw_posteriors

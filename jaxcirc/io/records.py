@@ -21,6 +21,11 @@ def to_json(document: Record) -> str:
     return json.dumps(_plain(versioned), indent=2, allow_nan=False) + "\n"
 
 
+def reported_width(width: float | None, samples: Samples) -> float | None:
+    """A bin's width in the data's units, without the rounding error of its trip through radians."""
+    return width and float(f"{width * samples.units.per_radian:.14g}")
+
+
 def describe_units(samples: Samples) -> Record:
     """For the head of a document."""
     units, second = samples.units, samples.space.event_shape and samples.units_of(1)

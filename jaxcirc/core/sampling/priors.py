@@ -53,6 +53,12 @@ def support_of(prior: Distribution) -> tuple[float, float]:
     return float(np.min(low)), float(np.max(getattr(support, "upper_bound", math.inf)))
 
 
+def bounds_of(model: Specification, priors: Priors) -> tuple[tuple[str, tuple[float, float]], ...]:
+    """The support of each prior that is not a direction's, in a form that can key a program."""
+    ranged = (name for name in sorted(priors) if not model.domains[name].is_direction)
+    return tuple((name, support_of(priors[name])) for name in ranged)
+
+
 def check_priors(
     model: Specification,
     priors: Any,

@@ -10,7 +10,7 @@ from jaxcirc.core.estimate import Estimate
 from jaxcirc.core.sampling.chains import Records, Settings, run_chains
 from jaxcirc.core.sampling.labels import align_draws
 from jaxcirc.core.sampling.nuts import Inputs, Nuts
-from jaxcirc.core.sampling.priors import check_priors, support_of
+from jaxcirc.core.sampling.priors import bounds_of, check_priors
 from jaxcirc.core.specification import Specification
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.ties import collapse_ties
@@ -61,8 +61,7 @@ def run_nuts(
         raise InputError(f"posterior needs a free parameter, but {model.name} has none")
     estimates = kind.estimates_of(request.fit(start)) if start else {}
     fixed = {name: estimates[name] for name in choices} | fixed
-    ranged = (name for name in priors if not model.domains[name].is_direction)
-    bounds = tuple((name, support_of(priors[name])) for name in sorted(ranged))
+    bounds = bounds_of(model, priors)
     tuning = settings.warmup, request.target_accept, bool(priors)
     sampler = kind(model, tuple(shapes.items()), bounds, *tuning, request.bin_width)
     samples = collapse_ties(samples, always=request.bin_width is not None)

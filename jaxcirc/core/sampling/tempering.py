@@ -1,8 +1,9 @@
-"""A ladder of powers of the likelihood, from the prior at 0 to the posterior at 1.
+"""A ladder of distributions, from a reference at the power 0 to the posterior at 1.
 
 A replica of the chain stands on each rung. Even and odd pairs of neighbours offer to swap in turn,
-which carries a replica along the ladder with no doubling back (Syed et al. 2022). The same
-log-likelihoods give the evidence, as a product of bridges from each rung to the next.
+which carries a replica along the ladder with no doubling back (Syed et al. 2022). A replica's lift
+is the log ratio of the posterior, not normalised, to the reference. The lifts decide the swaps, and
+give the evidence as a product of bridges from each rung to the next.
 """
 
 from typing import NamedTuple, Self
@@ -34,17 +35,16 @@ class Ladder(NamedTuple):
         places = jnp.arange(len(self.holders))
         return jnp.where(self.holders[None] == places[:, None], places[None], 0).sum(1)
 
-    def swap(self, u: Array, logliks: Array, turn: Array) -> tuple[Self, Array]:
+    def swap(self, u: Array, lifts: Array, turn: Array) -> tuple[Self, Array]:
         """Also gives each pair's probability of refusal. `u` has a uniform for each pair."""
-        gains = -jnp.diff(self.powers) * jnp.diff(logliks[self.holders])
+        gains = -jnp.diff(self.powers) * jnp.diff(lifts[self.holders])
         swapped = ((jnp.arange(len(gains)) + turn) % 2 == 0) & (jnp.log(u) < gains)
         moves = jnp.diff(jnp.pad(swapped.astype(int), 1))
         holders = self.holders[jnp.arange(len(moves)) + moves]
         rising = self.rising.at[holders[0]].set(True).at[holders[-1]].set(False)
         trips = self.trips + self.rising[holders[-1]]
-        return self._replace(holders=holders, rising=rising, trips=trips), -jnp.expm1(
-            jnp.minimum(gains, 0)
-        )
+        refusals = -jnp.expm1(jnp.minimum(gains, 0))
+        return self._replace(holders=holders, rising=rising, trips=trips), refusals
 
     def tuned(self, refusals: Array, rate: Array, n: Array) -> Self:
         """Move the rungs toward where all pairs refuse alike, which makes the trips quickest."""
@@ -52,9 +52,9 @@ class Ladder(NamedTuple):
         gaps *= jnp.exp(rate * (refusals.mean() - refusals))
         return self._replace(powers=_spaced(gaps, n))
 
-    def bridges(self, logliks: Array) -> Array:
+    def bridges(self, lifts: Array) -> Array:
         """For each pair, the log weights that take its lower and upper rung to their midpoint."""
-        ordered, half = logliks[self.holders], jnp.diff(self.powers) / 2
+        ordered, half = lifts[self.holders], jnp.diff(self.powers) / 2
         return jnp.stack([half * ordered[:-1], -half * ordered[1:]])
 
 

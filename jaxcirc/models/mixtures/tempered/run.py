@@ -6,7 +6,7 @@ from numpyro.distributions import ImproperUniform
 from jaxcirc.batching.blocks import Block
 from jaxcirc.core.sampling.chains import Records, run_chains
 from jaxcirc.core.sampling.labels import align_draws
-from jaxcirc.core.sampling.priors import Priors, support_of
+from jaxcirc.core.sampling.priors import Priors, bounds_of
 from jaxcirc.core.sampling.runs import FLOAT, Request, refuse_allocations
 from jaxcirc.core.sampling.tempering import log_evidence
 from jaxcirc.data.ties import collapse_ties
@@ -36,8 +36,7 @@ def run_tempered(
     for name, prior in priors.items():
         if isinstance(prior, ImproperUniform):
             raise InputError(f"{name}'s prior must be proper here, got ImproperUniform")
-    ranged = (name for name in sorted(priors) if not model.domains[name].is_direction)
-    bounds = tuple((name, support_of(priors[name])) for name in ranged)
+    bounds = bounds_of(model, priors)
     samples = collapse_ties(request.samples, always=True)
     is_small = all(weights.sum() <= _SMALL for _, weights in samples)
     chart = kind(model, tuple(sorted(request.fixed)), bounds, request.bin_width, is_small)
