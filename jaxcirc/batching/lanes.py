@@ -1,18 +1,22 @@
 """Traced loops over a batch, a cache-sized group of its members at a time."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
 from jaxcirc.batching.settings import platform
+from jaxcirc.batching.xla import as_one_loop
 
 State = TypeVar("State")
 
 _ELEMENTS_IN_CACHE = 2**12
 _STEPS_PER_TURN = 3
+_FEW_ROWS = 32  # NumPy may run these, and is quick only if it takes them together.
 
 
 def lane_count(size: int) -> int:
@@ -46,6 +50,36 @@ def map_lanes(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
         return results
     rest = jax.vmap(function)(*jax.tree.map(lambda a: a[whole:], batch))
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), results, rest)
+
+
+def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of a batch, which a CPU runs on one row after another, all as one kernel.
+
+    A row then stays in the nearest cache, takes only its own steps, and pays for no launches.
+    The function must be fit for `as_one_loop`, and must close over no traced value.
+    """
+
+    def of_one(row: Any) -> Any:
+        result = function(*jax.tree.map(lambda leaf: leaf[None], row))
+        return jax.tree.map(lambda leaf: leaf[0], result)
+
+    # Derivatives and a caller's `vmap` would bring in what one kernel cannot hold.
+    looped = custom_vmap(lambda *batch: as_one_loop(partial(lax.map, of_one))(batch))
+
+    @looped.def_vmap
+    def mapped(size: int, are_mapped: list[Any], *batch: Any) -> tuple[Any, Any]:
+        axes = jax.tree.map(lambda is_mapped: 0 if is_mapped else None, tuple(are_mapped))
+        result = jax.vmap(function, axes, axis_size=size)(*batch)
+        return result, jax.tree.map(lambda _: True, result)
+
+    guarded = jax.custom_jvp(lambda *batch: looped(*batch))
+    guarded.defjvp(partial(jax.jvp, function))
+
+    def call(*batch: Any) -> Any:
+        is_many = len(jax.tree.leaves(batch)[0]) > _FEW_ROWS
+        return (guarded if is_many and platform() == "cpu" else function)(*batch)
+
+    return call
 
 
 def while_each(

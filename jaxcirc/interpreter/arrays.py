@@ -25,6 +25,19 @@ def _reduce(kind: str, axes: tuple[int, ...], x: Any) -> Any:
     return _UFUNCS[kind].reduce(x, axes, x.dtype)
 
 
+def _adds_pairwise(reducer: Any) -> bool:
+    count = len(reducer.outvars)
+    pairs = zip(reducer.invars[:count], reducer.invars[count:], reducer.outvars, strict=True)
+    steps = [(each.primitive.name, *each.invars, *each.outvars) for each in reducer.eqns]
+    return steps == [("add", *each) for each in pairs]
+
+
+def _sums(axes: tuple[int, ...], *operands: Any) -> list[Any]:
+    half = len(operands) // 2
+    pairs = zip(operands[:half], operands[half:], strict=True)
+    return [np.add.reduce(x, axes, x.dtype, initial=start) for x, start in pairs]
+
+
 def _accumulate(kind: str, axis: int, reverse: bool, x: Any) -> Any:
     if reverse:
         return np.flip(_accumulate(kind, axis, False, np.flip(x, axis)), axis)
@@ -131,6 +144,8 @@ def on_arrays(name: str, params: Any, given: list[Any], result: Any) -> Operatio
             return partial(_iota, result.shape, params["dimension"], result.dtype)
         case "argmax" | "argmin":
             return partial(_position, name, params["axes"][0], result.dtype)
+        case "reduce" if _adds_pairwise(params["jaxpr"].jaxpr):
+            return partial(_sums, tuple(params["dimensions"]))
         case "dot_general":
             return _contraction(params["dimension_numbers"], given, result)
         case "sort":

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
@@ -61,6 +62,28 @@ def weighted_sum(weights: Array, values: Array) -> Array:
     """Sum `values`, of shape (..., n), with weights of shape (n,)."""
     # On a CPU, XLA runs a dot three times as fast as a multiplication and a sum.
     return jnp.dot(values, weights, precision=lax.Precision.HIGHEST)
+
+
+@jax.custom_jvp
+def weighted_sums(weights: Array, *values: Array) -> tuple[Array, ...]:
+    """Several sums with the same weights, of shape (n,), in one pass that stores no values."""
+    terms = tuple(weights * each for each in values)
+    if len(weights) % 4 == 0:  # jax 0.12 vectorises sums that lie side by side, but not a lone one.
+        terms = _sum_together(tuple(each.reshape(4, -1) for each in terms))
+    return _sum_together(terms)
+
+
+@weighted_sums.defjvp
+def _weighted_sums_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
+    def one_by_one(weights: Array, *values: Array) -> tuple[Array, ...]:
+        return tuple(weighted_sum(weights, each) for each in values)
+
+    return jax.jvp(one_by_one, primals, tangents)
+
+
+def _sum_together(terms: tuple[Array, ...]) -> tuple[Array, ...]:
+    zeros = tuple(np.zeros((), each.dtype) for each in terms)
+    return lax.reduce(terms, zeros, lambda a, b: tuple(map(lax.add, a, b)), (0,))
 
 
 def rough_sum(weights: Array, values: Array) -> Array:

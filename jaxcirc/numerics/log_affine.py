@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcirc.numerics.arrays import dense, once, tiny, weighted_sum
+from jaxcirc.numerics.arrays import dense, once, tiny, weighted_sums
 from jaxcirc.numerics.elementary import log_shifted, rough_log_shifted
 
 
@@ -69,7 +69,7 @@ def _value_and_gradient(a: Array, b: Array, terms: Affine, weights: Array) -> tu
 
 
 def _sums(weights: Array, *values: Array) -> tuple[Array, ...]:
-    return jnp.unstack(weighted_sum(weights, jnp.stack(values)))
+    return weighted_sums(weights, *values)
 
 
 def _data_vary(tangents: tuple[Any, ...]) -> bool:

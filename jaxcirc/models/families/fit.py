@@ -14,7 +14,7 @@ from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
 from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.search import Minimum, Solver, minimise, scout_and_minimise
@@ -40,6 +40,13 @@ class _Rival(NamedTuple):
 
 
 def estimate_family(family: type[Family], estimator: Estimator, rows: Rows) -> Estimate:
+    fit = partial(_estimate, family, estimator)
+    own = objectives.likelihood_of(family, estimator.bin_width)
+    is_plain = estimator.method == "mle" and estimator.solver == Solver() and not rows.fixed
+    return (row_by_row(fit) if is_plain and own.chart else fit)(rows)
+
+
+def _estimate(family: type[Family], estimator: Estimator, rows: Rows) -> Estimate:
     (theta, weights, fixed), lanes = rows, lane_count(rows.values.shape[1])
     likelihood = objectives.likelihood_of(family, estimator.bin_width)
 
