@@ -68,7 +68,9 @@ def weighted_sum(weights: Array, values: Array) -> Array:
 def weighted_sums(weights: Array, *values: Array) -> tuple[Array, ...]:
     """Several sums with the same weights, of shape (n,), in one pass that stores no values."""
     terms = tuple(weights * each for each in values)
-    if len(weights) % 4 == 0:  # jax 0.12 vectorises sums that lie side by side, but not a lone one.
+    # After jax 0.10, XLA keeps the order of a sum, and so vectorises only sums that lie side by
+    # side. It does that only if the values are cheap, so give a logarithm to `weighted_sum`.
+    if jax.__version_info__ >= (0, 11) and len(weights) % 4 == 0:
         terms = _sum_together(tuple(each.reshape(4, -1) for each in terms))
     return _sum_together(terms)
 
