@@ -24,8 +24,9 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Chart, Likelihood, Recipe
-from jaxcirc.numerics.arrays import promote
+from jaxcirc.numerics.arrays import promote, weighted_sums
 from jaxcirc.numerics.log_affine import Affine, sum_log_affine
+from jaxcirc.numerics.log_sums import Shares
 
 
 @small_jit
@@ -71,11 +72,11 @@ def _match(first: Resultant) -> Params:
     return {"mu": first.direction, "rho": jnp.minimum(first.length, 0.5)}
 
 
-_Prepared = tuple[Affine, Array]
+_Prepared = tuple[Affine, Shares]
 
 
 def _prepare(sample: Sample) -> _Prepared:
-    return terms(sample.theta)[0], sample.shares
+    return terms(sample.theta)[0], Shares.of(sample.shares)
 
 
 def _mean_logpdf(data: _Prepared, mu: Array, rho: Array) -> Array:
@@ -85,7 +86,7 @@ def _mean_logpdf(data: _Prepared, mu: Array, rho: Array) -> Array:
 def _start(data: _Prepared) -> Array:
     # The likelihood is concave on the disc, so one start will do.
     density, shares = data
-    return 0.9 * jnp.stack([shares @ density.u, shares @ density.v])[None, None]
+    return 0.9 * jnp.stack(weighted_sums(shares.each, density.u, density.v))[None, None]
 
 
 _CHART = Chart(

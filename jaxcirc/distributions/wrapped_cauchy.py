@@ -24,8 +24,9 @@ from jaxcirc.distributions.recipe import (
     location_scale_starts,
     match_resultant_length,
 )
-from jaxcirc.numerics.arrays import epsilon, promote, weighted_sum
-from jaxcirc.numerics.elementary import haversine, log_positive, sin, sincos, whole_power
+from jaxcirc.numerics.arrays import epsilon, promote, weighted_sums
+from jaxcirc.numerics.elementary import haversine, sin, sincos, whole_power
+from jaxcirc.numerics.log_sums import Shares, mean_log
 
 
 def _squared_distance(haversine: Array, rho: Array) -> Array:
@@ -88,22 +89,24 @@ class _Centred(NamedTuple):
 
     sin: Array
     cos: Array
-    shares: Array
+    shares: Shares
     first: Resultant
 
 
 def _prepare(sample: Sample) -> _Centred:
     first = lax.stop_gradient(sample.resultant())
     half_sin, half_cos = sincos((sample.theta - first.direction) / 2)
-    return _Centred(half_sin, half_cos, sample.shares, first)
+    return _Centred(half_sin, half_cos, Shares.of(sample.shares), first)
 
 
 def _mean_logpdf(data: _Centred, mu: Array, rho: Array) -> Array:
     turn_sin, turn_cos = sincos((mu - data.first.direction) / 2)
     distance = _squared_distance((data.sin * turn_cos - data.cos * turn_sin) ** 2, rho)
-    return (
-        jnp.log((1 - rho) * (1 + rho)) - weighted_sum(data.shares, log_positive(distance)) - LOG_TAU
-    )
+    return jnp.log((1 - rho) * (1 + rho)) - _mean_log(distance, data) - LOG_TAU
+
+
+def _mean_log(distance: Array, data: _Centred) -> Array:
+    return mean_log(distance, jnp.asarray(False), data.shares, False)
 
 
 # The tangent of the half angle is Cauchy on the line. The chart is its location and log scale, in
@@ -118,7 +121,16 @@ def _start(data: _Centred) -> Array:
 
 def _loss(x: Array, data: _Centred) -> Array:
     distance = (data.sin - x[0] * data.cos) ** 2 + jnp.exp(2 * x[1]) * data.cos**2
-    return weighted_sum(data.shares, log_positive(distance)) - x[1]
+    return _mean_log(distance, data) - x[1]
+
+
+def _derivatives(x: Array, data: _Centred) -> tuple[Array, Array, Array]:
+    square, offset = jnp.exp(2 * x[1]), data.sin - x[0] * data.cos
+    inverse = 1 / (offset**2 + square * data.cos**2)
+    u, v = -2 * offset * data.cos * inverse, 2 * square * data.cos**2 * inverse
+    by_u, by_v, uu, uv, vv = weighted_sums(data.shares.each, u, v, u * u, u * v, v * v)
+    hessian = jnp.array([[by_v / square - uu, -uv], [-uv, 2 * by_v - vv]])
+    return _loss(x, data), jnp.stack([by_u, by_v - 1]), hessian
 
 
 def _params(x: Array, data: _Centred) -> Params:
@@ -145,7 +157,9 @@ class WrappedCauchy(Family):
     recipe = Recipe(
         starts=location_scale_starts(match_resultant_length),
         match=match_resultant_length,
-        likelihood=Likelihood(_prepare, _mean_logpdf, Chart(_start, _loss, _params)),
+        likelihood=Likelihood(
+            _prepare, _mean_logpdf, Chart(_start, _loss, _params, derivatives=_derivatives)
+        ),
         collapses=_collapses,
         # Its width is its half width at half height, 1 - rho, since its variance is in the tails.
         narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},

@@ -58,6 +58,15 @@ def _polynomial_jvp(
     return _polynomial(coefficients, *primals), _polynomial(slopes, *primals) * tangents[0]
 
 
+def estrin(coefficients: Sequence[Any], x: Array) -> Array:
+    """A polynomial as a tree, whose branches a processor can work on at once."""
+    terms = list(coefficients)
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms, x = [a + b * x for a, b in pairs] + terms[len(terms) // 2 * 2 :], x * x
+    return terms[0]
+
+
 def weighted_sum(weights: Array, values: Array) -> Array:
     """Sum `values`, of shape (..., n), with weights of shape (n,)."""
     # On a CPU, XLA runs a dot three times as fast as a multiplication and a sum.

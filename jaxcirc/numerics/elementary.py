@@ -13,13 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 from numpy.polynomial import Chebyshev, Polynomial
 
-from jaxcirc.numerics.arrays import horner, once
+from jaxcirc.numerics.arrays import estrin, horner, once
 
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 10)]
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
-_ATANH = [2 / (2 * k + 1) for k in range(11)]
 # pi/2 in three parts. The first two have 33 bits, so their multiples are exact up to 2^20.
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 _EXPONENTIAL = [1 / math.factorial(k) for k in range(14)]
@@ -34,7 +34,14 @@ def near_one(function: Callable[[np.ndarray], np.ndarray], degree: int) -> list[
 
 
 _ROUGH_LOG = near_one(lambda x: np.log1p(x) / x, 5)
-_ROUGH_INVERSE = near_one(lambda x: 1 / (x + 2), 4)
+# (2 atanh(r) - 2 r)/r^3 in powers of r^2, economised for the r that `split_log` leads to.
+_ATANH = (
+    Polynomial([2 / (2 * k + 3) for k in range(14)])
+    .convert(domain=[0, 0.02944], kind=Chebyshev)
+    .truncate(7)
+    .convert(kind=Polynomial)
+    .coef.tolist()
+)
 
 
 @jax.custom_jvp
@@ -118,14 +125,10 @@ def log_shifted(x: Array, add_one: Array) -> Array:
 
 def _log_polynomial(x: Array, add_one: Array) -> Array:
     whole, excess = split_log(x, add_one)
-    # excess/(excess + 2), by Newton's method. XLA would store a quotient, and then write the
-    # logarithm over it, which it does without vectors.
-    inverse = horner(_ROUGH_INVERSE, excess)
-    inverse += inverse * (1 - inverse * (excess + 2))
-    ratio = excess * inverse
-    ratio += inverse * ((excess - 2 * ratio) - ratio * excess)
+    ratio = excess * (1 / (excess + 2))
     # Adding 0 * x keeps a NaN, which the bits alone would turn into a number.
-    return once(whole + ratio * horner(_ATANH, ratio * ratio) + 0 * x)
+    square = ratio * ratio
+    return once((whole + 0 * x) + (excess - ratio * (excess - square * estrin(_ATANH, square))))
 
 
 @log_shifted.defjvp
@@ -134,10 +137,15 @@ def _log_shifted_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
     return log_shifted(x, add_one), tangents[0] * (1 / jnp.where(add_one, 1 + x, x))
 
 
-def rough_log_shifted(x: Array, add_one: Array) -> Array:
-    """`log_shifted` to five digits, for ranking. It has no division, and vectorises in float32."""
-    whole, excess = split_log(x, add_one)
-    return whole + excess * horner(_ROUGH_LOG, excess)
+def rough_log_shifted(x: Array, ones: ArrayLike) -> Array:
+    """log |x + ones| to five digits, for ranking. Each of `ones` is 0, or 1 if x is at most 1.
+
+    It has no division and no choice, which is the quickest form in float32.
+    """
+    total = x + ones
+    whole, excess = split_log(jnp.abs(total), jnp.asarray(False))
+    excess += x - (total - ones)  # What that sum rounded away.
+    return whole + excess * estrin(_ROUGH_LOG, excess)
 
 
 def split_log(x: Array, add_one: Array) -> tuple[Array, Array]:

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcirc.numerics.arrays import dense, once, tiny, weighted_sums
+from jaxcirc.numerics.arrays import dense, once, rough_sum, tiny, weighted_sum, weighted_sums
 from jaxcirc.numerics.elementary import log_shifted, rough_log_shifted
+from jaxcirc.numerics.log_sums import Shares, mean_log, product, quarters
 
 
 class Affine(NamedTuple):
@@ -35,14 +36,33 @@ class Affine(NamedTuple):
         """To about five digits and in float32, for ranking."""
         # Scaled terms stay within that type's range.
         scale = jnp.where(self.add_one, 1, jnp.abs(self.base) + jnp.abs(self.u) + tiny(a))
-        log_scale = rough_log_shifted(scale, jnp.asarray(False))
-        base, u, v, offset, a, b = (
+        scaled = self.base / scale, self.u / scale, self.v / scale
+        base, u, v, offset, ones, a, b = (
             once(each.astype(jnp.float32))
-            for each in (self.base / scale, self.u / scale, self.v / scale, log_scale, a, b)
+            for each in (*scaled, rough_log_shifted(scale, 0), self.add_one, a, b)
         )
-        values = base + a * u + b * v
-        values = jnp.where(self.add_one, values, jnp.maximum(values, tiny(values)))
-        return offset + rough_log_shifted(values, self.add_one)
+        return offset + rough_log_shifted(base + a * u + b * v, ones)
+
+    def rough_mean_log(self, a: Array, b: Array, shares: Shares) -> Array:
+        """The mean of `rough_log_at`, if `has_mild_products`. It takes a third of the time."""
+
+        def parts(values: Array, fill: float) -> list[Array]:
+            values = jnp.where(shares.each > 0, values, fill).astype(jnp.float32)
+            return [*map(once, quarters(values, fill, grain=8))]
+
+        a, b = (once(each.astype(jnp.float32)) for each in (a, b))
+        terms = zip(
+            parts(self.base + self.add_one, 1), parts(self.u, 0), parts(self.v, 0), strict=True
+        )
+        logs = rough_log_shifted(product(base + a * u + b * v for base, u, v in terms), 0)
+        return rough_sum(jnp.full(len(logs), shares.common), logs)
+
+    def has_mild_products(self, shares: Shares) -> Array:
+        """Whether products of four terms, of about their base's size, keep to float32's range, and
+        are not all so near 1 as to lose their digits."""
+        products = product(quarters(jnp.where(shares.each > 0, self.base + self.add_one, 1), 1))
+        size = weighted_sum(shares.each, jnp.abs(self.base))
+        return (products > 1e-32).all() & (size > 1e-3) & ~jnp.isnan(shares.common)
 
     def _floored(self, a: Array, b: Array) -> Array:
         # A term of 0 must stay finite, with its derivatives, in case its weight is 0 too.
@@ -57,19 +77,15 @@ class Affine(NamedTuple):
 
 
 @jax.custom_jvp
-def sum_log_affine(a: Array, b: Array, terms: Affine, weights: Array) -> Array:
+def sum_log_affine(a: Array, b: Array, terms: Affine, shares: Shares) -> Array:
     """The weighted sum of the logs of one-dimensional terms, at scalar a and b."""
-    # Alone, the sum would take the logarithm with it into a slow library call.
-    return _sums(weights, terms.log_at(a, b), terms.u)[0]
+    return mean_log(terms._floored(a, b), terms.add_one, shares, terms.add_one.ndim > 0)
 
 
 @jax.custom_jvp
-def _value_and_gradient(a: Array, b: Array, terms: Affine, weights: Array) -> tuple[Array, ...]:
-    return _sums(weights, terms.log_at(a, b), *terms.log_slopes(a, b))
-
-
-def _sums(weights: Array, *values: Array) -> tuple[Array, ...]:
-    return weighted_sums(weights, *values)
+def _value_and_gradient(a: Array, b: Array, terms: Affine, shares: Shares) -> tuple[Array, ...]:
+    slopes = weighted_sums(shares.each, *terms.log_slopes(a, b))
+    return sum_log_affine.fun(a, b, terms, shares), *slopes
 
 
 def _data_vary(tangents: tuple[Any, ...]) -> bool:
@@ -88,8 +104,9 @@ def _sum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, 
 def _gradient_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
     if _data_vary(tangents):
         return jax.jvp(_value_and_gradient.fun, primals, jax.tree.map(dense, tangents))
-    a, b, terms, weights = primals
+    a, b, terms, shares = primals
     u, v = terms.log_slopes(a, b)
-    value, by_a, by_b, uu, uv, vv = _sums(weights, terms.log_at(a, b), u, v, u * u, u * v, v * v)
+    value = sum_log_affine.fun(*primals)
+    by_a, by_b, uu, uv, vv = weighted_sums(shares.each, u, v, u * u, u * v, v * v)
     da, db = dense(tangents[0]), dense(tangents[1])
     return (value, by_a, by_b), (by_a * da + by_b * db, -uu * da - uv * db, -uv * da - vv * db)

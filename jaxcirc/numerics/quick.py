@@ -5,8 +5,6 @@ chain of operations as XLA's own, and an error of about 2e-7. Other types go to 
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +13,7 @@ from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
 from jaxcirc.numerics import elementary
+from jaxcirc.numerics.arrays import estrin
 
 _LOG = elementary.near_one(lambda x: np.log1p(x) / x, 7)
 _POWER_OF_TWO = Chebyshev.interpolate(np.exp2, 5, [0, 1]).convert(kind=Polynomial).coef.tolist()
@@ -26,7 +25,7 @@ def log(x: Array) -> Array:
     if x.dtype != jnp.float32:
         return elementary.log_positive(x)
     whole, excess = elementary.split_log(x, jnp.asarray(False))
-    return whole + excess * _estrin(_LOG, excess)
+    return whole + excess * estrin(_LOG, excess)
 
 
 @jax.jit
@@ -37,13 +36,4 @@ def exp(x: Array) -> Array:
     twos = jnp.maximum(x * (1 / math.log(2)), -127)
     whole = jnp.floor(twos)
     scale = lax.bitcast_convert_type((whole.astype(jnp.int32) + 127) << 23, jnp.float32)
-    return scale * _estrin(_POWER_OF_TWO, twos - whole)
-
-
-def _estrin(coefficients: Sequence[Any], x: Array) -> Array:
-    """A polynomial as a tree, whose branches a processor can work on at once."""
-    terms = list(coefficients)
-    while len(terms) > 1:
-        pairs = zip(terms[::2], terms[1::2], strict=False)
-        terms, x = [a + b * x for a, b in pairs] + terms[len(terms) // 2 * 2 :], x * x
-    return terms[0]
+    return scale * estrin(_POWER_OF_TWO, twos - whole)

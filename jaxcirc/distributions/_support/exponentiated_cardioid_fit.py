@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, signed
@@ -20,6 +20,7 @@ from jaxcirc.numerics import power_affine
 from jaxcirc.numerics.arrays import epsilon, map_in_memory, once, rough_sum
 from jaxcirc.numerics.elementary import exp, sincos
 from jaxcirc.numerics.log_affine import Affine, sum_log_affine
+from jaxcirc.numerics.log_sums import Shares
 
 _RUNGS = np.arange(18) / 18
 
@@ -27,17 +28,17 @@ _RUNGS = np.arange(18) / 18
 class _Prepared(NamedTuple):
     density: Affine
     cdf: Affine
+    shares: Shares
     sample: Sample
 
 
 def _prepare(sample: Sample) -> _Prepared:
-    return _Prepared(*terms(sample.theta), sample)
+    return _Prepared(*terms(sample.theta), Shares.of(sample.shares), sample)
 
 
 def _mean_logs(level: Array, slope: Array, data: _Prepared) -> tuple[Array, Array]:
-    shares = data.sample.shares
-    log_density = sum_log_affine(level, slope, data.density, shares)
-    return log_density, sum_log_affine(level, slope, data.cdf, shares)
+    log_density = sum_log_affine(level, slope, data.density, data.shares)
+    return log_density, sum_log_affine(level, slope, data.cdf, data.shares)
 
 
 def _mean_logpdf(data: _Prepared, mu: Array, rho: Array, beta: Array) -> Array:
@@ -55,12 +56,19 @@ def _loss(z: Array, data: _Prepared) -> Array:
 
 
 def _rough_loss(z: Array, data: _Prepared) -> Array:
-    logs = (each.rough_log_at(*disc.coefficients(z)) for each in (data.density, data.cdf))
-    return _profile(*(rough_sum(data.sample.shares, each) for each in logs))
+    at, both, shares = disc.coefficients(z), (data.density, data.cdf), data.shares
+
+    def term_by_term() -> list[Array]:
+        return [rough_sum(shares.each, each.rough_log_at(*at)) for each in both]
+
+    def by_products() -> list[Array]:
+        return [each.rough_mean_log(*at, shares) for each in both]
+
+    return _profile(*lax.cond(data.cdf.has_mild_products(shares), by_products, term_by_term))
 
 
 def _params(z: Array, data: _Prepared) -> Params:
-    log_cdf = sum_log_affine(*disc.coefficients(z), data.cdf, data.sample.shares)
+    log_cdf = sum_log_affine(*disc.coefficients(z), data.cdf, data.shares)
     return disc.to_polar(z) | {"beta": 1 / jnp.abs(log_cdf)}
 
 
