@@ -25,7 +25,7 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Positive
 from jaxcirc.distributions.family import Family, Functions, as_parameter
 from jaxcirc.numerics.arrays import epsilon, nudge, promote, tiny
-from jaxcirc.numerics.elementary import sin
+from jaxcirc.numerics.elementary import exp, expm1_ratio, log_positive, sin
 from jaxcirc.numerics.roots import invert_increasing
 
 
@@ -50,8 +50,9 @@ def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Arr
 @small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     u, mu, rho, beta = promote(u, mu, rho, beta)
-    log_level = jnp.log(jnp.where(u == 0, 0.5, common.check_level(u))) / beta
-    return jnp.where(u == 0, 0, quantile(jnp.exp(log_level), -jnp.expm1(log_level), mu, rho))
+    log_level = log_positive(jnp.where(u == 0, 0.5, common.check_level(u))) / beta
+    above = -log_level * expm1_ratio(log_level)
+    return jnp.where(u == 0, 0, quantile(exp(log_level), above, mu, rho))
 
 
 @small_jit

@@ -1,11 +1,11 @@
 """The cardioid's density, cdf and quantile in forms that keep their digits near 0."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.numerics.arrays import tiny
-from jaxcirc.numerics.elementary import sincos, sine_defect
+from jaxcirc.numerics.elementary import exp, log_positive, sincos, sine_defect
 from jaxcirc.numerics.log_affine import Affine
 from jaxcirc.numerics.roots import invert_increasing
 
@@ -46,7 +46,23 @@ def quantile(below: Array, above: Array, mu: Array, rho: Array) -> Array:
     # The mass from 0 is about linear in t, or cubic where the density vanishes at 0.
     level, slope = coefficients(mu, rho)
     linear = TAU * mass / jnp.maximum(level, tiny(mu))
-    guess = jnp.minimum(jnp.minimum(linear, jnp.cbrt(6 * TAU * mass)), TAU / 2)
-    # Going backward from 0 is going forward under the mirrored density.
-    t = invert_increasing(lambda t: terms(t)[1].at(level, sign * slope), mass, guess, 0, TAU / 2)
+    cubic = exp(log_positive(jnp.maximum(6 * TAU * mass, tiny(mu))) / 3)
+    guess = jnp.minimum(jnp.minimum(linear, cubic), TAU / 2)
+    slope = sign * slope  # Going backward from 0 is going forward under the mirrored density.
+    guess = _improve(*lax.stop_gradient((guess, mass, level, slope)))
+    t = invert_increasing(lambda t: terms(t)[1].at(level, slope), mass, guess, 0, TAU / 2)
     return jnp.where(low, t, TAU - t)
+
+
+def _improve(guess: Array, mass: Array, level: Array, slope: Array) -> Array:
+    """Halley's steps toward a quantile. They have no guard, and so cost a fraction of the solver's,
+    which then mostly has only to check them."""
+
+    def step(_: int, t: Array) -> Array:
+        density, cdf = terms(t)
+        error, rise = TAU * (cdf.at(level, slope) - mass), density.at(level, slope)
+        bend = (1 - level) * density.v + slope * density.u
+        move = error * rise / jnp.maximum(rise**2 - error * bend / 2, rise**2 / 4 + tiny(t))
+        return jnp.clip(t - jnp.clip(move, -1, 1), t / 4, TAU / 2)
+
+    return lax.fori_loop(0, 4, step, guess)
