@@ -32,7 +32,8 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
         if platform() != "cpu":
             return function(*args)
         tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
-        return set_xla_metadata(jax.jit(function)(*args), **tags)
+        # XLA ends the process if such a call has no use for an argument, so all are handed back.
+        return set_xla_metadata(jax.jit(lambda *args: (function(*args), args))(*args), **tags)[0]
 
     return call
 
