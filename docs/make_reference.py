@@ -28,6 +28,7 @@ SECTIONS = {
         "bayes_factor BayesFactor Partitions deletion_check DeletionCheck"
     ),
     "[Studies](studies.md)": "study Study",
+    "[Scale](scale.md)": "memory_budget",
     "[Statistics](statistics.md)": "describe statistics regress Regression",
     "[Files](files.md)": "read_angles convention plot load datasets InputError",
 }

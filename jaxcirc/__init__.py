@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxcirc.api.regression import regress
     from jaxcirc.api.sampling import posterior
     from jaxcirc.api.traceable import mle
+    from jaxcirc.batching.memory import memory_budget
     from jaxcirc.core.estimate import Estimate, Status
     from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.cardioid import Cardioid
@@ -65,6 +66,7 @@ _HOMES = {
     "compare": "api.fitting",
     "fit": "api.fitting",
     "Comparison": "results.comparison",
+    "memory_budget": "batching.memory",
     "mle": "api.traceable",
     "Estimate": "core.estimate",
     "Status": "core.estimate",
@@ -119,6 +121,7 @@ __all__ = [
     "fit",
     "likelihood_ratio_test",
     "load",
+    "memory_budget",
     "mle",
     "models",
     "plot",

@@ -77,21 +77,22 @@ class Units:
     def per_radian(self) -> float:
         return self.cycle / math.tau
 
-    def widen(self, values: np.ndarray) -> np.ndarray:
+    def widen(self, values: Any, xp: Any = np) -> np.ndarray:
         """As float64. What was a whole number of turns in a narrower float stays so."""
-        values = np.asarray(values)
-        wide = np.asarray(values, np.float64)
+        values = xp.asarray(values)
+        wide = xp.asarray(values, np.float64)
         if values.dtype.kind != "f" or values.dtype.itemsize >= 8:
             return wide
-        whole = self.cycle * np.rint(wide / self.cycle)
-        return np.where(np.abs(wide - whole) <= np.finfo(values.dtype).eps * np.abs(whole), 0, wide)
+        whole = self.cycle * xp.rint(wide / self.cycle)
+        return xp.where(xp.abs(wide - whole) <= np.finfo(values.dtype).eps * xp.abs(whole), 0, wide)
 
-    def to_radians(self, values: np.ndarray) -> np.ndarray:
-        values = self.widen(values)
+    def to_radians(self, values: Any, xp: Any = np) -> np.ndarray:
+        """`xp` is NumPy, or `jax.numpy` for traced values."""
+        values = self.widen(values, xp)
         if self.cycle == math.tau:
             return values
         # Wrapping comes first, so that 0, 360 and 720 degrees are exactly the same angle.
-        return (values - self.cycle * np.floor(values / self.cycle + 0.5)) / self.cycle * math.tau
+        return (values - self.cycle * xp.floor(values / self.cycle + 0.5)) / self.cycle * math.tau
 
 
 UnitsLike = str | float | Units

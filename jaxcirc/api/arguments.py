@@ -11,6 +11,7 @@ from jaxcirc.angles.units import Units, in_units, read_bin_width
 from jaxcirc.core.model import Model
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.inputs import as_numbers, refuse_tracers
+from jaxcirc.data.resident import resident_samples
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.distributions.domains import Weights
@@ -18,14 +19,20 @@ from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
 
 
-def read_samples(models: Sequence[Model], *data: Any) -> Samples:
-    """`data` is `theta`, `weights`, `units`, `axial`, `column` and `by`."""
+def read_samples(models: Sequence[Model], *data: Any, in_place: bool = False) -> Samples:
+    """`data` is `theta`, `weights`, `units`, `axial`, `column` and `by`.
+
+    With `in_place`, an array that is on a device stays there.
+    """
     names = {model.space.name: model.name for model in models}
     if len(names) > 1:
         kinds = ", ".join(f"{name} on the {space}" for space, name in names.items())
         raise InputError(f"models must describe the same kind of data, got {kinds}")
     strictest = max((model.space for model in models), key=lambda each: bool(each.positive_for))
     theta, weights, units, axial, column, by = data
+    stays = in_place and column is None and by is None
+    if stays and (samples := resident_samples(theta, weights, units, axial, strictest)) is not None:
+        return samples
     return to_samples(theta, weights, units, axial, column, by, strictest)
 
 

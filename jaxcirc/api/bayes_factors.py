@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.batching.planning import HOST
 from jaxcirc.batching.progress import waiting
 from jaxcirc.core.sampling.chains import Settings
 from jaxcirc.data.door import to_samples
@@ -129,7 +130,7 @@ def bayes_factor(
 
 def _resultants(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     totals, sizes = np.zeros(len(samples.lengths), complex), np.zeros(len(samples.lengths))
-    for block in plan_blocks(samples.lengths):
+    for block in plan_blocks(samples.lengths, device=HOST):
         theta, weights = (
             each[: len(block.members)] for each in samples.load(block, np.dtype(float))
         )

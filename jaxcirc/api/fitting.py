@@ -47,7 +47,7 @@ def fit(
             such as "ssb:2".
         theta: Angles of shape (..., n), or a list of samples of any lengths. NaN is missing.
             A circula takes pairs: shape (..., n, 2), or a table of two columns. It may also be
-            what `read_angles` gave.
+            what `read_angles` gave. A JAX array is fitted on the devices that hold it.
         weights: How many times each angle was seen.
         method: "mle" (the default), "qls" or "moments"; for Bernstein "empirical" or "mle";
             for a circula "mle" or "two_step".
@@ -65,7 +65,8 @@ def fit(
         executor: A Dask client or a `concurrent.futures` executor, to fit the blocks of a batch.
     """
     estimator = make_estimator(as_model(model), method, optimizer, max_steps)
-    samples = read_samples([estimator.model], theta, weights, units, axial, column, by)
+    data = theta, weights, units, axial, column, by
+    samples = read_samples([estimator.model], *data, in_place=executor is None)
     task = _make_task(estimator, samples, fixed, bin_width, dtype)
     return Fit(task, task.run(as_executor(executor)))._announced()
 
@@ -107,7 +108,9 @@ def compare(
     else:
         estimators = [make_estimator(model, method) for model in as_models(models)]
         data = theta, weights, units, axial, column, by
-        samples = read_samples([each.model for each in estimators], *data)
+        samples = read_samples(
+            [each.model for each in estimators], *data, in_place=executor is None
+        )
         tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
         with compiling_for(tasks.values() if executor is None else []):
             fits = {k: Fit(task, task.run(executor))._announced() for k, task in tasks.items()}
@@ -138,11 +141,8 @@ def _make_task(
     estimator: Estimator, samples: Samples, fixed: Any, bin_width: Any, dtype: DTypeLike
 ) -> Task:
     held = read_fixed(estimator.model, fixed, samples)
-    needed, most = estimator.model.least_size(held), 0.0
-    for _, weights in samples if needed > 1 else ():
-        if (most := max(most, weights.sum(), len(weights))) >= needed:
-            break
-    if needed > 1 and most < needed:
+    needed = estimator.model.least_size(held)
+    if needed > 1 and (most := samples.largest_size(needed)) < needed:
         raise InputError(
             f"{estimator.model.name} needs at least {needed} observations, got {most:g}: "
             "choose a smaller model"

@@ -25,6 +25,7 @@ from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
 from jaxcirc.models.names import ModelLike, as_model
 from jaxcirc.numerics.arrays import promote
+from jaxcirc.numerics.backend import full_precision
 
 
 @waiting("fitting")
@@ -97,11 +98,13 @@ def _as_rows(
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _contained(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
     """Fit each row, so that one that fails sends no NaN into the gradient of the others."""
-    return estimator.model.estimate(estimator, Rows(theta, weights, fixed))
+    with full_precision():
+        return estimator.model.estimate(estimator, Rows(theta, weights, fixed))
 
 
 @_contained.defjvp
 def _contained_jvp(estimator: Estimator, primals: Any, tangents: Any) -> tuple[Estimate, Estimate]:
-    estimate, push = jax.linearize(partial(_contained.fun, estimator), *primals)
+    with full_precision():  # The rules for derivatives are traced only now.
+        estimate, push = jax.linearize(partial(_contained.fun, estimator), *primals)
     masked = jax.tree.map(lambda each: jnp.where(estimate.converged, each.T, 0).T, tangents)
     return estimate, push(*masked)

@@ -4,18 +4,17 @@ from collections.abc import Callable, Hashable
 from contextlib import closing
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
-from jaxcirc.batching.compiling import SMALL
+from jaxcirc.batching.compiling import SMALL, memory_of
+from jaxcirc.batching.planning import Device, block_rows, padded_lengths, this_device
 from jaxcirc.batching.program import Size
 from jaxcirc.batching.progress import current_reporter, waiting
-from jaxcirc.batching.settings import platform
-from jaxcirc.batching.workers import Job, in_order, run_job
+from jaxcirc.batching.workers import Job, fewer_rows, in_order, run_job
 
-_SMALL_BLOCK = 32
 _MOST_REHEARSED = 1000
 _rehearsed: set[int] = set()
 
@@ -26,6 +25,15 @@ class Block(NamedTuple):
     rows: int
     length: int
     """The members' samples are padded to shape (rows, length)."""
+
+    @property
+    def form(self) -> tuple[int, int]:
+        return self.rows, self.length
+
+    def cut(self, rows: int) -> list[Self]:
+        """The same members, in blocks of this many rows."""
+        starts = range(0, len(self.members), rows)
+        return [self._replace(members=self.members[i : i + rows], rows=rows) for i in starts]
 
     def pad(self, values: np.ndarray) -> np.ndarray:
         """Extend an array that has a row for each member to `rows` rows, by repeating the last."""
@@ -44,42 +52,39 @@ class Block(NamedTuple):
         return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
-def plan_blocks(lengths: np.ndarray, one_by_one: bool = False, devices: int = 1) -> list[Block]:
-    """Group samples by padded length. Each new shape costs a compilation, so there are few."""
-    elements = 2**16 if platform() == "cpu" else 2**24
-    devices = 1 if jax.default_device.value is not None else devices
-    longest = int(lengths.max())
-    if one_by_one:
-        padded, elements = _round_up(lengths, [128, 256, *(2**k for k in range(10, 40))]), 0
-    elif lengths.min() == longest and len(lengths) * longest >= elements:
-        padded = np.full(len(lengths), close_length(longest))  # A big, even batch repays it.
-    else:
-        padded = _round_up(lengths, [32, 128, 512, 2048, *(2**k for k in range(13, 40))])
-    # In a small batch, a second compilation would cost more than the padding does.
-    if padded.max() <= 512 and len(lengths) <= 256 and not one_by_one:
-        padded = np.full_like(padded, padded.max())
+Footprint = Callable[[Block], int]
+"""The bytes that the work on a block takes on each device."""
 
+
+def plan_blocks(
+    lengths: np.ndarray,
+    is_costly: bool = False,
+    device: Device | None = None,
+    footprint: Footprint | None = None,
+) -> list[Block]:
+    """Group samples by padded length. Given a device, it is a pure function of its arguments."""
+    device, padded = device or this_device(), padded_lengths(lengths, is_costly)
     blocks = []
-    for length in np.unique(padded).tolist():
-        members = np.flatnonzero(padded == length)
-        rows = min(1 << max((elements // length).bit_length() - 1, 0), 2048)
-        if len(members) <= rows // 4 or len(members) <= _SMALL_BLOCK:
-            rows = 1 if len(members) == 1 else min(rows, _SMALL_BLOCK)
-        if devices > 1 and len(members) >= devices:  # Each device gets as many as one would.
-            share = -(-len(members) // devices)
-            rows = devices * min(rows, 1 << (share - 1).bit_length())
-        blocks += [Block(members[i : i + rows], rows, length) for i in range(0, len(members), rows)]
+    for whole in by_length(padded):
+        measure = footprint and partial(_measure, footprint, whole)
+        blocks += whole.cut(block_rows(whole.rows, whole.length, device, is_costly, measure))
     return blocks
 
 
-def close_length(length: int) -> int:
-    """A padded length, of which there are four to each doubling."""
-    grain = 1 << max(length.bit_length() - 3, 2)
-    return -(-length // grain) * grain
+def by_length(lengths: np.ndarray) -> list[Block]:
+    """A block for each length, with all the samples that have it."""
+    distinct = lengths[:1] if lengths.min() == lengths.max() else np.unique(lengths)
+    groups = ((np.flatnonzero(lengths == length), int(length)) for length in distinct)
+    return [Block(members, len(members), length) for members, length in groups]
 
 
-def _round_up(lengths: np.ndarray, sizes: list[int]) -> np.ndarray:
-    return np.array(sizes)[np.searchsorted(sizes, lengths)]
+def _measure(footprint: Footprint, whole: Block, rows: int) -> int:
+    return footprint(Block(whole.members[:1], rows, whole.length))
+
+
+def footprint_of(work: Callable[[Block], Any], dtype: np.dtype) -> Footprint:
+    """From the compiled programs of work that can be rehearsed."""
+    return lambda block: memory_of(partial(run_job, partial(work, block), dtype))
 
 
 def size_of(blocks: list[Block]) -> Size:
@@ -100,28 +105,38 @@ def rehearsals(
     return [partial(run_job, partial(work, block), dtype, size_of(blocks)) for block in new]
 
 
-def run_blocks(work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype) -> Any:
+def run_blocks(
+    work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype, threads: int | None = None
+) -> Any:
     """Gather work(block), a pytree with a row for each member, into NumPy arrays for the batch."""
-    return run_jobs(lambda block: partial(work, block), blocks, dtype)
+    return run_jobs(lambda block: partial(work, block), blocks, dtype, threads=threads)
 
 
 @waiting("computing")
 def run_jobs(
-    make_job: Callable[[Block], Job], blocks: list[Block], dtype: np.dtype, executor: Any = None
+    make_job: Callable[[Block], Job],
+    blocks: list[Block],
+    dtype: np.dtype,
+    executor: Any = None,
+    threads: int | None = None,
 ) -> Any:
     """`run_blocks`, with each block's work as a job that an executor's worker can take."""
     total, done, report = sum(len(block.members) for block in blocks), 0, current_reporter()
     report(0, total)
     if len(blocks) == 1 and executor is None:
-        result = _members_of(blocks[0], run_job(make_job(blocks[0]), dtype, size_of(blocks)))
-        report(total, total)
-        return result
+        try:
+            result = _members_of(blocks[0], run_job(make_job(blocks[0]), dtype, size_of(blocks)))
+        except MemoryError as error:
+            blocks = blocks[0].cut(fewer_rows(blocks[0], error))
+        else:
+            report(total, total)
+            return result
     gathered = None
-    with closing(in_order(make_job, blocks, dtype, executor, size_of(blocks))) as results:
+    with closing(in_order(make_job, blocks, dtype, executor, size_of(blocks), threads)) as results:
         for block, padded in results:
-            result = _members_of(block, padded)
-            gathered = _place(gathered, result, block.members, total) if blocks[1:2] else result
-            done += len(block.members)
+            result, count = _members_of(block, padded), len(block.members)
+            gathered = _place(gathered, result, block.members, total) if count < total else result
+            done += count
             report(done, total)
     return gathered
 

@@ -2,9 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import wraps
+from itertools import accumulate, filterfalse
 from typing import Any, TypeVar
 
 import jax
@@ -12,7 +14,7 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxcirc import programs
-from jaxcirc.batching.program import Program, Size
+from jaxcirc.batching.program import Memory, Program, Size
 from jaxcirc.batching.settings import (
     applying,
     cores,
@@ -20,8 +22,9 @@ from jaxcirc.batching.settings import (
     is_debugging,
     program_settings,
 )
-from jaxcirc.batching.threads import Crew, aside, check_wanted
+from jaxcirc.batching.threads import Crew, aside, check_wanted, wait_for
 from jaxcirc.batching.tracing import is_traced
+from jaxcirc.numerics.backend import full_precision
 
 Result = TypeVar("Result")
 
@@ -29,7 +32,10 @@ SMALL = 2**12
 """The most observations in a job that NumPy may run."""
 
 _size: ContextVar[Size | None] = ContextVar("size", default=None)
-_compilers: ContextVar[Crew | None] = ContextVar("compilers", default=None)
+_rehearsal: ContextVar[Callable[[Program, list[Any]], Any] | None] = ContextVar(
+    "rehearsal", default=None
+)
+"""What is done in a rehearsal with each program that XLA would run."""
 
 
 @contextmanager
@@ -49,19 +55,40 @@ def compiling_ahead(*jobs: Callable[[], Any]) -> Iterator[None]:
 
     The jobs are first rehearsed: each kernel gives zeros at once, and compiles in the background.
     """
-
-    def walk(size: Size | None) -> None:
-        _size.set(size)
-        _compilers.set(crew)
-        for job in jobs:
-            job()
-
     if not jobs:
         yield
         return
     with Crew(cores()) as crew:
-        aside(walk, _size.get())
+        _rehearse(jobs, crew, Program.compile)
         yield
+
+
+def memory_of(job: Callable[[], Any]) -> int:
+    """The bytes that a job would take on each device. It is rehearsed and compiled, but not run."""
+    if is_debugging():  # Then JAX compiles it, and a rehearsal would be the real thing.
+        return 0
+    with Crew(cores()) as crew:
+        kernels: list[Memory] = [*map(wait_for, _rehearse([job], crew, Program.memory))]
+    held = accumulate((each.results for each in kernels), initial=0)  # From earlier kernels.
+    return max((each.peak + size for each, size in zip(kernels, held, strict=False)), default=0)
+
+
+def _rehearse(
+    jobs: Sequence[Callable[[], Any]], crew: Crew, step: Callable[[Program, list[Any]], Any]
+) -> list[Future[Any]]:
+    futures: list[Future[Any]] = []
+
+    def submit(program: Program, leaves: list[Any]) -> None:
+        futures.append(crew.submit(applying(current_settings())(step), program, leaves))
+
+    def walk(size: Size | None) -> None:
+        _size.set(size)
+        _rehearsal.set(submit)
+        for job in jobs:
+            job()
+
+    aside(walk, _size.get())
+    return futures
 
 
 def kernel(
@@ -79,13 +106,13 @@ def kernel(
             leaves, structure = jax.tree.flatten((args[static:], {}))
             held = tuple(enumerate(args[:static]))
             program = _program(function, function, held, structure, leaves, loops)
-            if is_traced() or not _are_plain(leaves):
+            if is_traced() or not _are_plain([*filterfalse(_is_at_home, leaves)]):
                 return program.nest(leaves)
             size = _size.get() or Size.LARGE
-            if crew := _compilers.get():
+            if submit := _rehearsal.get():
                 plan, outcome = program.plan(leaves, size), program.outcome(leaves)
                 if not plan:
-                    crew.submit(applying(current_settings())(program.compile), leaves)
+                    submit(program, leaves)
                 return outcome
             result = program.run(leaves, size)
             # NumPy's wait is deaf to Ctrl-C, and work that is queued ahead cannot be abandoned.
@@ -109,10 +136,14 @@ def small_jit(
     names = list(inspect.signature(function).parameters) if static else []
     places = sorted(names.index(name) for name in static)
 
+    def as_usual(*args: Any, **named: Any) -> Any:
+        with full_precision():
+            return jitted(*args, **named)
+
     @wraps(function)
     def call(*args: Any, **named: Any) -> Any:
         if is_traced():
-            return jitted(*args, **named)
+            return as_usual(*args, **named)
         free = args
         held: tuple[Any, ...] = ()
         if static:
@@ -123,7 +154,7 @@ def small_jit(
             free = tuple(each for i, each in enumerate(args) if i not in places)
         leaves, structure = jax.tree.flatten((free, {k: named[k] for k in named.keys() - static}))
         if not _are_plain(leaves) or not _is_hashable(held):
-            return jitted(*args, **named)
+            return as_usual(*args, **named)
         program = _program(function, identity or function, held, structure, leaves, None)
         is_small = all(getattr(leaf, "size", 1) <= SMALL for leaf in leaves)
         result = program.run(leaves, (_size.get() or Size.SMALL) if is_small else Size.LARGE)
@@ -177,6 +208,12 @@ def _is_plain(leaf: Any) -> bool:
     if isinstance(leaf, jax.Array):
         return not isinstance(leaf, Tracer) and not leaf.committed
     return isinstance(leaf, np.generic)
+
+
+def _is_at_home(leaf: Any) -> bool:
+    """Whether an array lies on the one device that has been chosen for the work."""
+    chosen = jax.default_device.value
+    return chosen is not None and isinstance(leaf, jax.Array) and leaf.devices() == {chosen}
 
 
 def _is_hashable(item: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Spread the rows of a block over all local devices."""
+"""Spread the rows of a block over all local devices, and over each one's lanes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,8 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.settings import device_count
+from jaxcirc.batching.lanes import each_row
+from jaxcirc.batching.settings import device_count, platform
 
 
 def across_devices(function: Callable[..., Any], static: Any, shared: Any, *rows: Any) -> Any:
@@ -21,6 +22,11 @@ def across_devices(function: Callable[..., Any], static: Any, shared: Any, *rows
     if count == 1 or len(jax.tree.leaves(rows)[0]) % count:
         return function(static, shared, *rows)
     return _sharded(function, static, shared, rows)
+
+
+def map_costly(function: Callable[[Any], Any], rows: Any) -> Any:
+    """`lax.map` on a CPU, where one such row fills the cache. An accelerator takes all at once."""
+    return jax.lax.map(function, rows) if platform() == "cpu" else each_row(function)(rows)
 
 
 @kernel(static=2, loops=True)

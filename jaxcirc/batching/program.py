@@ -19,6 +19,8 @@ from jax import ShapeDtypeStruct
 from jax.stages import Compiled
 
 from jaxcirc import programs
+from jaxcirc.batching.launching import launch
+from jaxcirc.batching.memory import chosen_budget, require_room
 from jaxcirc.batching.progress import preparing, waiting
 from jaxcirc.batching.settings import platform
 from jaxcirc.batching.threads import aside, check_wanted
@@ -27,6 +29,7 @@ from jaxcirc.cache import executables, store
 from jaxcirc.cache.keys import Key, key_of, key_of_code
 from jaxcirc.interpreter.plan import Plan, TooMuchWork
 from jaxcirc.interpreter.translation import translate
+from jaxcirc.numerics.backend import full_precision
 from jaxcirc.numerics.introspection import jaxprs_in
 
 MOST_SMALL_RUNS = 16
@@ -51,6 +54,13 @@ class _Outline(NamedTuple):
     """The shape and type of each of its leaves."""
     equations: int
     primitives: frozenset[str]
+
+
+class Memory(NamedTuple):
+    """The bytes that a compiled program takes on each device."""
+
+    peak: int
+    results: int
 
 
 class Program:
@@ -82,9 +92,10 @@ class Program:
 
     def nest(self, leaves: Sequence[Any]) -> Any:
         """Call it as any jitted function, as within someone's `jit`."""
-        if self._outline is None:
-            self._settle(_outline_of(self._flat.trace(*leaves), self._structure))
-        return self._result(self._flat(*leaves))
+        with full_precision():
+            if self._outline is None:
+                self._settle(_outline_of(self._flat.trace(*leaves), self._structure))
+            return self._result(self._flat(*leaves))
 
     def run(self, leaves: Sequence[Any], size: Size) -> Any:
         """The result, in NumPy's arrays or in JAX's."""
@@ -97,7 +108,18 @@ class Program:
                 self._small_runs, self._spent = self._small_runs + 1, self._spent + work
             if results is not None:
                 return self._result(results)
-        return self._result(self.compile(leaves)(*leaves))
+        if self._loops is None:  # A user's own call, which JAX may queue.
+            return self._result(self.compile(leaves)(*leaves))
+        if chosen_budget():
+            require_room(self.memory(leaves).peak)
+        return self._result(launch(self.compile(leaves), leaves))
+
+    def memory(self, leaves: Sequence[Any]) -> Memory:
+        """By XLA's own analysis, or zeros if the backend makes none."""
+        if (sizes := self.compile(leaves).memory_analysis()) is None:
+            return Memory(0, 0)
+        results = sizes.output_size_in_bytes
+        return Memory(sizes.argument_size_in_bytes + sizes.temp_size_in_bytes + results, results)
 
     def outcome(self, leaves: Sequence[Any]) -> Any:
         """Zeros in the shapes of the result, or for a random key just the shape."""
@@ -126,7 +148,9 @@ class Program:
         if current_thread() is main_thread():
             with waiting("computing"):
                 return aside(self._prepare, step, leaves)
-        with self._lock, preparing("compiling" if step == self._find_code else "preparing"):
+        activity = "compiling" if step == self._find_code else "preparing"
+        # Only constants are transferred here, and none of the data.
+        with self._lock, preparing(activity), jax.transfer_guard("allow"):
             step(leaves)
 
     def _find_plan(self, leaves: Sequence[Any]) -> None:
@@ -166,7 +190,7 @@ class Program:
         lowered = lowered or self._trace(leaves).lower()
         check_wanted()
         options = None
-        if self._loops is not None:
+        if self._loops is not None and platform() == "cpu":
             options = compiler_options(self._loops, "atan" in primitives)
         return executables.compile_and_keep(key, lowered, options)
 
@@ -187,7 +211,8 @@ class Program:
 
     def _trace(self, leaves: Sequence[Any]) -> Any:
         if self._traced is None:
-            self._traced = self._flat.trace(*leaves)
+            with full_precision():
+                self._traced = self._flat.trace(*leaves)
         return self._traced
 
     def _result(self, leaves: Sequence[Any]) -> Any:

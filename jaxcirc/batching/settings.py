@@ -8,13 +8,15 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcirc.batching.memory import chosen_budget, memory_budget
 from jaxcirc.errors import InputError
+from jaxcirc.numerics.backend import platform as platform
 
 Settings = dict[str, Any]
 
 # Each is a context manager such as `jax.default_device`. The list varies between releases.
 _STATES = {name: each for name, each in vars(jax).items() if type(each) is type(jax.default_device)}
-_CHANGE_RESULTS = "default_matmul_precision", "default_prng_impl", "threefry_partitionable"
+_CHANGE_RESULTS = "default_prng_impl", "threefry_partitionable"
 _ALSO_CHANGE_PROGRAMS = "enable_x64 default_device numpy_rank_promotion numpy_dtype_promotion"
 _CHANGE_PROGRAMS = [
     _STATES[name] for name in (*_CHANGE_RESULTS, *_ALSO_CHANGE_PROGRAMS.split()) if name in _STATES
@@ -22,11 +24,12 @@ _CHANGE_PROGRAMS = [
 
 
 def current_settings(remote: bool = False) -> Settings:
-    """This thread's. Another machine has its own devices, and gets those that change a result."""
+    """This thread's. Another machine has its own devices, and gets only what it needs."""
+    ours = {"memory_budget": chosen_budget()}
     if remote:
-        return {name: _STATES[name].value for name in _CHANGE_RESULTS if name in _STATES}
+        return ours | {name: _STATES[name].value for name in _CHANGE_RESULTS if name in _STATES}
     settings = {name: state.value for name, state in _STATES.items()}
-    return settings | {"disable_jit": getattr(jax.config, "jax_disable_jit", False)}
+    return ours | settings | {"disable_jit": getattr(jax.config, "jax_disable_jit", False)}
 
 
 @contextmanager
@@ -35,7 +38,8 @@ def applying(settings: Settings) -> Iterator[None]:
     with ExitStack() as stack:
         for name, value in settings.items():
             if own.get(name, value) != value:
-                stack.enter_context(getattr(jax, name)(value))
+                setting = memory_budget if name == "memory_budget" else getattr(jax, name)
+                stack.enter_context(setting(value))
         yield
 
 
@@ -52,12 +56,6 @@ def is_debugging() -> bool:
 def cores() -> int:
     found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return found or 1
-
-
-def platform() -> str:
-    """That of the device which a computation goes to, such as "cpu"."""
-    chosen = jax.default_device.value
-    return jax.default_backend() if chosen is None else str(getattr(chosen, "platform", chosen))
 
 
 def device_count() -> int:

@@ -1,22 +1,40 @@
 """Run jobs on this machine's cores or on an executor's workers, and yield results in order."""
 
+import math
+import traceback
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import jax
 import numpy as np
 
 from jaxcirc.batching.compiling import job_of
+from jaxcirc.batching.memory import OutOfMemory, noticing_exhaustion
 from jaxcirc.batching.program import Size
-from jaxcirc.batching.settings import Settings, applying, cores, current_settings
+from jaxcirc.batching.settings import Settings, applying, cores, current_settings, platform
 from jaxcirc.batching.threads import Crew, wait_for
 from jaxcirc.errors import InputError
+from jaxcirc.numerics.backend import full_precision
 
-Item = TypeVar("Item")
+
+class Divisible(Protocol):
+    """The rows of one job."""
+
+    @property
+    def rows(self) -> int: ...
+
+    @property
+    def form(self) -> Hashable:
+        """Items of one form need the same memory."""
+
+    def cut(self, rows: int) -> list[Self]: ...
+
+
+Item = TypeVar("Item", bound=Divisible)
 Job = Callable[[], Any]
 
 _REMOTE_WINDOW = 256
@@ -39,14 +57,43 @@ def as_executor(executor: Any) -> Any:
     return executor
 
 
+def where_jobs_run(function: Callable[[], Any], executor: Any) -> Any:
+    """Call a function that asks about the device. A worker's may be unlike this machine's."""
+    if executor is None:
+        return function()
+    future = executor.submit(_call_with, _settings_for(executor), function)
+    try:
+        return wait_for(future)
+    finally:
+        future.cancel()
+
+
+def thread_count(devices: int = 1) -> int:
+    """A second thread keeps each core or accelerator busy while the first loads its next block."""
+    return 2 * (cores() if platform() == "cpu" else devices)
+
+
 def run_job(job: Job, dtype: np.dtype, size: Size = Size.LARGE) -> Any:
-    with jax.enable_x64(dtype == np.float64), job_of(size):  # Both belong to one thread.
-        return jax.tree.map(np.asarray, job())
+    # These settings belong to one thread.
+    with jax.enable_x64(dtype == np.float64), full_precision(), job_of(size), noticing_exhaustion():
+        return jax.tree.map(np.asarray, jax.device_get(job()))
 
 
-def _run_with(settings: Settings, job: Job, dtype: np.dtype, size: Size) -> Any:
+def fewer_rows(item: Divisible, error: MemoryError) -> int:
+    """For an item that did not fit: its rows, halved as often as is known to be needed."""
+    if item.rows == 1:
+        raise error
+    excess = error.excess if isinstance(error, OutOfMemory) else 2
+    return -(-item.rows // 2 ** math.ceil(math.log2(excess)))
+
+
+def _settings_for(executor: Any) -> Settings:
+    return current_settings(remote=not isinstance(executor, ThreadPoolExecutor))
+
+
+def _call_with(settings: Settings, function: Callable[..., Any], *args: Any) -> Any:
     with applying(settings):
-        return run_job(job, dtype, size)
+        return function(*args)
 
 
 def _make_and_run(make_job: Callable[[Item], Job], item: Item) -> Any:
@@ -59,24 +106,44 @@ def in_order(
     dtype: np.dtype,
     executor: Any = None,
     size: Size = Size.LARGE,
+    threads: int | None = None,
 ) -> Generator[tuple[Item, Any], None, None]:
     """Each item with its job's result. Only a few are under way at a time, so memory stays flat.
 
+    An item that runs out of memory is cut up, and its parts come in its place.
     A job that goes to an executor must be picklable. `make_job` always runs on this machine.
     Close the iterator to abandon the jobs: a traceback would keep it alive, and them running.
     """
     pending: deque[tuple[Item, Future[Any]]] = deque()
+    limits: dict[Hashable, int] = {}
+    threads = threads or thread_count()
+
+    def parts(item: Item) -> list[Item]:
+        if item.form not in limits:
+            return [item]
+        return [part for each in item.cut(limits[item.form]) for part in parts(each)]
+
+    def submit(item: Item) -> tuple[Item, Future[Any]]:
+        job = make_job(item) if executor else partial(_make_and_run, make_job, item)
+        return item, pool.submit(run, job, dtype, size)
+
+    def finish(leaving: int) -> Iterator[tuple[Item, Any]]:
+        while len(pending) > leaving:
+            item, future = pending.popleft()
+            try:
+                result = wait_for(future)
+            except MemoryError as error:
+                limits[item.form] = fewer_rows(item, error)
+                traceback.clear_frames(error.__traceback__)  # They hold the device's arrays.
+                pending.extendleft(reversed([*map(submit, parts(item))]))
+            else:
+                yield item, result
+
     with ExitStack() as stack:
-        # A second thread for each core keeps it busy while the first is in Python.
-        threads = 2 * cores()
         pool = executor or stack.enter_context(Crew(threads))
-        remote = not isinstance(executor, ThreadPoolExecutor)
-        run = partial(_run_with, current_settings(remote)) if executor else run_job
+        run = partial(_call_with, _settings_for(executor), run_job) if executor else run_job
         stack.callback(lambda: [future.cancel() for _, future in pending])
         for item in items:
-            job = make_job(item) if executor else partial(_make_and_run, make_job, item)
-            pending.append((item, pool.submit(run, job, dtype, size)))
-            if len(pending) >= (_REMOTE_WINDOW if executor else 4 * threads):
-                yield pending[0][0], wait_for(pending.popleft()[1])
-        while pending:
-            yield pending[0][0], wait_for(pending.popleft()[1])
+            pending.extend(map(submit, parts(item)))
+            yield from finish((_REMOTE_WINDOW if executor else 4 * threads) - 1)
+        yield from finish(0)

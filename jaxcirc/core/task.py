@@ -4,22 +4,60 @@ from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from itertools import zip_longest
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
-from jaxcirc.batching.blocks import Block, plan_blocks, rehearsals, run_jobs
-from jaxcirc.batching.compiling import compiling_ahead
+from jaxcirc.batching.blocks import (
+    Block,
+    footprint_of,
+    plan_blocks,
+    rehearsals,
+    run_blocks,
+    run_jobs,
+)
+from jaxcirc.batching.compiling import compiling_ahead, job_of
 from jaxcirc.batching.devices import across_devices
-from jaxcirc.batching.workers import Job
+from jaxcirc.batching.planning import Device, this_device
+from jaxcirc.batching.program import Size
+from jaxcirc.batching.settings import device_count
+from jaxcirc.batching.workers import Job, thread_count, where_jobs_run
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, reshape_batch, trim_padding
+from jaxcirc.data.resident import Resident
 from jaxcirc.data.samples import Samples
+from jaxcirc.data.shards import Shards
+from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.data.ties import collapse_ties
 
 MAX_REPLICATIONS = 10**6
 MAX_SIZE = 10**7
 """The limits of a test that refits simulated or shuffled samples."""
+
+
+class Workload(NamedTuple):
+    """All of a task but its data's values, which is what a plan may depend on."""
+
+    estimator: Estimator[Any]
+    lengths: np.ndarray
+    dtype: np.dtype
+    variables: int = 1
+    fixed: tuple[str, ...] = ()
+
+    def plan(self, device: Device | None = None) -> list[Block]:
+        """By default for this thread's device."""
+        model = self.estimator.model
+        device = device or this_device(shared=model.is_traceable)
+        footprint = footprint_of(self.fit_blank, self.dtype) if is_staged(self.estimator) else None
+        return plan_blocks(self.lengths, model.is_costly, device, footprint)
+
+    def fit_blank(self, block: Block) -> Estimate:
+        """For a rehearsal. The arrays take no memory."""
+        ones = partial(np.broadcast_to, np.ones((), self.dtype))
+        values = ones(block.form + (self.variables,) * (self.variables > 1))
+        fixed = {name: ones(block.rows) for name in self.fixed}
+        return estimate_on_devices(self.estimator, Rows(values, ones(block.form), fixed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +82,13 @@ class Task:
 
     def run(self, executor: Any = None) -> Estimate:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""
-        with compiling_for([self] if executor is None else []):
-            found = run_jobs(self._job_of, self._blocks, self.dtype, executor)
+        if executor is None:
+            with compiling_for([self]):
+                threads = thread_count(len(self._shards.parts) if self._shards else 1)
+                found = run_blocks(self._fit, self._blocks, self.dtype, threads)
+        else:
+            blocks = where_jobs_run(self._workload(self._merged.lengths).plan, executor)
+            found = run_jobs(self._job_of, blocks, self.dtype, executor)
         return reshape_batch(trim_padding(found), self.samples.shape)
 
     @cached_property
@@ -53,16 +96,41 @@ class Task:
         return collapse_ties(self.samples, always=self.estimator.model.is_costly)
 
     @cached_property
+    def _shards(self) -> Shards | None:
+        """The samples, if they are to be fitted on the devices that hold them."""
+        model, storage = self.estimator.model, self.samples.storage
+        if not isinstance(storage, Resident) or not model.is_traceable:
+            return None
+        merges = model.is_costly and self.samples.space == CIRCLE
+        return storage.shards.merged() if merges else storage.shards
+
+    @cached_property
     def _blocks(self) -> list[Block]:
-        model = self.estimator.model
-        devices = jax.local_device_count() if model.is_traceable else 1
-        return plan_blocks(self._merged.lengths, model.is_costly, devices)
+        if self._shards is None:
+            return self._workload(self._merged.lengths).plan()
+        numbers, plans = self.samples.numbers.ravel(), []
+        owners = self._shards.owners(numbers)
+        for owner in np.unique(owners):
+            places = np.flatnonzero(owners == owner)
+            with jax.default_device(self._shards.parts[owner].device):
+                blocks = self._workload(self._shards.lengths[numbers[places]]).plan()
+            plans.append([block._replace(members=places[block.members]) for block in blocks])
+        return [block for turn in zip_longest(*plans) for block in turn if block]
+
+    def _workload(self, lengths: np.ndarray) -> Workload:
+        variables = len(self.samples.variables)
+        return Workload(self.estimator, lengths, self.dtype, variables, tuple(self.fixed))
 
     def _job_of(self, block: Block) -> Job:
         return self.job(block, *self._merged.load(block, self.dtype), block.members)
 
     def _fit(self, block: Block) -> Estimate:
-        return self._job_of(block)()
+        if self._shards is None:
+            return self._job_of(block)()
+        numbers = self.samples.numbers.ravel()[block.members]
+        device = self._shards.parts[self._shards.owners(numbers[:1])[0]].device
+        with jax.default_device(device), job_of(Size.LARGE):  # NumPy would fetch the data.
+            return self.job(block, *self._shards.load(numbers, block, self.dtype), block.members)()
 
 
 def compiling_for(tasks: Iterable[Task]) -> AbstractContextManager[None]:
@@ -84,9 +152,10 @@ def is_staged(estimator: Estimator[Any]) -> bool:
 def estimate_on_devices(estimator: Estimator[Any], rows: Rows) -> Estimate:
     """Fit a block, with its rows shared among the local devices."""
     model, (_, weights, fixed) = estimator.model, rows
+    if device_count() == 1 or not model.is_traceable:
+        return _estimate(estimator, None, rows)
     # Sharing traces the rows, and then only their length can size an array.
-    outgrown = model.grows_with_data and (fixed or weights.sum(1).max() > weights.shape[1])
-    if outgrown or not model.is_traceable:
+    if model.grows_with_data and (fixed or weights.sum(1).max() > weights.shape[1]):
         return _estimate(estimator, None, rows)
     return across_devices(_estimate, estimator, None, rows)
 

@@ -15,7 +15,7 @@ from jaxcirc.data.samples import Ragged, Rectangular, Samples, Storage
 from jaxcirc.errors import InputError, require, warn
 from jaxcirc.reading.observations import Observations
 
-_COPY_UP_TO = 2**20
+COPY_UP_TO = 2**20
 _SCAN_ELEMENTS = 2**17
 _SUSPECTS = {"radians": "degrees or hours", "hours": "degrees", "degrees": "missing-value codes"}
 
@@ -184,7 +184,7 @@ def joint_shape(theta: Any, weights: Any) -> tuple[int, ...]:
 
 def _own(array: np.ndarray) -> np.ndarray:
     # A result reads its data again later, by when the caller may have reused a small buffer.
-    return array.copy() if array.size <= _COPY_UP_TO else array
+    return array.copy() if array.size <= COPY_UP_TO else array
 
 
 def _scan(storage: Storage, shape: tuple[int, ...], units: Units) -> np.ndarray:
@@ -209,6 +209,12 @@ def _scan(storage: Storage, shape: tuple[int, ...], units: Units) -> np.ndarray:
             counts = np.where(np.isnan(theta), 0, weights)
             scaled |= bool(np.any((counts.sum(1) < 1.001) & ((counts > 0).sum(1) > 1)))
         largest = max(largest, extent)
+    doubt(units, largest, scaled)
+    return missing
+
+
+def doubt(units: Units, largest: float, scaled: bool) -> None:
+    """Warn of angles that look like other units, and of weights that were scaled to sum to 1."""
     if units.name in _SUSPECTS and largest > 2 * units.period:
         warn(
             f"angles of up to {largest:g} were read as {units.name}, but they look like "
@@ -219,7 +225,6 @@ def _scan(storage: Storage, shape: tuple[int, ...], units: Units) -> np.ndarray:
             "a sample's weights sum to 1 or less, but weights are frequencies: standard errors and "
             "criteria will be those of so few observations"
         )
-    return missing
 
 
 def _require_rows(

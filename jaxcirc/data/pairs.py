@@ -9,6 +9,7 @@ import numpy as np
 from jaxcirc.angles.quantities import split_unit, units_in
 from jaxcirc.angles.units import LINEAR, Units, for_each_half
 from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.batching.planning import HOST
 from jaxcirc.data.carried import as_magnitudes, refuse_unnamed_axis
 from jaxcirc.data.inputs import as_angles, as_samples, refuse_tracers
 from jaxcirc.data.samples import Samples, Variable
@@ -58,7 +59,7 @@ def _joined(
     missing = np.zeros_like(first.missing)
     space = CYLINDER if second_units == LINEAR else TORUS
     pairs = replace(first, missing=missing, space=space, others=(Variable(second, second_units),))
-    for block in plan_blocks(pairs.lengths):
+    for block in plan_blocks(pairs.lengths, device=HOST):
         (x, counts), (y, _) = (each.read(block.members) for each in (pairs.storage, second))
         lost = np.isnan(x + y)
         missing[block.members] = lost.sum(1) - (lost.shape[1] - pairs.lengths[block.members])

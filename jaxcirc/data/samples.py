@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcirc.angles.units import RADIANS, Units
 from jaxcirc.batching.blocks import Block, plan_blocks
+from jaxcirc.batching.planning import HOST
 from jaxcirc.data.spaces import CIRCLE, NO_WEIGHTS, Space
 from jaxcirc.errors import InputError
 from jaxcirc.reading.cells import as_seen
@@ -20,6 +21,8 @@ class Storage(ABC):
 
     lengths: np.ndarray
     weighted: bool
+    sizes: np.ndarray | None = None
+    """Each sample's number of observations, if that is known without reading it."""
 
     @abstractmethod
     def read(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -140,6 +143,16 @@ class Samples:
     def n_missing(self) -> np.ndarray:
         return self.missing[self.numbers]
 
+    def largest_size(self, enough: float) -> float:
+        """The most observations in a sample, or those of the first that has enough."""
+        if self.storage.sizes is not None:
+            return self.storage.sizes[self.numbers].max()
+        most = 0.0
+        for _, weights in self:
+            if (most := max(most, weights.sum(), len(weights))) >= enough:
+                break
+        return most
+
     def take(self, places: np.ndarray) -> Self:
         """The samples at these places of the flattened batch."""
         return replace(self, numbers=np.asarray(self.numbers.ravel()[places]))
@@ -212,7 +225,7 @@ class Samples:
             columns = [*range(count), *(count + samples.terms.index(term) for term in shared)]
             return [np.atleast_3d(values)[..., columns], np.where(absent(values), 0, weights)]
 
-        for block in plan_blocks(self.lengths):
+        for block in plan_blocks(self.lengths, device=HOST):
             (mine, counts), (theirs, their_counts) = read(self, block), read(other, block)
             turn = np.nan_to_num(mine - theirs + math.pi, nan=math.pi) % math.tau - math.pi
             if np.abs(turn).max() > 1e-9 or not np.array_equal(counts, their_counts):

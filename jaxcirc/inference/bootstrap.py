@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.batching.blocks import Block, plan_blocks, rehearsals, run_blocks
+from jaxcirc.batching.blocks import Block, footprint_of, plan_blocks, rehearsals, run_blocks
 from jaxcirc.batching.compiling import compiling_ahead, kernel
 from jaxcirc.core.estimate import Estimate, flatten_batch
 from jaxcirc.core.task import MAX_REPLICATIONS, MAX_SIZE, Task, is_staged
@@ -91,8 +91,10 @@ def bootstrap(
     staged = all(map(is_staged, estimators))
     step = max(_REPLICATIONS_IN_MEMORY // (replications * max(score_size // 16, 1)), 1)
     for places in np.split(np.arange(len(sizes)), range(step, len(sizes), step)):
-        blocks = plan_blocks(np.repeat(np.maximum(sizes[places], 1), replications), costly)
         job, purpose = partial(work, places), (score.__qualname__, *estimators)
+        lengths = np.repeat(np.maximum(sizes[places], 1), replications)
+        footprint = footprint_of(job, task.dtype) if staged else None
+        blocks = plan_blocks(lengths, costly, footprint=footprint)
         ahead = rehearsals(job, blocks, task.dtype, purpose) if staged else []
         with compiling_ahead(*ahead):
             scores = run_blocks(job, blocks, task.dtype)

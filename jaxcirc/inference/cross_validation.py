@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.devices import map_costly
 from jaxcirc.core.estimate import Estimate
 from jaxcirc.core.task import Task
 from jaxcirc.data.samples import Samples
@@ -77,4 +77,4 @@ def _logliks(bin_width: float | None, fits: Estimate, values: Array, weights: Ar
         logs = jnp.where(sample.shares > 0, logs, 0)
         return jnp.where(fit.converged, sample.n * sample.mean(logs), jnp.nan)
 
-    return jax.lax.map(lambda row: of_one(*row), (fits, values, weights))
+    return map_costly(lambda row: of_one(*row), (fits, values, weights))

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.batching.blocks import close_length
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.batching.planning import close_length
 from jaxcirc.core.estimate import Estimate, flatten_batch
 from jaxcirc.core.labels import align_labels
 from jaxcirc.core.specification import Specification

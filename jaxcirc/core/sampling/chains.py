@@ -13,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.batching.blocks import Block, rehearsals, run_blocks
+from jaxcirc.batching.blocks import Block, by_length, rehearsals, run_blocks
 from jaxcirc.batching.compiling import compiling_ahead, kernel
 from jaxcirc.batching.lanes import each_row
+from jaxcirc.batching.planning import Device, block_rows, this_device
 from jaxcirc.batching.progress import current_reporter, ignore, reporting
 
 _STRETCH = 250
@@ -76,27 +77,31 @@ def run_chains(
 ) -> Records:
     """What the sampler records at each step. `load` reads a block of samples."""
     count, chains = len(lengths), settings.chains
-    rows = sampler.lanes if count * chains >= 2 * sampler.lanes else 1
     widths = np.array([padded_length(n, sampler.lengths_per_octave) for n in lengths.tolist()])
     # Chains that wait for a meeting keep their states in memory.
-    size = _SAMPLES_THAT_WAIT if sampler.meetings(settings.warmup) else count
+    meets, device = bool(sampler.meetings(settings.warmup)), this_device()
+    size, lanes = _SAMPLES_THAT_WAIT if meets else count, None if meets else sampler.lanes
     progress = _Progress((settings.warmup + settings.draws) * count * chains)
     parts = []
     for first in range(0, count, size):
-        blocks = _blocks(widths[first : first + size].repeat(chains), rows)
+        blocks = plan_chains(widths[first : first + size].repeat(chains), lanes, device)
         with reporting(ignore):
             parts.append(_Run(sampler, load, shared, settings, first, progress).finish(blocks))
     records = jax.tree.map(lambda *each: np.concatenate(each), *parts) if parts[1:] else parts[0]
     return {name: each.reshape(-1, chains, *each.shape[1:]) for name, each in records.items()}
 
 
-def _blocks(widths: np.ndarray, rows: int) -> list[Block]:
-    return [
-        Block(members[i : i + rows], rows, int(width))
-        for width in np.unique(widths)
-        for members in [np.flatnonzero(widths == width)]
-        for i in range(0, len(members), rows)
-    ]
+def plan_chains(widths: np.ndarray, lanes: int | None, device: Device) -> list[Block]:
+    """Without `lanes`, each chain is a block. One that is too large for its device is cut later."""
+
+    def rows(whole: Block) -> int:
+        if lanes is None:
+            return 1
+        if device.platform == "cpu":
+            return lanes if len(widths) >= 2 * lanes else 1
+        return block_rows(whole.rows, whole.length, device, is_costly=True)
+
+    return [block for whole in by_length(widths) for block in whole.cut(rows(whole))]
 
 
 class _Progress:
@@ -127,7 +132,7 @@ class _Run:
         with compiling_ahead(*rehearsals(self._rehearse, blocks, dtype, self.sampler)):
             for stop in self.sampler.meetings(warmup):
                 run_blocks(partial(self._stretches, start, stop), blocks, dtype)
-                samples = _blocks(np.ones(len(blocks) // chains), 1)
+                samples = Block(np.arange(len(blocks) // chains), 1, 1).cut(1)
                 run_blocks(partial(self._meet, stop), samples, dtype)
                 start = stop
             return run_blocks(partial(self._stretches, start, warmup + draws), blocks, dtype)
