@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jaxcirc.batching.blocks import close_length, plan_blocks
+from jaxcirc.batching.planning import close_length
 from jaxcirc.batching.progress import current_reporter, progress_bar
-from jaxcirc.batching.settings import device_count, read_dtype
-from jaxcirc.batching.workers import as_executor, in_order
+from jaxcirc.batching.settings import read_dtype
+from jaxcirc.batching.workers import as_executor, in_order, where_jobs_run
 from jaxcirc.container import PathLike
-from jaxcirc.core.estimate import Estimator
 from jaxcirc.distributions.family import DEFINED, families_in
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.models.names import own_words
@@ -23,6 +22,7 @@ from jaxcirc.studies.checkpoints import Ledger
 from jaxcirc.studies.chunks import WIDTH, Cell, run_chunk
 from jaxcirc.studies.contenders import Contender, contenders_for, name_methods
 from jaxcirc.studies.medians import median_of
+from jaxcirc.studies.planning import Chunk, chunk_sizes
 from jaxcirc.studies.scenarios import Scenario, as_scenarios, nodes_for
 
 
@@ -161,18 +161,16 @@ def _quantities(cell: Cell, contender: Contender) -> list[tuple[str, float]]:
 def _run(
     cells: list[Cell], ledger: Ledger, total: int, chunk_size: int | None, executor: Any
 ) -> None:
-    def chunks() -> Iterator[tuple[int, int, int, int]]:
-        for i, cell in enumerate(cells):
-            estimators = [each.estimator for each in cell.contenders]
-            costly = any(
-                isinstance(each, Estimator) and each.model.is_costly for each in estimators
-            )
-            devices = device_count()
-            rows = plan_blocks(np.full(min(total, 2048 * devices), cell.n), costly, devices)[0].rows
-            rows = chunk_size or rows
-            for start in range(ledger.done[i], total, rows):
-                yield i, start, min(start + rows, total), rows
+    def chunks() -> Iterator[Chunk]:
+        for i, done in enumerate(list(ledger.done)):
+            if done < total:
+                rows = chunk_size or next(planned)
+                yield from Chunk(i, done, total, rows).parts(rows)
 
+    # Planned together, since a question to a worker would wait behind the jobs that are queued.
+    unfinished = [cell for cell, done in zip(cells, ledger.done, strict=True) if done < total]
+    plan = partial(chunk_sizes, unfinished, total)
+    planned = iter(where_jobs_run(plan, executor) if unfinished and not chunk_size else [])
     report = current_reporter()
     results = in_order(
         lambda chunk: partial(run_chunk, cells[chunk[0]], *chunk[1:]),
