@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.batching.blocks import plan_blocks
+from jaxcirc.batching.planning import HOST
 from jaxcirc.data.inputs import as_numbers
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require, require_count, require_seed
@@ -20,7 +21,7 @@ _ELEMENTS = 2**19
 
 def blocks_of(samples: Samples) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Places in the batch, their angles sorted in [0, 2 pi), and their weights."""
-    for block in plan_blocks(samples.lengths):
+    for block in plan_blocks(samples.lengths, device=HOST):
         theta, weights = (
             each[: len(block.members)] for each in samples.load(block, np.dtype(float))
         )
