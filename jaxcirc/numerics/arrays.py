@@ -10,6 +10,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
+from jaxcirc.numerics.backend import platform
+
 Tree = TypeVar("Tree")
 
 
@@ -81,10 +83,10 @@ def nudge(x: Array, value: ArrayLike) -> Array:
 def once(x: Array) -> Array:
     """A finite x, computed once.
 
-    XLA repeats what it takes for cheap in each use, and for each element that it broadcasts to. It
-    never does so with a division.
+    On a CPU, XLA repeats what it takes for cheap in each use, and for each element that it
+    broadcasts to. It never does so with a division.
     """
-    return x / (1 + 0 * lax.stop_gradient(x))
+    return x / (1 + 0 * lax.stop_gradient(x)) if platform() == "cpu" else x
 
 
 def dense(tangent: Any) -> Any:

@@ -1,7 +1,7 @@
 """Sine, cosine, exponential and logarithm as polynomials.
 
 On a CPU, XLA calls libm once for each float64 element. These vectorise, and are good to 2 ulp.
-Other float types go to XLA, and so do small arrays, which would not repay the compilation.
+Other devices and float types go to XLA, and so do small arrays, which would not repay compiling.
 """
 
 import math
@@ -16,6 +16,7 @@ from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
 from jaxcirc.numerics.arrays import horner, once
+from jaxcirc.numerics.backend import platform
 
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 10)]
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
@@ -37,12 +38,15 @@ _ROUGH_LOG = near_one(lambda x: np.log1p(x) / x, 5)
 _ROUGH_INVERSE = near_one(lambda x: 1 / (x + 2), 4)
 
 
+def _is_native(x: Array) -> bool:
+    return x.dtype != jnp.float64 or x.size <= _SMALL or platform() != "cpu"
+
+
 @jax.custom_jvp
 @jax.jit
 def sincos(x: Array) -> tuple[Array, Array]:
     """Sine and cosine. Past |x| = 1e6 the error grows to that of rounding x itself."""
-    native = x.dtype != jnp.float64 or x.size <= _SMALL
-    sin, cos = (jnp.sin(x), jnp.cos(x)) if native else _sincos_polynomial(x)
+    sin, cos = (jnp.sin(x), jnp.cos(x)) if _is_native(x) else _sincos_polynomial(x)
     return once(sin), once(cos)
 
 
@@ -86,7 +90,7 @@ def sine_defect(x: Array, sin_x: Array) -> Array:
 @jax.jit
 def exp(x: Array) -> Array:
     """A result under 1e-307 is 0, and one over 1e308 is infinite."""
-    if x.dtype != jnp.float64 or x.size <= _SMALL:
+    if _is_native(x):
         return jnp.exp(x)
     return _exp_polynomial(x)
 
@@ -111,7 +115,7 @@ def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
 @jax.jit
 def log_shifted(x: Array, add_one: Array) -> Array:
     """log(1 + x) where `add_one` holds, and log x elsewhere, for a positive, finite argument."""
-    if x.dtype != jnp.float64 or x.size <= _SMALL:
+    if _is_native(x):
         return jnp.where(add_one, jnp.log1p(x), jnp.log(x))
     return _log_polynomial(x, add_one)
 
@@ -136,6 +140,8 @@ def _log_shifted_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
 
 def rough_log_shifted(x: Array, add_one: Array) -> Array:
     """`log_shifted` to five digits, for ranking. It has no division, and vectorises in float32."""
+    if platform() != "cpu":  # Like the polynomial, it is finite at 0.
+        return jnp.log(jnp.maximum(jnp.where(add_one, 1 + x, x), jnp.finfo(x.dtype).tiny))
     whole, excess = split_log(x, add_one)
     return whole + excess * horner(_ROUGH_LOG, excess)
 

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.extend.core import Literal, jaxpr_as_fun
 
+from jaxcirc.numerics.backend import platform
 from jaxcirc.numerics.elementary import POLYNOMIALS
 
 # `logaddexp` is one of the functions with a custom derivative.
@@ -25,7 +26,7 @@ def with_polynomials(function: Callable[..., Array]) -> Callable[..., Array]:
     """
 
     def call(*args: Array) -> Array:
-        if args[0].dtype != jnp.float64:
+        if args[0].dtype != jnp.float64 or platform() != "cpu":
             return function(*args)
         return jaxpr_as_fun(_rewritten(jax.make_jaxpr(function)(*args)))(*args)[0]
 
