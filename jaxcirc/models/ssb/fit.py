@@ -14,6 +14,7 @@ from jaxcirc.angles.frame import TICKS, Frame
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU, signed
 from jaxcirc.batching.compiling import job_of, kernel
+from jaxcirc.batching.devices import map_costly
 from jaxcirc.batching.lanes import each_row
 from jaxcirc.batching.program import Size
 from jaxcirc.core.conclusion import Optimum
@@ -210,7 +211,7 @@ def _grow(
     def grow_clear(row: tuple[Sample, Array, Chain]) -> Chain:
         return search.step_aside(grow(*row), row[0])
 
-    return lax.map(grow_clear, lax.stop_gradient((sample, origin, smaller)))
+    return map_costly(grow_clear, lax.stop_gradient((sample, origin, smaller)))
 
 
 @kernel(static=2, loops=True)
@@ -268,4 +269,4 @@ def _finish(
         held = ("origin",) * (origins == "fixed")
         return common.conclude_mixture(estimator, model, sample, fit.weights, optimum, held)
 
-    return lax.map(lambda row: finish(*row), (sample, fit, pinned, converged))
+    return map_costly(lambda row: finish(*row), (sample, fit, pinned, converged))
