@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.devices import map_costly
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.distributions._support.binned import log_likelihoods
 from jaxcirc.distributions.kernel_density import MAX_BANDWIDTH, KernelDensity, kernel_logs
@@ -55,7 +56,7 @@ def estimate_kernel(rule: float | str, estimator: Estimator, rows: Rows) -> Esti
             extras={"centres": sample.theta, "shares": sample.shares},
         )
 
-    return lax.map(lambda row: fit(*row), (rows.values, rows.weights))
+    return map_costly(lambda row: fit(*row), (rows.values, rows.weights))
 
 
 def _plug_in(sample: Sample) -> Array:
