@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,6 +12,7 @@ from jax.core import Tracer
 
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.devices import map_costly
 from jaxcirc.batching.tracing import is_traced
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.distributions._support.binned import log_likelihoods
@@ -64,7 +66,9 @@ def estimate_bernstein(rule: int | str, estimator: Estimator, rows: Rows) -> Est
     params, stderr, loglik, n, n_params, status = _fit_rows(job, rows)
     if isinstance(rule, int):
         for each in (params, stderr):
-            each["weights"] = (jnp if is_traced() else np).asarray(each["weights"])[:, :rule]
+            each["weights"] = (each["weights"] if is_traced() else jax.device_get(each["weights"]))[
+                :, :rule
+            ]
     return Estimate(params, stderr, loglik, n, n_params, status, estimator.model)
 
 
@@ -72,15 +76,21 @@ def _highest_order(rule: str, rows: Rows) -> int:
     """Traced weights cannot size an array, and are taken to sum to no more than their number."""
     size, held = rows.weights.shape[1], rows.fixed.get("order", 1)
     if not isinstance(rows.weights, Tracer):
-        totals = np.nansum(np.asarray(rows.weights, float), axis=1)
-        size = math.ceil(np.clip(totals.max(), size, MAX_ORDER**2 + size))
+        on_host = isinstance(rows.weights, np.ndarray)
+        total = np.nansum(rows.weights, 1, float).max() if on_host else _heaviest(rows.weights)
+        size = math.ceil(np.clip(jax.device_get(total), size, MAX_ORDER**2 + size))
     highest = min(REACH[rule] * math.ceil(math.sqrt(size)), size, MAX_ORDER)
     return highest if isinstance(held, Tracer) else int(np.nanmax(held, initial=highest))
 
 
+@kernel()
+def _heaviest(weights: Array) -> Array:
+    return jnp.nansum(weights, axis=1).max()
+
+
 @kernel(static=1, loops=True)
 def _fit_rows(job: _Job, rows: Rows) -> tuple[Any, ...]:
-    return lax.map(lambda row: _fit_row(job, *row), rows)
+    return map_costly(lambda row: _fit_row(job, *row), rows)
 
 
 def _fit_row(job: _Job, theta: Array, weights: Array, fixed: Params) -> tuple[Any, ...]:
