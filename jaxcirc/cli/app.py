@@ -15,6 +15,7 @@ import typer
 
 from jaxcirc import __version__
 from jaxcirc.cli.bayes_factor import bayes_factor
+from jaxcirc.cli.benchmark import benchmark
 from jaxcirc.cli.datasets import datasets
 from jaxcirc.cli.describe import describe
 from jaxcirc.cli.fit import fit
@@ -30,7 +31,8 @@ _INTERRUPTED = 130  # As in a shell. Typer returns it after Ctrl-C.
 _SECONDS_TO_UNWIND = 2.0
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, posterior, bayes_factor, study, describe, run_tests, show, sample, datasets):
+_ANALYSES = fit, posterior, bayes_factor, study, describe, run_tests
+for command in (*_ANALYSES, show, sample, datasets, benchmark):
     app.command("test" if command is run_tests else None)(command)
 
 
@@ -60,6 +62,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
             status = _INTERRUPTED
         except InputError as error:
             _fail(str(error))
+        except MemoryError as error:
+            _fail(str(error) or "out of memory")
         except typer.TyperException as error:
             _fail(error.format_message())
         except BrokenPipeError:  # The reader, such as `head`, has all that it wants.

@@ -63,6 +63,7 @@ def fit(
     seed: options.Seed = 0,
     at: options.At = None,
     scheduler: options.Scheduler = None,
+    budget: options.MemoryBudget = None,
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
@@ -73,6 +74,7 @@ def fit(
     options.check_targets(selection.source, output=output, plot=plot, save=save)
 
     from jaxcirc.api.fitting import compare
+    from jaxcirc.batching.memory import memory_budget
     from jaxcirc.cli import fit_report, pairs
 
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
@@ -82,7 +84,7 @@ def fit(
     outlet.check(len(data.groups))
     options.parse_angles(at, data.units)
 
-    with connected(scheduler) as client, progress("fitting"):
+    with memory_budget(budget), connected(scheduler) as client, progress("fitting"):
         comparison = compare(
             models,
             data,

@@ -41,6 +41,10 @@ Save = Annotated[Path | None, Option(metavar="FILE", help="Keep the result, with
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
+MemoryBudget = Annotated[
+    str | None,
+    Option("--memory-budget", metavar="SIZE", help="The most for one block of work, like 4GB."),
+]
 Define = Annotated[
     list[str] | None,
     Option("--model", metavar="FILE.py:NAME", help="Define your own model, by running this file."),

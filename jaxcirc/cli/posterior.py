@@ -45,6 +45,7 @@ def posterior(
     target_accept: Annotated[float, Option(help="NUTS's. Raise it against divergences.")] = 0.85,
     seed: options.Seed = 0,
     at: options.At = None,
+    budget: options.MemoryBudget = None,
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
@@ -57,6 +58,7 @@ def posterior(
     options.check_targets(selection.source, output=output, plot=plot, trace=trace, save=save)
 
     from jaxcirc.api.sampling import posterior as sample
+    from jaxcirc.batching.memory import memory_budget
     from jaxcirc.cli import pairs, posterior_report
     from jaxcirc.cli.own import define
     from jaxcirc.cli.priors import parse_priors
@@ -80,7 +82,7 @@ def posterior(
 
     results = []
     for each in models:
-        with progress(f"sampling {each.name}"):
+        with memory_budget(budget), progress(f"sampling {each.name}"):
             settings = draws, warmup, chains, seed
             results.append(
                 sample(

@@ -17,6 +17,7 @@ def study(
     ] = None,
     own: options.Define = None,
     scheduler: options.Scheduler = None,
+    budget: options.MemoryBudget = None,
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
@@ -25,6 +26,7 @@ def study(
     """Run a Monte Carlo study."""
     options.check_targets(str(design), output=output, plot=plot, save=save, checkpoint=checkpoint)
 
+    from jaxcirc.batching.memory import memory_budget
     from jaxcirc.cli import study_report
     from jaxcirc.cli.own import define
     from jaxcirc.studies import api
@@ -33,7 +35,7 @@ def study(
     define(own)
     arguments, outlet = read_design(design), options.Outlet(output_format, output, plot)
     outlet.check(len(arguments["truth"]))
-    with connected(scheduler) as client, progress("simulating"):
+    with memory_budget(budget), connected(scheduler) as client, progress("simulating"):
         result = api.study(**arguments, executor=client, checkpoint=checkpoint)
     options.keep(result, save)
     study_report.report(result, outlet)
