@@ -92,7 +92,12 @@ class Units:
         if self.cycle == math.tau:
             return values
         # Wrapping comes first, so that 0, 360 and 720 degrees are exactly the same angle.
-        return (values - self.cycle * xp.floor(values / self.cycle + 0.5)) / self.cycle * math.tau
+        wrapped = xp.floor(values / self.cycle + 0.5)
+        wrapped *= -self.cycle  # In place, since new arrays would double the time.
+        wrapped += values
+        wrapped /= self.cycle
+        wrapped *= math.tau
+        return wrapped
 
 
 UnitsLike = str | float | Units

@@ -9,16 +9,15 @@ from typing import Any
 import jax
 from jax.stages import Compiled
 
-from jaxcirc.batching.settings import platform
+from jaxcirc.batching.settings import is_on_host, platform
 
 _turns: defaultdict[Any, Lock] = defaultdict(Lock)
 
 
 def launch(compiled: Compiled, leaves: Sequence[Any]) -> Any:
-    is_cpu, chosen = platform() == "cpu", jax.default_device.value
-    if is_cpu and chosen is None:
+    if is_on_host():
         return compiled(*leaves)
     # The transfer overlaps another thread's kernel. Two kernels at once would need more memory.
     leaves = jax.device_put(tuple(leaves), tuple(compiled.input_shardings[0]))
-    with nullcontext() if is_cpu else _turns[chosen]:
+    with nullcontext() if platform() == "cpu" else _turns[jax.default_device.value]:
         return jax.block_until_ready(compiled(*leaves))

@@ -58,6 +58,11 @@ def cores() -> int:
     return found or 1
 
 
+def is_on_host() -> bool:
+    """Whether arrays pass to the work and back by themselves, with nothing to transfer."""
+    return jax.default_device.value is None and platform() == "cpu"
+
+
 def device_count() -> int:
     """How many devices share a block: all the local ones, unless the user has chosen one."""
     return jax.local_device_count() if jax.default_device.value is None else 1

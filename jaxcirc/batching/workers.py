@@ -15,7 +15,14 @@ import numpy as np
 from jaxcirc.batching.compiling import job_of
 from jaxcirc.batching.memory import OutOfMemory, noticing_exhaustion
 from jaxcirc.batching.program import Size
-from jaxcirc.batching.settings import Settings, applying, cores, current_settings, platform
+from jaxcirc.batching.settings import (
+    Settings,
+    applying,
+    cores,
+    current_settings,
+    is_on_host,
+    platform,
+)
 from jaxcirc.batching.threads import Crew, wait_for
 from jaxcirc.errors import InputError
 from jaxcirc.numerics.backend import full_precision
@@ -76,7 +83,8 @@ def thread_count(devices: int = 1) -> int:
 def run_job(job: Job, dtype: np.dtype, size: Size = Size.LARGE) -> Any:
     # These settings belong to one thread.
     with jax.enable_x64(dtype == np.float64), full_precision(), job_of(size), noticing_exhaustion():
-        return jax.tree.map(np.asarray, jax.device_get(job()))
+        result = job()
+        return jax.tree.map(np.asarray, result if is_on_host() else jax.device_get(result))
 
 
 def fewer_rows(item: Divisible, error: MemoryError) -> int:

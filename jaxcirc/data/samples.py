@@ -26,7 +26,7 @@ class Storage(ABC):
 
     @abstractmethod
     def read(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """Angles and weights, a row for each sample. Short rows end in NaN angles."""
+        """Angles and weights, a row for each sample, only to be read. Short rows end in NaN."""
 
 
 class Rectangular(Storage):
@@ -37,7 +37,11 @@ class Rectangular(Storage):
         self.lengths = np.broadcast_to(theta.shape[-1], math.prod(theta.shape[:-1]))
 
     def read(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        index = np.unravel_index(numbers, self.theta.shape[:-1])
+        index: Any
+        if self.theta.ndim == 2 and len(numbers) > 1 and (numbers[1:] - numbers[:-1] == 1).all():
+            index = np.s_[numbers[0] : numbers[-1] + 1]  # A view spares a copy.
+        else:
+            index = np.unravel_index(numbers, self.theta.shape[:-1])
         return self.theta[index], None if self.weights is None else self.weights[index]
 
 
@@ -191,7 +195,8 @@ class Samples:
         for storage, units in self.variables:
             values, counts = storage.read(self.numbers.ravel()[block.members])
             used = np.s_[: len(values), : values.shape[1]]
-            columns.append(np.full(weights.shape, np.nan, dtype))
+            columns.append(np.empty(weights.shape, dtype))
+            columns[-1][len(values) :] = columns[-1][:, values.shape[1] :] = np.nan
             columns[-1][used] = units.to_radians(values)
             if counts is not None and weighted and storage is self.storage:
                 weights[used] = counts
