@@ -1,7 +1,7 @@
 """Sine, cosine, exponential and logarithm as polynomials.
 
 On a CPU, XLA calls libm once for each float64 element. These vectorise, and are good to 2 ulp.
-Other float types go to XLA, and so do small arrays, which would not repay the compilation.
+Other devices and float types go to XLA, and so do small arrays, which would not repay compiling.
 """
 
 import math
@@ -17,6 +17,7 @@ from jax.typing import ArrayLike
 from numpy.polynomial import Chebyshev, Polynomial
 
 from jaxcirc.numerics.arrays import estrin, horner, once
+from jaxcirc.numerics.backend import platform
 
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 10)]
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
@@ -44,12 +45,15 @@ _ATANH = (
 )
 
 
+def _is_native(x: Array) -> bool:
+    return x.dtype != jnp.float64 or x.size <= _SMALL or platform() != "cpu"
+
+
 @jax.custom_jvp
 @jax.jit
 def sincos(x: Array) -> tuple[Array, Array]:
     """Sine and cosine. Past |x| = 1e6 the error grows to that of rounding x itself."""
-    native = x.dtype != jnp.float64 or x.size <= _SMALL
-    sin, cos = (jnp.sin(x), jnp.cos(x)) if native else _sincos_polynomial(x)
+    sin, cos = (jnp.sin(x), jnp.cos(x)) if _is_native(x) else _sincos_polynomial(x)
     return once(sin), once(cos)
 
 
@@ -93,7 +97,7 @@ def sine_defect(x: Array, sin_x: Array) -> Array:
 @jax.jit
 def exp(x: Array) -> Array:
     """A result under 1e-307 is 0, and one over 1e308 is infinite."""
-    if x.dtype != jnp.float64 or x.size <= _SMALL:
+    if _is_native(x):
         return jnp.exp(x)
     return _exp_polynomial(x)
 
@@ -118,7 +122,7 @@ def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
 @jax.jit
 def log_shifted(x: Array, add_one: Array) -> Array:
     """log(1 + x) where `add_one` holds, and log x elsewhere, for a positive, finite argument."""
-    if x.dtype != jnp.float64 or x.size <= _SMALL:
+    if _is_native(x):
         return jnp.where(add_one, jnp.log1p(x), jnp.log(x))
     return _log_polynomial(x, add_one)
 
@@ -143,8 +147,11 @@ def rough_log_shifted(x: Array, ones: ArrayLike) -> Array:
     It has no division and no choice, which is the quickest form in float32.
     """
     total = x + ones
+    rounded_away = x - (total - ones)
+    if platform() != "cpu":  # Like the polynomial, it is finite at 0.
+        return jnp.log(jnp.maximum(jnp.abs(total), jnp.finfo(x.dtype).tiny)) + rounded_away
     whole, excess = split_log(jnp.abs(total), jnp.asarray(False))
-    excess += x - (total - ones)  # What that sum rounded away.
+    excess += rounded_away
     return whole + excess * estrin(_ROUGH_LOG, excess)
 
 

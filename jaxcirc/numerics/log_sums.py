@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcirc.numerics.arrays import dense, epsilon, tiny, weighted_sum
+from jaxcirc.numerics.backend import platform
 from jaxcirc.numerics.elementary import log_positive, log_shifted
 
 _KEEPS_ITS_DIGITS = 1 / 32  # The least mean that a product's rounding is small beside.
@@ -51,6 +52,8 @@ def mean_log(x: Array, add_one: Array, shares: Shares, is_scaled: Array) -> Arra
     def term_by_term() -> Array:
         return weighted_sum(shares.each, log_shifted(x, add_one))
 
+    if platform() != "cpu":
+        return term_by_term()
     terms = jnp.where(shares.each > 0, jnp.where(add_one, 1 + x, x), 1)
     products = product(quarters(terms, 1))
     in_range = (products > tiny(x) ** 0.5) & (products < tiny(x) ** -0.5)

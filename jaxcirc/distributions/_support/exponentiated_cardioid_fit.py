@@ -18,6 +18,7 @@ from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart, LeastSquares, Likelihood, Recipe
 from jaxcirc.numerics import power_affine
 from jaxcirc.numerics.arrays import epsilon, map_in_memory, once, rough_sum
+from jaxcirc.numerics.backend import platform
 from jaxcirc.numerics.elementary import exp, sincos
 from jaxcirc.numerics.log_affine import Affine, sum_log_affine
 from jaxcirc.numerics.log_sums import Shares
@@ -64,6 +65,8 @@ def _rough_loss(z: Array, data: _Prepared) -> Array:
     def by_products() -> list[Array]:
         return [each.rough_mean_log(*at, shares) for each in both]
 
+    if platform() != "cpu":
+        return _profile(*term_by_term())
     return _profile(*lax.cond(data.cdf.has_mild_products(shares), by_products, term_by_term))
 
 
