@@ -105,7 +105,7 @@ class Cardioid(Family):
     recipe = Recipe(
         starts=lambda sample, fixed: disc.polar_grid(fixed, sample.theta),
         match=_match,
-        likelihood=Likelihood(_prepare, _mean_logpdf, _CHART),
+        likelihood=Likelihood(_prepare, _mean_logpdf, _CHART, is_lean=True),
         on_disc=True,
         turns={"mu": 1},
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -11,51 +10,25 @@ from jax.typing import ArrayLike
 
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
-from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.jones_pewsey_fit import MAX_PSI, RECIPE
+from jaxcirc.distributions._support.jones_pewsey_terms import BELL
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Between, Direction
 from jaxcirc.distributions.family import Family, Functions
-from jaxcirc.numerics.arrays import horner, promote
-from jaxcirc.numerics.elementary import expm1_ratio, log_shifted
-
-_LOG_SERIES = [1, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6]
-
-
-def _kernel(sin: Array, cos: Array, kappa: Array, psi: Array) -> Array:
-    """log(cos^2 + sin^2 e^x)/psi, with x = -2 kappa psi. A series carries it through psi = 0."""
-    x = _exponent(kappa, psi)
-    near, ratio = jnp.abs(x) < 1e-3, expm1_ratio(x)
-    excess = sin**2 * (x * ratio)
-    series = -2 * kappa * ratio * sin**2 * horner(_LOG_SERIES, jnp.where(near, excess, 0))
-    mild = excess > -0.5
-    logs = log_shifted(jnp.where(mild, excess, cos**2 + sin**2 * jnp.exp(x)), mild)
-    return jnp.where(near, series, logs * (1 / jnp.where(near, 1, psi)))
-
-
-def _exponent(kappa: Array, psi: Array) -> Array:
-    """It is capped where the peak is already far narrower than the spacing of floats."""
-    return jnp.minimum(-2 * kappa * psi, 0.7 * math.log(jnp.finfo(psi.dtype).max))
-
-
-def _knot(kappa: Array, psi: Array) -> Array:
-    """Where the log density has fallen by 1."""
-    return jnp.log(expm1_ratio(-psi) / (2 * kappa * expm1_ratio(_exponent(kappa, psi)))) / 2
-
-
-_BELL = bell.Bell(_kernel, _knot)
+from jaxcirc.numerics.arrays import promote
 
 
 @small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     theta, mu, kappa, psi = promote(theta, mu, kappa, psi)
-    return _BELL.logpdf(theta - mu, kappa, psi)
+    return BELL.logpdf(theta - mu, kappa, psi)
 
 
 @small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
-    return common.symmetric_cdf(_BELL.tail, logpdf, *promote(theta, mu, kappa, psi))
+    return common.symmetric_cdf(BELL.tail, logpdf, *promote(theta, mu, kappa, psi))
 
 
 @small_jit
@@ -72,11 +45,11 @@ def sample(
 
 def trig_moment(p: ArrayLike, mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
-    return by_quadrature.family_moment(_BELL.discretise, p, mu, kappa, psi)
+    return by_quadrature.family_moment(BELL.discretise, p, mu, kappa, psi)
 
 
 def _spread(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Spread:
-    return by_quadrature.family_spread(_BELL.discretise, mu, kappa, psi)
+    return by_quadrature.family_spread(BELL.discretise, mu, kappa, psi)
 
 
 @small_jit

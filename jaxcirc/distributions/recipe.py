@@ -56,6 +56,8 @@ class Likelihood(NamedTuple):
     """A cheaper `mean_logpdf`, good enough to rank the starts."""
     scout: Callable[..., tuple[Array, Array]] | None = None
     """A cheaper one that is good enough to search, with a flag for where it can be trusted."""
+    is_lean: bool = False
+    """Whether it has derivatives by hand, and it and its chart are fit for `row_by_row`."""
 
 
 class LeastSquares(NamedTuple):

@@ -140,6 +140,9 @@ def _params(x: Array, data: _Centred) -> Params:
     return {"mu": data.first.direction + turn, "rho": near / far}
 
 
+_CHART = Chart(_start, _loss, _params, derivatives=_derivatives)
+
+
 def _collapses(sample: Sample, estimate: Params) -> Array:
     """Whether one angle holds half the weight (Kent and Tyler, 1988). A fit is drawn to it."""
     nearest = sample.theta[jnp.argmin(jnp.abs(signed(sample.theta - estimate["mu"])))]
@@ -157,9 +160,7 @@ class WrappedCauchy(Family):
     recipe = Recipe(
         starts=location_scale_starts(match_resultant_length),
         match=match_resultant_length,
-        likelihood=Likelihood(
-            _prepare, _mean_logpdf, Chart(_start, _loss, _params, derivatives=_derivatives)
-        ),
+        likelihood=Likelihood(_prepare, _mean_logpdf, _CHART, is_lean=True),
         collapses=_collapses,
         # Its width is its half width at half height, 1 - rho, since its variance is in the tails.
         narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},

@@ -33,6 +33,10 @@ class Bell:
     def normaliser(self, *shape: Array) -> Array:
         return 2 * self._nodes(self._edges(*shape), *shape)[2].sum((-2, -1))
 
+    def rule(self, *shape: Array, order: int = _ORDER) -> tuple[Array, Array, Array]:
+        """sin(d/2), cos(d/2) and the width of each node, for integrals over d from 0 to pi."""
+        return _rule_on(self._edges(*shape), order)
+
     def logpdf(self, offset: Array, *shape: Array) -> Array:
         return self.kernel(*sincos(offset / 2), *shape) - jnp.log(self.normaliser(*shape))
 
@@ -77,14 +81,19 @@ class Bell:
 
     def _nodes(self, edges: Array, *shape: Array) -> tuple[Array, Array, Array]:
         """sin(d/2), cos(d/2) and the kernel's mass, each of shape (..., panels, order)."""
-        nodes, weights = (jnp.asarray(part, edges.dtype) for part in gauss_legendre(_ORDER))
-        widths = jnp.diff(edges)[..., None]
-        nodes, weights = (lax.broadcast_to_rank(each, widths.ndim) for each in (nodes, weights))
-        tan = exp(edges[..., :-1, None] + widths * nodes)
-        cos = 1 / jnp.sqrt(1 + tan**2)
-        sin = tan * cos
+        sin, cos, widths = _rule_on(edges, _ORDER)
         height = exp(self.kernel(sin, cos, *(each[..., None, None] for each in shape)))
-        return sin, cos, 2 * sin * cos * widths * weights * height
+        return sin, cos, widths * height
+
+
+def _rule_on(edges: Array, order: int) -> tuple[Array, Array, Array]:
+    nodes, weights = (jnp.asarray(part, edges.dtype) for part in gauss_legendre(order))
+    widths = jnp.diff(edges)[..., None]
+    nodes, weights = (lax.broadcast_to_rank(each, widths.ndim) for each in (nodes, weights))
+    tan = exp(edges[..., :-1, None] + widths * nodes)
+    cos = 1 / jnp.sqrt(1 + tan**2)
+    sin = tan * cos
+    return sin, cos, 2 * sin * cos * widths * weights
 
 
 def of_density(logpdf: Callable[..., Array]) -> Bell:

@@ -159,7 +159,7 @@ _CHART = Chart(
 )
 RECIPE = Recipe(
     starts=_starts,
-    likelihood=Likelihood(_prepare, _mean_logpdf, _CHART),
+    likelihood=Likelihood(_prepare, _mean_logpdf, _CHART, is_lean=True),
     narrowest=lambda variance: {"beta": TAU / jnp.sqrt(2 * variance)},
     least_squares=LeastSquares(
         lambda theta: terms(signed(theta))[1], _mean_square, _rough_mean_square

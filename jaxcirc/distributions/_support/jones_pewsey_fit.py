@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.distributions._support.jones_pewsey_terms import LIKELIHOOD
 from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Recipe, Working, direction_grid, telling_directions
@@ -123,6 +124,7 @@ def _from_wrapped_cauchy(fit: Params) -> Params:
 
 RECIPE = Recipe(
     starts=_starts,
+    likelihood=LIKELIHOOD,
     narrowest=lambda variance: {"kappa": 0.5 / variance},
     unbounded=True,
     peak_width=lambda params: curvature(params) ** -0.5,

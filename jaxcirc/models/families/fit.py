@@ -22,7 +22,7 @@ from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, Recipe
 from jaxcirc.models.families import objectives
-from jaxcirc.models.families.objectives import Coordinates, Data
+from jaxcirc.models.families.objectives import Coordinates, Data, Objective
 from jaxcirc.numerics.arrays import select
 
 
@@ -40,31 +40,34 @@ class _Rival(NamedTuple):
 
 
 def estimate_family(family: type[Family], estimator: Estimator, rows: Rows) -> Estimate:
-    fit = partial(_estimate, family, estimator)
-    own = objectives.likelihood_of(family, estimator.bin_width)
-    is_plain = estimator.method == "mle" and estimator.solver == Solver() and not rows.fixed
-    return (row_by_row(fit) if is_plain and own.chart else fit)(rows)
-
-
-def _estimate(family: type[Family], estimator: Estimator, rows: Rows) -> Estimate:
-    (theta, weights, fixed), lanes = rows, lane_count(rows.values.shape[1])
     likelihood = objectives.likelihood_of(family, estimator.bin_width)
 
     def finish(optimum: Optimum, data: Data) -> Estimate:
         prepared = data.prepared if estimator.method == "mle" else likelihood.prepare(data.sample)
-        return conclude(
-            estimator, data.sample, optimum, fixed, lambda p: likelihood.mean_logpdf(prepared, **p)
-        )
+        mean_logpdf = partial(likelihood.mean_logpdf, prepared)
+        return conclude(estimator, data.sample, optimum, data.fixed, lambda p: mean_logpdf(**p))
 
-    if closed_form(family, estimator, fixed):
+    def fit_directly(theta: Array, weights: Array, fixed: Params) -> Estimate:
+        return finish(*_solve(family, estimator, Sample.of(theta, weights), fixed))
 
-        def fit_directly(theta: Array, weights: Array, fixed: Params) -> Estimate:
-            return finish(*_solve(family, estimator, Sample.of(theta, weights), fixed))
+    def prepare(theta: Array, weights: Array, fixed: Params) -> Data:
+        return _prepare(family, estimator, each_row(Sample.of)(theta, weights), fixed)
 
-        return map_lanes(fit_directly, 4 * lanes, theta, weights, fixed)
-    return each_row(finish)(
-        *_search(family, estimator, each_row(Sample.of)(theta, weights), fixed, {})
-    )
+    def fit(data: Data) -> Estimate:
+        return each_row(finish)(*_search(family, estimator, data, {}))
+
+    lanes = lane_count(rows.values.shape[1])
+    if closed_form(family, estimator, rows.fixed):
+        return map_lanes(fit_directly, 4 * lanes, *rows)
+    is_plain = estimator.method == "mle" and estimator.solver == Solver() and not rows.fixed
+    if not (is_plain and likelihood.is_lean):
+        return fit(prepare(*rows))
+    if likelihood.chart:
+        return row_by_row(lambda *rows: fit(prepare(*rows)))(*rows)
+    # The starts need a sort, which one loop cannot hold.
+    data, chart = prepare(*rows), objectives.search_chart(family, _objective(family, estimator), ())
+    starts = map_lanes(chart.starts, lanes, lax.stop_gradient(data))
+    return row_by_row(fit)(data._replace(starts=starts))
 
 
 by_formula = kernel(static=2)(estimate_family)
@@ -93,31 +96,34 @@ def _solve(family: type[Family], estimator: Estimator, sample: Sample, fixed: Pa
     return _Found(optimum, Data(sample, fixed, prepare(sample)))
 
 
-def _search(
-    family: type[Family],
-    estimator: Estimator,
-    samples: Sample,
-    fixed: Params,
-    rivals: dict[type[Family], _Rival],
-) -> _Found:
-    """`rivals` collects the fits of nested families, so that each is made once."""
-    recipe, (count, size) = family.recipe, samples.theta.shape
-    likelihood = objectives.likelihood_of(family, estimator.bin_width)
-    by_likelihood = estimator.method == "mle"
-    if by_likelihood:
-        objective = objectives.maximum_likelihood(likelihood)
-    elif estimator.method == "qls":
-        objective = objectives.quantile_least_squares(family)
-    else:
-        objective = objectives.moment_matching(family, len(family.domains) - len(fixed))
+def _objective(family: type[Family], estimator: Estimator, held: int = 0) -> Objective:
+    if estimator.method == "mle":
+        return objectives.maximum_likelihood(objectives.likelihood_of(family, estimator.bin_width))
+    if estimator.method == "qls":
+        return objectives.quantile_least_squares(family)
+    return objectives.moment_matching(family, len(family.domains) - held)
+
+
+def _prepare(family: type[Family], estimator: Estimator, samples: Sample, fixed: Params) -> Data:
+    objective, (count, size) = _objective(family, estimator, len(fixed)), samples.theta.shape
+    can_spike = estimator.method == "mle" and family.recipe.unbounded
 
     def prepare(sample: Sample, fixed: Params) -> Data:
-        resolution = compression.resolution(sample) if by_likelihood and recipe.unbounded else None
+        resolution = compression.resolution(sample) if can_spike else None
         return Data(sample, fixed, objective.prepare(sample), resolution)
 
     # Ranks take n^2 numbers.
     group = max(lane_count(size) // 4, 1) if estimator.method == "qls" else count
-    data = map_lanes(prepare, group, samples, fixed)
+    return map_lanes(prepare, group, samples, fixed)
+
+
+def _search(
+    family: type[Family], estimator: Estimator, data: Data, rivals: dict[type[Family], _Rival]
+) -> _Found:
+    """`rivals` collects the fits of nested families, so that each is made once."""
+    recipe, samples, fixed = family.recipe, data.sample, data.fixed
+    likelihood = objectives.likelihood_of(family, estimator.bin_width)
+    objective, by_likelihood = _objective(family, estimator, len(fixed)), estimator.method == "mle"
     own_chart = likelihood.chart if by_likelihood and not fixed else None
     if own_chart:
         chart, charted = own_chart, data.prepared
@@ -128,7 +134,7 @@ def _search(
         nested = _best_nested(family, estimator, *lax.stop_gradient((samples, fixed)), rivals)
         extra = each_row(partial(_nested_starts, recipe, chart))(nested.params, samples)
     # A moment by quadrature costs about as much as a sample of 1,000.
-    cost = 1024 if estimator.method == "moments" else size
+    cost = 1024 if estimator.method == "moments" else samples.theta.shape[1]
     if by_likelihood and likelihood.scout and estimator.solver == Solver():
         scout = objectives.scouting_chart(chart, likelihood.scout)
         best = scout_and_minimise(scout, chart, charted, cost, extra)
@@ -182,7 +188,8 @@ def _rival(
     if closed_form(family, estimator, fixed):
         optimum, data = each_row(partial(_solve, family, estimator))(samples, fixed)
     else:
-        optimum, data = _search(family, estimator, samples, fixed, rivals)
+        data = _prepare(family, estimator, samples, fixed)
+        optimum, data = _search(family, estimator, data, rivals)
     mean_logpdf = objectives.likelihood_of(family, estimator.bin_width).mean_logpdf
     mean = each_row(lambda prepared, params: mean_logpdf(prepared, **params))(
         data.prepared, optimum.params

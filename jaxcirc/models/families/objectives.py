@@ -32,6 +32,7 @@ class Data(NamedTuple):
     resolution: Array | None = None
     """The width of a spike, if the likelihood can form one."""
     starts: Array | None = None
+    """In the chart's coordinates, if they are already known."""
 
 
 class Objective(NamedTuple):
@@ -187,6 +188,8 @@ def search_chart(family: type[Family], objective: Objective, fixed: Collection[s
     coordinates, recipe = Coordinates(family, fixed), family.recipe
 
     def starts(data: Data) -> Array:
+        if data.starts is not None:
+            return data.starts
         if recipe.turns is None:  # It has no use for a sort.
             return coordinates.to_free(starts_of(family)(data.sample, data.fixed) | data.fixed)
         return coordinates.to_free(propose(family, starts_of(family), data.sample, data.fixed))
