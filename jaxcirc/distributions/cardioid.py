@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.sample import Resultant, Sample
@@ -86,7 +86,10 @@ def _mean_logpdf(data: _Prepared, mu: Array, rho: Array) -> Array:
 def _start(data: _Prepared) -> Array:
     # The likelihood is concave on the disc, so one start will do.
     density, shares = data
-    return 0.9 * jnp.stack(weighted_sums(shares.each, density.u, density.v))[None, None]
+    moment = jnp.stack(weighted_sums(shares.each, density.u, density.v))
+    # About the moment estimate, but short of the fold.
+    square = (moment**2).sum()
+    return (moment * jnp.minimum(1 + 1.5 * square, 0.9 * lax.rsqrt(square)))[None, None]
 
 
 _CHART = Chart(

@@ -25,7 +25,7 @@ from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Positive
 from jaxcirc.distributions.family import Family, Functions, as_parameter
 from jaxcirc.numerics.arrays import epsilon, nudge, promote, tiny
-from jaxcirc.numerics.elementary import exp, expm1_ratio, log_positive, sin
+from jaxcirc.numerics.elementary import exp, expm1_ratio, log, log_positive, sin
 from jaxcirc.numerics.roots import invert_increasing
 
 
@@ -36,7 +36,7 @@ def _log_cardioid_cdf(theta: Array, mu: Array, rho: Array) -> Array:
 @small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     theta, mu, rho, beta = promote(theta, mu, rho, beta)
-    log_base = jnp.log(beta * height(theta, mu, rho)) - LOG_TAU
+    log_base = log(beta * height(theta, mu, rho)) - LOG_TAU
     return log_base + (beta - 1) * _log_cardioid_cdf(theta, mu, rho)
 
 

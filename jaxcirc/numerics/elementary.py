@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 from numpy.polynomial import Chebyshev, Polynomial
 
 from jaxcirc.numerics.arrays import estrin, horner, once
@@ -141,17 +140,23 @@ def _log_shifted_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
     return log_shifted(x, add_one), tangents[0] * (1 / jnp.where(add_one, 1 + x, x))
 
 
-def rough_log_shifted(x: Array, ones: ArrayLike) -> Array:
-    """log |x + ones| to five digits, for ranking. Each of `ones` is 0, or 1 if x is at most 1.
+def rough_log(x: Array) -> Array:
+    """log |x| to five digits, for ranking. It is finite at 0."""
+    return _rough_log(x, None)
 
-    It has no division and no choice, which is the quickest form in float32.
-    """
+
+def rough_log_shifted(x: Array, ones: Array) -> Array:
+    """`rough_log` of x + ones. Each of those is 0, or 1 if x is at most 1."""
     total = x + ones
-    rounded_away = x - (total - ones)
-    if platform() != "cpu":  # Like the polynomial, it is finite at 0.
-        return jnp.log(jnp.maximum(jnp.abs(total), jnp.finfo(x.dtype).tiny)) + rounded_away
-    whole, excess = split_log(jnp.abs(total), jnp.asarray(False))
-    excess += rounded_away
+    return _rough_log(total, x - (total - ones))
+
+
+def _rough_log(x: Array, rounded_away: Array | None) -> Array:
+    if platform() != "cpu":
+        value = jnp.log(jnp.maximum(jnp.abs(x), jnp.finfo(x.dtype).tiny))
+        return value if rounded_away is None else value + rounded_away
+    whole, excess = split_log(jnp.abs(x), jnp.asarray(False))
+    excess = excess if rounded_away is None else excess + rounded_away
     return whole + excess * estrin(_ROUGH_LOG, excess)
 
 
@@ -187,6 +192,11 @@ def expm1_ratio(x: Array) -> Array:
 def log_positive(x: Array) -> Array:
     """log x for a positive, finite x."""
     return log_shifted(x, jnp.asarray(False))
+
+
+def log(x: Array) -> Array:
+    """For any x."""
+    return jnp.log(x) if _is_native(x) else _any_log(x)
 
 
 def _log_of_any(x: Array, add_one: bool) -> Array:

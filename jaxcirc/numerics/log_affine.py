@@ -13,7 +13,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcirc.numerics.arrays import dense, once, rough_sum, tiny, weighted_sum, weighted_sums
-from jaxcirc.numerics.elementary import log_shifted, rough_log_shifted
+from jaxcirc.numerics.elementary import log_shifted, rough_log, rough_log_shifted
 from jaxcirc.numerics.log_sums import Shares, mean_log, product, quarters
 
 
@@ -39,7 +39,7 @@ class Affine(NamedTuple):
         scaled = self.base / scale, self.u / scale, self.v / scale
         base, u, v, offset, ones, a, b = (
             once(each.astype(jnp.float32))
-            for each in (*scaled, rough_log_shifted(scale, 0), self.add_one, a, b)
+            for each in (*scaled, rough_log(scale), self.add_one, a, b)
         )
         return offset + rough_log_shifted(base + a * u + b * v, ones)
 
@@ -54,7 +54,7 @@ class Affine(NamedTuple):
         terms = zip(
             parts(self.base + self.add_one, 1), parts(self.u, 0), parts(self.v, 0), strict=True
         )
-        logs = rough_log_shifted(product(base + a * u + b * v for base, u, v in terms), 0)
+        logs = rough_log(product(base + a * u + b * v for base, u, v in terms))
         return rough_sum(jnp.full(len(logs), shares.common), logs)
 
     def has_mild_products(self, shares: Shares) -> Array:

@@ -24,11 +24,17 @@ class _Bracket(NamedTuple):
 
 
 def invert_increasing(
-    function: Callable[[Array], Array], target: Array, guess: Array, low: ArrayLike, high: ArrayLike
+    function: Callable[[Array], Array],
+    target: Array,
+    guess: Array,
+    low: ArrayLike,
+    high: ArrayLike,
+    is_root: ArrayLike = False,
 ) -> Array:
     """Solve function(x) = target in [low, high], by Newton's method with bisection as a guard.
 
-    `function` acts elementwise, and `guess` has the shape of the result.
+    `function` acts elementwise, and `guess` has the shape of the result. Where `is_root` holds,
+    the guess is kept.
     """
     eps = epsilon(guess)
 
@@ -49,7 +55,7 @@ def invert_increasing(
 
         far = jnp.full_like(x, jnp.inf)
         bounds = jnp.full_like(x, low), jnp.full_like(x, high)
-        start = _Bracket(x, *bounds, far, far, jnp.zeros(x.shape, bool), jnp.asarray(0))
+        start = _Bracket(x, *bounds, far, far, jnp.broadcast_to(is_root, x.shape), jnp.asarray(0))
         return lax.while_loop(lambda s: ~s.done.all() & (s.steps < _MAX_STEPS), step, start).x
 
     return lax.custom_root(

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.angles.wrapping import TAU
-from jaxcirc.numerics.arrays import tiny
+from jaxcirc.numerics.arrays import epsilon, tiny
 from jaxcirc.numerics.elementary import exp, log_positive, sincos, sine_defect
 from jaxcirc.numerics.log_affine import Affine
 from jaxcirc.numerics.roots import invert_increasing
@@ -49,20 +49,25 @@ def quantile(below: Array, above: Array, mu: Array, rho: Array) -> Array:
     cubic = exp(log_positive(jnp.maximum(6 * TAU * mass, tiny(mu))) / 3)
     guess = jnp.minimum(jnp.minimum(linear, cubic), TAU / 2)
     slope = sign * slope  # Going backward from 0 is going forward under the mirrored density.
-    guess = _improve(*lax.stop_gradient((guess, mass, level, slope)))
-    t = invert_increasing(lambda t: terms(t)[1].at(level, slope), mass, guess, 0, TAU / 2)
+    guess, is_root = _improve(*lax.stop_gradient((guess, mass, level, slope)))
+    t = invert_increasing(lambda t: terms(t)[1].at(level, slope), mass, guess, 0, TAU / 2, is_root)
     return jnp.where(low, t, TAU - t)
 
 
-def _improve(guess: Array, mass: Array, level: Array, slope: Array) -> Array:
-    """Halley's steps toward a quantile. They have no guard, and so cost a fraction of the solver's,
-    which then mostly has only to check them."""
+def _improve(guess: Array, mass: Array, level: Array, slope: Array) -> tuple[Array, Array]:
+    """Halley's steps toward a quantile, and whether they reached it.
 
-    def step(_: int, t: Array) -> Array:
+    They have no guard, and so cost a fraction of the solver's, which has only the rest to do.
+    """
+
+    def step(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        t = state[0]
         density, cdf = terms(t)
         error, rise = TAU * (cdf.at(level, slope) - mass), density.at(level, slope)
         bend = (1 - level) * density.v + slope * density.u
         move = error * rise / jnp.maximum(rise**2 - error * bend / 2, rise**2 / 4 + tiny(t))
-        return jnp.clip(t - jnp.clip(move, -1, 1), t / 4, TAU / 2)
+        # A step triples the correct digits.
+        is_last = (jnp.abs(error) < epsilon(t) ** 0.4 * t * rise) & (rise**2 > tiny(t) ** 0.5)
+        return jnp.clip(t - jnp.clip(move, -1, 1), t / 4, TAU / 2), is_last
 
-    return lax.fori_loop(0, 4, step, guess)
+    return lax.fori_loop(0, 4, step, (guess, jnp.zeros(guess.shape, bool)))
