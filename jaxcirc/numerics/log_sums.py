@@ -41,9 +41,9 @@ def product(parts: Iterable[Array]) -> Array:
     return (a * b) * (c * d)
 
 
-@jax.custom_jvp
-@jax.jit
-def mean_log(x: Array, add_one: Array, shares: Shares, is_scaled: Array) -> Array:
+@partial(jax.custom_jvp, nondiff_argnums=(3,))
+@partial(jax.jit, static_argnums=3)
+def mean_log(x: Array, add_one: Array, shares: Shares, is_scaled: bool) -> Array:
     """The weighted mean of `log_shifted(x, add_one)`.
 
     `is_scaled` says that the result will be magnified, and so must keep its digits near 0.
@@ -58,14 +58,16 @@ def mean_log(x: Array, add_one: Array, shares: Shares, is_scaled: Array) -> Arra
     products = product(quarters(terms, 1))
     in_range = (products > tiny(x) ** 0.5) & (products < tiny(x) ** -0.5)
     mean = weighted_sum(jnp.where(in_range, shares.common, jnp.nan), log_positive(products))
-    is_sound = jnp.abs(mean) >= jnp.where(is_scaled, _KEEPS_ITS_DIGITS, 0)
+    is_sound = jnp.abs(mean) >= _KEEPS_ITS_DIGITS if is_scaled else ~jnp.isnan(mean)
     return lax.cond(is_sound, lambda: mean, term_by_term)
 
 
 @partial(mean_log.defjvp, symbolic_zeros=True)
-def _mean_log_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    (x, add_one, shares, _), (dx, _, dshares, _) = primals, tangents
+def _mean_log_jvp(
+    is_scaled: bool, primals: tuple[Any, ...], tangents: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    (x, add_one, shares), (dx, _, dshares) = primals, tangents
     change = weighted_sum(shares.each, dense(dx) * (1 / jnp.where(add_one, 1 + x, x)))
     if not isinstance(dshares.each, SymbolicZero):
         change += weighted_sum(dshares.each, log_shifted(x, add_one))
-    return mean_log(*primals), change
+    return mean_log(*primals, is_scaled), change

@@ -36,7 +36,9 @@ def test_logarithms():
     small = -np.exp(RNG.uniform(-80, -0.1, 10**4))
     arguments = jnp.asarray(small), jnp.asarray(True)
     assert ulps(elementary.log_shifted(*arguments), np.log1p(small)).max() <= 4
-    np.testing.assert_allclose(elementary.rough_log_shifted(*arguments), np.log1p(small), rtol=2e-5)
+    np.testing.assert_allclose(
+        elementary.rough_log_shifted(jnp.asarray(small), 1.0), np.log1p(small), rtol=2e-5
+    )
     assert np.isnan(elementary.log_positive(jnp.full(32, jnp.nan))).all()
     np.testing.assert_allclose(jax.grad(lambda x: elementary.log_positive(x).sum())(x), 1 / x)
 

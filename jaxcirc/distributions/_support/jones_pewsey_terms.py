@@ -125,8 +125,8 @@ def _rough_mean_logpdf(sample: Sample, mu: Array, kappa: Array, psi: Array) -> A
     turn_sin, turn_cos = sincos((mu - sample.anchor) / 2)
     turned = sin * turn_cos - cos * turn_sin, cos * turn_cos + sin * turn_sin
     sin, cos, kappa, psi = (once(each.astype(jnp.float32)) for each in (*turned, kappa, psi))
-    *nodes, widths = map(jnp.ravel, BELL.rule(kappa, psi, order=3))
-    total = weighted_sum(widths, jnp.exp(_kernel(*nodes, kappa, psi)))
+    node_sin, node_cos, widths = map(jnp.ravel, BELL.rule(kappa, psi, order=3))
+    total = weighted_sum(widths, jnp.exp(_kernel(node_sin, node_cos, kappa, psi)))
     return rough_sum(sample.shares, _kernel(sin, cos, kappa, psi)) - jnp.log(2 * total)
 
 
