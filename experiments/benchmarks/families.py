@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 from harness import Row, draw, race, report
-from peers import ec_loglik
+from peers import ec_loglik, ec_loglik_by_gradient
 from pycircstat2.distributions import cardioid, jonespewsey, wrapcauchy
 from scipy import special, stats
 
@@ -87,10 +87,13 @@ def main() -> None:
     limit = parser.parse_args().peer_samples
     warnings.filterwarnings("ignore", module="pycircstat2|scipy")
     ec = "SciPy L-BFGS-B", ec_loglik, lambda loglik, _: loglik, "400x, 6x"
+    by_gradient = "the same, analytic gradient", ec_loglik_by_gradient, ec[2], ""
     von_mises = "SciPy", lambda theta: stats.vonmises.fit(theta, fscale=1), von_mises_loglik, "40x"
     cases = [
         (jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000, *ec),
+        (jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000, *by_gradient),
         (jc.ExponentiatedCardioid(4.189, 0.3, 1), 5000, *ec),
+        (jc.ExponentiatedCardioid(4.189, 0.3, 1), 5000, *by_gradient),
         (jc.VonMises(1, 2), 20_000, *von_mises),
         (jc.Cardioid(1, 0.3), 5000, "pycircstat2", cardioid.fit, cardioid_loglik, "20x"),
         (jc.WrappedCauchy(1, 0.6), 5000, "pycircstat2", wrapcauchy.fit, cauchy_loglik, "20x"),

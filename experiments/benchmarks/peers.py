@@ -1,4 +1,4 @@
-"""The exponentiated cardioid in SciPy: L-BFGS-B from four starts, with its default gradient."""
+"""The exponentiated cardioid in SciPy: L-BFGS-B from four starts."""
 
 import math
 
@@ -24,8 +24,25 @@ def _profile_loss(params: np.ndarray, theta: np.ndarray) -> float:
     return -(len(theta) * math.log(beta) + (beta - 1) * log_cdf + log_density)
 
 
-def _best(loss, starts, bounds, *args) -> optimize.OptimizeResult:
-    found = (optimize.minimize(loss, x, args, "L-BFGS-B", bounds=bounds) for x in starts)
+def _profile_with_gradient(
+    params: np.ndarray, turns: np.ndarray, sin: np.ndarray, cos: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The same loss, from sines and cosines that are taken once."""
+    mu, rho = params
+    sin_mu, cos_mu, n = math.sin(mu), math.cos(mu), len(turns)
+    along, across = cos * cos_mu + sin * sin_mu, sin * cos_mu - cos * sin_mu
+    cdf = np.maximum(turns + rho / math.pi * (across + sin_mu), 1e-100)
+    height = np.maximum(1 + 2 * rho * along, 1e-100)
+    log_cdf = np.log(cdf).sum()
+    beta = -n / log_cdf
+    value = n * math.log(beta / math.tau) + (beta - 1) * log_cdf + np.log(height).sum()
+    by_cdf, by_height = (beta - 1) / math.pi / cdf, 2 / height
+    by_mu = rho * (by_cdf @ (cos_mu - along) + by_height @ across)
+    return -value, -np.array([by_mu, by_cdf @ (across + sin_mu) + by_height @ along])
+
+
+def _best(loss, starts, bounds, *args, jac: bool | None = None) -> optimize.OptimizeResult:
+    found = (optimize.minimize(loss, x, args, "L-BFGS-B", jac, bounds=bounds) for x in starts)
     return min(found, key=lambda result: result.fun)
 
 
@@ -35,6 +52,11 @@ def _beta(theta: np.ndarray, mu: float, rho: float) -> float:
 
 def ec_loglik(theta: np.ndarray) -> float:
     return -_best(_profile_loss, _STARTS, _BOUNDS, theta).fun
+
+
+def ec_loglik_by_gradient(theta: np.ndarray) -> float:
+    prepared = theta / math.tau, np.sin(theta), np.cos(theta)
+    return -_best(_profile_with_gradient, _STARTS, _BOUNDS, *prepared, jac=True).fun
 
 
 def ec_estimate(theta: np.ndarray) -> tuple[float, float, float]:

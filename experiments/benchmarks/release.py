@@ -5,6 +5,7 @@ Run it in a git checkout, on an idle machine.
 
 import argparse
 import io
+import math
 import subprocess
 import sys
 import tarfile
@@ -15,63 +16,91 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
 
 
-def cases() -> dict[str, tuple[str, np.ndarray]]:
+class Case(NamedTuple):
+    model: str
+    theta: np.ndarray | None
+    """None for a study."""
+    method: str | None = None
+    target: str = ""
+
+
+def cases() -> dict[str, Case]:
+    """Those of the other benchmarks, with their targets, and then other models."""
     from harness import draw
 
     import jaxcirc as jc
 
+    def batch(truth: object, count: int = 1000, size: int = 100) -> np.ndarray:
+        return draw(truth, count, size)
+
     bell, two = jc.VonMises(1, 2), jc.Mixture([0.6, 0.4], jc.VonMises([1, 4], [4, 2]))
-    truths = [
-        ("ec", jc.ExponentiatedCardioid(1.047, 0.3, 4), 5000),
-        ("ec", jc.ExponentiatedCardioid(4.189, 0.3, 1), 5000),
-        ("vonmises", bell, 20_000),
-        ("cardioid", jc.Cardioid(1, 0.3), 5000),
-        ("wrappedcauchy", jc.WrappedCauchy(1, 0.6), 5000),
-        ("wrappednormal", bell, 1000),
-        ("cartwright", bell, 1000),
-        ("jonespewsey", jc.JonesPewsey(1, 2, -0.5), 1000),
-        ("katojones", jc.KatoJones(1, 0.8, 0.5, 0.7), 1000),
-        ("generalisedvonmises", two, 1000),
-        ("sineskewed-vonmises", bell, 1000),
-        ("vonmises:2", two, 1000),
-        ("vonmises:2+uniform", two, 1000),
-        ("ssb:2", two, 4),
-        ("circula", jc.Circula(bell, bell, bell), 1000),
-    ]
+    apart = batch(jc.Mixture([0.6, 0.4], jc.VonMises([1, 3.5], [4, 6])), size=200)
+    parts = jc.VonMises(math.pi / 2, 3.0), jc.VonMises(math.pi / 4, 5.0), jc.VonMises(math.pi, 2.0)
+    pairs, circula = batch(jc.Circula(*parts, -1)), "circula(q=-1)"
+    ecs = jc.ExponentiatedCardioid(1.047, 0.3, 4), jc.ExponentiatedCardioid(4.189, 0.3, 1)
+    shaped = batch(jc.JonesPewsey(1, 2, -0.5)), batch(jc.KatoJones(1, 0.8, 0.5, 0.7))
+    rivals = batch(jc.Cardioid(1, 0.3), 5000), batch(jc.WrappedCauchy(1, 0.6), 5000)
     return {
-        f"{count:,} x {model} of {truth!r:.45}": (model, draw(truth, count, 100))
-        for model, truth, count in truths
+        "5,000 x `ec`, β = 4": Case("ec", batch(ecs[0], 5000), target="2.2x"),
+        "5,000 x `ec`, β = 1": Case("ec", batch(ecs[1], 5000), target="2.2x"),
+        "1,000 x `vonmises:2`, n = 200": Case("vonmises:2", apart, target="5x"),
+        "5,000 x `cardioid`": Case("cardioid", rivals[0], target="2x"),
+        "5,000 x `wrappedcauchy`": Case("wrappedcauchy", rivals[1], target="2x"),
+        "1,000 x `jonespewsey`": Case("jonespewsey", shaped[0], target="3x"),
+        "1,000 x `circula`, two-step": Case(circula, pairs, "two_step", "1.5x"),
+        "1,000 x `circula`, joint": Case(circula, pairs, target="2.5x"),
+        "an EC study of 5,000": Case("ec", None, "mle", "2.5x"),
+        "20,000 x `vonmises`": Case("vonmises", batch(bell, 20_000)),
+        **{
+            f"1,000 x `{name}`": Case(name, batch(bell))
+            for name in ("wrappednormal", "projectednormal", "cartwright", "sineskewed-vonmises")
+        },
+        "1,000 x `katojones`": Case("katojones", shaped[1]),
+        **{
+            f"1,000 x `{name}`": Case(name, batch(two))
+            for name in ("generalisedvonmises", "vonmises:2", "vonmises:2+uniform")
+        },
+        "4 x `ssb:2`": Case("ssb:2", batch(two, 4)),
     }
 
 
-def time_fit(source: str, model: str, theta: np.ndarray) -> tuple[float, float, np.ndarray]:
+def time_job(
+    source: str, model: str, theta: np.ndarray | None, method: str | None
+) -> tuple[float, float, np.ndarray]:
     """Seconds by the clock and on the CPU, and the log-likelihoods of the ranked fits."""
     sys.path.insert(0, source)
     import jaxcirc as jc
 
     assert jc.__file__.startswith(source)
     clock, cpu = time.perf_counter(), time.process_time()
-    fit = jc.fit(model, theta)
+    if theta is None:
+        jc.study(jc.ExponentiatedCardioid(math.pi / 3, 0.3, 4.0), [method], [100], 5000)
+        return time.perf_counter() - clock, time.process_time() - cpu, np.zeros(0)
+    fit = jc.fit(model, theta, method=method)
     seconds = time.perf_counter() - clock, time.process_time() - cpu
-    return *seconds, np.where(fit.converged, fit.loglik, np.nan)
+    return *seconds, np.where(fit.converged, fit.loglik, -np.inf)
 
 
-def race(workers: dict[str, ProcessPoolExecutor], turns: int, *case: object) -> list[str]:
-    runs = [
-        [worker.submit(time_fit, source, *case).result() for source, worker in workers.items()]
-        for _ in range(turns + 1)
-    ]
-    (old_first, *_, old_loglik), (new_first, *_, new_loglik) = runs[0]
-    old, new = np.median([[run[:2] for run in turn] for turn in runs[1:]], axis=0)
-    gain = new_loglik - old_loglik
-    ratios = (f"{ratio:.2f}x" for ratio in (*(new / old), new_first / old_first))
-    return [f"{old[0]:.3g}", *ratios, str(np.sum(gain > 1e-3)), str(np.sum(gain < -1e-3))]
+def race(workers: dict[str, ProcessPoolExecutor], seconds: float, case: Case) -> list[str]:
+    def turn() -> list[tuple]:
+        jobs = (worker.submit(time_job, source, *case[:3]) for source, worker in workers.items())
+        return [job.result() for job in jobs]
+
+    (old_first, *_, old_loglik), (new_first, *_, new_loglik) = turn()
+    turns, end = [], time.perf_counter() + seconds
+    while len(turns) < 5 or time.perf_counter() < end:
+        turns.append([run[:2] for run in turn()])
+    old, new = np.median(turns, axis=0)
+    ratios = (f"{ratio:.2f}x" for ratio in (*(old / new), old_first / new_first))
+    moved = (new_loglik > old_loglik + 1e-3).sum(), (new_loglik < old_loglik - 1e-3).sum()
+    return [f"{old[0]:.3g}", *ratios, case.target, *map(str, moved)]
 
 
 @contextmanager
@@ -90,7 +119,7 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commit", default="f922b5b")
-    parser.add_argument("--turns", type=int, default=7)
+    parser.add_argument("--seconds", type=float, default=4, help="of turns, for each case")
     parser.add_argument("--models", nargs="*")
     options = parser.parse_args()
     with checkout(options.commit) as released:
@@ -98,12 +127,12 @@ def main() -> None:
             str(source): ProcessPoolExecutor(1, get_context("spawn")) for source in (released, ROOT)
         }
         rows = (
-            [name, *race(workers, options.turns, model, theta)]
-            for name, (model, theta) in cases().items()
-            if not options.models or model in options.models
+            [name, *race(workers, options.seconds, case)]
+            for name, case in cases().items()
+            if not options.models or case.model in options.models
         )
-        headings = "case", "released s", "time", "CPU time", "first call", "higher", "lower"
-        print_table(headings, rows)
+        headings = "case", "released s", "speed-up", "by CPU time", "first call", "target"
+        print_table([*headings, "higher", "lower"], rows)
         for worker in workers.values():
             worker.shutdown()
 

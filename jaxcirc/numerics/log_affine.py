@@ -1,19 +1,17 @@
 """Weighted sums of log(base + a u + b v), with their derivatives in (a, b) by hand.
 
 Such sums are all that cardioid likelihoods cost. By hand, a value, gradient and Hessian take one
-division for each term and one small matrix product, a third of the time that autodiff needs.
+division for each term and one pass of sums, a fraction of the time that autodiff needs.
 """
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.custom_derivatives import SymbolicZero
 
-from jaxcirc.numerics.arrays import dense, once, rough_sum, tiny, weighted_sum, weighted_sums
+from jaxcirc.numerics.arrays import once, rough_sum, tiny, weighted_sum, weighted_sums
 from jaxcirc.numerics.elementary import log_shifted, rough_log, rough_log_shifted
+from jaxcirc.numerics.expansions import by_expansion
 from jaxcirc.numerics.log_sums import Shares, mean_log, product, quarters
 
 
@@ -30,7 +28,7 @@ class Affine(NamedTuple):
         return self.base + a * self.u + b * self.v
 
     def log_at(self, a: Array, b: Array) -> Array:
-        return log_shifted(self._floored(a, b), self.add_one)
+        return log_shifted(self.floored(a, b), self.add_one)
 
     def rough_log_at(self, a: Array, b: Array) -> Array:
         """To about five digits and in float32, for ranking."""
@@ -64,49 +62,27 @@ class Affine(NamedTuple):
         size = weighted_sum(shares.each, jnp.abs(self.base))
         return (products > 1e-32).all() & (size > 1e-3) & ~jnp.isnan(shares.common)
 
-    def _floored(self, a: Array, b: Array) -> Array:
+    def floored(self, a: Array, b: Array) -> Array:
         # A term of 0 must stay finite, with its derivatives, in case its weight is 0 too.
         value = self.at(a, b)
         floor = tiny(value) ** 0.4 * jnp.abs(self.u) + tiny(value)
         return jnp.maximum(value, jnp.where(self.add_one, -1, floor))
 
     def log_slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
-        value = self._floored(a, b)
+        value = self.floored(a, b)
         inverse = 1 / jnp.where(self.add_one, 1 + value, value)
         return self.u * inverse, self.v * inverse
 
 
-@jax.custom_jvp
 def sum_log_affine(a: Array, b: Array, terms: Affine, shares: Shares) -> Array:
     """The weighted sum of the logs of one-dimensional terms, at scalar a and b."""
-    return mean_log(terms._floored(a, b), terms.add_one, shares, terms.add_one.ndim > 0)
+    return _sum_of_logs(jnp.stack([a, b]), (terms, shares))
 
 
-@jax.custom_jvp
-def _value_and_gradient(a: Array, b: Array, terms: Affine, shares: Shares) -> tuple[Array, ...]:
-    slopes = weighted_sums(shares.each, *terms.log_slopes(a, b))
-    return sum_log_affine.fun(a, b, terms, shares), *slopes
-
-
-def _data_vary(tangents: tuple[Any, ...]) -> bool:
-    return not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(tangents[2:]))
-
-
-@partial(sum_log_affine.defjvp, symbolic_zeros=True)
-def _sum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
-    if _data_vary(tangents):
-        return jax.jvp(sum_log_affine.fun, primals, jax.tree.map(dense, tangents))
-    value, by_a, by_b = _value_and_gradient(*primals)
-    return value, by_a * dense(tangents[0]) + by_b * dense(tangents[1])
-
-
-@partial(_value_and_gradient.defjvp, symbolic_zeros=True)
-def _gradient_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
-    if _data_vary(tangents):
-        return jax.jvp(_value_and_gradient.fun, primals, jax.tree.map(dense, tangents))
-    a, b, terms, shares = primals
+@by_expansion
+def _sum_of_logs(x: Array, data: tuple[Affine, Shares]) -> tuple[Array, Array, Array]:
+    (a, b), (terms, shares) = x, data
+    value = mean_log(terms.floored(a, b), terms.add_one, shares, terms.add_one.ndim > 0)
     u, v = terms.log_slopes(a, b)
-    value = sum_log_affine.fun(*primals)
     by_a, by_b, uu, uv, vv = weighted_sums(shares.each, u, v, u * u, u * v, v * v)
-    da, db = dense(tangents[0]), dense(tangents[1])
-    return (value, by_a, by_b), (by_a * da + by_b * db, -uu * da - uv * db, -uv * da - vv * db)
+    return value, jnp.stack([by_a, by_b]), -jnp.array([[uu, uv], [uv, vv]])

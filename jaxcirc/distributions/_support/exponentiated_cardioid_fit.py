@@ -139,7 +139,7 @@ def _starts(sample: Sample, fixed: Params) -> Params:
 
 
 def _mean_square(data: power_affine.Data, mu: Array, rho: Array, beta: Array) -> Array:
-    return power_affine.sum_of_squares(once(jnp.stack([*coefficients(mu, rho), beta])), data)
+    return power_affine.sum_of_squares(jnp.stack([*coefficients(mu, rho), beta]), data)
 
 
 def _rough_mean_square(data: power_affine.Data, mu: Array, rho: Array, beta: Array) -> Array:
