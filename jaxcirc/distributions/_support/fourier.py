@@ -49,7 +49,7 @@ class FourierSeries(Composite):
         return wrap(self.icdf(u))
 
     def _dot(self, waves: Array, part: int) -> Array:
-        return jnp.einsum("...p,...p->...", waves, self.moments[..., part, :])
+        return jnp.einsum("...p,...p->...", waves, self.moments[..., part, :], precision="highest")
 
     def _waves(self, value: ArrayLike) -> tuple[Array, Array]:
         orders = lax.iota(self.moments.dtype, self.moments.shape[-1]) + 1
