@@ -115,7 +115,7 @@ def test_a_constructor_shows_its_parameters(family):
 
 @pytest.mark.parametrize(
     "name",
-    ["family", "Fit.density_band", "Bernstein.approximating"]
+    ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
     + [f"models.{each}" for each in ("Model", "Parameter", "Space", "register")]
     + [f"domains.{each}" for each in jc.domains.__all__],
 )

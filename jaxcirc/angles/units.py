@@ -92,10 +92,11 @@ class Units:
         if self.cycle == math.tau:
             return values
         # Wrapping comes first, so that 0, 360 and 720 degrees are exactly the same angle.
-        wrapped = xp.floor(values / self.cycle + 0.5)
-        wrapped *= -self.cycle  # In place, since new arrays would double the time.
+        cycle = self.cycle if xp is np else self.cycle + 0 * values  # XLA rounds 1 / a constant.
+        wrapped = xp.floor(values / cycle + 0.5)
+        wrapped *= -cycle  # In place, since new arrays would double the time.
         wrapped += values
-        wrapped /= self.cycle
+        wrapped /= cycle
         wrapped *= math.tau
         return wrapped
 

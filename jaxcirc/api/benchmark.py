@@ -44,8 +44,8 @@ class Gaps(NamedTuple):
 class Case(NamedTuple):
     draw: Callable[[np.random.Generator, tuple[int, int]], np.ndarray]
     solve: Callable[[np.ndarray, str], Answer]
-    count: int
-    """The samples that it is timed with on a CPU."""
+    samples: int
+    """How many it is timed with on a CPU."""
     limits: dict[str, Gaps]
     """For each type of float that it can work in."""
 
@@ -152,7 +152,7 @@ def benchmark(
 
 def _run(name: str, dtypes: list[str], count: int | None, cpu: Any) -> Iterator[Outcome]:
     case = CASES[name]
-    count = count or case.count * (1 if platform() == "cpu" else _MORE_ON_AN_ACCELERATOR)
+    count = count or case.samples * (1 if platform() == "cpu" else _MORE_ON_AN_ACCELERATOR)
     data = case.draw(np.random.default_rng(0), (count, SIZE))
     places = np.unique(np.linspace(0, count - 1, CHECKED).astype(int))
     with jax.default_device(cpu):

@@ -73,7 +73,7 @@ class Task:
         fixed = {name: values[np.ravel(places)] for name, values in self.fixed.items()}
         return replace(self, samples=self.samples.take(places), fixed=fixed)
 
-    def job(self, block: Block, values: Any, weights: np.ndarray, places: np.ndarray) -> Job:
+    def job(self, block: Block, values: Any, weights: Any, places: np.ndarray) -> Job:
         """The fit of a block of samples, with the fixed values of the given places."""
         fixed = {
             k: block.pad(values[places].astype(self.dtype)) for k, values in self.fixed.items()

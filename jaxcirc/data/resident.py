@@ -51,14 +51,14 @@ def resident_samples(
     each_units = _read_units(theta, units, axial, space)
     shards = Shards.of(theta, weights, shape, *each_units)
     found = shards.survey(positive=bool(space.positive_for))
-    if not found.is_valid.all() or not (shape[:-1] or found.count[0]):
+    if not found.is_valid.all() or not (shape[:-1] or found.used[0]):
         return None
-    is_scaled = bool(np.any((found.total < 1.001) & (found.count > 1)))
+    is_scaled = bool(np.any((found.total < 1.001) & (found.used > 1)))
     for own, extent in zip(each_units, found.extents.max(0), strict=True):
         doubt(own, extent, is_scaled)
     # A result reads its data again later, by when the caller may have donated a small buffer.
     shards = shards.copy() if theta.size <= COPY_UP_TO else shards
-    sizes = np.maximum(found.count, found.total)
+    sizes = np.maximum(found.used, found.total)
     first, *others = (Variable(Resident(shards, i, sizes), u) for i, u in enumerate(each_units))
     numbers = np.arange(len(sizes)).reshape(shape[:-1])
     samples = Samples(first.storage, numbers, found.missing, first.units, others=tuple(others))

@@ -60,8 +60,8 @@ class Survey(NamedTuple):
 
     is_valid: np.ndarray
     missing: np.ndarray
-    count: np.ndarray
-    """Of the observations that carry weight."""
+    used: np.ndarray
+    """How many observations carry weight."""
     total: np.ndarray
     """Of their weights."""
     extents: np.ndarray
