@@ -18,7 +18,6 @@ from jaxcirc.batching.blocks import Block, run_jobs
     ("name", "value"),
     [
         ("default_device", "cpu"),
-        ("default_matmul_precision", "highest"),
         ("default_prng_impl", "rbg"),
         ("numpy_rank_promotion", "warn"),
         ("threefry_partitionable", False),
@@ -35,6 +34,16 @@ def test_workers_have_the_callers_settings(pool, name, value):
         with getattr(jax, name)(value):
             assert run_jobs(lambda _: job, blocks, np.dtype(float), executor).all()
         assert not run_jobs(lambda _: job, blocks, np.dtype(float), executor).any()
+
+
+@pytest.mark.parametrize("pool", [nullcontext, ThreadPoolExecutor])
+def test_workers_multiply_at_full_precision_whatever_the_caller_has_set(pool):
+    def job():
+        return np.array([jax.config.jax_default_matmul_precision])
+
+    blocks = [Block(np.array([i]), 1, 1) for i in range(3)]
+    with pool() as executor, jax.default_matmul_precision("bfloat16"):
+        assert set(run_jobs(lambda _: job, blocks, np.dtype(float), executor)) == {"highest"}
 
 
 @pytest.mark.slow
