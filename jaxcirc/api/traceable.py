@@ -16,6 +16,7 @@ from jaxcirc.api.arguments import check_fixed
 from jaxcirc.batching.compiling import SMALL, as_jax, job_of, with_static
 from jaxcirc.batching.program import Size
 from jaxcirc.batching.progress import waiting
+from jaxcirc.batching.xla import tracing_for
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, make_estimator, reshape_batch
 from jaxcirc.core.model import Model
 from jaxcirc.data.inputs import joint_shape
@@ -98,7 +99,7 @@ def _as_rows(
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _contained(estimator: Estimator, theta: Array, weights: Array, fixed: Params) -> Estimate:
     """Fit each row, so that one that fails sends no NaN into the gradient of the others."""
-    with full_precision():
+    with full_precision(), tracing_for(our_options=False):  # A user's `jit` may keep this trace.
         return estimator.model.estimate(estimator, Rows(theta, weights, fixed))
 
 

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxcirc.batching.settings import platform
-from jaxcirc.batching.xla import as_one_loop
+from jaxcirc.batching.xla import as_one_loop, has_our_options
 
 State = TypeVar("State")
 
@@ -56,7 +56,8 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function of a batch, which a CPU runs on one row after another, all as one kernel.
 
     A row then stays in the nearest cache, takes only its own steps, and pays for no launches.
-    The function must be fit for `as_one_loop`, and must close over no traced value.
+    The function must be fit for `as_one_loop`, and must close over no traced value. It takes the
+    batch whole on another device, and within a user's `jit`.
     """
 
     def of_one(row: Any) -> Any:
@@ -77,7 +78,7 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def call(*batch: Any) -> Any:
         is_many = len(jax.tree.leaves(batch)[0]) > _FEW_ROWS
-        return (guarded if is_many and platform() == "cpu" else function)(*batch)
+        return (guarded if is_many and has_our_options() else function)(*batch)
 
     return call
 

@@ -24,7 +24,7 @@ from jaxcirc.batching.memory import chosen_budget, require_room
 from jaxcirc.batching.progress import preparing, waiting
 from jaxcirc.batching.settings import platform
 from jaxcirc.batching.threads import aside, check_wanted
-from jaxcirc.batching.xla import compiler_options
+from jaxcirc.batching.xla import compiler_options, has_our_options, tracing_for
 from jaxcirc.cache import executables, store
 from jaxcirc.cache.keys import Key, key_of, key_of_code
 from jaxcirc.interpreter.plan import Plan, TooMuchWork
@@ -72,12 +72,17 @@ class Program:
         """`identity` is what tells it from any other. Without `loops`, XLA gets no options."""
         self._structure: Any = None
 
-        @wraps(function)
-        def flat(*leaves: Any) -> list[Any]:
-            results, self._structure = jax.tree.flatten(function(*leaves))
-            return [*map(_strong, results)]
+        def jitted(our_options: bool) -> Any:
+            @wraps(function)
+            def flat(*leaves: Any) -> list[Any]:
+                with tracing_for(our_options):
+                    results, self._structure = jax.tree.flatten(function(*leaves))
+                return [*map(_strong, results)]
 
-        self._flat = jax.jit(flat)  # With `keep_unused`, jax 0.12 would never free its code.
+            return jax.jit(flat)  # With `keep_unused`, jax 0.12 would never free its code.
+
+        self._portable = jitted(False)
+        self._flat = jitted(True) if loops and platform() == "cpu" else self._portable
         self._identity, self._loops = identity, loops
         self._lock = Lock()
         self._traced: Any = None
@@ -92,10 +97,11 @@ class Program:
 
     def nest(self, leaves: Sequence[Any]) -> Any:
         """Call it as any jitted function, as within someone's `jit`."""
+        flat = self._flat if has_our_options() else self._portable
         with full_precision():
             if self._outline is None:
-                self._settle(_outline_of(self._flat.trace(*leaves), self._structure))
-            return self._result(self._flat(*leaves))
+                self._settle(_outline_of(flat.trace(*leaves), self._structure))
+            return self._result(flat(*leaves))
 
     def run(self, leaves: Sequence[Any], size: Size) -> Any:
         """The result, in NumPy's arrays or in JAX's."""

@@ -1,6 +1,8 @@
 """Every setting that we give XLA's compiler."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -22,10 +24,28 @@ _OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False
 _NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type", ""
 
 
+_has_our_options = ContextVar("has_our_options", default=False)
+
+
+def has_our_options() -> bool:
+    """Whether what is being traced will be compiled with the options for loops."""
+    return _has_our_options.get()
+
+
+@contextmanager
+def tracing_for(our_options: bool) -> Iterator[None]:
+    token = _has_our_options.set(our_options)
+    try:
+        yield
+    finally:
+        _has_our_options.reset(token)
+
+
 def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
     """Have a CPU compile a loop over tiny arrays as a whole, in place of launching each operation.
 
     XLA can do so for plain arithmetic only: no scatter, sort, callback or user's code.
+    Unless `has_our_options`, the arrays must be too small for XLA to hand them to a library.
     """
 
     def call(*args: Any) -> Any:

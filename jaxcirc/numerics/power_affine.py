@@ -1,6 +1,5 @@
 """Weighted sums of (level - (base + a u + b v)^c)^2, with derivatives in (a, b, c) by hand."""
 
-
 import jax.numpy as jnp
 from jax import Array
 

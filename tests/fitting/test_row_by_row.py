@@ -8,7 +8,7 @@ import pytest
 import jaxcirc as jc
 from experiments.laws import awkward_samples
 from jaxcirc.angles.sample import Sample
-from jaxcirc.batching.compiling import small_jit
+from jaxcirc.batching.compiling import kernel, small_jit
 from jaxcirc.batching.lanes import row_by_row
 from jaxcirc.core.search import derivatives
 from jaxcirc.distributions import FAMILIES, jones_pewsey
@@ -44,16 +44,22 @@ def roots(rows, unused):
 def test_a_loop_over_rows_can_be_mapped_and_differentiated():
     rows = np.random.default_rng(0).uniform(1, 2, (2, ROWS, 3)).astype(np.float32)
     looped, exact = row_by_row(roots), np.sqrt(rows.sum(-1))
-    np.testing.assert_allclose(jax.jit(looped)(rows[0], rows[1]), exact[0], rtol=1e-6)
-    np.testing.assert_allclose(jax.vmap(looped, (0, None))(rows, rows[0]), exact, rtol=1e-6)
-    slopes = jax.grad(lambda rows: looped(rows, rows).sum())(rows[0])
+
+    @kernel(loops=True)
+    def every_use(rows):
+        assert "xla_cpu_small_call" in jax.jit(looped).lower(*rows).as_text()
+        slopes = jax.grad(lambda rows: looped(rows, rows).sum())(rows[0])
+        return looped(*rows), jax.vmap(looped, (0, None))(rows, rows[0]), slopes
+
+    plain, mapped, slopes = every_use(rows)
+    np.testing.assert_allclose(plain, exact[0], rtol=1e-6)
+    np.testing.assert_allclose(mapped, exact, rtol=1e-6)
     np.testing.assert_allclose(slopes, np.tile(0.5 / exact[0], (3, 1)).T, rtol=1e-5)
 
 
-@pytest.mark.parametrize("size", [30, 20_000])
-def test_a_users_jit_can_hold_the_loop(size, x64):
+def test_a_large_batch_can_be_fitted_in_a_users_jit(x64):
     """It lacks our compiler options, so XLA is free to call libraries that one kernel cannot."""
-    theta = np.random.default_rng(0).vonmises(1, 0.5, (ROWS, size))
+    theta = np.random.default_rng(0).vonmises(1, 0.5, (ROWS, 20_000))
     fit = jax.jit(lambda theta: jc.mle("cardioid", theta))(theta)
     mu, rho = (np.asarray(fit.params[name])[:, None] for name in ("mu", "rho"))
     heights = 1 + 2 * rho * np.cos(theta - mu)
