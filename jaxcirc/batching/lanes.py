@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxcirc.batching.settings import platform
-from jaxcirc.batching.xla import as_one_loop, has_our_options
+from jaxcirc.batching.xla import as_one_loop, has_our_options, suits_one_loop
 
 State = TypeVar("State")
 
@@ -81,6 +81,16 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
         return (guarded if is_many and has_our_options() else function)(*batch)
 
     return call
+
+
+def map_rows(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
+    """`map_lanes` for a function that may hold anything. It goes `row_by_row` if it can."""
+    jitted = jax.jit(function)  # So that it is traced once.
+    if has_our_options() and len(jax.tree.leaves(batch)[0]) > _FEW_ROWS:
+        row = jax.tree.map(lambda leaf: leaf[0], batch)
+        if suits_one_loop(jitted.trace(*row).jaxpr):
+            return row_by_row(each_row(jitted))(*batch)
+    return map_lanes(jitted, lanes, *batch)
 
 
 def while_each(

@@ -9,9 +9,12 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import jaxpr_as_fun
 
 from jaxcirc.batching.settings import platform
+from jaxcirc.numerics.introspection import jaxprs_in
 
 Result = TypeVar("Result")
 
@@ -23,6 +26,18 @@ _OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False
 # A call into this library costs microseconds, which the small sums of a loop do not repay.
 _NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type", ""
 
+
+_PLAIN = frozenset(
+    """
+    abs add add_any and asin atan atan2 bessel_i0e bitcast_convert_type broadcast_in_dim clamp
+    concatenate cond convert_element_type copy cos custom_jvp_call custom_linear_solve div eq
+    erf_inv exp expm1 floor ge gt integer_pow iota is_finite jit le log log1p lt max min mul ne neg
+    not or pad pow random_bits random_fold_in random_split reduce_and reduce_max reduce_min
+    reduce_or reduce_sum reshape round rsqrt scan select_n shift_left shift_right_arithmetic
+    shift_right_logical sign sin slice split sqrt square squeeze stack stop_gradient sub transpose
+    unstack while
+    """.split()  # noqa: SIM905
+)
 
 _has_our_options = ContextVar("has_our_options", default=False)
 
@@ -41,6 +56,17 @@ def tracing_for(our_options: bool) -> Iterator[None]:
         _has_our_options.reset(token)
 
 
+def suits_one_loop(traced: Any) -> bool:
+    """Whether a jaxpr is known to hold only what `as_one_loop` can compile."""
+
+    def is_plain(equation: Any) -> bool:
+        if (name := equation.primitive.name) == "dot_general":  # Others call a library.
+            return min(each.aval.ndim for each in equation.invars) <= 1
+        return name in _PLAIN
+
+    return all(is_plain(equation) for jaxpr in jaxprs_in(traced) for equation in jaxpr.eqns)
+
+
 def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
     """Have a CPU compile a loop over tiny arrays as a whole, in place of launching each operation.
 
@@ -51,9 +77,19 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
     def call(*args: Any) -> Any:
         if platform() != "cpu":
             return function(*args)
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
+
+        # XLA ends the process if such a call has no use for an operand, even after it has
+        # simplified. So all are handed back, through barriers that keep them from being dropped.
+        @jax.jit
+        def loop(constants: list[Any], leaves: list[Any]) -> tuple[Any, ...]:
+            results = jaxpr_as_fun(type(closed)(closed.jaxpr, constants))(*leaves)
+            return results, lax.optimization_barrier((constants, leaves))
+
         tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
-        # XLA ends the process if such a call has no use for an argument, so all are handed back.
-        return set_xla_metadata(jax.jit(lambda *args: (function(*args), args))(*args), **tags)[0]
+        called = set_xla_metadata(loop(closed.consts, jax.tree.leaves(args)), **tags)
+        results = lax.optimization_barrier(called)[0]
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return call
 

@@ -10,7 +10,7 @@ from optax.assignment import hungarian_algorithm
 
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.devices import across_devices
-from jaxcirc.batching.lanes import lane_count, map_lanes
+from jaxcirc.batching.lanes import lane_count, map_rows
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.labels import mismatch
 from jaxcirc.core.specification import Specification
@@ -63,20 +63,20 @@ def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
     ]
 
 
-@kernel(static=1)
+@kernel(static=1, loops=True)
 def _simulate(sizes: tuple[int, int], shared: tuple[Any, Array], indices: Array) -> Array:
     (n, length), (dist, stream) = sizes, shared
     key = jax.random.key(stream[0])
     for number in stream[1:]:
         key = jax.random.fold_in(key, number)
-    draws = map_lanes(
+    draws = map_rows(
         lambda i: dist.sample(jax.random.fold_in(key, i), (n,)), lane_count(n), indices
     )
     pads = [(0, 0), (0, length - n), (0, 0)][: draws.ndim]
     return jnp.pad(draws, pads, constant_values=jnp.nan)
 
 
-@kernel(static=1)
+@kernel(static=1, loops=True)
 def _score(
     names: tuple[str, ...], shared: Any, fits: Estimate, wanted: Array
 ) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ def _score(
         return jnp.stack([*(jnp.where(used, each, 0) for each in columns), boundary], axis=1)
 
     size = 8 if nodes is None else len(nodes.widths)
-    terms = map_lanes(of_one, lane_count(size), fits, wanted)
+    terms = map_rows(of_one, lane_count(size), fits, wanted)
     used, error = (terms[..., SUMS.index(name)] for name in ("used", "error"))
     return terms.sum(0, keepdims=True), jnp.where(used > 0, error, jnp.nan)
 

@@ -1,5 +1,7 @@
 """A large batch is fitted row by row in one kernel, and a small one side by side. They agree."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,8 @@ import jaxcirc as jc
 from experiments.laws import awkward_samples
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel, small_jit
-from jaxcirc.batching.lanes import row_by_row
+from jaxcirc.batching.lanes import map_rows, row_by_row
+from jaxcirc.batching.xla import as_one_loop
 from jaxcirc.core.search import derivatives
 from jaxcirc.distributions import FAMILIES, jones_pewsey
 
@@ -55,6 +58,20 @@ def test_a_loop_over_rows_can_be_mapped_and_differentiated():
     np.testing.assert_allclose(plain, exact[0], rtol=1e-6)
     np.testing.assert_allclose(mapped, exact, rtol=1e-6)
     np.testing.assert_allclose(slopes, np.tile(0.5 / exact[0], (3, 1)).T, rtol=1e-5)
+
+
+def test_a_loop_may_have_no_use_for_what_it_closes_over():
+    @jax.jit
+    def add_one(rows, idle):
+        return as_one_loop(partial(jax.lax.map, lambda row: jnp.where(False, idle, row + 1)))(rows)
+
+    np.testing.assert_array_equal(add_one(np.ones((ROWS, 3)), np.ones(())), 2)
+
+
+def test_a_function_that_one_kernel_cannot_hold_is_mapped_all_the_same():
+    rows = np.random.default_rng(0).uniform(size=(ROWS, 5)).astype(np.float32)
+    ordered = kernel(loops=True)(lambda rows: map_rows(jnp.sort, 8, rows))(rows)
+    np.testing.assert_array_equal(ordered, np.sort(rows))
 
 
 def test_a_large_batch_can_be_fitted_in_a_users_jit(x64):
