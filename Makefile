@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
 
-.PHONY: demo test test-slow lint bench reference experiments clean
+.PHONY: demo test test-slow test-newer lint bench reference experiments clean
 
 demo: $(VENV)/.core
 	$(BIN)/jaxcirc describe milwaukee --column morning --units radians
@@ -15,6 +15,19 @@ test-slow: CHOSEN = slow
 test test-slow: $(VENV)/.test
 	$(PYTEST) -m "$(CHOSEN) and not optimised" --quick-compile
 	$(PYTEST) -m "$(CHOSEN) and optimised"
+
+# NEWER names a later Python. Its JAX compiles more slowly, so it gets the core tests alone.
+CORE = $(addprefix tests/,batching cache interpreter io numerics reading regression statistics) \
+	tests/test_package.py $(addprefix tests/distributions/test_,accuracy.py laws.py) \
+	tests/distributions/test_own_families.py::test_a_needle_on_a_broad_base_is_found \
+	$(addprefix tests/fitting/test_,drivers.py fit.py laws.py mle.py row_by_row.py) \
+	tests/bayes/test_nuts.py
+test-newer:
+ifeq ($(NEWER),)
+	@echo "No Python after 3.11 was named in NEWER, so its tests did not run."
+else
+	$(MAKE) test PYTHON="$(NEWER)" VENV=.venv-newer TESTS="$(CORE)"
+endif
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
