@@ -155,6 +155,8 @@ def _run(name: str, dtypes: list[str], count: int | None, cpu: Any) -> Iterator[
     count = count or case.samples * (1 if platform() == "cpu" else _MORE_ON_AN_ACCELERATOR)
     data = case.draw(np.random.default_rng(0), (count, SIZE))
     places = np.unique(np.linspace(0, count - 1, CHECKED).astype(int))
+    # The same ones for any count, so that none is a near tie that rounding could tip.
+    data[places] = case.draw(np.random.default_rng(1), (CHECKED, SIZE))[: len(places)]
     with jax.default_device(cpu):
         expected = case.solve(data[places], "float64")
     for dtype in dtypes:
