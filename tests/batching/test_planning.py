@@ -60,7 +60,13 @@ def test_a_cpu_gets_blocks_that_fit_its_cache(count, n, is_costly, sharing, form
     st.lists(st.integers(0, 10**5), min_size=1, max_size=4),
     st.integers(1, 3000),
     st.booleans(),
-    st.builds(Device, st.sampled_from(["cpu", "gpu"]), st.integers(GB, 80 * GB), st.integers(1, 4)),
+    st.builds(
+        Device,
+        st.sampled_from(["cpu", "gpu"]),
+        st.integers(GB, 80 * GB),
+        st.integers(1, 4),
+        st.none() | st.integers(GB, 80 * GB),
+    ),
     st.integers(16, 10**5),
 )
 def test_any_plan_holds_each_sample_once_within_the_budget(sizes, repeats, costly, device, each):
