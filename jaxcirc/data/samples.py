@@ -204,7 +204,8 @@ class Samples:
         if not self.others:
             return columns[0], weights
         rows = np.stack(columns, axis=-1)
-        rows[np.isnan(rows).any(-1)] = np.nan
+        # NumPy is slow to reduce a short last axis.
+        rows[np.logical_or.reduce([np.isnan(column) for column in columns])] = np.nan
         return rows, weights
 
     def rows(self, gaps: bool = False) -> Iterator[tuple[np.ndarray, np.ndarray]]:
