@@ -25,7 +25,14 @@ _SECONDS_PER_CALL = 1e-6
 _SECONDS_PER_ELEMENT = 1.5e-9
 _LARGEST = 2**21
 _WORTH_FREEING = 2**13
-_IDENTITIES = {"copy", "copy_p", "stop_gradient", "optimization_barrier", "name"}
+_IDENTITIES = {
+    "copy",
+    "copy_p",
+    "stop_gradient",
+    "optimization_barrier",
+    "name",
+    "xla_metadata_value",
+}
 _CALLS = {
     "jit": "jaxpr",
     "closed_call": "call_jaxpr",
