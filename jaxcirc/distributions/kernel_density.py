@@ -22,7 +22,7 @@ from jaxcirc.numerics.arrays import promote, weighted_sum
 from jaxcirc.numerics.elementary import sincos
 
 MAX_BANDWIDTH = 1e4
-_HARMONICS = 864  # Beyond them, the sharpest kernel's Fourier coefficients are under 1e-16.
+HARMONICS = 864  # Beyond them, the sharpest kernel's Fourier coefficients are under 1e-16.
 
 
 class KernelDensity(Composite):
@@ -104,7 +104,7 @@ def _trig_moment(dist: KernelDensity, p: Array) -> Array:
 
 
 def _cdf(dist: KernelDensity, theta: Array) -> Array:
-    orders = jnp.arange(1, _HARMONICS + 1, dtype=theta.dtype)
+    orders = jnp.arange(1, HARMONICS + 1, dtype=theta.dtype)
     return common.cdf_from_moments(theta, _trig_moment(dist, orders)[:, None])
 
 

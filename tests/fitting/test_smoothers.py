@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import jaxcirc as jc
 from jaxcirc.angles.units import parse_units
@@ -96,6 +96,41 @@ def test_the_kernel_estimate_is_the_sum_of_its_kernels(size, bandwidth, rtol):
     np.testing.assert_allclose(np.exp(dist.log_prob(grid)), exact, rtol=rtol, atol=1e-300)
     fine = np.linspace(0, 2, 4001)
     assert dist.cdf(2.0) == pytest.approx(integrate.simpson(np.exp(dist.log_prob(fine)), x=fine))
+
+
+def awkward_for_kernels():
+    """Angles and weights: a tight cluster with ties, and outliers of next to no weight."""
+    rng = np.random.default_rng(0)
+    theta = np.r_[np.round(rng.vonmises(3.1, 2000, 60), 2), rng.vonmises(1, 9, 30), 5.0, 0.0, 2.0]
+    return theta, np.r_[rng.integers(1, 1000, 90), 1, 1e-6, 1e-20]
+
+
+def direct_loglik(theta, weights, bandwidth):
+    logs = bandwidth * (np.cos(theta[:, None] - theta) - 1) - np.log(TAU * special.i0e(bandwidth))
+    return weights @ special.logsumexp(logs, 1, weights / weights.sum())
+
+
+@pytest.mark.parametrize("rule", ["plugin", "cv", 0, 19, 21, 1e4])
+def test_the_kernel_likelihood_is_that_of_direct_sums(rule):
+    theta, weights = awkward_for_kernels()
+    fit = jc.fit(jc.models.kde(rule), theta, weights)
+    exact = direct_loglik(theta, weights, fit.params["bandwidth"])
+    assert fit.loglik == pytest.approx(exact, abs=1e-12 * weights.sum())
+    rough = jc.fit(jc.models.kde(rule), theta, weights, dtype="float32")
+    exact = direct_loglik(theta, weights, float(rough.params["bandwidth"]))
+    assert rough.loglik == pytest.approx(exact, abs=2e-5 * weights.sum())
+
+
+@pytest.mark.parametrize(("bandwidth", "width"), [(3, TAU / 8), (1e4, TAU / 8), (1e4, TAU / 360)])
+def test_the_binned_kernel_likelihood_is_that_of_quadrature(bandwidth, width):
+    theta, weights = awkward_for_kernels()
+    steps, places = np.unique(np.round(theta[:-1] / width), return_inverse=True)
+    theta, weights = steps * width, np.bincount(places, weights[:-1])
+    nodes, heights = np.polynomial.legendre.leggauss(200)
+    density = stats.vonmises.pdf((theta[:, None] + nodes * width / 2)[..., None], bandwidth, theta)
+    masses = density @ weights / weights.sum() @ heights * width / 2
+    fit = jc.fit(jc.models.kde(bandwidth), theta, weights, bin_width=width)
+    assert fit.loglik == pytest.approx(weights @ np.log(masses), abs=1e-11 * weights.sum())
 
 
 def test_the_cross_validated_bandwidth(turtles):

@@ -12,10 +12,9 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.devices import map_costly
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
-from jaxcirc.distributions._support.binned import log_likelihoods
-from jaxcirc.distributions.kernel_density import MAX_BANDWIDTH, KernelDensity, kernel_logs
+from jaxcirc.distributions.kernel_density import MAX_BANDWIDTH, kernel_logs
+from jaxcirc.models.kernels.harmonics import Harmonics
 from jaxcirc.numerics.bessel import log_i0e
-from jaxcirc.numerics.elementary import sincos
 
 _CENTRES = 2048
 _HARMONICS = 256
@@ -27,13 +26,14 @@ _LEAST_BANDWIDTH = 0.01
 def estimate_kernel(rule: float | str, estimator: Estimator, rows: Rows) -> Estimate:
     def fit(theta: Array, weights: Array) -> Estimate:
         sample = compression.condense(Sample.of(theta, weights), _CENTRES)
+        harmonics = Harmonics(sample.theta, sample.shares)
         if isinstance(rule, str):
             # As in a mixture, no kernel is narrower than half the usual gap between angles.
             gap, distinct = compression.spacing(sample)
             gap = jnp.maximum(gap, estimator.bin_width or 0)
             limit = jnp.clip(4 / gap**2, 2, MAX_BANDWIDTH)
             if rule == "plugin":
-                bandwidth = jnp.minimum(_plug_in(sample), limit)
+                bandwidth = jnp.minimum(_plug_in(harmonics, sample.size), limit)
             else:
                 bandwidth = jnp.minimum(_cross_validate(sample, limit), limit)
             status = jnp.where(bandwidth >= limit * (1 - 1e-3), Status.BOUNDARY, Status.CONVERGED)
@@ -43,8 +43,7 @@ def estimate_kernel(rule: float | str, estimator: Estimator, rows: Rows) -> Esti
             bandwidth = jnp.asarray(rule, theta.dtype)
             status = jnp.where(sample.n > 0, Status.CONVERGED, Status.TOO_FEW_DATA)
         bandwidth = jnp.where(status <= Status.BOUNDARY, bandwidth, jnp.nan)
-        dist = KernelDensity(sample.theta, sample.shares, bandwidth)
-        logs = log_likelihoods(dist, sample.theta, estimator.bin_width)
+        logs = harmonics.log_likelihoods(bandwidth, estimator.bin_width)
         return Estimate(
             params={"bandwidth": bandwidth},
             stderr={"bandwidth": jnp.nan * bandwidth},
@@ -59,15 +58,14 @@ def estimate_kernel(rule: float | str, estimator: Estimator, rows: Rows) -> Esti
     return map_costly(lambda row: fit(*row), (rows.values, rows.weights))
 
 
-def _plug_in(sample: Sample) -> Array:
+def _plug_in(harmonics: Harmonics, n: Array) -> Array:
     """The concentration of least asymptotic mean integrated squared error.
 
     It needs the integral of the squared second derivative, which comes from the sample's harmonics
     up to the first long run of insignificant ones. That run also ignores heaping on round values.
     """
-    orders = jnp.arange(1, _HARMONICS + _QUIET_RUN + 1, dtype=sample.theta.dtype)
-    sin, cos = sincos(jnp.outer(orders, sample.theta))
-    power, n = sample.mean(sin) ** 2 + sample.mean(cos) ** 2, sample.size
+    orders = jnp.arange(1, _HARMONICS + _QUIET_RUN + 1, dtype=n.dtype)
+    power = (harmonics.cosines**2 + harmonics.sines**2)[: len(orders)]
     # The threshold stays below 1, which is the most that a very small sample can show.
     loud = power > jnp.minimum((2 + jnp.log(n)) / n, 0.7)
     windows = np.arange(1, _HARMONICS + 1)[:, None] + np.arange(_QUIET_RUN)
