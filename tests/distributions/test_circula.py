@@ -128,6 +128,12 @@ def test_the_sine_series_matches_the_quadrature_with_two_derivatives():
         atol=5e-13,
         rtol=0,
     )
+    offsets, few = (theta - 1).astype(np.float32), kappa.astype(np.float32)
+    np.testing.assert_allclose(
+        von_mises_series.masses(range(1), offsets, few)[0],
+        stats.vonmises.cdf(offsets, few.astype(float) + 1e-300) - 0.5,
+        atol=1e-5,
+    )
     points = jnp.array([[2.0, 1.0, 0.0], [2.0, 1.0, 3.0], [2.0, 1.9, 200.0]])
     ours, theirs = (
         jax.jit(jax.vmap(jax.hessian(lambda p, f=f: f(*p))))(points)

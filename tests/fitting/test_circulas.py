@@ -8,7 +8,10 @@ import pytest
 from scipy import optimize, stats
 
 import jaxcirc as jc
+from jaxcirc.core.search import derivatives
 from jaxcirc.models import circula
+from jaxcirc.models.circulas.closed_forms import expand
+from jaxcirc.models.circulas.pair import Pair
 
 TAU = 2 * np.pi
 NAMES = [f"{part}_{name}" for part in ("first", "second", "binding") for name in ("mu", "kappa")]
@@ -73,6 +76,54 @@ def test_joint_standard_errors_are_those_of_a_numerical_hessian(winds):
     hessian = np.array([[second(a, b) for a in steps] for b in steps])
     expected = np.sqrt(np.diag(np.linalg.inv(-hessian)))
     np.testing.assert_allclose(values(fit, "stderr"), expected, rtol=1e-4)
+
+
+@jax.jit
+def closed_forms(x, pairs, q):
+    def named(x):
+        return dict(zip(NAMES, x, strict=True)) | {"q": q}
+
+    quadratic = expand(named(x), Pair.of(pairs, np.ones(len(pairs)), positive=False))
+    return derivatives(lambda x: len(pairs) * quadratic(named(x)), x)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize(("kappas", "q"), [((0.01, 3, 0.5), 1.0), ((14, 30, 2), -1.0)])
+def test_the_closed_forms_hold_away_from_the_optimum(kappas, q):
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.uniform(-7, 7, 3), kappas].ravel()
+    pairs, steps = rng.vonmises(x[0:4:2], x[1:4:2] / 2, (12, 2)), 1e-5 * np.eye(6)
+
+    def slopes(f):
+        return np.array([(f(x + step) - f(x - step)) / 2e-5 for step in steps])
+
+    value, grad, hessian = closed_forms(x, pairs, q)
+    assert value == pytest.approx(loglik(x, pairs, q), abs=1e-8)
+    np.testing.assert_allclose(grad, slopes(lambda x: loglik(x, pairs, q)), rtol=1e-6, atol=1e-6)
+    expected = slopes(lambda x: closed_forms(x, pairs, q)[1])
+    np.testing.assert_allclose(hessian, expected, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"first_kappa": 1.0, "second_mu": 0.4, "binding_mu": 1.0}])
+def test_two_step_errors_are_those_of_the_infinitesimal_jackknife(winds, fixed):
+    def fit(pairs, weights=None):
+        return jc.fit(circula(q=-1), pairs, weights, "two_step", fixed=fixed)
+
+    batch = np.broadcast_to(winds, (21, 21, 2))
+    more, less = (fit(batch, 2 + side * 1e-4 * np.eye(21)) for side in (1, -1))
+    errors = values(fit(winds, np.full(21, 2)), "stderr")
+    expected = np.sqrt(2 * np.sum(((values(more) - values(less)) / 2e-4) ** 2, axis=1))
+    np.testing.assert_allclose(errors[4:], np.where(expected > 0, expected, np.nan)[4:], rtol=1e-6)
+
+
+def test_a_margin_whose_own_fit_is_uniform_leaves_it_in_any_direction():
+    rng = np.random.default_rng(0)
+    for _ in range(6):
+        half = rng.vonmises(rng.uniform(0, TAU), 20, 25)
+        x = np.r_[half, half + np.pi]
+        fit = jc.fit(circula(q=1), np.c_[x, rng.vonmises(x, 400)])
+        assert fit.status == "converged"
+        assert fit.params["first_kappa"] > 0
 
 
 def test_weights_missing_pairs_and_units(winds):

@@ -11,13 +11,14 @@ from jax import Array
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
 from jaxcirc.batching.tracing import in_turn, is_traced, without_derivatives
 from jaxcirc.core.conclusion import any_flag
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.data.spaces import blank_incomplete
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
+from jaxcirc.models.circulas.closed_forms import has_closed_forms
 from jaxcirc.models.circulas.joint import Found, can_collapse, following, maximise_jointly
 from jaxcirc.models.circulas.layout import CirculaLayout, of_part, prefixed
 from jaxcirc.models.circulas.pair import Pair, is_functional
@@ -35,9 +36,17 @@ def estimate_circula(estimator: Estimator[CirculaLayout], rows: Rows) -> Estimat
     rows, search = Rows(pairs, weights, fixed), partial(_search, general, model)
     if estimator.method == "mle" and is_traced():
         estimate = following(general, rows, without_derivatives(search, rows, signs))
+    elif estimator.method == "two_step" and has_closed_forms(model):
+        estimate = reduce(_likelier, (_at_once(general, rows, q) for q in signs)).estimate
     else:
         estimate = search(rows, signs).estimate
     return replace(estimate, model=model)
+
+
+@kernel(static=1, loops=True)
+def _at_once(estimator: Estimator[CirculaLayout], rows: Rows, q: Array) -> Found:
+    """The stages as one kernel, for parts that take little longer to fit than to launch."""
+    return row_by_row(lambda rows, q: _search(estimator, estimator.model, rows, [q]))(rows, q)
 
 
 def _search(

@@ -18,19 +18,21 @@ from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
-from jaxcirc.core.search import Minimum, minimise, stationary
+from jaxcirc.core.search import Minimum, Solver, derivatives, minimise, stationary
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart
+from jaxcirc.models.circulas.closed_forms import expand, has_closed_forms
 from jaxcirc.models.circulas.layout import PARTS, CirculaLayout, of_part, prefixed
 from jaxcirc.models.circulas.pair import Pair, is_functional
 from jaxcirc.models.circulas.parts import Part, as_part, normalise_weights
 from jaxcirc.models.mixtures.common import either
-from jaxcirc.numerics.arrays import epsilon, map_in_memory
+from jaxcirc.numerics.arrays import epsilon, map_in_memory, once, weighted_sum
 from jaxcirc.numerics.elementary import sincos
+from jaxcirc.numerics.waves import cosines_and_sines
 
 RIVALS = 8
 _ALIKE = 0.9
@@ -48,6 +50,8 @@ class _Data(NamedTuple):
     contexts: dict[str, Any]
     resolutions: dict[str, Array]
     """The width of a spike, for each part that can form one."""
+    starts: Array | None = None
+    """Those of the search, once they are chosen."""
 
 
 @dataclass(frozen=True)
@@ -122,38 +126,45 @@ class _Space:
         penalty = sum(self.parts[name].penalty(each, data.contexts[name]) for name, each in pieces)
         return penalty - data.pair.first.mean(logs)
 
+    def derivatives(self, x: Array, data: _Data) -> tuple[Array, Array, Array]:
+        """Of the loss, for a model that `has_closed_forms`."""
+        mean_logpdf = expand(self.params(x, data), data.pair)
+        return derivatives(lambda x: -mean_logpdf(self.params(x, data)), x)
+
     def starts(self, data: _Data) -> Array:
         own = jnp.concatenate([data.start[name] for name in PARTS])
         if not self.model.binding.domains:
             return own[None, None]
         pair = _thin(data.pair)
         (xs, own_x, waves_x), (ys, own_y, waves_y) = (
-            self._rivals(name, data, sample) for name, sample in zip(PARTS, pair, strict=False)
+            self._rivals(*each, data)
+            for each in zip(PARTS, pair, (jnp.ones_like(data.q), data.q), strict=False)
         )
-        weighted = waves_x * pair.first.shares[None, None]
-        waves_y = waves_y.at[1].multiply(data.q)
-        real, imag = _moments(weighted, waves_y)
-        square = jnp.minimum(real**2 + imag**2, 1 - epsilon(real))
+        shares = pair.first.shares.astype(jnp.float32)[None, None]
+        real, imag = _moments(waves_x * shares, waves_y)
+        square = jnp.minimum(real**2 + imag**2, 1 - 8 * epsilon(real))
         useful = square
         if "binding_mu" in (fixed := prefixed("binding", self._binding_fixed(data))):
-            sin, cos = sincos(fixed["binding_mu"])
+            sin, cos = (each.astype(real.dtype) for each in sincos(fixed["binding_mu"]))
             useful = jnp.minimum(jnp.maximum(real * cos + imag * sin, 0) ** 2, square)
         # Within 0.02 of what a von Mises gains over the uniform, at this resultant length.
-        gain = useful * (0.5 - 0.08 * useful) - jnp.log1p(-useful) / 2
-        scores = jnp.nan_to_num(own_x[:, None] + own_y[None] + gain, nan=-1e9)
-        like_x, like_y = (
-            jnp.hypot(*_moments(waves * pair.first.shares[None, None], waves))
-            for waves in (waves_x, waves_y)
-        )
+        gain = useful * (0.5 - 0.08 * useful) - jnp.log(1 - useful) / 2
+        scores = own_x[:, None] + own_y[None] + gain
+        scores = jnp.where(scores > -1e9, scores, -1e9)
+
+        def likeness(waves: Array, index: Array) -> Array:
+            real, imag = _moments_with_one(waves, waves[:, index] * shares[0])
+            return once(real**2 + imag**2)
 
         def take(scores: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-            j, k = jnp.divmod(jnp.argmax(scores), scores.shape[1])
-            alike = jnp.outer(like_x[j], like_y[k]) > _ALIKE
+            k = jnp.argmax(scores.max(0))  # This vectorises, and one argmax of all would not.
+            j = jnp.argmax(scores[:, k])
+            alike = jnp.outer(likeness(waves_x, j), likeness(waves_y, k)) > _ALIKE**2
             return jnp.where(alike, scores - 1e3, scores), (j, k)
 
         def moment(j: Array | int, k: Array | int) -> Resultant:
-            length = jnp.sqrt(square[j, k])
-            return Resultant(jnp.arctan2(imag[j, k], real[j, k]), length, 1 - length)
+            x, y, squared = (each[j, k].astype(own.dtype) for each in (real, imag, square))
+            return Resultant(jnp.arctan2(y, x), jnp.sqrt(squared), 1 - jnp.sqrt(squared))
 
         def start(j: Array, k: Array) -> Array:
             x, context = data.start["binding"], data.contexts["binding"]
@@ -168,24 +179,32 @@ class _Space:
         params = part.params(data.start["binding"], data.contexts["binding"])
         return {name: params[name] for name in part.fixed}
 
-    def _rivals(self, name: str, data: _Data, sample: Sample) -> tuple[Array, Array, Array]:
-        """A margin's rivals, their mean log densities, and the cosines and sines of 2 pi F."""
+    def _rivals(
+        self, name: str, sample: Sample, sign: Array, data: _Data
+    ) -> tuple[Array, Array, Array]:
+        """A margin's rivals, their gains in mean log density, and the waves of 2 pi F times a sign.
+
+        The last two serve only to rank, for which float32 is enough.
+        """
         part, context = self.parts[name], data.contexts[name]
-
-        def score(x: Array) -> tuple[Array, Array]:
-            dist = part.model.distribution(part.params(x, context))
-            waves = jnp.stack(sincos(TAU * margins.cdf(dist, sample.theta))[::-1])
-            return sample.mean(margins.log_prob(dist, sample.theta)), waves
-
         xs = part.neighbours(data.start[name], context, sample)
-        logs, waves = map_in_memory(score, xs, len(sample.theta))
-        return xs, logs, waves.swapaxes(0, 1)
+        logs, levels = map_in_memory(
+            lambda x: part.score(x, context, sample), xs, len(sample.theta)
+        )
+        logs -= jnp.where(jnp.isfinite(logs[0]), logs[0], 0)
+        return xs, logs.astype(jnp.float32), cosines_and_sines((sign * levels).astype(jnp.float32))
 
 
 def _moments(left: Array, right: Array) -> tuple[Array, Array]:
     """The sums of left times the conjugate of right, for each row of both, as two real parts."""
     products = jnp.einsum("ajn,bkn->abjk", left, right, precision="highest")
     return products[0, 0] + products[1, 1], products[1, 0] - products[0, 1]
+
+
+def _moments_with_one(left: Array, right: Array) -> tuple[Array, Array]:
+    """`_moments` where the right has a single row."""
+    by_cos, by_sin = (weighted_sum(each, left) for each in right)
+    return by_cos[0] + by_sin[1], by_cos[1] - by_sin[0]
 
 
 def _thin(pair: Pair) -> Pair:
@@ -216,20 +235,31 @@ def maximise_jointly(estimator: Estimator[CirculaLayout], rows: Rows, two_step: 
     """Fit each row at the sign q of its two-step fit."""
     space, data = _prepare(estimator.model, rows, two_step)
     if any(each.shape[1] for each in data.start.values()):
-        chart = Chart(
-            space.starts,
-            space.loss,
-            space.params,
-            _margin,
-            unbounded=bool(data.resolutions),
-            is_spike=space.is_spike,
-            newton_steps=1000,  # A sharp binding density makes a narrow, curved ridge.
-        )
-        best = minimise(chart, data, _COST * rows.weights.shape[1], estimator.solver)
+        best = _search(space, estimator.solver, data)
     else:
         no = jnp.zeros_like(two_step.converged)
         best = Minimum(data.start["first"], two_step.loglik, two_step.converged, no)
     return Found(_finish(estimator, space, rows, data, best, two_step), best, two_step)
+
+
+def _search(space: _Space, solver: Solver, data: _Data) -> Minimum:
+    size, is_closed = _COST * data.pair.first.theta.shape[1], has_closed_forms(space.model)
+    chart = Chart(
+        lambda data: data.starts,
+        space.loss,
+        space.params,
+        _margin,
+        unbounded=bool(data.resolutions),
+        derivatives=space.derivatives if is_closed else None,
+        is_spike=space.is_spike,
+        newton_steps=1000,  # A sharp binding density makes a narrow, curved ridge.
+    )
+    # The starts need a library's matrix products, which one kernel cannot hold.
+    starts = map_lanes(space.starts, max(lane_count(size) // 2, 1), lax.stop_gradient(data))
+    search = partial(minimise, chart, size=size, solver=solver)
+    if is_closed and solver == Solver():
+        return row_by_row(search)(data._replace(starts=starts))
+    return search(data._replace(starts=starts))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -301,7 +331,9 @@ def _finish(
                 params, converged, collapsed, either(capped, limits), idle, (), floor, met_spike
             ),
             (*rows.fixed, "q"),
-            lambda params: _mean_logpdf(model, params, sample, values),
+            expand(params, given)
+            if has_closed_forms(model)
+            else lambda params: _mean_logpdf(model, params, sample, values),
         )
         return replace(estimate, extras={"capped": any_flag(capped.values())})
 

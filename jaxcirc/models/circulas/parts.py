@@ -12,11 +12,15 @@ from jax import Array, lax
 
 from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import signed
 from jaxcirc.core.specification import Specification
+from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.von_mises_series import masses
 from jaxcirc.distributions.domains import Params, Weight
+from jaxcirc.models.circulas.closed_forms import VON_MISES
 from jaxcirc.models.circulas.linear import LinearModel
 from jaxcirc.models.families.model import FamilyModel
-from jaxcirc.models.families.objectives import Coordinates
+from jaxcirc.models.families.objectives import Coordinates, likelihood_of
 from jaxcirc.models.mixtures.common import component_order, weights_of
 from jaxcirc.models.mixtures.fit import MixtureSpace
 from jaxcirc.models.mixtures.model import MixtureModel
@@ -80,6 +84,11 @@ class Part(ABC):
         # Each coordinate's steps go the way that the data lean, so they mirror with the data.
         lean = jnp.where(sample.mean(scores**3) < 0, -scale, scale)
         return x[None] + 1.5 * lean[None] * steps.astype(x.dtype)
+
+    def score(self, x: Array, context: Any, sample: Sample) -> tuple[Array, Array]:
+        """A margin's mean log density, and its cdf give or take whole turns, to rank a rival."""
+        dist = self.model.distribution(self.params(x, context))
+        return sample.mean(margins.log_prob(dist, sample.theta)), margins.cdf(dist, sample.theta)
 
     def follow(self, x: Array, context: Any, old: Resultant, new: Resultant) -> Array:
         """A binding density's start, after the first moment of its angles has moved."""
@@ -146,10 +155,39 @@ class FamilyPart(Part):
         ceiling = 0.49 if self.model.family.recipe.on_disc else 1.0
         length = jnp.clip(first.length, 0.02, ceiling)
         first = Resultant(first.direction, length, jnp.clip(first.variance, 1 - ceiling, 0.98))
-        return self.coordinates.to_free(self.model.family.recipe.match(first))
+        return self.coordinates.to_free(self._match(first))
+
+    def _match(self, first: Resultant) -> Params:
+        return self.model.family.recipe.match(first)
 
     def _pack(self, params: Params, context: Any) -> Array:
         return self.coordinates.to_free(params)
+
+
+@dataclass(frozen=True)
+class VonMisesPart(FamilyPart):
+    """Its rivals are scored in float32, with a series half as long."""
+
+    def neighbours(self, x: Array, context: Any, sample: Sample) -> Array:
+        # From a kappa of 0 the likelihood rises toward only half of the directions. The two-step
+        # start faces one way, so this faces the other.
+        if not self.fixed:
+            x = jnp.where(x[1] == 0, x + np.array([np.pi, 0], x.dtype), x)
+        return super().neighbours(x, context, sample)
+
+    def score(self, x: Array, context: Any, sample: Sample) -> tuple[Array, Array]:
+        params = self.params(x, context)
+        mu, kappa = params["mu"], params["kappa"].astype(jnp.float32)[None]
+        # Rounded only now, the offsets of a tight cluster keep their digits.
+        end, start = (
+            masses(range(1), signed(theta - mu).astype(jnp.float32), kappa)[0]
+            for theta in (sample.theta, jnp.zeros(1, x.dtype))
+        )
+        likelihood = likelihood_of(self.model.family, None)
+        return likelihood.mean_logpdf(likelihood.prepare(sample), **params), end - start
+
+    def _match(self, first: Resultant) -> Params:
+        return {"mu": first.direction, "kappa": rough_inverse_ratio(first.length, first.variance)}
 
 
 @dataclass(frozen=True)
@@ -228,6 +266,8 @@ def normalise_weights(model: Specification, params: Params) -> tuple[Params, Arr
 
 
 def as_part(model: Specification, fixed: Params) -> Part:
+    if model == VON_MISES:
+        return VonMisesPart(model, tuple(sorted(fixed)))
     kinds = (FamilyModel, FamilyPart), (MixtureModel, MixturePart), (LinearModel, LinearPart)
     return next(
         part(model, tuple(sorted(fixed))) for kind, part in kinds if isinstance(model, kind)

@@ -19,6 +19,7 @@ from jaxcirc.core.estimate import Estimate
 from jaxcirc.data.spaces import LINE
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
+from jaxcirc.models.circulas.closed_forms import binding_errors, has_closed_forms
 from jaxcirc.models.circulas.layout import PARTS, CirculaLayout, of_part, prefixed
 from jaxcirc.models.circulas.pair import Pair
 from jaxcirc.models.circulas.parts import normalise_weights
@@ -50,6 +51,8 @@ def two_step_errors(
     q: Array,
 ) -> Params:
     """Those of the binding density, and of margins fitted by moments, where they have any."""
+    if has_closed_forms(model):
+        return binding_errors(fits, pair, omega, q)
     samples = dict(zip(PARTS, (*pair, omega), strict=True))
     smooth = [part for part in PARTS if model.parts[part].is_smooth and model.parts[part].domains]
     if model.binding.depends_on_zero:  # Its density jumps, so it has no score in the angle.
