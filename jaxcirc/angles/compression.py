@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
@@ -14,12 +15,24 @@ def sort(sample: Sample) -> Sample:
     return sample._replace(theta=theta, shares=shares)
 
 
+def in_order(values: Array) -> Array:
+    """`jnp.sort` with no derivative. XLA sorts a lone array of integers four times as fast."""
+    integers = np.dtype(f"i{values.dtype.itemsize}")
+
+    def rising(bits: Array) -> Array:  # A negative float's bits count backwards.
+        return jnp.where(bits < 0, bits ^ np.iinfo(integers).max, bits)
+
+    keys = rising(lax.bitcast_convert_type(lax.stop_gradient(values), integers))
+    return lax.bitcast_convert_type(rising(lax.sort(keys, is_stable=False)), values.dtype)
+
+
 def distinct(sample: Sample) -> Sample:
     """The different angles that carry weight, in rising order, and then padding."""
-    size = len(sample.theta)
-    theta, shares, *_ = sort(sample._replace(theta=jnp.where(sample.shares > 0, sample.theta, TAU)))
-    places = jnp.cumsum(jnp.diff(theta, prepend=theta[:1]) > 0)
-    shares = jax.ops.segment_sum(shares, places, size)
+    theta = jnp.where(sample.shares > 0, sample.theta, TAU)
+    ordered = in_order(theta)
+    places = jnp.cumsum(jnp.diff(ordered, prepend=ordered[:1]) > 0)
+    places = places[jnp.searchsorted(ordered, theta)]
+    shares = jax.ops.segment_sum(sample.shares, places, len(theta))
     theta = jnp.zeros_like(theta).at[places].set(theta)
     return sample._replace(theta=jnp.where(shares > 0, theta, sample.anchor), shares=shares)
 
@@ -41,10 +54,10 @@ def resolution(sample: Sample) -> Array:
 
 def _gaps(sample: Sample) -> tuple[Array, Array]:
     """Between neighbouring distinct angles, the least first, and how many there are."""
-    theta = jnp.sort(lax.stop_gradient(jnp.where(sample.shares > 0, sample.theta, sample.anchor)))
+    theta = in_order(jnp.where(sample.shares > 0, sample.theta, sample.anchor))
     gaps = jnp.diff(theta, append=theta[:1] + TAU)
     real = gaps > 64 * epsilon(theta)
-    return jnp.sort(jnp.where(real, gaps, jnp.inf)), real.sum()
+    return in_order(jnp.where(real, gaps, jnp.inf)), real.sum()
 
 
 def coarsen(sample: Sample, size: int) -> Sample:
