@@ -12,6 +12,9 @@ from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.distributions.domains import Domain, Params
 
+Terms = tuple[Array, list[Array], list[Array]]
+"""Values, their slope in each coordinate, and the upper triangle of their second derivatives."""
+
 
 class Chart(NamedTuple):
     """Unconstrained coordinates x, and a function to minimise in them."""
@@ -56,6 +59,9 @@ class Likelihood(NamedTuple):
     """A cheaper `mean_logpdf`, good enough to rank the starts."""
     scout: Callable[..., tuple[Array, Array]] | None = None
     """A cheaper one that is good enough to search, with a flag for where it can be trusted."""
+    as_component: Callable[[Array, Array, Array], Terms] | None = None
+    """(free coordinates of shape (k, p), sines, cosines) -> k log densities less the uniform's,
+    with their derivatives by hand. It must be fit for `as_one_loop`."""
 
 
 class LeastSquares(NamedTuple):
