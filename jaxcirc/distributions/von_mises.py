@@ -15,7 +15,7 @@ from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
-from jaxcirc.distributions._support import von_mises_series
+from jaxcirc.distributions._support import von_mises_series, von_mises_terms
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
@@ -147,7 +147,9 @@ class VonMises(Family):
         starts=location_scale_starts(_match),
         match=_match,
         narrowest=narrowest_by(_match),
-        likelihood=Likelihood(Sample.resultant, _mean_logpdf, matched=True),
+        likelihood=Likelihood(
+            Sample.resultant, _mean_logpdf, matched=True, as_component=von_mises_terms.as_component
+        ),
         turns={"mu": 1},
     )
     special_cases = ("uniform",)

@@ -11,12 +11,14 @@ from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
+from jaxcirc.batching.settings import platform
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude
 from jaxcirc.core.estimate import Estimate, Estimator
 from jaxcirc.distributions._support.binned import log_likelihoods
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import log_weighted_sum
+from jaxcirc.distributions.recipe import Terms
 from jaxcirc.models.mixtures.layout import MixtureLayout
 from jaxcirc.numerics.arrays import epsilon, nudge, tiny, weighted_sum
 from jaxcirc.numerics.elementary import exp, log_positive
@@ -73,30 +75,46 @@ def rate_loss(roots: Array, likelihoods: Array, sample: Sample) -> Array:
     return (roots**2).sum() - sample.mean(log_positive(blend(roots**2, likelihoods)))
 
 
-def rate_loss_derivatives(
-    roots: Array, likelihoods: Array, slopes: Array, bends: Array, sample: Sample
-) -> tuple[Array, Array, Array]:
-    """`rate_loss` with its gradient and Hessian, in each component's p coordinates, then the roots.
+def rate_loss_derivatives(roots: Array, terms: Terms, sample: Sample) -> tuple[Array, Array, Array]:
+    """`rate_loss` with its gradient and Hessian, in the components' coordinates, then the roots.
 
-    `slopes` (p, k, n) and `bends` (p, p, k, n) are the likelihoods' derivatives in their own ones.
+    The terms are the likelihoods, of shape (k, n), with the derivatives of each in its own p
+    coordinates.
     """
-    (p, k, n), rates = slopes.shape, roots**2
+    likelihoods, slopes, bends = terms
+    p, k, rates = len(slopes), len(likelihoods), roots**2
     inverse = 1 / blend(rates, likelihoods)[None]
-    every = jnp.pad(likelihoods, [(0, len(roots) - k), (0, 0)], constant_values=1)
-    rows = jnp.concatenate([slopes.swapaxes(0, 1).reshape(-1, n), every]) * inverse
-    factors = jnp.concatenate([jnp.repeat(rates[:k], p), 2 * roots])
-    means, scores = sample.mean(rows), factors[:, None] * rows
+    rows = jnp.concatenate(
+        [each * inverse for each in (*slopes, likelihoods)] + [inverse] * (len(roots) - k)
+    )
+    factors, means = jnp.concatenate([*[rates[:k]] * p, 2 * roots]), sample.mean(rows)
     # The Hessian of a log is the function's own, scaled, less the square of the log's gradient.
-    square = jnp.dot(scores * sample.shares[None], scores.T, precision=lax.Precision.HIGHEST)
-    curvatures = weighted_sum(sample.shares * inverse[0], bends) * rates[None, None, :k]
-
-    owners = np.repeat(np.eye(k, len(roots), dtype=bool), p, axis=0)
-    within = curvatures.transpose(2, 0, 1)[:, :, None] * np.eye(k, dtype=bool)[:, None, :, None]
-    across = owners * jnp.outer(means[: k * p], 2 * roots)
-    by_roots = np.eye(len(roots), dtype=bool) * (2 * means[None, k * p :] - 2)
-    own = jnp.block([[within.reshape(k * p, k * p), across], [across.T, by_roots]])
+    square = jnp.outer(factors, factors) * _mean_products(rows, sample.shares)
+    curvatures = [weighted_sum(sample.shares * inverse[0], each) * rates[:k] for each in bends]
+    across = means[: k * p] * jnp.tile(2 * roots[:k], p)
+    entries = [*curvatures, across, 2 * means[k * p :] - 2, jnp.zeros(1, roots.dtype)]
+    own = jnp.concatenate(entries)[_places(p, k, len(roots))]
     gradient = jnp.pad(2 * roots, (k * p, 0)) - factors * means
-    return rate_loss(roots, likelihoods, sample), gradient, square - own
+    order = np.r_[np.arange(k * p).reshape(p, k).T.ravel(), k * p : len(rows)]  # By component.
+    hessian = (square - own)[np.ix_(order, order)]
+    return rate_loss(roots, likelihoods, sample), gradient[order], hessian
+
+
+def _places(p: int, k: int, roots: int) -> np.ndarray:
+    """Which entry goes where in a Hessian that joins no two components. The last entry is 0."""
+    pairs = [*zip(*np.triu_indices(p), strict=True), *((a, p) for a in range(p))]
+    cells = [(a * k + j, b * k + j) for a, b in pairs for j in range(k)]
+    cells += [(p * k + j, p * k + j) for j in range(roots)]
+    places = np.full((p * k + roots,) * 2, len(cells))
+    for entry, (row, column) in enumerate(cells):
+        places[row, column] = places[column, row] = entry
+    return places
+
+
+def _mean_products(rows: Array, shares: Array) -> Array:
+    if platform() == "cpu":  # Within one kernel, a product of two matrices is not vectorised.
+        return lax.map(lambda row: weighted_sum(shares * row, rows), rows)
+    return weighted_sum((rows * shares[None]).T, rows)
 
 
 def weights_of(roots: Array) -> Array:

@@ -1,31 +1,34 @@
 """Mixtures of a smooth family, by Newton's method from starts that add or move one component."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles import compression
 from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import each_row, lane_count, map_lanes
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
 from jaxcirc.core.conclusion import Optimum, any_flag
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import Minimum, Solver, minimise, stationary
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
-from jaxcirc.distributions.recipe import Chart
+from jaxcirc.distributions.recipe import Chart, Terms
 from jaxcirc.models.families.fit import estimate_family
 from jaxcirc.models.families.model import FamilyModel
-from jaxcirc.models.families.objectives import Coordinates, propose
+from jaxcirc.models.families.objectives import Coordinates, likelihood_of
 from jaxcirc.models.mixtures import common, proposals
 from jaxcirc.models.mixtures.layout import MixtureLayout
-from jaxcirc.numerics.arrays import epsilon, once, rows_of_jacobian, select
-from jaxcirc.numerics.elementary import sin
+from jaxcirc.numerics.arrays import epsilon, once, rows_of_jacobian, select, tiny
+from jaxcirc.numerics.elementary import exp, log_positive, sin, sincos
 
 _WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
 
@@ -36,6 +39,16 @@ class _Data(NamedTuple):
     least_variance: Array
     caps: Array
     """How large each free coordinate of a component may be, if it is limited."""
+    waves: tuple[Array, ...]
+    """The angles' sines and cosines, if the family's own terms need them."""
+
+
+class _View(NamedTuple):
+    frame: Frame
+    ordered: Sample
+    """The distinct angles, as the frame sees them."""
+    data: _Data
+    """The same angles in the same order, from the user's zero."""
 
 
 class _Fit(NamedTuple):
@@ -67,6 +80,10 @@ class MixtureSpace:
     def coordinates(self) -> Coordinates:
         return Coordinates(self.family, self.fixed)
 
+    @property
+    def by_hand(self) -> Callable[..., Terms] | None:
+        return None if self.fixed else likelihood_of(self.family, self.bin_width).as_component
+
     def is_hard(self, k: int) -> bool:
         """Whether adding one component to the smaller fit is likely to miss the best one."""
         return k > 2 or (k == 2 and self.family.recipe.match is None)
@@ -95,7 +112,10 @@ class MixtureSpace:
             # The one-component fit must stay within reach, or adding components could lose.
             own = jnp.where(jnp.isfinite(single[i]), jnp.abs(single[i]), 0)
             caps = caps.at[i].set(jnp.maximum(self.coordinates.domains[name].to_free(limit), own))
-        return _Data(sample, fixed, variance, lax.stop_gradient(caps))
+        return _Data(sample, fixed, variance, lax.stop_gradient(caps), self.waves(sample))
+
+    def waves(self, sample: Sample) -> tuple[Array, ...]:
+        return sincos(sample.theta) if self.by_hand else ()
 
     def pack(self, components: Array, roots: Array, data: _Data, reach: float = 1) -> Array:
         caps, limited = self._caps(data)
@@ -113,28 +133,51 @@ class MixtureSpace:
         return jax.vmap(self.coordinates.from_free, (0, None))(components, fixed) | fixed
 
     def likelihoods(self, components: Array, data: _Data) -> Array:
+        if self.by_hand:
+            return exp(self.logs(components, data))
         # Without `once`, XLA works out the parameters' derivatives again for every angle.
         params = self.params(components, data.fixed)
         params = {name: once(jnp.atleast_1d(value)) for name, value in params.items()}
         each = common.rough_bin_likelihoods if self.is_rough else common.component_likelihoods
         return each(self.family, params, data.sample.theta, self.bin_width)
 
+    def logs(self, components: Array, data: _Data) -> Array:
+        """Of `likelihoods`."""
+        if self.by_hand:
+            return self.by_hand(components, *data.waves)[0]
+        return log_positive(self.likelihoods(components, data) + tiny(components))
+
     def loss(self, x: Array, data: _Data) -> Array:
         components, roots = self.unpack(x, data)
         return common.rate_loss(roots, self.likelihoods(components, data), data.sample)
 
     def derivatives(self, x: Array, data: _Data) -> tuple[Array, Array, Array]:
-        """Of `loss`. Components share no coordinate, so one tangent can move them all at once."""
+        """Of `loss`."""
         components, roots = self.unpack(x, data)
-        k, p = components.shape
+        terms = self._terms(components, data)
+        value, gradient, hessian = common.rate_loss_derivatives(roots, terms, data.sample)
+        caps, limited = self._caps(data)
+        sines, cosines = sincos(x[: components.size].reshape(components.shape) / caps)
+        slopes = jnp.append(jnp.where(limited, cosines, 1), jnp.ones_like(roots))
+        bends = jnp.append(jnp.where(limited, -sines / caps, 0), jnp.zeros_like(roots))
+        folds = np.eye(len(x), dtype=bool) * (bends * gradient)[None]
+        return value, slopes * gradient, jnp.outer(slopes, slopes) * hessian + folds
+
+    def _terms(self, components: Array, data: _Data) -> Terms:
+        """The likelihoods and their derivatives. One tangent can move all components at once."""
+        pairs = list(zip(*np.triu_indices(components.shape[1]), strict=True))
+        if self.by_hand:
+            logs, first, second = self.by_hand(components, *data.waves)
+            each = exp(logs)
+            whole = (own + first[a] * first[b] for own, (a, b) in zip(second, pairs, strict=True))
+            return each, [each * slope for slope in first], [each * bend for bend in whole]
 
         def likelihoods(shift: Array) -> Array:
-            moved = x + jnp.pad(jnp.tile(shift, k), (0, len(roots)))
-            return self.likelihoods(self.unpack(moved, data)[0], data)
+            return self.likelihoods(components + shift[None], data)
 
-        slopes, origin = partial(rows_of_jacobian, likelihoods), jnp.zeros(p, x.dtype)
-        terms = likelihoods(origin), slopes(origin), rows_of_jacobian(slopes, origin)
-        return common.rate_loss_derivatives(roots, *terms, data.sample)
+        slopes, origin = partial(rows_of_jacobian, likelihoods), jnp.zeros_like(components[0])
+        bends = rows_of_jacobian(slopes, origin)
+        return likelihoods(origin), list(slopes(origin)), [bends[pair] for pair in pairs]
 
     def report(
         self, components: Array, weights: Array, data: _Data
@@ -207,6 +250,7 @@ def _grow(
         coarse = each_row(lambda sample: Frame.of(sample).coarsen(sample, size))(data.sample)
         reached = jnp.minimum(jnp.abs(single), data.caps)
         few = each_row(space.prepare)(coarse, data.fixed, reached)
+    views = each_row(partial(_view, space))(few)
     # The smaller fit, with a new last component of no weight.
     embedded = _Fit(
         jnp.concatenate([smaller.components, single[:, None]], axis=1),
@@ -233,13 +277,19 @@ def _grow(
             chart = chart._replace(
                 unbounded=True, is_spike=lambda x, pair: space.is_spike(x, pair[1])
             )
-        best = minimise(chart, (starts, data), size * k, solver)
+        descend = partial(minimise, chart, size=size * k, solver=solver)
+        if space.by_hand and solver.optimizer is None:
+            # XLA aborts if one kernel has an argument that it does not use.
+            lean = Sample(None, data.sample.shares, None, None)  # type: ignore[arg-type]
+            best = row_by_row(descend)((starts, data._replace(sample=lean, least_variance=None)))
+        else:
+            best = descend((starts, data))
         components, roots = each_row(space.unpack)(best.x, data)
         return best, _Fit(components, roots, best.converged)
 
     def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
         starts = map_lanes(
-            partial(_starts, rough, turn), lane_count(8 * size), best[1], single, few
+            partial(_starts, rough, turn), lane_count(8 * size), best[1], single, views
         )
         found, fit = search(
             rough, jnp.concatenate([starts, *packed(nested, few)], axis=1), few, size
@@ -275,34 +325,50 @@ def _grow(
     return each_row(follow_data)(fit, full)
 
 
-def _starts(space: MixtureSpace, turn: Array, fit: _Fit, single: Array, data: _Data) -> Array:
-    """Starts that put a new component in one slot, and others that begin afresh."""
-    k, sample = len(fit.components), data.sample
-    slot = jnp.arange(len(fit.roots)) == (turn + k - 1) % k
-    usable = jnp.nan_to_num(jnp.clip(fit.components, -data.caps[None], data.caps[None]))
-    kept = jnp.where(slot, 0, fit.roots**2)
-    kept = kept / kept.sum()
-    rest = common.blend(kept, space.likelihoods(usable, data))
+def _view(space: MixtureSpace, data: _Data) -> _View:
+    if space.family.recipe.turns is None:
+        zero = jnp.zeros_like(data.sample.anchor)
+        frame, ordered = Frame(zero, zero + 1), compression.distinct(data.sample)
+    else:
+        frame = Frame.of(data.sample)
+        ordered = frame.view(data.sample)
+    back = ordered._replace(theta=signed(frame.origin + frame.sense * ordered.theta))
+    return _View(frame, ordered, data._replace(sample=back, waves=space.waves(back)))
 
-    candidates = partial(proposals.components, space.family, least_variance=data.least_variance)
-    options = space.coordinates.to_free(propose(space.family, candidates, sample, data.fixed))
+
+def _starts(space: MixtureSpace, turn: Array, fit: _Fit, single: Array, view: _View) -> Array:
+    """Starts that put a new component in one slot, and others that begin afresh."""
+    (frame, ordered, data), k = view, len(fit.components)
+    family, turns = space.family, space.family.recipe.turns or {}
+
+    def to_free(seen: Params) -> Array:
+        return space.coordinates.to_free(frame.leave(seen, turns) | data.fixed)
+
+    def usable(components: Array) -> Array:
+        return jnp.nan_to_num(jnp.clip(components, -data.caps[None], data.caps[None]))
+
+    def logs(weights: Array, components: Array) -> Array:
+        return log_positive(common.blend(weights, space.likelihoods(components, data)))
+
+    slot = jnp.arange(len(fit.roots)) == (turn + k - 1) % k
+    kept = jnp.where(slot, 0, fit.roots**2)
+    kept, others, whole = kept / kept.sum(), usable(fit.components), usable(single[None])
+    rests = [logs(kept, others)] + ([logs(jnp.ones_like(kept[:1]), whole)] if k > 2 else [])
+    fixed = frame.enter(data.fixed, turns)
+    options = to_free(proposals.components(family, ordered, fixed, data.least_variance, rests))
     if space.family.recipe.match is None:
         options = proposals.vary(options, len(space.coordinates.scalars))
     options = jnp.clip(options, -0.99 * data.caps[None], 0.99 * data.caps[None])
-    likelihoods = space.likelihoods(options, data)
-    picks, shares = proposals.best_additions(
-        likelihoods, rest, sample, 8 if space.is_hard(k) else 4
-    )
+    additions = partial(proposals.best_additions, space.logs(options, data), sample=ordered)
+    picks, shares = additions(rests[0], count=8 if space.is_hard(k) else 4)
 
     def insert(pick: Array, share: Array) -> Array:
-        components = jnp.where(slot[:k, None], options[pick][None], usable)
+        components = jnp.where(slot[:k, None], options[pick][None], others)
         return space.pack(components, jnp.sqrt(jnp.where(slot, share, (1 - share) * kept)), data)
 
     def around_single() -> Array:
         """The one-component fit, with all but one of its k best additions."""
-        whole = jnp.nan_to_num(jnp.clip(single, -data.caps, data.caps))[None]
-        alone = common.blend(jnp.ones_like(whole[:, 0]), space.likelihoods(whole, data))
-        picks, shares = proposals.best_additions(likelihoods, alone, sample, k)
+        picks, shares = additions(rests[1], count=k)
         taken = (turn + jnp.arange(k - 1)) % k
         weights = jnp.clip(shares[taken], 0.01, 0.8 / (k - 1))
         weights = jnp.hstack([1 - weights.sum(), weights, *[0.01] * space.uniform])
@@ -317,11 +383,8 @@ def _starts(space: MixtureSpace, turn: Array, fit: _Fit, single: Array, data: _D
     even = jnp.sqrt(jnp.where(jnp.arange(len(slot)) < k, 1, 0.2).astype(starts.dtype) / k)
 
     def partition(offset: Array) -> Array:
-        def arcs(ordered: Sample, _: Params) -> Params:
-            return proposals.partition(space.family, ordered, k, offset, data.least_variance)
-
-        params = propose(space.family, arcs, sample, data.fixed)
-        return space.pack(space.coordinates.to_free(params), even, data, reach=0.99)
+        arcs = proposals.partition(family, ordered, k, offset, data.least_variance)
+        return space.pack(to_free(arcs), even, data, reach=0.99)
 
     return jnp.concatenate([starts, jax.vmap(partition)(offsets)])
 

@@ -1,47 +1,71 @@
 """Where a mixture of a smooth family might put its components."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles.sample import Resultant, Sample
+from jaxcirc.angles.wrapping import signed
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.models.families.objectives import starts_of
-from jaxcirc.numerics.arrays import tiny
-from jaxcirc.numerics.elementary import log_positive
+from jaxcirc.numerics import quick
+from jaxcirc.numerics.arrays import weighted_sum
 
 _DIRECTIONS = 24
 _NARROWINGS = (1, 0.3, 0.08, 0.02, 0.002)
-_SPIKES = 256
+_NEIGHBOURS = 6
 _ALIKE = 0.7
+_LARGEST_LOG = 60  # Of a ratio that float32 can work with.
 
 
 def components(
-    family: type[Family], ordered: Sample, fixed: Params, least_variance: Array
+    family: type[Family], ordered: Sample, fixed: Params, least_variance: Array, rests: list[Array]
 ) -> Params:
-    """Vectors of candidates for one more component, from a sorted sample."""
+    """Vectors of candidates for one more component, from a sorted sample.
+
+    `rests` has the log-likelihoods of each mixture to which one of them may be added.
+    """
     recipe, dtype = family.recipe, ordered.theta.dtype
     if recipe.match is None:
-        starts = (recipe.proposals or starts_of(family))(ordered, fixed)
-        return dict(
-            zip(starts, (a.ravel() for a in jnp.broadcast_arrays(*starts.values())), strict=True)
-        )
+        grid = (recipe.proposals or starts_of(family))(ordered, fixed)
+    else:
+        levels = (jnp.arange(_DIRECTIONS, dtype=dtype) + 0.4472) / _DIRECTIONS
+        places = jnp.searchsorted(jnp.cumsum(ordered.shares), levels, method="compare_all")
+        broad = jnp.minimum(ordered.resultant().variance, 0.7) * jnp.asarray(_NARROWINGS, dtype)
+        narrow = 1.5 * least_variance
+        spikes = [_spikes(ordered, rest, narrow) for rest in rests]
+        direction = ordered.theta[jnp.stack([places] * len(broad) + spikes)]
+        variance = jnp.maximum(jnp.hstack([broad, *[narrow] * len(rests)]), least_variance)
+        grid = _match(family, direction, variance[:, None])
+    return dict(zip(grid, (a.ravel() for a in jnp.broadcast_arrays(*grid.values())), strict=True))
 
-    levels = (jnp.arange(_DIRECTIONS, dtype=dtype) + 0.4472) / _DIRECTIONS
-    quantiles = ordered.theta[
-        jnp.searchsorted(jnp.cumsum(ordered.shares), levels, method="compare_all")
-    ]
-    variances = jnp.minimum(ordered.resultant().variance, 0.7) * jnp.asarray(_NARROWINGS, dtype)
-    # Any one angle, or a close group of them, may be worth a narrow component of its own.
-    heaviest = ordered.theta
-    if len(heaviest) > 2 * _SPIKES:
-        heaviest = heaviest[lax.top_k(ordered.shares, 2 * _SPIKES)[1]]
-    direction = jnp.concatenate([jnp.tile(quantiles, len(variances)), heaviest])
-    variance = jnp.concatenate(
-        [jnp.repeat(variances, _DIRECTIONS), jnp.full_like(heaviest, 1.5 * least_variance)]
-    )
-    return _match(family, direction, jnp.maximum(variance, least_variance))
+
+def _spikes(ordered: Sample, rest: Array, variance: Array) -> Array:
+    """The places of the angles, or close groups of them, that most deserve a narrow component.
+
+    Each is judged by a normal density on its nearest neighbours, so the work is linear in n.
+    """
+    size, count = len(rest), jnp.sum(ordered.shares > 0, dtype=jnp.int32)
+    offsets = jnp.arange(-_NEIGHBOURS, _NEIGHBOURS + 1, dtype=jnp.int32)[:, None]
+    around = jnp.arange(-_NEIGHBOURS, size + _NEIGHBOURS, dtype=jnp.int32) % jnp.maximum(count, 1)
+    band = np.add.outer(np.arange(len(offsets)), np.arange(size))
+    theta, shares, rests = (each[around][band] for each in (ordered.theta, ordered.shares, rest))
+    # In a short sample, the band would meet itself.
+    shares = jnp.where((-count < 2 * offsets) & (2 * offsets <= count), shares, 0)
+    squares = signed(theta - ordered.theta[None]) ** 2 / (2 * variance)
+    logs = jnp.log(math.pi / variance) / 2 - squares / 2 - rests
+    gains = _add(logs, lambda values: (shares.astype(values.dtype) * values).sum(0), 0).gains
+    gains = jnp.where(ordered.shares > 0, gains, -jnp.inf)
+    beaten = ((squares < 1) & (gains[around][band] > gains[None])).any(0)
+    best = lax.top_k(jnp.where(beaten, gains - 1e3, gains), min(size, _DIRECTIONS))[1]
+    return jnp.resize(best, _DIRECTIONS)
 
 
 def vary(options: Array, scalars: int) -> Array:
@@ -64,33 +88,53 @@ def partition(
     return _match(family, first.direction, jnp.clip(first.variance, least_variance, 0.95))
 
 
+class _Additions(NamedTuple):
+    shares: Array
+    gains: Array
+    """In the mean log-likelihood."""
+    claims: Array
+    """The part of each angle that each one would take."""
+
+
+def _add(logs: Array, mean: Callable[[Array], Array], axis: int) -> _Additions:
+    """Blend each option with the rest, by four steps of EM on its weight alone, in float32.
+
+    `logs` are the options' log-likelihoods less the rest's. `mean` removes the angles' `axis`.
+    """
+    logs = logs.astype(jnp.float32)
+    ratios = quick.exp(jnp.minimum(logs, _LARGEST_LOG))
+
+    def odds(shares: Array) -> Array:
+        return jnp.expand_dims(shares / (1 - shares), axis) * ratios
+
+    def claims(shares: Array) -> Array:
+        return odds(shares) / (1 + odds(shares))
+
+    first = jnp.full(logs.shape[1 - axis], 0.1, logs.dtype)
+    shares = lax.fori_loop(0, 4, lambda _, s: jnp.minimum(mean(claims(s)), 0.9), first)
+    gains = mean(quick.log(1 + odds(shares)) + jnp.maximum(logs - _LARGEST_LOG, 0))
+    return _Additions(shares, jnp.nan_to_num(gains + jnp.log1p(-shares), nan=-1e9), claims(shares))
+
+
 def best_additions(options: Array, rest: Array, sample: Sample, count: int) -> tuple[Array, Array]:
     """Which options gain most when blended with the rest, no two alike, and with what weights.
 
-    `options` has a row of likelihoods for each. One that cannot gain gets a weight of 0.
+    `options` has a row of log-likelihoods for each. One that cannot gain gets a weight of 0.
     """
-
-    def claims(share: Array) -> Array:
-        part = share[:, None] * options
-        return part / (part + (1 - share[:, None]) * rest[None] + tiny(rest))
-
-    share = lax.fori_loop(
-        0, 4, lambda _, s: sample.mean(claims(s)), jnp.full_like(options[:, 0], 0.1)
-    )
-    share = jnp.minimum(share, 0.9)
-    blended = share[:, None] * options + (1 - share[:, None]) * rest[None]
-    gains = jnp.nan_to_num(sample.mean(log_positive(blended) - log_positive(rest)[None]), nan=-1e9)
-    claimed = claims(share)
-    norms = jnp.sqrt(sample.mean(claimed**2))
+    weights = sample.shares.astype(jnp.float32)
+    mean = partial(weighted_sum, weights)
+    shares, gains, claims = _add(options - rest[None], mean, 1)
+    shares, gains = shares.astype(rest.dtype), gains.astype(rest.dtype)
+    norms = jnp.sqrt(mean(claims**2))
 
     def take(gains: Array, _: None) -> tuple[Array, Array]:
         best = jnp.argmax(gains)
-        overlap = claimed @ (sample.shares * claimed[best]) / (norms * norms[best])
+        overlap = weighted_sum(weights * claims[best], claims) / (norms * norms[best])
         return jnp.where(overlap > _ALIKE, gains - 1e3, gains), best
 
     picks = lax.scan(take, gains, length=count)[1]
     # The first start is never worse than the rest alone, so the likelihood cannot fall as k grows.
-    shares = share[picks]
+    shares = shares[picks]
     return picks, shares.at[0].multiply((gains[picks[0]] > 0).astype(shares.dtype))
 
 
