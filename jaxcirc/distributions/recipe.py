@@ -62,6 +62,8 @@ class Likelihood(NamedTuple):
     as_component: Callable[[Array, Array, Array], Terms] | None = None
     """(free coordinates of shape (k, p), sines, cosines) -> k log densities less the uniform's,
     with their derivatives by hand. It must be fit for `as_one_loop`."""
+    is_lean: bool = False
+    """Whether it has derivatives by hand, and it and its chart are fit for `row_by_row`."""
 
 
 class LeastSquares(NamedTuple):
