@@ -11,7 +11,6 @@ from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
-from jaxcirc.batching.settings import platform
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude
 from jaxcirc.core.estimate import Estimate, Estimator
 from jaxcirc.distributions._support.binned import log_likelihoods
@@ -21,6 +20,7 @@ from jaxcirc.distributions.mixture import log_weighted_sum
 from jaxcirc.distributions.recipe import Terms
 from jaxcirc.models.mixtures.layout import MixtureLayout
 from jaxcirc.numerics.arrays import epsilon, nudge, tiny, weighted_sum
+from jaxcirc.numerics.backend import platform
 from jaxcirc.numerics.elementary import exp, log_positive
 from jaxcirc.numerics.quadrature import gauss_legendre
 

@@ -278,19 +278,15 @@ def _grow(
                 unbounded=True, is_spike=lambda x, pair: space.is_spike(x, pair[1])
             )
         descend = partial(minimise, chart, size=size * k, solver=solver)
-        if space.by_hand and solver.optimizer is None:
-            # XLA aborts if one kernel has an argument that it does not use.
-            lean = Sample(None, data.sample.shares, None, None)  # type: ignore[arg-type]
-            best = row_by_row(descend)((starts, data._replace(sample=lean, least_variance=None)))
-        else:
-            best = descend((starts, data))
+        is_plain = space.by_hand and solver.optimizer is None
+        best = (row_by_row(descend) if is_plain else descend)((starts, data))
         components, roots = each_row(space.unpack)(best.x, data)
         return best, _Fit(components, roots, best.converged)
 
     def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
-        starts = map_lanes(
-            partial(_starts, rough, turn), lane_count(8 * size), best[1], single, views
-        )
+        propose = partial(map_lanes, partial(_starts, rough), lane_count(8 * size))
+        propose = row_by_row(propose) if space.by_hand else propose
+        starts = propose(jnp.full(len(single), turn), best[1], single, views)
         found, fit = search(
             rough, jnp.concatenate([starts, *packed(nested, few)], axis=1), few, size
         )

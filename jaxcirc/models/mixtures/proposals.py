@@ -16,7 +16,7 @@ from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.models.families.objectives import starts_of
 from jaxcirc.numerics import quick
-from jaxcirc.numerics.arrays import weighted_sum
+from jaxcirc.numerics.arrays import once, weighted_sum
 
 _DIRECTIONS = 24
 _NARROWINGS = (1, 0.3, 0.08, 0.02, 0.002)
@@ -55,17 +55,28 @@ def _spikes(ordered: Sample, rest: Array, variance: Array) -> Array:
     size, count = len(rest), jnp.sum(ordered.shares > 0, dtype=jnp.int32)
     offsets = jnp.arange(-_NEIGHBOURS, _NEIGHBOURS + 1, dtype=jnp.int32)[:, None]
     around = jnp.arange(-_NEIGHBOURS, size + _NEIGHBOURS, dtype=jnp.int32) % jnp.maximum(count, 1)
-    band = np.add.outer(np.arange(len(offsets)), np.arange(size))
-    theta, shares, rests = (each[around][band] for each in (ordered.theta, ordered.shares, rest))
+
+    def band(values: Array) -> Array:
+        shift = partial(lax.dynamic_slice_in_dim, values[around], slice_size=size)
+        return jax.vmap(shift)(jnp.arange(len(offsets), dtype=jnp.uint32))
+
+    theta, shares, rests = map(band, (ordered.theta, ordered.shares, rest))
     # In a short sample, the band would meet itself.
     shares = jnp.where((-count < 2 * offsets) & (2 * offsets <= count), shares, 0)
     squares = signed(theta - ordered.theta[None]) ** 2 / (2 * variance)
     logs = jnp.log(math.pi / variance) / 2 - squares / 2 - rests
-    gains = _add(logs, lambda values: (shares.astype(values.dtype) * values).sum(0), 0).gains
-    gains = jnp.where(ordered.shares > 0, gains, -jnp.inf)
-    beaten = ((squares < 1) & (gains[around][band] > gains[None])).any(0)
-    best = lax.top_k(jnp.where(beaten, gains - 1e3, gains), min(size, _DIRECTIONS))[1]
-    return jnp.resize(best, _DIRECTIONS)
+    shares, ones = shares.astype(jnp.float32), np.ones(len(offsets), np.float32)
+    gains = _add(logs, lambda values: jnp.dot(ones, shares * values), 0).gains
+    gains = jnp.where(ordered.shares > 0, gains, -1e9)
+    next_to = np.s_[_NEIGHBOURS - 1 : _NEIGHBOURS + 2]
+    beaten = ((squares < 1) & (band(gains) > gains[None]))[next_to].any(0)
+
+    # One kernel cannot hold `top_k`.
+    def take(gains: Array, _: None) -> tuple[Array, Array]:
+        best = jnp.argmax(gains)
+        return lax.dynamic_update_index_in_dim(gains, np.float32(-np.inf), best, 0), best
+
+    return lax.scan(take, jnp.where(beaten, gains - 1e3, gains), length=_DIRECTIONS)[1]
 
 
 def vary(options: Array, scalars: int) -> Array:
@@ -101,7 +112,7 @@ def _add(logs: Array, mean: Callable[[Array], Array], axis: int) -> _Additions:
 
     `logs` are the options' log-likelihoods less the rest's. `mean` removes the angles' `axis`.
     """
-    logs = logs.astype(jnp.float32)
+    logs = once(logs.astype(jnp.float32))
     ratios = quick.exp(jnp.minimum(logs, _LARGEST_LOG))
 
     def odds(shares: Array) -> Array:
@@ -134,8 +145,7 @@ def best_additions(options: Array, rest: Array, sample: Sample, count: int) -> t
 
     picks = lax.scan(take, gains, length=count)[1]
     # The first start is never worse than the rest alone, so the likelihood cannot fall as k grows.
-    shares = shares[picks]
-    return picks, shares.at[0].multiply((gains[picks[0]] > 0).astype(shares.dtype))
+    return picks, jnp.where((np.arange(count) == 0) & (gains[picks] <= 0), 0, shares[picks])
 
 
 def _match(family: type[Family], direction: Array, variance: Array) -> Params:
