@@ -2,12 +2,17 @@ import jax
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from scipy.special import i0e
 
 import jaxcirc as jc
 from experiments.benchmarks.restarted_em import kappa_limit, von_mises_em
+from experiments.laws import awkward_samples
 from experiments.mixture_search import simulate
+from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.core.search import derivatives
+from jaxcirc.distributions._support.von_mises_terms import as_component
+from jaxcirc.models.mixtures import proposals
 from jaxcirc.models.mixtures.fit import MixtureSpace
 from tests import oracles
 
@@ -156,3 +161,35 @@ def test_the_derivatives_by_hand_are_those_of_the_loss(family, uniform, roots, t
 
     for ours, autodiff in zip(*both(x, turtles, rng.uniform(0, 2, len(turtles))), strict=True):
         np.testing.assert_allclose(ours, autodiff, atol=1e-13, rtol=1e-12)
+
+
+def test_von_mises_components_keep_their_digits_however_narrow(x64):
+    kappa = np.array([0, 1e-3, 2, 500, 1e10])
+    theta = 3.1 + np.array([0, 1e-6, -2e-5, 0.05, 1, np.pi])
+    free = np.stack([np.full(5, 3.1), np.arcsinh(kappa**0.5)], axis=1)
+    logs = as_component(free, np.sin(theta), np.cos(theta))[0]
+    exact = -2 * kappa[:, None] * np.sin((theta - 3.1) / 2) ** 2 - np.log(i0e(kappa))[:, None]
+    np.testing.assert_allclose(logs, exact, rtol=1e-10, atol=1e-14)
+
+
+def test_a_close_group_is_offered_a_narrow_component_wherever_it_lies(x64):
+    @jax.jit
+    def narrowest(theta):
+        ordered = compression.distinct(Sample.of(theta))
+        found = proposals.components(
+            jc.VonMises, ordered, {}, np.float64(1e-6), [0 * ordered.theta]
+        )
+        return found["mu"][found["kappa"].argmax()]
+
+    even = (np.arange(700) + 0.5) * 2 * np.pi / 700 - np.pi
+    for place in (np.pi, *np.random.default_rng(0).uniform(-3, 3, 5)):
+        theta = np.r_[even, place + 1e-4 * np.array([-3, -1, 1, 3]), [np.nan] * 9]
+        assert np.cos(narrowest(theta) - place) > np.cos(1e-3)
+
+
+def test_a_batch_that_is_fitted_row_by_row_agrees_with_numpy():
+    samples = awkward_samples(320, seed=3, most=32)
+    batch = jc.fit("vonmises:2", samples)
+    few = jc.fit("vonmises:2", samples[:16])
+    np.testing.assert_array_equal(batch.converged[:16], few.converged)
+    np.testing.assert_allclose(batch.loglik[:16], few.loglik, atol=1e-6)

@@ -82,6 +82,7 @@ class MixtureSpace:
 
     @property
     def by_hand(self) -> Callable[..., Terms] | None:
+        """The family's own terms for its components, if it has any that apply."""
         return None if self.fixed else likelihood_of(self.family, self.bin_width).as_component
 
     def is_hard(self, k: int) -> bool:

@@ -22,6 +22,7 @@ _DIRECTIONS = 24
 _NARROWINGS = (1, 0.3, 0.08, 0.02, 0.002)
 _NEIGHBOURS = 6
 _ALIKE = 0.7
+_LEAST_GAIN = 2e-6  # That float32 can tell from none.
 _LARGEST_LOG = 60  # Of a ratio that float32 can work with.
 
 
@@ -145,7 +146,8 @@ def best_additions(options: Array, rest: Array, sample: Sample, count: int) -> t
 
     picks = lax.scan(take, gains, length=count)[1]
     # The first start is never worse than the rest alone, so the likelihood cannot fall as k grows.
-    return picks, jnp.where((np.arange(count) == 0) & (gains[picks] <= 0), 0, shares[picks])
+    is_idle = (np.arange(count) == 0) & (gains[picks] < _LEAST_GAIN)
+    return picks, jnp.where(is_idle, 0, shares[picks])
 
 
 def _match(family: type[Family], direction: Array, variance: Array) -> Params:
