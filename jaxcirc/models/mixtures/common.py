@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import reduce
+from itertools import combinations_with_replacement
 from typing import Any
 
 import jax.numpy as jnp
@@ -102,7 +103,7 @@ def rate_loss_derivatives(roots: Array, terms: Terms, sample: Sample) -> tuple[A
 
 def _places(p: int, k: int, roots: int) -> np.ndarray:
     """Which entry goes where in a Hessian that joins no two components. The last entry is 0."""
-    pairs = [*zip(*np.triu_indices(p), strict=True), *((a, p) for a in range(p))]
+    pairs = [*combinations_with_replacement(range(p), 2), *((a, p) for a in range(p))]
     cells = [(a * k + j, b * k + j) for a, b in pairs for j in range(k)]
     cells += [(p * k + j, p * k + j) for j in range(roots)]
     places = np.full((p * k + roots,) * 2, len(cells))

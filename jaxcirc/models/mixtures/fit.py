@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import NamedTuple, Self
 
 import jax
@@ -166,7 +167,7 @@ class MixtureSpace:
 
     def _terms(self, components: Array, data: _Data) -> Terms:
         """The likelihoods and their derivatives. One tangent can move all components at once."""
-        pairs = list(zip(*np.triu_indices(components.shape[1]), strict=True))
+        pairs = list(combinations_with_replacement(range(components.shape[1]), 2))
         if self.by_hand:
             logs, first, second = self.by_hand(components, *data.waves)
             each = exp(logs)
@@ -286,8 +287,8 @@ def _grow(
 
     def attempt(best: tuple[Array, _Fit], turn: Array) -> tuple[tuple[Array, _Fit], None]:
         propose = partial(map_lanes, partial(_starts, rough), lane_count(8 * size))
-        propose = row_by_row(propose) if space.by_hand else propose
-        starts = propose(jnp.full(len(single), turn), best[1], single, views)
+        given = jnp.full(len(single), turn), best[1], single, views
+        starts = (row_by_row(propose) if space.by_hand else propose)(*given)
         found, fit = search(
             rough, jnp.concatenate([starts, *packed(nested, few)], axis=1), few, size
         )
