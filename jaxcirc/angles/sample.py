@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.angles.wrapping import signed
-from jaxcirc.numerics.arrays import epsilon, weighted_sum
-from jaxcirc.numerics.elementary import haversine, sincos
+from jaxcirc.numerics.arrays import epsilon, once, weighted_sum
+from jaxcirc.numerics.elementary import haversine
+from jaxcirc.numerics.waves import half_waves
 
 _PAIRWISE_UP_TO = 128
 
@@ -71,7 +72,7 @@ class Sample(NamedTuple):
     def resultant(self) -> Resultant:
         """The first moment, with rounding noise in its length or variance set to 0."""
         # Measured from the anchor, a tight cluster keeps the digits of its differences.
-        half_sin, half_cos = sincos(signed(self.theta - self.anchor) / 2)
+        half_sin, half_cos = map(once, half_waves(signed(self.theta - self.anchor)))
         drop, rise = 2 * half_sin**2, 2 * half_sin * half_cos
         mean_drop, mean_rise = self.mean(drop), self.mean(rise)
         scatter = self.mean((drop - mean_drop) ** 2 + (rise - mean_rise) ** 2)

@@ -29,13 +29,13 @@ _NO_LIBRARY = "xla_cpu_experimental_ynn_fusion_type", ""
 
 _PLAIN = frozenset(
     """
-    abs add add_any and asin atan atan2 bessel_i0e bitcast_convert_type broadcast_in_dim clamp
-    concatenate cond convert_element_type copy cos custom_jvp_call custom_linear_solve div eq
-    erf_inv exp expm1 floor ge gt integer_pow iota is_finite jit le log log1p lt max min mul ne neg
-    not or pad pow random_bits random_fold_in random_split reduce_and reduce_max reduce_min
-    reduce_or reduce_sum reshape round rsqrt scan select_n shift_left shift_right_arithmetic
-    shift_right_logical sign sin slice split sqrt square squeeze stack stop_gradient sub transpose
-    unstack while
+    abs add add_any and argmax asin atan atan2 bessel_i0e bessel_i1e bitcast_convert_type
+    broadcast_in_dim clamp concatenate cond convert_element_type copy cos custom_jvp_call
+    custom_linear_solve div eq erf_inv exp expm1 floor ge gt integer_pow iota is_finite jit le log
+    log1p lt max min mul ne neg not or pad pow random_bits random_fold_in random_split reduce
+    reduce_and reduce_max reduce_min reduce_or reduce_sum reshape round rsqrt scan select_n
+    shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt square squeeze
+    stack stop_gradient sub transpose unstack while
     """.split()  # noqa: SIM905
 )
 

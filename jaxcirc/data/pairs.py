@@ -55,11 +55,12 @@ def _joined(
     positive_for: str | None,
 ) -> Samples:
     first = as_samples(halves[0], weights, units)
-    second = as_samples(halves[1], weights, second_units).storage
-    missing = np.zeros_like(first.missing)
+    other = as_samples(halves[1], weights, second_units)
+    second, missing = other.storage, np.zeros_like(first.missing)
     space = CYLINDER if second_units == LINEAR else TORUS
     pairs = replace(first, missing=missing, space=space, others=(Variable(second, second_units),))
-    for block in plan_blocks(pairs.lengths, device=HOST):
+    needs_scan = positive_for or first.missing.any() or other.missing.any()
+    for block in plan_blocks(pairs.lengths, device=HOST) if needs_scan else []:
         (x, counts), (y, _) = (each.read(block.members) for each in (pairs.storage, second))
         lost = np.isnan(x + y)
         missing[block.members] = lost.sum(1) - (lost.shape[1] - pairs.lengths[block.members])

@@ -12,18 +12,26 @@ from jax import Array, lax
 from jaxcirc.angles.sample import Sample
 from jaxcirc.distributions._support.bell import Bell
 from jaxcirc.distributions.recipe import Likelihood
-from jaxcirc.numerics.arrays import horner, once, rough_sum, tiny, weighted_sum, weighted_sums
+from jaxcirc.numerics.arrays import (
+    epsilon,
+    horner,
+    once,
+    rough_sum,
+    tiny,
+    weighted_sum,
+    weighted_sums,
+)
 from jaxcirc.numerics.elementary import exp, expm1_ratio, log_shifted, sincos
 from jaxcirc.numerics.expansions import by_expansion
 
 _LOG_SERIES = [1, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6]
 _RATIO_SLOPE_SERIES = [(k + 1) / math.factorial(k + 2) for k in range(12)]
-_NEAR = 1e-3  # Within this of x = 0, a series takes over.
 
 
 def _kernel(sin: Array, cos: Array, kappa: Array, psi: Array) -> Array:
+    """A series carries it through psi = 0."""
     x = _exponent(kappa, psi)
-    near, ratio = jnp.abs(x) < _NEAR, expm1_ratio(x)
+    near, ratio = jnp.abs(x) < 1e-3, expm1_ratio(x)
     excess = sin**2 * (x * ratio)
     series = -2 * kappa * ratio * sin**2 * horner(_LOG_SERIES, jnp.where(near, excess, 0))
     logs = _log_mix(excess, cos**2 + sin**2 * jnp.exp(x))
@@ -51,7 +59,7 @@ BELL = Bell(_kernel, _knot)
 
 def _g(s: Array, c: Array, x: Array) -> tuple[Array, Array, Array, Array]:
     """G with its two derivatives in x, and 1/(C + S e^x)."""
-    near = jnp.abs(x) < _NEAR
+    near = jnp.abs(x) < epsilon(x) ** 0.18  # Where the series' error meets the differences'.
     growth, rise, over_x = once(jnp.stack([jnp.exp(x), jnp.expm1(x), 1 / jnp.where(near, 1, x)]))
     mix = c + s * growth + tiny(x)
     inverse = 1 / mix

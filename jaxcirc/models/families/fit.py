@@ -14,7 +14,7 @@ from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
-from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
+from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, map_rows, row_by_row
 from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.search import Minimum, Solver, minimise, scout_and_minimise
@@ -58,7 +58,7 @@ def estimate_family(family: type[Family], estimator: Estimator, rows: Rows) -> E
 
     lanes = lane_count(rows.values.shape[1])
     if closed_form(family, estimator, rows.fixed):
-        return map_lanes(fit_directly, 4 * lanes, *rows)
+        return map_rows(fit_directly, 4 * lanes, *rows)
     is_plain = estimator.method == "mle" and estimator.solver == Solver() and not rows.fixed
     if not (is_plain and likelihood.is_lean):
         return fit(prepare(*rows))
@@ -70,8 +70,7 @@ def estimate_family(family: type[Family], estimator: Estimator, rows: Rows) -> E
     return row_by_row(fit)(data._replace(starts=starts))
 
 
-by_formula = kernel(static=2)(estimate_family)
-by_search = kernel(static=2, loops=True)(estimate_family)
+fit_family = kernel(static=2, loops=True)(estimate_family)
 
 
 def explain_stalls(family: type[Family], status: np.ndarray) -> list[str]:

@@ -50,8 +50,7 @@ class FamilyModel(Model):
         return self.family
 
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
-        by_formula = fit.closed_form(self.family, estimator, rows.fixed)
-        return (fit.by_formula if by_formula else fit.by_search)(self.family, estimator, rows)
+        return fit.fit_family(self.family, estimator, rows)
 
     def sample_posterior(self, request: Request) -> Records:
         kind = Slices if self.family.recipe.sampler == "slices" else FamilyNuts
