@@ -95,3 +95,17 @@ def test_a_new_family_needs_no_more_to_be_mixed():
     truth = jc.Mixture([0.4, 0.6], FAMILIES["projectednormal"](np.array([1.0, 4.0]), 3.0))
     theta = np.asarray(truth.sample(jax.random.key(0), (120,)))
     assert 0 <= jc.fit("projectednormal:2", theta).loglik - truth.log_prob(theta).sum() < 10
+
+
+@pytest.mark.optimised
+def test_jones_pewsey_finds_the_maxima_at_extreme_shapes_of_diffuse_samples():
+    """The search is no proof, so this bounds its rate of misses against a grid."""
+    theta = np.random.default_rng(0).uniform(0, 2 * np.pi, (600, 100))
+    circle, best = (np.arange(20_000) + 0.5) * 2 * np.pi / 20_000, -np.inf
+    for mu in np.arange(180) * np.pi / 90:
+        cosines = np.cos(theta - mu)
+        for kappa, psi in [(0.3, -4), (0.5, -4), (5, 4)]:
+            lift = np.tanh(kappa * psi)
+            total = 2 * np.pi * np.mean((1 + lift * np.cos(circle)) ** (1 / psi))
+            best = np.maximum(best, np.log1p(lift * cosines).sum(1) / psi - 100 * np.log(total))
+    assert np.mean(jc.fit("jonespewsey", theta).loglik < best - 1e-3) < 0.02

@@ -10,21 +10,23 @@ from collections.abc import Collection
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.distributions._support.jones_pewsey_terms import LIKELIHOOD
+from jaxcirc.angles.wrapping import TAU
+from jaxcirc.distributions._support.jones_pewsey_terms import LIKELIHOOD, rough_mean_logpdf
 from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Recipe, Working, direction_grid, telling_directions
 from jaxcirc.distributions.von_mises import VonMises
 from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
-from jaxcirc.numerics.arrays import epsilon, horner
+from jaxcirc.numerics.arrays import epsilon, horner, map_in_memory
 from jaxcirc.numerics.bessel import rough_inverse_ratio
 from jaxcirc.numerics.elementary import expm1_ratio
 
 MAX_PSI = 4.0
 _AT_LIMIT = 20.0  # A kappa psi that no float can tell from infinity.
+_DIFFUSE = 0.4  # A mean resultant length.
 
 
 def curvature(params: Params) -> Array:
@@ -112,6 +114,27 @@ def _starts(sample: Sample, fixed: Params) -> Params:
     return {"mu": mu, "kappa": jnp.stack(kappas)[:, None], "psi": psi[:, None]}
 
 
+def _at_extreme_shapes(nested: Params, sample: Sample) -> Params:
+    """Starts near both ends of psi's range, where a diffuse sample has many maxima.
+
+    They are the best direction in each quarter of the circle, and NaN for any other sample.
+    """
+    first, dtype = sample.resultant(), sample.theta.dtype
+    turns = np.tile((np.arange(64) + 0.5) * TAU / 64, 2).astype(dtype)
+    grid = {
+        "mu": first.direction + turns,
+        "kappa": jnp.asarray(np.repeat([0.3, 0.95], 64), dtype),
+        "psi": jnp.asarray(np.repeat([-3.9, 3.9], 64), dtype),
+    }
+
+    def best_directions() -> Array:
+        scores = map_in_memory(lambda at: rough_mean_logpdf(sample, **at), grid, len(sample.theta))
+        return grid["mu"][jnp.argmax(scores.reshape(8, 16), axis=1) + 16 * np.arange(8)]
+
+    mu = lax.cond(first.length < _DIFFUSE, best_directions, lambda: jnp.full(8, jnp.nan, dtype))
+    return {name: values[::16] for name, values in grid.items()} | {"mu": mu}
+
+
 def _from_cardioid(fit: Params) -> Params:
     kappa = jnp.minimum(jnp.arctanh(2 * fit["rho"]), _AT_LIMIT)
     return {"mu": fit["mu"], "kappa": kappa, "psi": jnp.ones_like(kappa)}
@@ -134,6 +157,7 @@ RECIPE = Recipe(
         WrappedCauchy: _from_wrapped_cauchy,
         Cardioid: _from_cardioid,
     },
+    beside_nested=_at_extreme_shapes,
     margin=0.1,
     working=Working(("kappa",), _to_working, _from_working, _settle),
 )

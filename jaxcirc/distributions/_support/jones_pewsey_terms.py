@@ -128,7 +128,8 @@ def _mean_logpdf(sample: Sample, mu: Array, kappa: Array, psi: Array) -> Array:
     return _mean_kernel(jnp.stack([mu, a, x]), sample) - _log_normaliser(jnp.stack([a, x]), rule)
 
 
-def _rough_mean_logpdf(sample: Sample, mu: Array, kappa: Array, psi: Array) -> Array:
+def rough_mean_logpdf(sample: Sample, mu: Array, kappa: Array, psi: Array) -> Array:
+    """In float32 and by a short rule, to rank starts."""
     sin, cos = sincos((sample.theta - sample.anchor) / 2)
     turn_sin, turn_cos = sincos((mu - sample.anchor) / 2)
     turned = sin * turn_cos - cos * turn_sin, cos * turn_cos + sin * turn_sin
@@ -139,5 +140,5 @@ def _rough_mean_logpdf(sample: Sample, mu: Array, kappa: Array, psi: Array) -> A
 
 
 LIKELIHOOD = Likelihood(
-    lambda sample: sample, _mean_logpdf, rough_mean_logpdf=_rough_mean_logpdf, is_lean=True
+    lambda sample: sample, _mean_logpdf, rough_mean_logpdf=rough_mean_logpdf, is_lean=True
 )
