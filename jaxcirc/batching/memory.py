@@ -89,6 +89,6 @@ def _read_size(size: object) -> int:
         count = float(size)
     if not _LEAST_BUDGET <= count < math.inf:
         raise InputError(
-            f"a memory budget must be a size of at least 1kB, like 500MB or 4GiB, got {size!r}"
+            f"a memory budget must be at least 1kB, with a unit as in 500MB or 4GiB, got {size!r}"
         )
     return int(count)

@@ -93,8 +93,8 @@ def block_rows(
 
 
 def close_length(length: int) -> int:
-    """A padded length, of which there are up to eight to each doubling."""
-    grain = 1 << max(length.bit_length() - 4, 2 + (length > 32))
+    """A padded length, of which there are four to each doubling."""
+    grain = 1 << max(length.bit_length() - 3, 2)
     return -(-length // grain) * grain
 
 

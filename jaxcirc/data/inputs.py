@@ -78,6 +78,8 @@ def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray
     if array.dtype.kind in "OUT":
         cells = [_as_number(cell, name, units) for cell in array.ravel().tolist()]
         return np.array(cells, float).reshape(array.shape)
+    if array.dtype.name == "bfloat16":  # JAX's own type, which NumPy does not count as a float.
+        return array.astype(np.float32)
     if array.dtype.kind not in ("iuf" if units else "iufb"):
         raise InputError(f"{name} must hold real numbers, got values of type {array.dtype}")
     return array

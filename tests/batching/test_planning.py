@@ -43,7 +43,7 @@ def test_a_card_gets_few_blocks_with_little_padding(card, count, n, most):
 @pytest.mark.parametrize(
     ("count", "n", "is_costly", "sharing", "form"),
     [
-        (10**6, 100, False, 1, (512, 104)),
+        (10**6, 100, False, 1, (512, 112)),
         (10**5, 10, False, 1, (2048, 12)),
         (500, 100, False, 1, (512, 128)),
         (50, 30, False, 3, (96, 32)),

@@ -4,10 +4,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.angles.wrapping import TAU
-from jaxcirc.numerics.arrays import epsilon, tiny
+from jaxcirc.numerics.arrays import epsilon, once, tiny
 from jaxcirc.numerics.elementary import exp, log_positive, sincos, sine_defect
 from jaxcirc.numerics.log_affine import Affine
 from jaxcirc.numerics.roots import invert_increasing
+from jaxcirc.numerics.waves import half_waves
 
 
 def height(theta: Array, mu: Array, rho: Array) -> Array:
@@ -28,7 +29,8 @@ def terms(t: Array) -> tuple[Affine, Affine]:
     Each term is no larger than a few times their sum, so the cdf keeps its relative accuracy on
     both sides of 0, even where the density vanishes there.
     """
-    half_sin, half_cos = sincos(t / 2)
+    # Wrapping a huge angle can leave it beyond pi.
+    half_sin, half_cos = map(once, half_waves(jnp.clip(t, -4, 4)))
     sine, versine = 2 * half_sin * half_cos, 2 * half_sin**2
     density = Affine(versine, 1 - versine, sine, jnp.asarray(False))
     return density, Affine(sine_defect(t, sine) / TAU, sine / TAU, versine / TAU, t <= 0)
