@@ -81,11 +81,11 @@ def test_a_fit_keeps_to_the_budget(monkeypatch):
 
     monkeypatch.setattr(program, "launch", spy)
     jc.fit("vonmises", theta)
-    assert min(needs) > 10**6
+    assert min(needs) > 500_000
     needs.clear()
-    with jc.memory_budget("1MB"):
+    with jc.memory_budget("500kB"):
         kappa = jc.fit("vonmises", theta).params["kappa"]
-    assert 10**5 < max(needs) <= 10**6
+    assert 50_000 < max(needs) <= 500_000
     np.testing.assert_allclose(
         kappa[::99], [stats.vonmises.fit(x, fscale=1)[0] for x in theta[::99]]
     )
