@@ -90,6 +90,8 @@ class Working(NamedTuple):
     """An estimate as it is reported, and flags on the parameters that have run to a limit."""
     domains: Mapping[str, Domain] = {}
     """The ranges that differ from the parameters' own."""
+    limit: Callable[[Params], Params] | None = None
+    """The member at the limit that is most like a given one. float32 can stop short of it."""
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,11 @@ def _settle(params: Params, fixed: Collection[str]) -> tuple[Params, Params]:
     return params | {"kappa": kappa, "psi": psi}, flags
 
 
+def _as_cartwright(params: Params) -> Params:
+    psi = 0.5 / jnp.maximum(curvature(params), 0.5 / MAX_PSI)
+    return params | {"kappa": _AT_LIMIT / psi, "psi": psi}
+
+
 def _starts(sample: Sample, fixed: Params) -> Params:
     """Two heavy tails at some of the observations, and two flat tops around the circle.
 
@@ -159,5 +164,5 @@ RECIPE = Recipe(
     },
     beside_nested=_at_extreme_shapes,
     margin=0.1,
-    working=Working(("kappa",), _to_working, _from_working, _settle),
+    working=Working(("kappa",), _to_working, _from_working, _settle, limit=_as_cartwright),
 )

@@ -23,7 +23,7 @@ from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, Recipe
 from jaxcirc.models.families import objectives
 from jaxcirc.models.families.objectives import Coordinates, Data, Objective
-from jaxcirc.numerics.arrays import select
+from jaxcirc.numerics.arrays import epsilon, select
 
 
 class _Found(NamedTuple):
@@ -140,10 +140,14 @@ def _search(
     else:
         best = minimise(chart, charted, cost, estimator.solver, extra)
 
+    is_short = samples.theta.dtype == jnp.float32
+
     def report(best: Minimum, charted: Any, data: Data, nested: _Rival | None) -> Optimum:
-        params, capped = Coordinates(family, fixed).settle(chart.params(best.x, charted))
+        params, loss = chart.params(best.x, charted), partial(objective.loss, data.prepared)
+        if (limit := recipe.working and recipe.working.limit) and not fixed:
+            params = _limit_if_as_good(limit, params, loss) if is_short else params
+        params, capped = Coordinates(family, fixed).settle(params)
         if not own_chart:
-            loss = partial(objective.loss, data.prepared)
             params = onto_bounds(family.domains, params, fixed, loss)
         collapsed = _collapses(family, estimator, data.sample, params, fixed)
         floor = None if nested is None else nested.mean_logpdf
@@ -154,6 +158,14 @@ def _search(
     if nested is not None:
         rivals[family] = nested
     return _Found(each_row(report)(best, charted, data, nested), data)
+
+
+def _limit_if_as_good(
+    limit: Callable[[Params], Params], params: Params, loss: Callable[[Params], Array]
+) -> Params:
+    both = jax.tree.map(lambda *each: jnp.stack(each), params, limit(params))
+    before, after = lax.map(loss, lax.stop_gradient(both))
+    return select(after <= before + epsilon(before) ** 0.85, limit(params), params)
 
 
 def _best_nested(
