@@ -52,12 +52,16 @@ def map_lanes(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), results, rest)
 
 
+def _may_loop(batch: Any) -> bool:
+    return has_our_options() and len(jax.tree.leaves(batch)[0]) > _FEW_ROWS
+
+
 def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function of a batch, which a CPU runs on one row after another, all as one kernel.
 
     A row then stays in the nearest cache, takes only its own steps, and pays for no launches.
-    The function must be fit for `as_one_loop`, and must close over no traced value. It takes the
-    batch whole on another device, and within a user's `jit`.
+    The function must be fit for `as_one_loop`, and what it closes over must not be mapped or
+    differentiated. It takes the batch whole on another device, and within a user's `jit`.
     """
 
     def of_one(row: Any) -> Any:
@@ -77,8 +81,7 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
     guarded.defjvp(partial(jax.jvp, function))
 
     def call(*batch: Any) -> Any:
-        is_many = len(jax.tree.leaves(batch)[0]) > _FEW_ROWS
-        return (guarded if is_many and has_our_options() else function)(*batch)
+        return (guarded if _may_loop(batch) else function)(*batch)
 
     return call
 
@@ -86,7 +89,7 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
 def map_rows(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
     """`map_lanes` for a function that may hold anything. It goes `row_by_row` if it can."""
     jitted = jax.jit(function)  # So that it is traced once.
-    if has_our_options() and len(jax.tree.leaves(batch)[0]) > _FEW_ROWS:
+    if _may_loop(batch):
         row = jax.tree.map(lambda leaf: leaf[0], batch)
         if suits_one_loop(jitted.trace(*row).jaxpr):
             return row_by_row(each_row(jitted))(*batch)

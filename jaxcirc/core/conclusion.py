@@ -52,6 +52,11 @@ def onto_bounds(
         for bound in compress((domain.low, domain.high), domain.closed):
             near = jnp.abs(value - bound) < 1e-3
             moved[name] = jnp.where(near, nudge(value, bound), moved[name])
+    return move_if_no_worse(params, moved, loss)
+
+
+def move_if_no_worse(params: Params, moved: Params, loss: Callable[[Params], Array]) -> Params:
+    """`moved`, unless its loss is higher by more than rounding."""
     both = lax.stop_gradient(jax.tree.map(lambda *each: jnp.stack(each), params, moved))
     before, after = lax.map(loss, both)
     return select(after <= before + epsilon(before) ** 0.85, moved, params)

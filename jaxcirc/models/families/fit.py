@@ -15,7 +15,7 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, map_rows, row_by_row
-from jaxcirc.core.conclusion import Optimum, conclude, onto_bounds
+from jaxcirc.core.conclusion import Optimum, conclude, move_if_no_worse, onto_bounds
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.search import Minimum, Solver, minimise, scout_and_minimise
 from jaxcirc.distributions.domains import Params
@@ -23,7 +23,7 @@ from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.recipe import Chart, Recipe
 from jaxcirc.models.families import objectives
 from jaxcirc.models.families.objectives import Coordinates, Data, Objective
-from jaxcirc.numerics.arrays import epsilon, select
+from jaxcirc.numerics.arrays import select
 
 
 class _Found(NamedTuple):
@@ -140,12 +140,13 @@ def _search(
     else:
         best = minimise(chart, charted, cost, estimator.solver, extra)
 
-    is_short = samples.theta.dtype == jnp.float32
+    may_stop_short = samples.theta.dtype == jnp.float32 and not fixed
+    limit = recipe.working.limit if recipe.working and may_stop_short else None
 
     def report(best: Minimum, charted: Any, data: Data, nested: _Rival | None) -> Optimum:
         params, loss = chart.params(best.x, charted), partial(objective.loss, data.prepared)
-        if (limit := recipe.working and recipe.working.limit) and not fixed:
-            params = _limit_if_as_good(limit, params, loss) if is_short else params
+        if limit:
+            params = move_if_no_worse(params, limit(params), loss)
         params, capped = Coordinates(family, fixed).settle(params)
         if not own_chart:
             params = onto_bounds(family.domains, params, fixed, loss)
@@ -158,14 +159,6 @@ def _search(
     if nested is not None:
         rivals[family] = nested
     return _Found(each_row(report)(best, charted, data, nested), data)
-
-
-def _limit_if_as_good(
-    limit: Callable[[Params], Params], params: Params, loss: Callable[[Params], Array]
-) -> Params:
-    both = jax.tree.map(lambda *each: jnp.stack(each), params, limit(params))
-    before, after = lax.map(loss, lax.stop_gradient(both))
-    return select(after <= before + epsilon(before) ** 0.85, limit(params), params)
 
 
 def _best_nested(
