@@ -64,7 +64,9 @@ def _statistic(null: Estimate, alternative: Estimate) -> np.ndarray:
 
 
 def _require_nested(null: Fit, alternative: Fit) -> None:
-    if alternative._model.component_groups:
+    model = alternative._model
+    # A mixture's slopes may be tested, since a null that keeps its components is regular.
+    if model.component_groups and not (model.space.has_covariates and model.nests(null._model)):
         raise InputError(
             f"chi-squared does not hold against a mixture such as {alternative.model}: "
             "pass replications= for a bootstrap test"

@@ -52,7 +52,8 @@ def map_lanes(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), results, rest)
 
 
-def _may_loop(batch: Any) -> bool:
+def may_loop(batch: Any) -> bool:
+    """Whether `row_by_row` would take this batch a row at a time."""
     return has_our_options() and len(jax.tree.leaves(batch)[0]) > _FEW_ROWS
 
 
@@ -81,7 +82,7 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
     guarded.defjvp(partial(jax.jvp, function))
 
     def call(*batch: Any) -> Any:
-        return (guarded if _may_loop(batch) else function)(*batch)
+        return (guarded if may_loop(batch) else function)(*batch)
 
     return call
 
@@ -89,7 +90,7 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
 def map_rows(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
     """`map_lanes` for a function that may hold anything. It goes `row_by_row` if it can."""
     jitted = jax.jit(function)  # So that it is traced once.
-    if _may_loop(batch):
+    if may_loop(batch):
         row = jax.tree.map(lambda leaf: leaf[0], batch)
         if suits_one_loop(jitted.trace(*row).jaxpr):
             return row_by_row(each_row(jitted))(*batch)

@@ -45,6 +45,8 @@ class Minimum(NamedTuple):
     converged: Array
     met_spike: Array
     """Whether any descent was given up because it formed a spike."""
+    rival: Array | None = None
+    """If the chart `finds_rivals`: the loss at the next best optimum, and the least at a spike."""
 
 
 class _Descent(NamedTuple):
@@ -135,7 +137,9 @@ def _begin(chart: Chart, size: int, solver: Solver, data: Any, extra: Array | No
     infinity, no = jnp.asarray(jnp.inf, starts.dtype), jnp.asarray(False)
     descent, scores = _next_descent(solver, starts, scores)
     margin = infinity if chart.margin is None else chart.margin(data)
-    return _Search(starts, scores, margin, descent, Minimum(descent.x, infinity, no, no), ~no)
+    rival = jnp.stack([infinity, infinity]) if chart.finds_rivals else None
+    best = Minimum(descent.x, infinity, no, no, rival)
+    return _Search(starts, scores, margin, descent, best, ~no)
 
 
 def _next_descent(solver: Solver, starts: Array, scores: Array) -> tuple[_Descent, Array]:
@@ -153,14 +157,18 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     def objective(x: Array) -> Array:
         return chart.loss(x, data)
 
-    own = chart.derivatives
-    value, grad, hessian = own(x, data) if own else derivatives(objective, x)
+    if chart.examine:
+        value, grad, hessian, spike = chart.examine(x, data)
+    else:
+        own = chart.derivatives
+        value, grad, hessian = own(x, data) if own else derivatives(objective, x)
+        spike = chart.is_spike(x, data) if chart.is_spike else jnp.asarray(False)
     remaining, decrement = newton_step(grad, hessian)
     downhill = jnp.isfinite(value) & no_worse(value, least)
     arrived = (decrement < eps**0.8) | jnp.all(jnp.abs(remaining) <= 4 * eps * jnp.abs(x))
     # That last step is too small to need checking, and doubles the correct digits.
     polished = jnp.where(arrived & (jnp.abs(remaining).max() < 0.01), x + remaining, x)
-    spike = downhill & chart.is_spike(x, data) if chart.is_spike else jnp.asarray(False)
+    spike = downhill & spike if chart.is_spike or chart.examine else spike
     best = best._replace(met_spike=best.met_spike | spike)
     here = Minimum(polished, value, (arrived | (decrement < eps**0.6)) & ~spike, best.met_spike)
     # Among optima that are equal but for rounding, the first one found stays.
@@ -195,7 +203,13 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     onward = _Descent(optax.apply_updates(x, updates), optimizer_state, least, steps + 1)
     fresh = _next_descent(solver, search.starts, search.scores)
     descent, scores = select(ended, fresh, (onward, search.scores))
-    best = select(leading, here, best)
+    rival = best.rival
+    if rival is not None:
+        apart = (hessian * jnp.outer(miss, miss)).sum() > 0.1 * decrement + 1e-3
+        other = downhill & (here.converged | futile) & apart & ~spike
+        seen = jnp.stack([jnp.maximum(value - decrement / 2, best.value), value])
+        rival = jnp.where(jnp.stack([other, spike]), jnp.minimum(rival, seen), rival)
+    best = select(leading, here, best._replace(rival=None))._replace(rival=rival)
     running = ~ended | (search.scores.min() < best.value + search.margin)
     return _Search(search.starts, scores, search.margin, descent, best, running)
 

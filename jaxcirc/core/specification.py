@@ -95,6 +95,13 @@ class Specification(ABC):
         """For pairs, each variable's own distribution. Without them a plot sums the density."""
         return None
 
+    def drift(self, params: Params) -> Params:
+        """How much of some parameters is owed only to where the zero direction lies.
+
+        A regression holds the rest of each constant. The values have a first axis, for the rows.
+        """
+        return {}
+
     def meaning(self, name: str) -> Hashable:
         """What is equal in two models if a parameter of this name estimates the same thing."""
         return type(self), tuple(self.shapes.items())

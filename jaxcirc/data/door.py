@@ -26,7 +26,7 @@ def to_samples(
 ) -> Samples:
     """`space` is the model's. Without `units`, an array is in its own, or in radians."""
     if column is not None or by is not None:
-        theta = _from_table(theta, weights, units, axial, column, by, not all(space.angular))
+        theta = from_table(theta, weights, units, axial, column, by, not all(space.angular))
     elif isinstance(theta, Observations) and (weights is not None or units is not None or axial):
         raise InputError(
             "what read_angles gave has its own weights, units and axial flag: give them there"
@@ -61,7 +61,7 @@ def to_samples(
     )
 
 
-def _from_table(
+def from_table(
     frame: Any, weights: Any, units: Any, axial: bool, column: Any, by: Any, linear: bool
 ) -> Observations:
     import pandas as pd

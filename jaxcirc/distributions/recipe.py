@@ -42,6 +42,10 @@ class Chart(NamedTuple):
     """The inverse of `params`, for a chart of a family that nests others."""
     stalls: bool = False
     """Whether a descent that stops short with no spike still counts, even if `unbounded`."""
+    examine: Callable[[Array, Any], tuple[Array, Array, Array, Array]] | None = None
+    """`derivatives` and then `is_spike`, for a chart in which they share their work."""
+    finds_rivals: bool = False
+    """Whether the search reports how near the other optima come to the best."""
 
 
 class Likelihood(NamedTuple):

@@ -17,13 +17,14 @@ from jaxcirc.core.labels import align_labels
 from jaxcirc.core.specification import Specification
 from jaxcirc.core.task import Task
 from jaxcirc.data.spaces import CIRCLE
-from jaxcirc.distributions.domains import Domain, nearest_turn, period_of
+from jaxcirc.distributions.domains import Domain, Real, nearest_turn, period_of
 from jaxcirc.errors import InputError, require_level
 from jaxcirc.inference.bootstrap import bootstrap
 
 _METHODS = ("wald", "profile", "bootstrap")
 _PROFILE_SCAN = np.linspace(0, 1, 17)[1:] ** 1.5
 _OPEN_SPAN = 18.0  # In a domain's free coordinate: a factor of 6e7 or more.
+_SLOPE_SPAN = 12.0  # In standard errors.
 
 
 class Interval(NamedTuple):
@@ -177,7 +178,10 @@ def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
 
     if len(places):
         centre = _in_float64(domain.to_free, rows.params[name][places])
-        span = period_of(domain) / 2 if domain.is_direction else _OPEN_SPAN
+        span: Any = period_of(domain) / 2 if domain.is_direction else _OPEN_SPAN
+        if estimate.model.space.has_covariates and type(domain) is Real:
+            # A slope's size follows its covariate's, and far out a direction's link is flat again.
+            span = np.nan_to_num(_SLOPE_SPAN * rows.stderr[name][places], nan=_OPEN_SPAN)
         limits = np.stack([centre - span, centre + span])
         bounds = np.array([domain.low, domain.high])
         for end in np.flatnonzero(domain.closed):

@@ -1,4 +1,4 @@
-"""Sine, cosine, exponential and logarithm as polynomials.
+"""Sine, cosine, arctangent, exponential and logarithm as polynomials.
 
 On a CPU, XLA calls libm once for each float64 element. These vectorise, and are good to 2 ulp.
 Other devices and float types go to XLA, and so do small arrays, which would not repay compiling.
@@ -39,6 +39,14 @@ _ATANH = (
     Polynomial([2 / (2 * k + 3) for k in range(14)])
     .convert(domain=[0, 0.02944], kind=Chebyshev)
     .truncate(7)
+    .convert(kind=Polynomial)
+    .coef.tolist()
+)
+# (arctan(y) - y)/y^3 in powers of y^2, economised for |y| up to tan(pi/8).
+_ARCTAN = (
+    Polynomial([(-1) ** (k + 1) / (2 * k + 3) for k in range(24)])
+    .convert(domain=[0, 0.1716], kind=Chebyshev)
+    .truncate(11)
     .convert(kind=Polynomial)
     .coef.tolist()
 )
@@ -90,6 +98,22 @@ def haversine(x: Array) -> Array:
 def sine_defect(x: Array, sin_x: Array) -> Array:
     """x - sin x, accurate for small x."""
     return jnp.where(jnp.abs(x) < 1, -(x**3) * horner(_SINE, x * x), x - sin_x)
+
+
+@jax.custom_jvp
+@jax.jit
+def arctan(x: Array) -> Array:
+    if _is_native(x):
+        return jnp.arctan(x)
+    size = jnp.abs(x)
+    far, middle = size > 2**0.5 + 1, size > 2**0.5 - 1
+    above = jnp.where(far, -1, jnp.where(middle, size - 1, size))
+    y = above / jnp.where(far, size, jnp.where(middle, size + 1, 1))
+    start = jnp.where(far, math.pi / 2, jnp.where(middle, math.pi / 4, 0))
+    return once(jnp.sign(x) * (start + (y + y**3 * estrin(_ARCTAN, y * y))))
+
+
+arctan.defjvps(lambda tangent, value, x: tangent * (1 / (1 + x**2)))
 
 
 @jax.custom_jvp

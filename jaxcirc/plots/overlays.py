@@ -40,6 +40,27 @@ class Overlay(NamedTuple):
     """In a regression, each row's fitted direction."""
 
 
+class Curve(NamedTuple):
+    estimate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+class Effect(NamedTuple):
+    """One parameter of a regression against one variable. Directions are in their `units`."""
+
+    variable: str
+    parameter: str
+    units: Units | None
+    grid: np.ndarray
+    ticks: list[str] | None
+    """The names of the grid's points, if they are levels."""
+    curves: dict[str, Curve]
+    """One for each level of another factor, by its label."""
+    points: dict[str, tuple[np.ndarray, np.ndarray]]
+    """The observations that go with each curve."""
+
+
 def coloured(overlays: list[Overlay]) -> list[tuple[str, Overlay]]:
     """Those with something to show. A model has the same colour for every sample."""
     return [(f"C{i}", each) for i, each in enumerate(overlays) if each.failure is None]

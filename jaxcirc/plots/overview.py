@@ -26,7 +26,8 @@ def draw_fits(
     figure: Figure | None = None,
 ) -> Any:
     """`overlays` has each model's for each sample. The other arguments are those of `Fit.plot`."""
-    paired, trended = bool(samples.space.event_shape), samples.space.has_covariates
+    trended = samples.space.has_covariates
+    paired = bool(samples.space.event_shape) and not trended
     few = len(overlays) <= _MOST_ROWS and ax is None
     kind = kind or ("overview" if few or paired or trended else "rose")
     if kind != "overview":

@@ -30,7 +30,7 @@ def trend_inches(samples: Samples) -> tuple[float, float]:
 def draw_trend(axes: Axes, samples: Samples, overlays: list[Overlay], term: str) -> Axes:
     """The turn that is shown is centred on the data."""
     (rows, weights), units = next(iter(samples)), samples.units
-    x, theta = rows[:, 1 + samples.terms.index(term)], rows[:, 0]
+    x, theta = rows[:, len(samples.space.angular) + samples.terms.index(term)], rows[:, 0]
     low = np.angle(weights @ np.exp(1j * theta)) - math.pi
 
     def shown(angles: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from jaxcirc.angles.units import LINEAR, Units, parse_units
 from jaxcirc.errors import InputError
 from jaxcirc.reading import scales
 from jaxcirc.reading.columns import CAUSES, Values, refuse_cell
+from jaxcirc.reading.covariates import Covariate
 from jaxcirc.reading.groups import Labels, group_rows
 from jaxcirc.reading.observations import Observations, Selection
 from jaxcirc.reading.opening import open_table
@@ -68,7 +69,7 @@ def read(selection: Selection) -> Observations:
             weights=selection.weights or table.known.get("weights"),
             axial=selection.axial or table.known.get("axial", False),
         )
-        columns, labels, rows = _gather(table, selection)
+        columns, labels, covariates, rows = _gather(table, selection)
 
     first = columns["first"]
     theta, causes = first.finish()
@@ -136,11 +137,13 @@ def read(selection: Selection) -> Observations:
         second_units,
         left_out,
         notes + table.notes,
+        _rows=members,
+        _covariates={name: each.finish() for name, each in covariates.items()},
     )
 
 
 def _only_column(table: Table, selection: Selection) -> Any:
-    taken = ["", *selection.by, selection.weights, selection.calm]
+    taken = ["", *selection.by, selection.weights, selection.calm, *selection.covariates]
     named = [name for name in table.names if name not in taken] or list(filter(None, table.names))
     published = [name for name in table.known.get("angles", ()) if name in table.names]
     choices = published or (named if len(named) == 1 else [])
@@ -151,8 +154,8 @@ def _only_column(table: Table, selection: Selection) -> Any:
 
 def _gather(
     table: Table, selection: Selection
-) -> tuple[dict[str, Values], list[Labels], np.ndarray]:
-    """The columns by their roles, those of the groups, and each row's number."""
+) -> tuple[dict[str, Values], list[Labels], dict[str, Covariate], np.ndarray]:
+    """The columns by their roles, those of the groups, the covariates, and each row's number."""
     names = dict(zip(("first", "second"), selection.columns, strict=False))
     places = {role: table.position(name, "--column") for role, name in names.items()}
     if places["first"] == places.get("second"):
@@ -167,16 +170,21 @@ def _gather(
     grouping = list(dict.fromkeys(table.position(name, "--by") for name in selection.by))
     labels, rows = [Labels(table.names[i]) for i in grouping], []
 
+    others = {name: table.position(name, "--formula") for name in selection.covariates}
+    covariates = {name: Covariate(name, selection.missing) for name in others}
+
     amounts = [i for role, i in places.items() if role in plain]
-    for piece in table.pieces(list(places.values()), grouping, amounts):
+    for piece in table.pieces(list(places.values()), [*grouping, *others.values()], amounts):
         for role, column in columns.items():
             column.add(piece[places[role]])
         for i, each in zip(grouping, labels, strict=True):
             each.add(piece[i])
+        for name, i in others.items():
+            covariates[name].add(piece[i])
         rows.append(piece[places["first"]].index.to_numpy(np.uint32))
     if not sum(map(len, rows)):
         raise InputError(f"{table.source} has column names but no rows of data")
-    return columns, labels, np.concatenate(rows)
+    return columns, labels, covariates, np.concatenate(rows)
 
 
 def _angles(

@@ -32,11 +32,13 @@ class Selection:
     """Whether the second column is no angle."""
     positive_for: str | None = None
     """The margin that needs that column to be above 0."""
+    covariates: Sequence[str] = ()
+    """More columns to keep, for a regression."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
-    """The result of `read_angles`. It serves as `theta`, except in regression and correlation."""
+    """The result of `read_angles`. It serves as `theta`, except in a correlation."""
 
     samples: list[np.ndarray]
     """One for each group, in `units`, with NaN for what was left out."""
@@ -50,6 +52,9 @@ class Observations:
     """How many rows, by cause."""
     notes: list[str] = field(default_factory=list)
     """What was read, assumed and left out."""
+    _rows: list[Any] = field(default_factory=list)
+    """The places in the table of each sample's rows."""
+    _covariates: dict[str, Any] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd

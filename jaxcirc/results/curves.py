@@ -24,7 +24,7 @@ def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> O
     with jax.enable_x64(True):
         if not fit.model.is_built_in:  # A user's methods expect JAX's arrays.
             fit = jax.device_put(fit)
-        overlay = Overlay(label, checks=_checks(fit, samples))
+        overlay = Overlay(label, checks=checks_of(fit, samples))
         if with_means:
             return overlay._replace(means=mean_directions(fit.model, fit.arguments, samples))
         if samples.space.event_shape:
@@ -64,7 +64,8 @@ def _residuals(fit: Estimate, sample: Sample) -> dict[str, Any]:
     return OrderedDict(fit.model.residuals(fit.arguments, sample))  # JAX would sort a plain dict.
 
 
-def _checks(fit: Estimate, samples: Samples) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def checks_of(fit: Estimate, samples: Samples) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The points of each P-P plot."""
     values, weights = next(iter(samples))
     if samples.space == CIRCLE and fit.model.is_built_in:  # A few hundred of the angles will do.
         angles, levels = pp_points(values, weights)

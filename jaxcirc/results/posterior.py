@@ -128,10 +128,13 @@ class Posterior(ModelResult):
 
         A direction has its circular mean and standard deviation, and its interval is not wrapped.
         """
+        return self._summary(self._figures(level))
+
+    def _summary(self, by_name: dict[str, dict[str, np.ndarray]]) -> pd.DataFrame:
         import pandas as pd
 
         frames = {}
-        for name, figures in self._figures(level).items():
+        for name, figures in by_name.items():
             table = np.stack(list(figures.values()), -1).reshape(
                 math.prod(self.shape), -1, len(figures)
             )

@@ -136,12 +136,17 @@ class Nuts(Sampler):
         joined = {
             each.name: each.joined(params) for each in self.pieces if isinstance(each, Simplex)
         }
-        for name, value in (params | joined).items():
+        total = self._log_prior(params | joined, data, priors, total)
+        return -total - data.n * self._mean_logpdf(params | data.fixed, data.prepared)
+
+    def _log_prior(self, params: Params, data: _Data, priors: Priors, total: Array) -> Array:
+        """Added to `total`."""
+        for name, value in params.items():
             if name in priors:
                 total += log_prior(priors[name], self.model.domains[name], value).sum()
             else:
                 total += self._default_log_prior(name, value, data.estimates).sum()
-        return -total - data.n * self._mean_logpdf(params | data.fixed, data.prepared)
+        return total
 
     def _default_log_prior(self, name: str, value: Array, estimates: Params) -> Array:
         mixed = self.model.declared[name].group is not None

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import TAU
 from jaxcirc.core.model import Model
 from jaxcirc.core.parameters import Parameter
 from jaxcirc.core.specification import Specification
@@ -142,6 +143,18 @@ class CirculaLayout(Model):
     def margins(self, params: Params) -> tuple[Any, Any]:
         dist = self.distribution(params)
         return dist.first, dist.second
+
+    def drift(self, params: Params) -> Params:
+        """The binding's direction is then that of the cdfs from each margin's own direction."""
+        if self.depends_on_zero or "binding_mu" not in params:
+            return {}
+        first, second = (
+            margins.cdf(margin, mu.reshape(len(mu), -1)[:, 0] % TAU) if mu is not None else 0.0
+            for part, margin in zip(PARTS, self.margins(params), strict=False)
+            for mu in [params.get(f"{part}_mu")]
+        )
+        shift = TAU * (first - params["q"] * second)
+        return {"binding_mu": shift.reshape(-1, *[1] * (params["binding_mu"].ndim - 1))}
 
     def residuals(self, params: Params, sample: Sample) -> dict[str, Array]:
         dist, pairs = self.distribution(params), sample.theta

@@ -1,4 +1,4 @@
-"""From the user's covariates to the columns of a design."""
+"""The design of a regression without a formula: each covariate is a term."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxcirc.angles.quantities import Unit, split_unit, units_in
+from jaxcirc.angles.quantities import Unit, split_unit
 from jaxcirc.angles.units import Units
 from jaxcirc.data.carried import read_carried, refuse_unnamed_axis
 from jaxcirc.data.inputs import as_numbers
 from jaxcirc.errors import InputError, require, warn
 from jaxcirc.models.regressions import factors
-
-Columns = Mapping[Any, Any]
+from jaxcirc.models.regressions.model import RegressionModel, classical
+from jaxcirc.models.regressions.variables import Columns, unit_of
 
 
 def named_columns(covariates: Any) -> Columns:
@@ -54,7 +54,7 @@ class Design:
         for name in (*mean, *concentration, *circular):
             if name not in columns:
                 raise InputError(f"there is no covariate {name!r}; there are {list(columns)}")
-        carried = {name: _unit_of(columns[name]) for name in (*mean, *concentration)}
+        carried = {name: unit_of(columns[name]) for name in (*mean, *concentration)}
         design = cls(mean, concentration, circular, Units(units.name, units.period), carried)
         for name, unit in carried.items():
             if name in circular and not _is_cyclic(unit):
@@ -64,21 +64,27 @@ class Design:
     def pack(self) -> dict[str, Any]:
         covariates = [
             {
-                "name": _plain(name),
+                "name": factors.plain(name),
                 "unit": unit and list(unit),
-                "levels": [_plain(each) for each in self.levels.get(name, ())],
+                "levels": [factors.plain(each) for each in self.levels.get(name, ())],
             }
             for name, unit in self.carried.items()
         ]
-        lists = {key: _plain(getattr(self, key)) for key in ("mean", "concentration", "circular")}
+        lists = {
+            key: factors.plain(getattr(self, key)) for key in ("mean", "concentration", "circular")
+        }
         return lists | {"units": asdict(self.units), "covariates": covariates}
 
     @classmethod
     def unpack(cls, tree: dict[str, Any]) -> Self:
-        named = {_hashable(each["name"]): each for each in tree["covariates"]}
-        mean, spread, circular = (_hashable(tree[k]) for k in ("mean", "concentration", "circular"))
+        named = {factors.hashable(each["name"]): each for each in tree["covariates"]}
+        mean, spread, circular = (
+            factors.hashable(tree[k]) for k in ("mean", "concentration", "circular")
+        )
         carried = {name: each["unit"] and Unit(*each["unit"]) for name, each in named.items()}
-        levels = {name: _hashable(each["levels"]) for name, each in named.items() if each["levels"]}
+        levels = {
+            name: factors.hashable(each["levels"]) for name, each in named.items() if each["levels"]
+        }
         return cls(mean, spread, circular, Units(**tree["units"]), carried, levels)
 
     def with_levels(self, columns: Columns, observed: np.ndarray) -> tuple[Self, Columns]:
@@ -109,6 +115,13 @@ class Design:
 
         return [term for name in names for term in terms_of(name)]
 
+    @property
+    def columns(self) -> list[str]:
+        return self.terms((*self.mean, *self.concentration))
+
+    def model(self, family: Any, local: bool) -> RegressionModel:
+        return classical(family, self.terms(self.mean), self.terms(self.concentration), local)
+
     def matrix(self, columns: Columns) -> np.ndarray:
         """Shape (..., n, terms): the mean's, then the concentration's."""
         found = []
@@ -126,7 +139,7 @@ class Design:
             ) from None
 
     def _terms_of(self, name: Any, column: Any) -> list[np.ndarray]:
-        label, unit, fitted = f"covariate {name!r}", _unit_of(column), self.carried[name]
+        label, unit, fitted = f"covariate {name!r}", unit_of(column), self.carried[name]
         refuse_unnamed_axis(column, label)
         if name in self.levels:
             return factors.indicators(column, self.levels[name], label)
@@ -164,23 +177,6 @@ class Design:
             raise InputError(problem)
         if largest > 2 * units.period:
             warn(problem)
-
-
-def _plain(label: Any) -> Any:
-    """For JSON. A date, an interval or the like is kept as its text."""
-    if isinstance(label, tuple):
-        return [_plain(each) for each in label]
-    label = label.item() if isinstance(label, np.number | np.bool_) else label
-    is_number = isinstance(label, int | float) and np.isfinite(float(label))
-    return label if is_number else str(label)
-
-
-def _hashable(label: Any) -> Any:
-    return tuple(map(_hashable, label)) if isinstance(label, list) else label
-
-
-def _unit_of(column: Any) -> Unit | None:
-    return next((unit for _, unit in units_in(column) if unit), None)
 
 
 def _is_cyclic(unit: Unit | None) -> bool:

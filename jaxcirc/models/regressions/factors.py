@@ -1,5 +1,6 @@
-"""A categorical covariate, as an indicator for each of its levels after the first."""
+"""Categorical covariates and their levels."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,13 @@ def keep_rows(column: Any, kept: np.ndarray) -> Any:
 
 
 def indicators(column: Any, levels: tuple[Any, ...], label: str) -> list[np.ndarray]:
-    """They are NaN where the level is missing."""
+    """One for each level after the first. They are NaN where the level is missing."""
+    codes = codes_of(column, levels, label)
+    return [np.where(np.isnan(codes), np.nan, codes == i) for i in range(1, len(levels))]
+
+
+def codes_of(column: Any, levels: Sequence[Any], label: str) -> np.ndarray:
+    """Each cell's place among the levels, or NaN where it is missing."""
     import pandas as pd
 
     cells = np.asarray(column, object)
@@ -31,8 +38,28 @@ def indicators(column: Any, levels: tuple[Any, ...], label: str) -> list[np.ndar
     codes[codes < 0] = [texts.get(str(cell), -1) for cell in cells.ravel()[codes < 0]]
     codes, missing = codes.reshape(cells.shape), pd.isna(cells)
     if (unknown := (codes < 0) & ~missing).any():
+        listed = str(list(levels)) if len(levels) <= 20 else f"of which there are {len(levels)}"
         raise InputError(
-            f"{label} must have the levels that were fitted, {list(levels)}, got "
-            f"{cells[unknown][0]!r}"
+            f"{label} must have the levels that were fitted, {listed}, got {cells[unknown][0]!r}"
         )
-    return [np.where(missing, np.nan, codes == i) for i in range(1, len(levels))]
+    return np.where(missing, np.nan, codes)
+
+
+def as_level(value: Any) -> Any:
+    """A whole number loses its decimal point."""
+    value = plain(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def plain(label: Any) -> Any:
+    """For JSON. A date, an interval or the like is kept as its text."""
+    if isinstance(label, tuple):
+        return [plain(each) for each in label]
+    label = label.item() if isinstance(label, np.number | np.bool_) else label
+    is_number = isinstance(label, int | float) and np.isfinite(float(label))
+    return label if is_number else str(label)
+
+
+def hashable(label: Any) -> Any:
+    """The inverse of `plain`."""
+    return tuple(map(hashable, label)) if isinstance(label, list) else label

@@ -1,203 +1,152 @@
-"""How covariates set an angle's distribution."""
+"""A regression as a model, and the ways to make one."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxcirc.angles.sample import Sample
-from jaxcirc.core.estimate import Estimate, Estimator, Rows
+from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.model import Model
-from jaxcirc.core.parameters import Parameter
+from jaxcirc.core.parameters import rest_of
 from jaxcirc.core.sampling.chains import Records
-from jaxcirc.core.sampling.runs import Request, run_nuts
-from jaxcirc.core.specification import Specification
+from jaxcirc.core.sampling.runs import Request
 from jaxcirc.data.samples import Samples
-from jaxcirc.data.spaces import Space
-from jaxcirc.distributions import projected_normal, von_mises
-from jaxcirc.distributions.domains import Direction, Params, Positive, Real
+from jaxcirc.distributions.domains import Weight, Weights
 from jaxcirc.errors import InputError
 from jaxcirc.models.names import as_model
-from jaxcirc.models.regressions.fit import estimate_regression
-from jaxcirc.models.regressions.sampler import RegressionNuts
-from jaxcirc.numerics.bessel import rough_inverse_ratio
-from jaxcirc.numerics.elementary import sincos
+from jaxcirc.models.regressions import fit
+from jaxcirc.models.regressions.cartesian import Cartesian
+from jaxcirc.models.regressions.layout import RegressionLayout
+from jaxcirc.models.regressions.links import link_of
+from jaxcirc.models.regressions.predictors import INTERCEPT, Packed, Predictor, Terms
+from jaxcirc.models.regressions.sampler import sample_regression
 
-_SATURATED = 5  # Here Fisher and Lee's link is within 23 degrees of its end.
+_CLOSE = 1.92  # A rival this near in log-likelihood lies in the 95% likelihood region.
+_FAR_BETTER_STEP = 6
 
 
 @dataclass(frozen=True)
-class Link(Model):
-    mean: tuple[str, ...]
-    concentration: tuple[str, ...] = ()
-    """The terms of each. A sample's covariates are these, in this order."""
-    local: bool = False
-    """Whether to climb from slopes of 0 alone."""
-    family: ClassVar[str]
-    space = Space("circle", has_covariates=True)
-
-    @abstractmethod
-    def given(self, params: Params, design: Array) -> Any:
-        """The distribution for each row of covariates."""
-
-    @abstractmethod
-    def scales(self, sizes: Array) -> Params:
-        """For each vector of coefficients, the sizes of its covariates."""
-
-    @property
-    def name(self) -> str:
-        sides = " + ".join(self.mean) or "1", " + ".join(self.concentration)
-        return f"{self.family} ~ {' | '.join(filter(None, sides))}"
-
-    @property
-    def means(self) -> int:
-        return len(self.mean)
-
-    def distribution(self, params: Mapping[str, Any]) -> Any:
-        raise InputError("a regression depends on covariates: use its predict or distribution")
-
-    def conditional(self, params: Params, sample: Sample) -> Any:
-        assert sample.covariates is not None
-        return self.given(params, sample.covariates)
-
-    def residuals(self, params: Params, sample: Sample) -> dict[str, Array]:
-        """From opposite each row's mean, so that they do not depend on the zero direction."""
-        dist = self.conditional(params, sample)
-        centred = type(dist)(**dist.get_args() | {"mu": jnp.pi + 0 * dist.mu}, validate_args=False)
-        return {"whole": centred._quick_cdf(sample.theta - dist.mu + jnp.pi)}
-
-    def nests(self, other: Specification) -> bool:
-        if other == as_model(self.family):
-            return True
-        if not isinstance(other, Link) or other.family != self.family:
-            return False
-        return {*other.mean} <= {*self.mean} and {*other.concentration} <= {*self.concentration}
-
+class RegressionModel(RegressionLayout):
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
         # Regressions that differ only in their terms' names share their compiled code.
-        blanks = ("",) * self.means, ("",) * len(self.concentration)
-        nameless = replace(self, mean=blanks[0], concentration=blanks[1])
-        return replace(estimate_regression(replace(estimator, model=nameless), rows), model=self)
+        nameless = replace(self, predictors=tuple(p.nameless() for p in self.predictors), title="")
+        aliases = dict(zip(self.domains, nameless.domains, strict=True))
+        rows = rows._replace(fixed={aliases[name]: each for name, each in rows.fixed.items()})
+        found = fit.estimate_regression(replace(estimator, model=nameless), rows)
+        params, stderr = (
+            {name: each[alias] for name, alias in aliases.items()}
+            for each in (found.params, found.stderr)
+        )
+        return replace(found, params=params, stderr=stderr, model=self)
 
     def sample_posterior(self, request: Request) -> Records:
-        return run_nuts(self, request, RegressionNuts, start="mle")
+        return sample_regression(self, request)
 
+    def without_groupings(self) -> Self:
+        """The model whose fit a mixed model's chains start from."""
+        kept = tuple(replace(each, groupings=()) for each in self.predictors)
+        return replace(self, predictors=kept, local=True)
 
-@dataclass(frozen=True)
-class FisherLee(Link):
-    """Von Mises, with mean mu + 2 atan(x beta) and concentration kappa exp(z gamma)."""
-
-    family = "vonmises"
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        every = {
-            "mu": Parameter(Direction()),
-            "beta": Parameter(Real(), (self.means,)),
-            "kappa": Parameter(Positive()),
-            "gamma": Parameter(Real(), (len(self.concentration),)),
-        }
-        return {name: each for name, each in every.items() if each.shape != (0,)}
-
-    def nests(self, other: Specification) -> bool:
-        adds_slopes = {*self.mean} != {*getattr(other, "mean", ())}
-        if (within := super().nests(other)) and adds_slopes and not self.local:
-            raise InputError(
-                "chi-squared does not hold for the highest maximum of this link, which is often a "
-                "step when a slope is 0: fit both with local=True, or pass replications="
-            )
-        return within
+    def doubts(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+        """Where another proper maximum is nearly as high, and where a step is far higher."""
+        lead, over_steps = (
+            estimate.extras.get(key, np.inf + estimate.n) for key in (fit.LEAD, fit.LEAD_OVER_STEPS)
+        )
+        matters = estimate.converged & bool(self.turning)
+        # An equal maximum is the same fit under other labels.
+        return matters & (lead > 1e-6) & (lead < _CLOSE), matters & (over_steps < -_FAR_BETTER_STEP)
 
     def caveats(self, estimate: Estimate, samples: Samples) -> list[str]:
-        """Both ends of the link are the same angle, so a vast slope fits as well as none at all."""
-        if self.local or not self.means:
-            return []
-        steps = [
-            len(rows) and np.median(np.abs(rows[:, 1 : 1 + self.means] @ beta)) > _SATURATED
-            for (rows, _), beta in zip(
-                samples, estimate.params["beta"].reshape(-1, self.means), strict=True
-            )
+        rivalled, outdone = self.doubts(estimate)
+        improper = (estimate.status == Status.DEGENERATE) & ~estimate.extras.get(
+            fit.COLLINEAR, False
+        )
+        notes = [
+            (
+                rivalled,
+                "the maximum is in doubt{}: other slopes of the direction fit nearly as well, so "
+                "the intervals are too narrow. local=True takes the maximum nearest to no effect",
+            ),
+            (
+                outdone,
+                "the maximum is in doubt{}: a step, which is no proper maximum, fits far better. "
+                "Look for outliers, or for a turn that is too sudden for the data to measure",
+            ),
+            (
+                improper & np.isnan(estimate.loglik),
+                "the likelihood has no proper maximum{}: either a slope of the direction runs off "
+                "to a step, or some angles are met exactly",
+            ),
         ]
-        which = f" in {sum(steps)} of {len(steps)} samples" * (len(steps) > 1)
+        size = estimate.n.size
         return [
-            f"the highest maximum is nearly a step{which}, with mu opposite most of the fitted "
-            "directions. That is common when covariates have little effect: pass local=True"
-        ] * any(steps)
+            text.format(f" in {np.sum(flags)} of {size} samples" * (size > 1))
+            for flags, text in notes
+            if np.any(flags)
+        ]
 
-    def given(self, params: Params, design: Array) -> von_mises.VonMises:
-        none, (x, z) = jnp.zeros(0, design.dtype), jnp.split(design, [self.means], axis=-1)
-        mu = params["mu"] + 2 * jnp.arctan(x @ params.get("beta", none))
-        return von_mises.VonMises(
-            mu, params["kappa"] * jnp.exp(z @ params.get("gamma", none)), validate_args=False
+
+def base_for(model: Any, targets: Sequence[Any]) -> Model:
+    """The model of one observation, in which these parameters can take covariates."""
+    base = as_model(model)
+    if base.name == Cartesian.name and targets and {*targets} <= {*Cartesian.parameters}:
+        return Cartesian()
+    if not base.space.is_iid or "mle" not in base.methods or not base.is_smooth:
+        raise InputError(
+            "a regression needs a smooth family, or a mixture or a circula of those, got "
+            f"{base.name}"
         )
-
-    def starts(self, sample: Sample) -> Params:
-        """The likelihood has a maximum for each way of winding the link through the data."""
-        assert sample.covariates is not None
-        design = sample.covariates[:, : self.means]
-        count = 12 * min(self.means, 4) or 1
-        rays = np.random.default_rng(0).normal(size=(8, 2, count, self.means))
-        rays[:, 1] = -rays[:, 0]
-        slopes = (rays * np.geomspace(0.1, 30, 8)[:, None, None, None]).reshape(16, count, -1)
-        if self.means == 1:
-            slopes = np.abs(slopes) * np.tile([1.0, -1.0], 8)[:, None, None]
-        beta = jnp.zeros((1, 1, self.means)) if self.local else jnp.asarray(slopes)
-
-        def start(beta: Array) -> Params:
-            sin, cos = sincos(sample.theta - 2 * jnp.arctan(design @ beta))
-            x, y = sample.mean(cos), sample.mean(sin)
-            length = jnp.clip(jnp.hypot(x, y), 0.01, 1 - 1e-9)
-            kappa = rough_inverse_ratio(length, 1 - length)
-            every = {
-                "mu": jnp.arctan2(y, x),
-                "beta": beta,
-                "kappa": kappa,
-                "gamma": jnp.zeros(len(self.concentration)),
-            }
-            return {name: every[name] for name in self.shapes}
-
-        return jax.lax.map(jax.vmap(start), beta)
-
-    def scales(self, sizes: Array) -> Params:
-        every = {"beta": sizes[..., : self.means], "gamma": sizes[..., self.means :]}
-        return {name: each for name, each in every.items() if name in self.shapes}
-
-
-@dataclass(frozen=True)
-class Projected(Link):
-    """The direction of a standard normal point, whose two coordinates have linear means."""
-
-    family = "projectednormal"
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        return dict.fromkeys(("cos", "sin"), Parameter(Real(), (1 + self.means,)))
-
-    def _means(self, params: Params, design: Array) -> list[Array]:
-        return [params[name][0] + design @ params[name][1:] for name in self.domains]
-
-    def given(self, params: Params, design: Array) -> projected_normal.ProjectedNormal:
-        x, y = self._means(params, design)
-        return projected_normal.ProjectedNormal(
-            jnp.arctan2(y, x), jnp.hypot(x, y), validate_args=False
+    open_to = [
+        name
+        for name, each in base.declared.items()
+        if each.role == "smooth" and each.held is None and type(each.domain) is not Weight
+        if not isinstance(each.domain, Weights) or each.shape > (1,) or rest_of(name, base.domains)
+    ]
+    if unknown := [name for name in targets if name not in open_to]:
+        also = ", or else cos and sin" * (base.name == Cartesian.name)
+        raise InputError(
+            f"the parameters of {base.name} that can take covariates are "
+            f"{', '.join(open_to) or 'none'}{also}, got {unknown[0]!r}"
         )
-
-    def log_densities(self, params: Params, sample: Sample) -> Array:
-        assert sample.covariates is not None
-        means = self._means(params, sample.covariates)
-        return projected_normal.log_density_at(*sincos(sample.theta), *means)
-
-    def starts(self, sample: Sample) -> Params:
-        """The likelihood is concave."""
-        return {name: jnp.zeros(shape) for name, shape in self.shapes.items()}
-
-    def scales(self, sizes: Array) -> Params:
-        return dict.fromkeys(self.domains, jnp.insert(sizes, 0, 1, axis=-1))
+    return base
 
 
-LINKS = {link.family: link for link in (FisherLee, Projected)}
+def from_columns(base: Model, terms: Mapping[str, Sequence[str]]) -> RegressionModel:
+    """Each target has its own run of the covariates, and an intercept unless it is a direction."""
+    predictors, start = [], 0
+    for target, names in terms.items():
+        own = _run(names, start, INTERCEPT, not base.domains[target].is_direction)
+        predictors.append(Predictor(link_of(base, target), own))
+        start += len(names)
+    sides = {target: " + ".join(names) for target, names in terms.items()}
+    return RegressionModel(base, tuple(predictors), title_of(base, sides))
+
+
+def title_of(base: Model, sides: Mapping[str, str]) -> str:
+    return f"{base.name}: " + "; ".join(f"{target} ~ {side}" for target, side in sides.items())
+
+
+def classical(family: Any, mean: list[str], spread: list[str], local: bool) -> RegressionModel:
+    """Fisher and Lee's model or the projected normal, as `regress` has them without a formula."""
+    if not isinstance(family, str) or family not in ("vonmises", Cartesian.name):
+        raise InputError(
+            f"without a formula, model must be one of vonmises, projectednormal, got {family!r}"
+        )
+    if spread and family != "vonmises":
+        raise InputError(f"concentration is for vonmises: in {family} it follows from the mean")
+    base = as_model(family) if family == "vonmises" else Cartesian()
+    if family == "vonmises":
+        parts = [("mu", "beta", _run(mean, 0, "", False))] * bool(mean)
+        parts += [("kappa", "gamma", _run(spread, len(mean), INTERCEPT, True))] * bool(spread)
+    else:
+        parts = [(name, name, _run(mean, 0, "intercept", True)) for name in base.domains]
+    predictors = tuple(Packed(link_of(base, k), terms, vector=vector) for k, vector, terms in parts)
+    sides = " + ".join(mean) or "1", " + ".join(spread)
+    title = f"{family} ~ {' | '.join(filter(None, sides))}"
+    return RegressionModel(base, predictors, title, bool(local))
+
+
+def _run(names: Sequence[str], start: int, intercept: str, has_intercept: bool) -> Terms:
+    columns = range(start, start + len(names))
+    return Terms((*[intercept] * has_intercept, *names), (*[None] * has_intercept, *columns))
