@@ -29,7 +29,8 @@ SECTIONS = {
     ),
     "[Studies](studies.md)": "study Study",
     "[Scale](scale.md)": "memory_budget",
-    "[Statistics](statistics.md)": "describe statistics regress Regression",
+    "[Statistics](statistics.md)": "describe statistics",
+    "[Regression](regression.md)": "regress Regression MixedRegression RegressionPosterior",
     "[Files](files.md)": "read_angles convention plot load datasets InputError",
 }
 PROTOCOL = "distribution conditional log_densities residuals simulate membership starts nests"

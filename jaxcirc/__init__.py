@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from jaxcirc.results.fit import Fit
     from jaxcirc.results.partitions import Partitions
     from jaxcirc.results.posterior import Posterior
-    from jaxcirc.results.regression import Regression
+    from jaxcirc.results.regression import MixedRegression, Regression, RegressionPosterior
     from jaxcirc.results.study import Study
     from jaxcirc.statistics.summary import describe
     from jaxcirc.studies.api import study
@@ -80,6 +80,8 @@ _HOMES = {
     "read_angles": "reading.api",
     "regress": "api.regression",
     "Regression": "results.regression",
+    "MixedRegression": "results.regression",
+    "RegressionPosterior": "results.regression",
     "describe": "statistics.summary",
 }
 __all__ = [
@@ -98,11 +100,13 @@ __all__ = [
     "InputError",
     "JonesPewsey",
     "KatoJones",
+    "MixedRegression",
     "Mixture",
     "Partitions",
     "Posterior",
     "ProjectedNormal",
     "Regression",
+    "RegressionPosterior",
     "ShiftedScaledBeta",
     "Status",
     "Study",

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.api.arguments import read_fixed
@@ -26,7 +27,8 @@ from jaxcirc.models.regressions.design import Design, named_columns
 from jaxcirc.models.regressions.fit import COLLINEAR
 from jaxcirc.models.regressions.formula_design import FormulaDesign, names_in, warn_if_far
 from jaxcirc.models.regressions.formulas import read_sides
-from jaxcirc.models.regressions.model import RegressionModel, base_for
+from jaxcirc.models.regressions.model import RegressionModel, base_for, from_columns
+from jaxcirc.models.regressions.traced import traced_columns, traced_matrix
 from jaxcirc.models.regressions.variables import Columns, source_of
 from jaxcirc.reading.observations import Observations, Selection
 from jaxcirc.results.regression import MixedRegression, Regression
@@ -136,6 +138,15 @@ def read_formula(model: Any, formula: Any, angles: Any) -> tuple[Model, dict[str
     return base_for(base, list(sides)), sides
 
 
+def traced_regression(model: Model, covariates: Any) -> tuple[RegressionModel, Array]:
+    """For `mle`: the model, and its covariates with shape (..., n, terms)."""
+    columns = traced_columns(covariates)
+    regression = from_columns(
+        base_for(model, list(columns)), {k: list(v) for k, v in columns.items()}
+    )
+    return regression, traced_matrix(regression, covariates)
+
+
 def columns_of(sides: Mapping[Any, str]) -> list[str]:
     """Those of a table that some formulas read."""
     return list(dict.fromkeys(source_of(name) for names in names_in(sides) for name in names))
@@ -167,6 +178,8 @@ def _read(
         chosen = Selection(covariates, names, units, as_names(by), weights, axial=axial)
         theta = read(replace(chosen, linear=linear, covariates=columns_of(sides)))
         columns, names, weights, units, axial = theta._covariates, [], None, None, False
+    elif covariates is None and isinstance(theta, Observations) and theta._covariates:
+        columns = theta._covariates
     else:
         columns = named_columns(covariates)
     if names:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -35,6 +36,7 @@ def mle(
     theta: ArrayLike,
     weights: ArrayLike | None = None,
     *,
+    covariates: Mapping[str, Any] | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
@@ -44,8 +46,23 @@ def mle(
     `theta` holds radians, with shape (..., n) or (..., n, 2) and NaN for a missing value.
     Derivatives with respect to `theta`, `weights` and `fixed` come by implicit differentiation. A
     fit that fails says so in its `status`.
+
+    `covariates` makes it a [regression](regression.md#inside-jit-and-grad), which has derivatives
+    in them too. It maps a parameter to its terms: a dict of arrays like `theta`, or an array of
+    shape (n,) or (..., n, p), whose columns are named x1, x2 and so on.
+
+    Example:
+        >>> x = np.linspace(-1, 1, 40)
+        >>> theta = 1 + 2 * np.arctan(0.5 * x) + 0.1 * np.sin(np.arange(40) ** 2)
+        >>> fit = jc.mle("vonmises", theta, covariates={"mu": {"x": x}})
+        >>> print(f"{fit.params['mu[x]']:.1f}")
+        0.5
     """
-    model = as_model(model)
+    model, matrix = as_model(model), None
+    if covariates is not None:
+        from jaxcirc.api.regression import traced_regression  # A plain fit need not load it.
+
+        model, matrix = traced_regression(model, covariates)
     if model.is_smoother or ("mle" in model.methods and not model.is_traceable):
         raise InputError(
             f"model must have a likelihood to maximise, got {model.name}: use jaxcirc.fit"
@@ -69,19 +86,30 @@ def mle(
     ones = np.broadcast_to(1, theta.shape[: theta.ndim - len(event)])
     given = None if weights is None else jnp.asarray(weights, theta.dtype)
     shape = tuple(joint_shape(ones, ones if given is None else given))
+    if matrix is not None:
+        shape = _with_rows_of(matrix, shape)
     held = {
         name: jnp.asarray(value, theta.dtype)
         for name, value in check_fixed(estimator.model, fixed, shape[:-1]).items()
     }
     is_small = math.prod(shape) == shape[-1] <= SMALL
     with job_of(Size.SMALL if is_small else Size.LARGE):
-        estimate = _contained(estimator, *_as_rows(model, shape, theta, given, held))
+        estimate = _contained(estimator, *_as_rows(model, shape, theta, given, held, matrix))
     return as_jax(reshape_batch(estimate, shape[:-1]))
+
+
+def _with_rows_of(covariates: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
+    with suppress(ValueError):
+        if covariates.shape[-2] == shape[-1]:
+            return np.broadcast_shapes(shape, covariates.shape[:-1])
+    raise InputError(
+        f"covariates must have a row for each angle, got {covariates.shape[:-1]} for {shape}"
+    )
 
 
 @with_static("model", "shape")
 def _as_rows(
-    model: Model, shape: tuple[int, ...], theta: Array, weights: Any, fixed: Params
+    model: Model, shape: tuple[int, ...], theta: Array, weights: Any, fixed: Params, covariates: Any
 ) -> Rows:
     """`shape` is that of the batch, and then the number of observations."""
     event, n = model.space.event_shape, shape[-1]
@@ -89,7 +117,13 @@ def _as_rows(
     weights = jnp.broadcast_to(1 if weights is None else weights, shape).reshape(-1, n)
     fixed = {name: jnp.broadcast_to(value, shape[:-1]).ravel() for name, value in fixed.items()}
     # What a traced caller could not be told in an error makes that row fail.
-    total = theta.sum(-1) if event else theta
+    if covariates is not None:
+        covariates = jnp.broadcast_to(covariates, (*shape, covariates.shape[-1]))
+        parts = [
+            each.reshape(len(theta), n, -1).astype(theta.dtype) for each in (theta, covariates)
+        ]
+        theta = jnp.concatenate(parts, axis=-1)
+    total = theta.sum(-1) if theta.ndim == 3 else theta
     bad = jnp.isinf(total) | (~jnp.isnan(total) & ~((weights >= 0) & (weights < jnp.inf)))
     for name, value in fixed.items():
         bad |= ~model.domains[name].contains(value)[:, None]

@@ -22,6 +22,7 @@ from jaxcirc.cli.fit import fit
 from jaxcirc.cli.hypothesis import run_tests
 from jaxcirc.cli.posterior import posterior
 from jaxcirc.cli.printing import tell
+from jaxcirc.cli.regress import regress
 from jaxcirc.cli.sample import sample
 from jaxcirc.cli.show import show
 from jaxcirc.cli.study import study
@@ -31,7 +32,7 @@ _INTERRUPTED = 130  # As in a shell. Typer returns it after Ctrl-C.
 _SECONDS_TO_UNWIND = 2.0
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-_ANALYSES = fit, posterior, bayes_factor, study, describe, run_tests
+_ANALYSES = fit, posterior, regress, bayes_factor, study, describe, run_tests
 for command in (*_ANALYSES, show, sample, datasets, benchmark):
     app.command("test" if command is run_tests else None)(command)
 

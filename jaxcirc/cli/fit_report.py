@@ -69,7 +69,7 @@ def _evaluated(fit: Fit, angles: list[float]) -> list[list[Record]]:
     ]
 
 
-def _tests(fit: Fit, testing: Testing) -> dict[str, GoodnessOfFit]:
+def tests_of(fit: Fit, testing: Testing) -> dict[str, GoodnessOfFit]:
     """None for a model that has no residuals or is not defined, unless they were asked for."""
     try:
         test = fit.gof(testing.replications * testing.pvalues, seed=testing.seed)
@@ -94,7 +94,7 @@ def _records(comparison: Comparison, testing: Testing, angles: list[float]) -> l
         columns |= standing | (
             pairs.dependence(fit, *testing) if fit._samples.space.event_shape else {}
         )
-        for part, each in _tests(fit, testing).items():
+        for part, each in tests_of(fit, testing).items():
             shown = each._fields if testing.pvalues else ("kuiper", "watson")
             columns |= {f"{part}_{key}".lstrip("_"): getattr(each, key) for key in shown}
         rows: list[Record] = [

@@ -16,7 +16,7 @@ from jaxcirc.results.comparison import Comparison
 from jaxcirc.results.fit import Fit
 
 _MOST_CELLS = 10
-_STATUS_NOTES = {
+STATUS_NOTES = {
     "boundary": "a parameter is on a bound of its range, and has no standard error",
     "degenerate": "the likelihood has no proper maximum: it rises to a spike, or is flat",
     "too_few_data": "there are fewer observations than parameters",
@@ -86,7 +86,7 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
     if units.axial:
         notes.append("The data are axial: concentrations describe the doubled angles.")
     statuses = {fit["status"] for fit in fits}
-    notes += [f"{status}: {note}." for status, note in _STATUS_NOTES.items() if status in statuses]
+    notes += [f"{status}: {note}." for status, note in STATUS_NOTES.items() if status in statuses]
     counts = ([v for k, v in fit.items() if k.endswith("failed")] for fit in fits if fit["rank"])
     if failed := sum(max(each, default=0) for each in counts):
         notes.append(f"{failed} replications could not be refitted, and are not in the p-values.")

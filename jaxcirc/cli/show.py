@@ -21,7 +21,7 @@ def show(
     options.check_targets(str(saved), output=output, plot=plot)
 
     from jaxcirc.api.loading import load
-    from jaxcirc.cli import fit_report, posterior_report, study_report, table_report
+    from jaxcirc.cli import fit_report, posterior_report, regress_report, study_report, table_report
     from jaxcirc.cli.own import define
     from jaxcirc.errors import InputError
     from jaxcirc.results.comparison import Comparison
@@ -31,6 +31,8 @@ def show(
 
     define(own)
     result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
+    if regress_report.takes(result) and not at and plot_kind in (None, "overview"):
+        return regress_report.report(result, outlet)
     if isinstance(result, Fit):
         result = Comparison({result.model: result}, "bic")
     if isinstance(result, Comparison):

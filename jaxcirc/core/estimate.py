@@ -96,6 +96,10 @@ class Estimate:
     def dist(self) -> Any:
         return self.model.distribution(self.arguments)
 
+    def distribution(self, covariates: Any) -> Any:
+        """For a regression, each row's distribution. `covariates` are as `mle` took them."""
+        return self.model.given_covariates(self.arguments, covariates)
+
     @property
     def arguments(self) -> dict[str, Any]:
         """What the model makes its distribution from."""

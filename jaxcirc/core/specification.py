@@ -49,6 +49,10 @@ class Specification(ABC):
         """A distribution for each row, given the earlier rows of a series. By default the same."""
         return self.distribution(params)
 
+    def given_covariates(self, params: Mapping[str, Any], covariates: Any) -> Any:
+        """For a regression that `mle` fitted, the distribution in each of some new rows."""
+        raise InputError(f"{self.name} was fitted without covariates: use dist")
+
     def log_densities(self, params: Params, sample: Sample) -> Array:
         """Each row's term of the log-likelihood. By default from `conditional`."""
         return self.conditional(params, sample).log_prob(sample.theta)

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import i0e, i1e
 
-from jaxcirc.numerics.arrays import horner, once
-from jaxcirc.numerics.elementary import cos, haversine, sin, sine_defect, whole_power
+from jaxcirc.numerics.arrays import estrin, horner, once
+from jaxcirc.numerics.elementary import cos, haversine, log_positive, sin, sine_defect, whole_power
 
 
 def _asymptotic_series(terms: int) -> list[float]:
@@ -25,6 +25,12 @@ def _asymptotic_series(terms: int) -> list[float]:
 _GAP_SERIES = _asymptotic_series(16)
 _LARGE_SLOPE_SERIES = [k * coefficient for k, coefficient in enumerate(_GAP_SERIES)]
 _SMALL_SLOPE_SERIES = [1 / 2, -3 / 16, 5 / 96, -77 / 6144]
+# I0 and I1/x in powers of x^2/4, which serve up to 30, and I0 e^-x sqrt(x) in powers of 1/x.
+_I0_SERIES = [1 / math.factorial(k) ** 2 for k in range(43)]
+_I1_SERIES = [each / (2 * k + 2) for k, each in enumerate(_I0_SERIES)]
+_I0E_SERIES = [
+    math.comb(2 * k, k) ** 2 * math.factorial(k) / 32**k / math.sqrt(math.tau) for k in range(16)
+]
 
 
 def _asymptotic_from(x: Array) -> float:
@@ -71,6 +77,41 @@ def _log_i0e_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
 def _ratio_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     change = ratio_slope(*primals) * tangents[0]
     return ratio_and_gap(*primals), (change, -change)
+
+
+@jax.custom_jvp
+def log_i0e_by_series(x: Array) -> Array:
+    """`log_i0e` to 1e-14, with two derivatives, for many float64 values in a CPU's loop.
+
+    XLA's own recurrences wait on each term, and take three times as long.
+    """
+    return _by_series(x)[0]
+
+
+@jax.custom_jvp
+@jax.jit
+def _by_series(x: Array) -> tuple[Array, Array, Array]:
+    """log I0(x) - x, the gap 1 - I1/I0, and the slope of I1/I0."""
+    large = x > _asymptotic_from(x)
+    square, inverse = jnp.where(large, 0, x) ** 2 / 4, 1 / jnp.where(large, x, 1)
+    near = once(estrin(_I0_SERIES, square))
+    far = estrin(_I0E_SERIES, inverse) * jnp.sqrt(inverse)
+    logs = log_positive(jnp.where(large, far, near)) - jnp.where(large, 0, x)
+    over_x = estrin(_I1_SERIES, square) / near
+    gap = jnp.where(large, estrin(_GAP_SERIES, inverse), 1 - x * over_x)
+    slope = jnp.where(
+        large, inverse * estrin(_LARGE_SLOPE_SERIES, inverse), gap * (2 - gap) - over_x
+    )
+    return logs, once(gap), once(slope)
+
+
+log_i0e_by_series.defjvps(lambda tangent, _, x: -_by_series(x)[1] * tangent)
+
+
+@_by_series.defjvp
+def _by_series_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    found, third = _by_series(*primals), jax.jvp(ratio_slope, primals, tangents)[1]
+    return found, (-found[1] * tangents[0], -found[2] * tangents[0], third)
 
 
 def rough_inverse_ratio(ratio: Any, gap: Any) -> Any:

@@ -58,7 +58,7 @@ def _draw(axes: Axes, effect: Effect) -> Axes:
             assert units is not None
             x, angles = effect.points[label]
             if effect.ticks is not None:
-                jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(x)) / count
+                jitter = 0.4 * (np.arange(len(x)) * 0.618034 % 1 - 0.5) / count
                 x = np.searchsorted(effect.grid, x) + dodge + jitter
             size = np.clip(600 / (count * max(len(x), 1)) ** 0.7, 1.5, 22)
             shown = low + (angles - low) % units.cycle

@@ -58,7 +58,7 @@ class Effect(NamedTuple):
     curves: dict[str, Curve]
     """One for each level of another factor, by its label."""
     points: dict[str, tuple[np.ndarray, np.ndarray]]
-    """The observations that go with each curve."""
+    """Each curve's partial residuals: its value for a row, plus that row's residual."""
 
 
 def coloured(overlays: list[Overlay]) -> list[tuple[str, Overlay]]:

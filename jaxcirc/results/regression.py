@@ -99,6 +99,10 @@ class _WithCovariates:
     def _uncertainty(self) -> effects.Uncertainty:
         raise NotImplementedError
 
+    @property
+    def _has_formula(self) -> bool:
+        return isinstance(self._design, FormulaDesign)
+
     def _draw_effects(self, ax: Axes | None, figure: Any = None) -> Any:
         from jaxcirc.plots.effects import draw_effects
 
@@ -189,13 +193,13 @@ class Regression(_WithCovariates, Fit):
         `kind` may be "pp" for that alone. On `ax`, only the first effect is drawn. Without a
         formula, the figure shows the fitted directions against each term.
         """
-        if isinstance(self._design, FormulaDesign) and kind in (None, "overview"):
+        if self._has_formula and kind in (None, "overview"):
             return self._draw_effects(ax)
         return super().plot(kind, ax, band=band)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample."""
-        if isinstance(self._design, FormulaDesign):
+        if self._has_formula:
             return super().to_frame().assign(in_doubt=np.ravel(self.in_doubt))
         return super().to_frame().assign(model=self._model.base.name).drop(columns="aicc")
 
@@ -239,7 +243,7 @@ class Regression(_WithCovariates, Fit):
         return Overlay(label, checks=checks, means=self._row_means(self._estimate.params))
 
     def _estimates(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        found, terms = {}, self.terms if isinstance(self._design, Design) else {}
+        found, terms = {}, {} if self._has_formula else self.terms
         for name, (values, errors) in super()._estimates().items():
             for j, term in enumerate(terms.get(name, ())):
                 found[f"{name}[{term}]"] = values[..., j], errors[..., j]
@@ -369,7 +373,7 @@ class RegressionPosterior(_WithCovariates, Posterior):
     @waiting("plotting")
     def plot(self, *, ax: Axes | None = None) -> Any:
         """Draw each parameter against each variable with 95% bands, as `Regression.plot` does."""
-        if isinstance(self._design, FormulaDesign):
+        if self._has_formula:
             return self._draw_effects(ax)
         return super().plot(ax=ax)
 

@@ -114,6 +114,12 @@ class Coordinates:
         return sum(map(math.prod, self._shapes[: len(self._constants)]))
 
     @property
+    def owners(self) -> np.ndarray:
+        """The place of each coordinate's predictor, or a negative number for a constant's."""
+        places = np.arange(len(self._shapes)) - len(self._constants)
+        return np.repeat(places, list(map(math.prod, self._shapes)))
+
+    @property
     def has_ends(self) -> np.ndarray:
         """Which coordinates can run to infinity while the likelihood levels off."""
         maps = [*self._constants.values(), *(each.link for each in self.model.predictors)]

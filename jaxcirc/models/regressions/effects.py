@@ -150,18 +150,23 @@ class Effects:
     def _targets(self, name: str) -> list[str]:
         return [k for k, side in self.design.sides.items() if name in names_in({k: side})[0]]
 
-    def _quantities(self, grid: Grid) -> dict[str, _Quantity]:
-        base, matrix = self.model.base, self.design.matrix_of(grid.table)
-        values = values_at(self.model, self.uncertainty.params, matrix, in_frame=False)
+    def _along(self, grid: Grid) -> dict[str, _Quantity]:
+        matrix, targets = self.design.matrix_of(grid.table), self._targets(grid.variable)
+        return self._quantities(matrix, targets, self.uncertainty.params)
+
+    def _quantities(
+        self, matrix: np.ndarray, targets: list[str], params: Any
+    ) -> dict[str, _Quantity]:
+        base, values = self.model.base, values_at(self.model, params, matrix, in_frame=False)
         if isinstance(base, Cartesian):
             mean = values["cos"] + 1j * values["sin"]
             turn = _Quantity(np.angle(mean), Direction(), self.samples.units, 0)
             return {"mu": turn, "gamma": _Quantity(np.abs(mean), Positive(), None, None)}
         found, links = {}, {each.link.target: each.link for each in self.model.predictors}
-        for name in (k for t in self._targets(grid.variable) for k in links[t].replaces or (t,)):
+        for name in (k for t in targets for k in links[t].replaces or (t,)):
             domain, shape, variable, *_ = base.declared[name]
             units = self.samples.units_of(variable) if domain.is_direction else None
-            own = _Quantity(values[name], domain, units, variable if units else None)
+            own = _Quantity(values[name], domain, units, variable if units and not shape else None)
             parts = enumerate(np.moveaxis(values[name], -1, 0) if shape else (), 1)
             found |= {f"{name}_{j}": own._replace(values=each) for j, each in parts} or {name: own}
         return found
@@ -174,7 +179,7 @@ class Effects:
         return Curve(*((each - turns) * quantity.units.per_radian for each in curve))
 
     def curves(self, grid: Grid, level: float) -> dict[str, Curve]:
-        return {name: self._curve(each, level) for name, each in self._quantities(grid).items()}
+        return {name: self._curve(each, level) for name, each in self._along(grid).items()}
 
     def panels(self) -> list[Effect]:
         """One for each variable and parameter, with a curve for each level of another factor."""
@@ -185,16 +190,32 @@ class Effects:
                 level = self.design.variables[factor].decoded(np.array([code]))[0] if factor else ""
                 grid = self.grid(name, {factor: level} if factor else {})
                 own = self._column(factor) == code if factor else slice(None)
-                for label, each in self._quantities(grid).items():
+                for label, each in self._along(grid).items():
                     ticks = [str(tick) for tick in grid.shown] if grid.is_discrete else None
                     effect = Effect(name, label, each.units, grid.table[name], ticks, {}, {})
                     effect = found.setdefault((name, label), effect)
                     key = f"{factor} {level}" if factor else ""
-                    effect.curves[key] = self._curve(each, 0.95)
+                    effect.curves[key] = curve = self._curve(each, 0.95)
                     if each.units and each.observed is not None:
-                        angles = self._rows[own, each.observed] * each.units.per_radian
-                        effect.points[key] = self._column(name)[own], angles
+                        x, cycle = self._column(name)[own], each.units.cycle
+                        line = np.interp(x, effect.grid, np.unwrap(curve.estimate, period=cycle))
+                        misses = self._misses[label][own] * each.units.per_radian
+                        effect.points[key] = x, line + misses
         return list(found.values())
+
+    @cached_property
+    def _misses(self) -> dict[str, np.ndarray]:
+        """How far each angle lies from its row's direction. Plots add that to their curves."""
+        count, found = len(self.model.space.angular), {}
+        params = {
+            name: each[:: len(each) // 20 + 1] for name, each in self.uncertainty.params.items()
+        }
+        every = self._quantities(self._rows[:, count:], list(self.design.sides), params)
+        for label, each in every.items():
+            if each.observed is not None:
+                fitted = np.angle(np.exp(1j * each.values).mean(0))
+                found[label] = self._rows[:, each.observed] - fitted
+        return found
 
     def _companion(self, name: str) -> str | None:
         """The first other factor of few levels that shares a formula with a variable."""

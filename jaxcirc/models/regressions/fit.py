@@ -1,6 +1,6 @@
 """A regression's fit: the best proper maximum, and how far it leads the others."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from jaxcirc.angles.sample import Sample
+from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes, may_loop, row_by_row
 from jaxcirc.core.conclusion import Information, Optimum, conclude
@@ -18,10 +20,14 @@ from jaxcirc.core.maximum import is_too_tall
 from jaxcirc.core.search import Minimum, Solver, minimise
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Chart
+from jaxcirc.distributions.von_mises import VonMises
+from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.regressions import starts
 from jaxcirc.models.regressions.coordinates import Coordinates, Data
 from jaxcirc.models.regressions.steps import is_step
 from jaxcirc.numerics.arrays import epsilon
+from jaxcirc.numerics.bessel import log_i0e_by_series
+from jaxcirc.numerics.elementary import haversine
 from jaxcirc.numerics.linalg import diagonal, positive_inverse
 from jaxcirc.numerics.products import combined, without_libraries
 
@@ -76,16 +82,40 @@ def _unwind(model: Any, rows: Rows) -> Array:
     return map_lanes(of_one, lane_count(32 * rows.values.shape[1]), *lax.stop_gradient(rows))
 
 
+@dataclass(frozen=True)
+class _ManyKappas(FamilyModel):
+    """The von Mises, whose Bessel function is most of the work if each row has its own."""
+
+    def log_densities(self, params: Params, sample: Sample) -> Array:
+        mu, kappa = params["mu"], params["kappa"]
+        return -2 * kappa * haversine(sample.theta - mu) - log_i0e_by_series(kappa) - LOG_TAU
+
+
 @kernel(static=1, loops=True)
 def _search(estimator: Estimator[Any], rows: Rows, fits: tuple[Params, ...]) -> Estimate:
+    model = estimator.model
+    is_lean = model.base.name in _LEAN and estimator.solver == Solver() and not rows.fixed
+    if not (is_lean and may_loop(rows)):
+        return _fit(estimator, rows, fits)
+    if (
+        model.base.name == "vonmises"
+        and "kappa" not in model.constants
+        and rows.values.dtype == float
+    ):
+        estimator = replace(estimator, model=replace(model, base=_ManyKappas(VonMises)))
+    with without_libraries():
+        return replace(row_by_row(partial(_fit, estimator))(rows, fits), model=model)
+
+
+def _fit(estimator: Estimator[Any], rows: Rows, fits: tuple[Params, ...]) -> Estimate:
     model, length = estimator.model, rows.values.shape[1]
     coordinates = _coordinates(model, rows.fixed)
     expand = jax.jit(coordinates.expand)  # So that it is traced once.
 
     def examine(x: Array, data: tuple[Data, Array]) -> tuple[Array, Array, Array, Array]:
         loss, gradient, hessian, logs = expand(x, data[0])
-        improper = is_step(coordinates, x, data[0]) | _collapses(model, logs, data[0])
-        return loss, gradient, hessian, improper
+        step = is_step(coordinates, x, gradient, hessian, data[0])
+        return loss, gradient, hessian, step | _collapses(model, logs, data[0])
 
     def begin(values: Array, weights: Array, fixed: Params, fits: Any) -> tuple[Data, Array]:
         data = _prepare(coordinates, values, weights, fixed)
@@ -106,16 +136,9 @@ def _search(estimator: Estimator[Any], rows: Rows, fits: tuple[Params, ...]) -> 
         finds_rivals=True,
     )
 
-    def fit(rows: Rows, fits: Any) -> Estimate:
-        data = map_lanes(begin, lane_count(32 * length), *rows, fits)
-        best = minimise(chart, data, 4 * length, estimator.solver)
-        return map_lanes(finish, lane_count(4 * length), best, data)
-
-    is_lean = model.base.name in _LEAN and estimator.solver == Solver() and not rows.fixed
-    if not (is_lean and may_loop(rows)):
-        return fit(rows, fits)
-    with without_libraries():
-        return row_by_row(fit)(rows, fits)
+    data = map_lanes(begin, lane_count(32 * length), *rows, fits)
+    best = minimise(chart, data, 4 * length, estimator.solver)
+    return map_lanes(finish, lane_count(4 * length), best, data)
 
 
 def _collapses(model: Any, logs: Array, data: Data) -> Array:

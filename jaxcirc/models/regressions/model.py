@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
 from jaxcirc.core.model import Model
 from jaxcirc.core.parameters import rest_of
@@ -21,9 +24,11 @@ from jaxcirc.models.regressions.layout import RegressionLayout
 from jaxcirc.models.regressions.links import link_of
 from jaxcirc.models.regressions.predictors import INTERCEPT, Packed, Predictor, Terms
 from jaxcirc.models.regressions.sampler import sample_regression
+from jaxcirc.models.regressions.traced import traced_matrix
 
 _CLOSE = 1.92  # A rival this near in log-likelihood lies in the 95% likelihood region.
 _FAR_BETTER_STEP = 6
+_CHANCE_GAIN = 3  # On the uniform, for each slope. Some winding through noise gains about this.
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,16 @@ class RegressionModel(RegressionLayout):
     def sample_posterior(self, request: Request) -> Records:
         return sample_regression(self, request)
 
+    def given_covariates(self, params: Mapping[str, Any], covariates: Any) -> Any:
+        matrix = traced_matrix(self, covariates)
+        name, shape = next(iter(self.shapes.items()))
+        batch = np.shape(params[name])[: np.ndim(params[name]) - len(shape)]
+        given = self.given
+        for _ in batch:
+            given = jax.vmap(given)
+        own = {name: params[name] for name in self.domains}
+        return given(own, jnp.broadcast_to(matrix, batch + matrix.shape[-2:]))
+
     def without_groupings(self) -> Self:
         """The model whose fit a mixed model's chains start from."""
         kept = tuple(replace(each, groupings=()) for each in self.predictors)
@@ -54,8 +69,12 @@ class RegressionModel(RegressionLayout):
             estimate.extras.get(key, np.inf + estimate.n) for key in (fit.LEAD, fit.LEAD_OVER_STEPS)
         )
         matters = estimate.converged & bool(self.turning)
-        # An equal maximum is the same fit under other labels.
-        return matters & (lead > 1e-6) & (lead < _CLOSE), matters & (over_steps < -_FAR_BETTER_STEP)
+        rivalled = (lead > 1e-6) & (lead < _CLOSE)  # An equal one is this fit under other labels.
+        if self.space.name == "circle" and not self.local:
+            slopes = sum(len(each.names) - len(each.indicators) for each in self.turning)
+            gain = estimate.loglik + estimate.n * LOG_TAU
+            rivalled = rivalled | (gain < _CHANCE_GAIN * slopes)
+        return matters & rivalled, matters & (over_steps < -_FAR_BETTER_STEP)
 
     def caveats(self, estimate: Estimate, samples: Samples) -> list[str]:
         rivalled, outdone = self.doubts(estimate)
@@ -65,7 +84,7 @@ class RegressionModel(RegressionLayout):
         notes = [
             (
                 rivalled,
-                "the maximum is in doubt{}: other slopes of the direction fit nearly as well, so "
+                "the maximum is in doubt{}: other slopes of the direction may fit as well, so "
                 "the intervals are too narrow. local=True takes the maximum nearest to no effect",
             ),
             (

@@ -25,8 +25,9 @@ from jaxcirc.numerics.linalg import positive_inverse
 from jaxcirc.numerics.products import combined, products
 
 _REFERENCES = 8
-_RAYS = 8
-_KEPT = 4
+_RAYS = 12
+_KEPT = 10
+_KEPT_WITH_FITS = 4
 _ROOM = 0.02
 
 
@@ -87,11 +88,11 @@ def windings(sample: Sample, basis: Basis, local: bool) -> Windings:
 
     def pick(left: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
         best = jnp.argmax(left)
-        alike = (lines * lines[best][None]).sum(1) > 0.9
+        alike = (lines * lines[best][None]).sum(1) > 0.95
         return jnp.where(alike, -jnp.inf, left), (every[best], means[best], left[best])
 
     slopes, found, heights = lax.scan(pick, gains, length=_KEPT)[1]
-    promising = heights > 0.6 * heights[0] - 4 / sample.n
+    promising = heights > 0.6 * heights[0] - (3 + len(basis.rows)) / sample.n
     return Windings(
         jnp.concatenate([zero, slopes]),
         jnp.concatenate([means[:1], found]),
@@ -119,7 +120,7 @@ def _candidates(sin: Array, cos: Array, shares: Array, rows: Array) -> Array:
     drawn = np.random.default_rng(0).normal(size=(_RAYS // 2, count))
     rays = jnp.concatenate([solved, jnp.asarray(np.vstack([drawn, -drawn]), dtype)])
     rays = rays * lax.rsqrt(jnp.maximum((rays**2).sum(1, keepdims=True), 1e-30))
-    sizes = jnp.asarray(np.geomspace(0.4, 6, 5), dtype)
+    sizes = jnp.asarray(np.geomspace(0.5, 7, 4), dtype)
     return jnp.concatenate([solved, (sizes[:, None, None] * rays[None]).reshape(-1, count)])
 
 
@@ -155,7 +156,7 @@ def starts(coordinates: Coordinates, data: Data, fits: tuple[Params, ...]) -> Ar
     zero = {name: each.slopes[0] for name, each in found.items()}
     # The plain fit stays as a start even on a bound, so that no regression ends below it.
     trials = [(fits[0], zero, _ROOM), (fits[0], zero, 1e-9)]
-    for k in range(1, _KEPT + 1 if fits[1:] else 0):
+    for k in range(1, _KEPT_WITH_FITS + 1 if fits[1:] else 0):
         moved = {name: fits[1][name] + _turn(each.residual, k) for name, each in found.items()}
         slopes = {
             name: jnp.where(each.is_promising[k], each.slopes[k], jnp.nan)
@@ -184,7 +185,10 @@ def _from_moments(coordinates: Coordinates, data: Data, found: dict[str, Winding
         mean = jnp.stack([sample.mean(each) for each in sincos(sample.theta)[::-1]])
         return start({}, mean, jnp.asarray(True))[None]
     ((name, own),) = found.items()
-    own = own if coordinates.model.local else jax.tree.map(lambda each: each[1:], own)
+    if not coordinates.model.local:  # Slopes of 0 come last, in case the others end in steps.
+        is_gentle = (own.slopes[1] ** 2).sum() < 1
+        own = own._replace(is_promising=jnp.append(~is_gentle, own.is_promising[1:]))
+        own = jax.tree.map(lambda each: jnp.concatenate([each[1:], each[:1]]), own)
     return jax.vmap(start)({name: own.slopes}, own.residual, own.is_promising)
 
 

@@ -18,10 +18,13 @@ _DECISIVE = 10
 _RUNAWAY = 1e6
 
 
-def is_step(coordinates: Coordinates, x: Array, data: Data) -> Array:
+def is_step(
+    coordinates: Coordinates, x: Array, gradient: Array, hessian: Array, data: Data
+) -> Array:
     """Whether most rows are at the link's end, and too little shows that the others are not.
 
-    A level of a factor may lie opposite the reference, so only graded terms can make a step.
+    A level of a factor may lie opposite the reference, so only graded terms can make a step. A
+    descent that is on its way back to gentler slopes is left to go on.
     """
     model, sample, found = coordinates.model, data.sample, jnp.asarray(False)
     variables = {place: i for i, place in starts.locations(coordinates).items()}
@@ -38,5 +41,8 @@ def is_step(coordinates: Coordinates, x: Array, data: Data) -> Array:
             gain = starts.gain(starts.residual_mean(eta, sin, cos, sample.shares)) - plain
             enough = sample.n * sloping >= _ROWS_FOR_A_SLOPE * basis.graded.sum()
             steep &= ~enough | (sample.n * gain < _DECISIVE)
-        found |= steep.any() | (jnp.abs(slopes).max() > _RUNAWAY)
+        ray = jnp.where(coordinates.owners == place, x, 0)
+        bend = jnp.abs((ray[:, None] * hessian * ray[None]).sum())
+        retreats = (gradient * ray).sum() > 1e-3 * (1 + jnp.sqrt(bend))
+        found |= (steep.any() & ~retreats) | (jnp.abs(slopes).max() > _RUNAWAY)
     return found
