@@ -127,6 +127,8 @@ class Recipe:
     turns: Mapping[str, int] | None = None
     """The parameters that change sign when the data are reflected, each with the multiple of a
     rotation that is added to it. None if the family depends on its zero, or has not said."""
+    shift: str | None = None
+    """For a family without `turns`, a direction that does nothing but turn the density."""
     nested: Mapping[Any, Callable[[Params], Params]] = field(default_factory=dict)
     """For each family within this one: its fit -> the same density as a member of this one."""
     beside_nested: Callable[[Params, Sample], Params] | None = None

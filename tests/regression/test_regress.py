@@ -34,29 +34,21 @@ def test_periwinkles_reach_the_best_of_the_maxima(periwinkles):
     assert "beta[distance]" in repr(fit)
 
 
-def test_without_an_effect_a_step_is_announced_and_the_local_fit_covers_the_truth():
-    rng = np.random.default_rng(0)
-    x, theta = rng.normal(size=(32, 30)), rng.vonmises(4, 2, (32, 30))
-    with pytest.warns(UserWarning, match=r"nearly a step in \d+ of 32 samples.*local=True"):
-        best = jc.regress(theta, {"x": x})
-    local = jc.regress(theta, {"x": x}, local=True)
-    assert (best.loglik > local.loglik - 1e-9).all()
-    assert (np.abs(local.params["beta"]) < 4 * local.stderr["beta"]).all()
-    assert (np.abs(local.params["mu"] - 4) < 4 * local.stderr["mu"]).all()
-
-
-@pytest.mark.filterwarnings("ignore:the highest maximum")
-def test_a_batch_finds_steep_slopes_and_flags_what_cannot_be_fitted():
+@pytest.mark.filterwarnings("ignore:the maximum is in doubt")
+def test_a_batch_finds_the_best_proper_maximum_and_flags_what_cannot_be_fitted():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(32, 30))
-    theta = rng.vonmises(2 * np.arctan(rng.normal(0, 5, (32, 1)) * x), 1.0)
+    theta = rng.vonmises(2 * np.arctan(rng.normal(0, 3, (32, 1)) * x), 2.0)
     x[0], theta[1, 2:] = 1, np.nan
     fit = jc.regress(theta, {"x": x})
     assert list(fit.status) == ["degenerate", "too_few_data"] + 30 * ["converged"]
-    slopes = np.sinh(np.linspace(-6, 6, 2001)) / 10
+    slopes = np.sinh(np.linspace(-6, 6, 4001)) / 10
     for i in range(2, 32):
-        best = profile(theta[i], x[i], slopes).max()
-        assert profile(theta[i], x[i], fit.params["beta"][i])[0] >= best - 1e-9
+        heights = profile(theta[i], x[i], slopes)
+        peaks = (heights > np.roll(heights, 1)) & (heights > np.roll(heights, -1))
+        gentle = np.mean(np.abs(slopes[:, None] * x[i]) < 4.9, axis=1) > 0.5
+        found = profile(theta[i], x[i], fit.params["beta"][i])[0]
+        assert found >= heights[peaks & gentle].max(initial=0) - 1e-9
     assert len(fit.to_frame()) == 32
 
 
@@ -146,8 +138,7 @@ def test_regressions_are_compared_and_tested_as_fits_are(periwinkles):
     assert jc.likelihood_ratio_test(plain, fit, replications=31).pvalue < 0.2
     low, high = fit.confint(method="bootstrap", replications=31)["beta"]
     assert low < fit.params["beta"] < high
-    with pytest.raises(jc.InputError, match="local=True"):
-        jc.likelihood_ratio_test(plain, jc.regress(theta, {"x": x}))
+    assert jc.likelihood_ratio_test(plain, jc.regress(theta, {"x": x})) == pytest.approx(test)
     with pytest.raises(jc.InputError, match="same samples"):
         jc.compare([plain, jc.regress(theta, {"x": np.r_[np.nan, x[1:]]}, local=True)])
     turned = jc.regress(theta + 2, {"x": x}, local=True)

@@ -37,5 +37,6 @@ def complete(family: Any) -> None:
         log_density=log_density, **derivation.functions(closed) | kept
     )
     family.recipe = replace(family.recipe, **shortcuts(derivation, closed.get("log_normaliser")))
+    family.recipe = replace(family.recipe, shift=probe.shift())
     family.domains = probe.with_periods()
     family._fingerprint = probe.fingerprint

@@ -167,6 +167,14 @@ class Probe:
                 found[name] = replace(domain, period=next(same, math.tau))
         return found
 
+    def shift(self) -> str | None:
+        """A direction that does nothing but turn the density."""
+        for name, domain in self._domains.items():
+            moved = {name: self.members[name] + 1}
+            if domain.is_direction and self.agrees(self.at(_ANGLES + 1, **moved)).all():
+                return name
+        return None
+
     def _check_continuous(self) -> None:
         """Close in on the steepest step. A jump that moved would spoil every derivative."""
         theta = np.broadcast_to(np.linspace(0.1, 0.1 + math.tau, 256), self.logs.shape)

@@ -54,6 +54,7 @@ def drop_stale_inheritance(family: Family) -> None:
         family.recipe = replace(
             family.recipe, turns=None, nested={}, beside_nested=None, working=None, margin=None
         )
+        family.recipe = replace(family.recipe, shift=None)
     if differs(family, _source(family, "special_cases")):
         family.special_cases = ()
     if differs(family, _source(family, "short_name")):

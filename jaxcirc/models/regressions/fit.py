@@ -175,7 +175,8 @@ def _conclude(
 
     found = jnp.isfinite(best.value)
     optimum = Optimum(params, best.converged & found, ~found & best.met_spike, capped)
-    information = Information(-at.loss, named(variances), definite)
+    choices = {name: jnp.nan * params[name] for name in model.with_role("choice")}
+    information = Information(-at.loss, named(variances) | choices, definite)
     fit = conclude(estimator, sample, optimum, data.fixed, information)
     size = coordinates.size
     collinear = jnp.stack([each.is_collinear for each in data.bases]).any()

@@ -19,6 +19,7 @@ from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Direction, Params, Weight
 from jaxcirc.errors import InputError
+from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.regressions.links import Turn
 from jaxcirc.models.regressions.predictors import Grouping, Predictor
 
@@ -109,11 +110,23 @@ class RegressionLayout(Model):
 
     def log_densities_at(self, values: Params, sample: Sample) -> Array:
         """From the base's parameters, as `values` gives them."""
+        values, sample = self._turned_back(values, sample)
         if self.base.is_built_in:
             return self.base.log_densities(values, sample)
         # A user's model need not take a batch of parameters.
         rows = for_each_row(values, len(sample.theta)), sample.theta
         return jax.vmap(lambda params, theta: self.base.distribution(params).log_prob(theta))(*rows)
+
+    def _turned_back(self, values: Params, sample: Sample) -> tuple[Params, Sample]:
+        """Turning the angles in place of their densities spares each row its own normaliser."""
+        if not isinstance(self.base, FamilyModel):
+            return values, sample
+        recipe = self.base.family.recipe
+        moving = [name for name, multiple in (recipe.turns or {}).items() if multiple]
+        if (name := moving[0] if len(moving) == 1 else recipe.shift) is None:
+            return values, sample
+        zero = jnp.zeros(1, sample.theta.dtype)
+        return values | {name: zero}, sample._replace(theta=sample.theta - values[name])
 
     def membership(self, params: Params, sample: Sample, bin_width: float | None) -> Array:
         return self.base.membership(self.values(params, _covariates(sample)), sample, bin_width)
@@ -121,6 +134,7 @@ class RegressionLayout(Model):
     def residuals(self, params: Params, sample: Sample) -> dict[str, Array]:
         values = self.values(params, _covariates(sample))
         if not self.space.event_shape:
+            values, sample = self._turned_back(values, sample)
             return {"whole": _level(self.base.distribution(values), sample.theta)}
         found = self.base.residuals(values, sample)
         own = zip(found, self.base.margins(values) or (), sample.theta.T, strict=False)
