@@ -16,7 +16,7 @@ from jaxcirc.io.records import Record, describe_units
 from jaxcirc.results.regression import Regression, RegressionPosterior
 
 _FIGURES = {"n": ".10g", "n_missing": "d", "loglik": ".6f", "aic": ".2f", "bic": ".2f"}
-_ENDS = ("estimate", "stderr", "low", "high")
+_ENDS = ("estimate", "se", "low", "high")
 
 
 def takes(result: Any) -> bool:
@@ -79,7 +79,7 @@ def _table(fit: Regression, fits: list[Record], rows: list[Record]) -> str:
         )
         if math.isnan(row[key]):
             return ""
-        if domains[name].is_direction and key != "stderr":
+        if domains[name].is_direction and key != "se":
             return fit._units_of(name).direction_text(row[key])
         return f"{row[key]:.6g}"
 

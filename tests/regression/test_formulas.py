@@ -140,8 +140,8 @@ def test_the_plot_has_a_band_for_each_parameter_and_keeps_names_as_text(table):
     panels = [(each.get_ylabel(), each.get_xlabel()) for each in figure.axes]
     assert panels == [("mu", "x"), ("kappa", "x"), ("mu", "site"), ("sample cdf", "fitted cdf")]
     assert all(each.collections for each in figure.axes[:3])
-    labels = figure.axes[2].get_xticklabels()
-    assert [(each.get_text(), each.get_parse_math()) for each in labels][0] == ("$c$", False)
+    label = figure.axes[2].get_xticklabels()[0]
+    assert (label.get_text(), label.get_parse_math()) == ("$c$", False)
 
 
 def test_the_command_reads_covariates_as_the_function_does(table, tmp_path, capsys):
@@ -167,6 +167,6 @@ def test_the_command_reads_covariates_as_the_function_does(table, tmp_path, caps
     )
     assert document["left_out"] == {"missing covariate": 1}
     rows = csv.DictReader(io.StringIO(run("show", tmp_path / "fit.jc", "--format", "csv").out))
-    assert {row["parameter"]: float(row["stderr"]) for row in rows} == pytest.approx(fit.stderr)
+    assert {row["parameter"]: float(row["se"]) for row in rows} == pytest.approx(fit.stderr)
     table.astype({"x": object}).replace({"x": {table["x"][9]: "broken"}}).to_csv(path, index=False)
     assert "row 11, column 'x': 'broken'" in run("regress", path, *flags, status=2).err

@@ -129,7 +129,7 @@ def _calendar(part: str, column: Any, name: str) -> np.ndarray:
     except (TypeError, ValueError):
         raise InputError(f"{part}({name}) needs a column of timestamps") from None
     hours = np.asarray((stamps - stamps.normalize()) / pd.Timedelta(hours=1), float)
-    days = np.asarray(stamps.dayofyear, float) - 1 + hours / 24
+    days = np.asarray(stamps.day_of_year, float) - 1 + hours / 24
     years = np.asarray(stamps.year, float) + days / (365 + stamps.is_leap_year)
     return {"hour": hours, "day": days, "month": np.asarray(stamps.month, float), "year": years}[
         part
