@@ -39,6 +39,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/own_family.py
 	$(BIN)/python experiments/benchmarks/mixtures.py
 	$(BIN)/python experiments/benchmarks/circulas.py
+	$(BIN)/python experiments/benchmarks/regressions.py
 	$(BIN)/python experiments/benchmarks/posteriors.py
 	$(BIN)/python experiments/benchmarks/studies.py
 	$(BIN)/python experiments/benchmarks/reader.py

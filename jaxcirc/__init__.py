@@ -41,7 +41,8 @@ if TYPE_CHECKING:
     from jaxcirc.results.fit import Fit
     from jaxcirc.results.partitions import Partitions
     from jaxcirc.results.posterior import Posterior
-    from jaxcirc.results.regression import MixedRegression, Regression, RegressionPosterior
+    from jaxcirc.results.regression import MixedRegression, Regression
+    from jaxcirc.results.regression_posterior import RegressionPosterior
     from jaxcirc.results.study import Study
     from jaxcirc.statistics.summary import describe
     from jaxcirc.studies.api import study
@@ -81,7 +82,7 @@ _HOMES = {
     "regress": "api.regression",
     "Regression": "results.regression",
     "MixedRegression": "results.regression",
-    "RegressionPosterior": "results.regression",
+    "RegressionPosterior": "results.regression_posterior",
     "describe": "statistics.summary",
 }
 __all__ = [

@@ -73,6 +73,7 @@ def test_there_is_no_circle_of_imports():
 def test_generic_code_does_not_know_the_kinds():
     """These few are the function, the result or the flags of one kind."""
     allowed = "api.bayes_factors api.regression results.regression cli.pairs cli.bayes_factor"
+    allowed += " results.regression_posterior results.with_covariates"
     for module, tree in TREES.items():
         if not module.startswith("jaxcirc.models") and module[8:] not in allowed.split():
             assert not [

@@ -10,7 +10,8 @@ from jaxcirc.results.deletion import DeletionCheck
 from jaxcirc.results.fit import Fit
 from jaxcirc.results.partitions import Partitions
 from jaxcirc.results.posterior import Posterior
-from jaxcirc.results.regression import Regression, RegressionPosterior
+from jaxcirc.results.regression import Regression
+from jaxcirc.results.regression_posterior import RegressionPosterior
 from jaxcirc.results.study import Study
 
 _RESULTS = (

@@ -90,7 +90,7 @@ def regress(
     if formula is None:
         if fixed is not None:
             raise InputError("fixed needs a formula")
-        sides, space = {}, CIRCLE
+        sides, space = dict[str, str](), CIRCLE
     elif mean is not None or len(concentration) or len(circular):
         raise InputError("a formula takes the place of mean, concentration and circular")
     else:

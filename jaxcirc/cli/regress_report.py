@@ -13,7 +13,8 @@ from jaxcirc.cli.fit_table import STATUS_NOTES
 from jaxcirc.cli.options import Outlet
 from jaxcirc.cli.printing import progress, render_table
 from jaxcirc.io.records import Record, describe_units
-from jaxcirc.results.regression import Regression, RegressionPosterior
+from jaxcirc.results.regression import Regression
+from jaxcirc.results.regression_posterior import RegressionPosterior
 
 _FIGURES = {"n": ".10g", "n_missing": "d", "loglik": ".6f", "aic": ".2f", "bic": ".2f"}
 _ENDS = ("estimate", "se", "low", "high")

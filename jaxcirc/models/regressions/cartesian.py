@@ -28,7 +28,8 @@ class Cartesian(Model):
         return ProjectedNormal(jnp.arctan2(y, x), jnp.hypot(x, y), validate_args=False)
 
     def log_densities(self, params: Params, sample: Sample) -> Array:
-        return log_density_at(*sincos(sample.theta), params["cos"], params["sin"])
+        sin, cos = sincos(sample.theta)
+        return log_density_at(sin, cos, params["cos"], params["sin"])
 
     def nests(self, other: Specification) -> bool:
         return other == self or as_model(self.name).nests(other)

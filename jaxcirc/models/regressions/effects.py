@@ -162,7 +162,10 @@ class Effects:
             mean = values["cos"] + 1j * values["sin"]
             turn = _Quantity(np.angle(mean), Direction(), self.samples.units, 0)
             return {"mu": turn, "gamma": _Quantity(np.abs(mean), Positive(), None, None)}
-        found, links = {}, {each.link.target: each.link for each in self.model.predictors}
+        found, links = (
+            dict[str, _Quantity](),
+            {each.link.target: each.link for each in self.model.predictors},
+        )
         for name in (k for t in targets for k in links[t].replaces or (t,)):
             domain, shape, variable, *_ = base.declared[name]
             units = self.samples.units_of(variable) if domain.is_direction else None

@@ -36,13 +36,13 @@ def codes_of(column: Any, levels: Sequence[Any], label: str) -> np.ndarray:
     # A saved regression knows a level that is a date or an interval only by its text.
     texts = {level: i for i, level in enumerate(levels) if isinstance(level, str)}
     codes[codes < 0] = [texts.get(str(cell), -1) for cell in cells.ravel()[codes < 0]]
-    codes, missing = codes.reshape(cells.shape), pd.isna(cells)
-    if (unknown := (codes < 0) & ~missing).any():
+    places, missing = codes.reshape(cells.shape), pd.isna(cells)
+    if (unknown := (places < 0) & ~missing).any():
         listed = str(list(levels)) if len(levels) <= 20 else f"of which there are {len(levels)}"
         raise InputError(
             f"{label} must have the levels that were fitted, {listed}, got {cells[unknown][0]!r}"
         )
-    return np.where(missing, np.nan, codes)
+    return np.where(missing, np.nan, places)
 
 
 def as_level(value: Any) -> Any:

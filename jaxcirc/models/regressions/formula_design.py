@@ -100,7 +100,7 @@ class FormulaDesign:
 
     def _columns(self, table: Table) -> dict[str, np.ndarray]:
         """For complete rows. The first call fills the design's own fields."""
-        rows, found = len(next(iter(table.values()))), {}
+        rows, found = len(next(iter(table.values()))), Table()
         values = {name: self.variables[name].decoded(table[name]) for name in self.shown}
         for side in self.sides.values():
             fixed, bars = formulas.split_bars(side)

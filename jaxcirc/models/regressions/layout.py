@@ -65,7 +65,10 @@ class RegressionLayout(Model):
     @property
     def constants(self) -> dict[str, Parameter]:
         """The parameters of the base that stay, among them each reference direction."""
-        replaced, found = {k for each in self.predictors for k in each.link.replaces}, {}
+        replaced, found = (
+            {k for each in self.predictors for k in each.link.replaces},
+            dict[str, Parameter](),
+        )
         for name, each in self.base.declared.items():
             if isinstance(each.domain, Direction) and each.domain.void_without in replaced:
                 each = each._replace(domain=replace(each.domain, void_without=None))

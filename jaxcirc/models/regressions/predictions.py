@@ -30,8 +30,8 @@ def values_at(
         found = _values(model, in_frame, flat, np.nan_to_num(rows))
     values, gaps = {}, np.isnan(rows).any(1)
     for name, each in found.items():
-        each = np.where(gaps.reshape(-1, *[1] * (each.ndim - 2)), np.nan, np.asarray(each))
-        values[name] = each.reshape(*sets, *matrix.shape[:-1], *each.shape[2:])
+        full = np.where(gaps.reshape(-1, *[1] * (each.ndim - 2)), np.nan, np.asarray(each))
+        values[name] = full.reshape(*sets, *matrix.shape[:-1], *each.shape[2:])
     return values
 
 

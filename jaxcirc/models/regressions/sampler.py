@@ -66,7 +66,7 @@ class RegressionNuts(Nuts):
         """A mixed model goes on even if the fit without its random effects has failed."""
         found = {}
         for name, domain in fits.model.domains.items():
-            middle = 0.0 if domain.low == -math.inf else typical(domain, np.float64(0.6))
+            middle = 0.0 if domain.low == -math.inf else typical(domain, np.array(0.6))
             found[name] = np.where(np.isfinite(fits.params[name]), fits.params[name], middle)
             found[f"{name}_se"] = np.nan_to_num(fits.stderr[name], nan=1)
         return found
@@ -105,7 +105,7 @@ class RegressionNuts(Nuts):
         return []
 
     def _prepare(self, sample: Sample, estimates: Params) -> tuple[Sample, Params]:
-        found = {}
+        found = Params()
         for each in self.model.predictors:
             centred = None in each.terms.columns and not isinstance(each, Packed)
             means, sizes = _moments(each.terms, sample, centred)

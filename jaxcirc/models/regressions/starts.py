@@ -200,6 +200,6 @@ def _turn(means: Array, k: int) -> Array:
 def _usable(base: Specification, fit: Params) -> Params:
     """A failed fit's values are replaced by middling ones."""
     return {
-        name: jnp.where(domain.contains(fit[name]), fit[name], typical(domain, np.float64(0.6)))
+        name: jnp.where(domain.contains(fit[name]), fit[name], typical(domain, np.array(0.6)))
         for name, domain in base.domains.items()
     }
