@@ -91,7 +91,7 @@ class WithCovariates(ABC):
 
         check_count(len(self._samples.lengths))
         each: list[Any] = self._each()
-        panels = [one._effects().panels() if one._has_estimates else [] for one in each]
+        panels: list[Any] = [one._effects().panels() if one._has_estimates else [] for one in each]
         overlays = [[one._overlay(self._model.base.name, True)] for one in each]
         return draw_effects(self._samples, panels, overlays, ax, figure)
 

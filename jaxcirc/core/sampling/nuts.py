@@ -22,6 +22,7 @@ from jaxcirc.numerics.arrays import select
 
 MAX_DEPTH = 10
 _SMALL_SAMPLE = 20
+_MOST_BATCHED_DENSE = 10
 _DESCENT_STEPS = 100
 
 
@@ -53,7 +54,11 @@ class Nuts(Sampler):
     """Whether the user has given a prior."""
     bin_width: float | None = None
 
-    lanes = 32
+    @property
+    def lanes(self) -> int:  # type: ignore[override]
+        """NumPyro factors a dense mass matrix by LAPACK, which can deadlock on a large batch."""
+        size = sum(piece.size for piece in self.pieces)
+        return 1 if self.is_correlated and size > _MOST_BATCHED_DENSE else 32
 
     @classmethod
     def estimates_of(cls, fits: Estimate) -> dict[str, np.ndarray]:
