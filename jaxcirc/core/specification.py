@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 from jax import Array
@@ -105,6 +106,10 @@ class Specification(ABC):
         A regression holds the rest of each constant. The values have a first axis, for the rows.
         """
         return {}
+
+    def wald_reach(self, level: float, n: Any, n_params: Any) -> Any:
+        """How many standard errors a Wald interval reaches each way."""
+        return NormalDist().inv_cdf((1 + level) / 2)
 
     def meaning(self, name: str) -> Hashable:
         """What is equal in two models if a parameter of this name estimates the same thing."""

@@ -58,12 +58,14 @@ def confint(
             f"a {method} interval needs a maximum-likelihood fit, got one by "
             f"{task.estimator.method}: use method='bootstrap'"
         )
-    z = NormalDist().inv_cdf((1 + level) / 2)
     if method == "profile":
+        z = NormalDist().inv_cdf((1 + level) / 2)
         return {name: _profile(task, estimate, name, z) for name in estimate.params}
+    reach = estimate.model.wald_reach(level, estimate.n, estimate.n_params)
     return {
-        name: _wald(domain, estimate.params[name], z * estimate.stderr[name])
+        name: _wald(domain, estimate.params[name], (np.transpose(reach) * errors.T).T)
         for name, domain in estimate.model.domains.items()
+        for errors in [estimate.stderr[name]]
     }
 
 

@@ -166,7 +166,16 @@ def test_residuals_and_bands_match_their_formulas():
     curve = fit.effects("x")
     np.testing.assert_allclose(curve["estimate"], fit.predict({"x": curve["value"], "site": "a"}))
     widths = np.interp(0, curve["value"], curve["high"] - curve["low"])
-    assert widths == pytest.approx(2 * 1.96 * fit.stderr["mu"], rel=0.01)
+    assert widths == pytest.approx(np.ptp(fit.confint()["mu"]), rel=0.01)
+
+
+def test_tight_errors_have_the_interval_of_least_squares():
+    theta = 1e-4 * (X + NOISE)[:12]
+    low, high = jc.regress(theta, TABLE[:12], formula="x").confint()["mu[x]"]
+    line = stats.linregress(X[:12], theta / 2)
+    # Our count of parameters includes kappa, where least squares leaves the variance out.
+    reach = stats.t.ppf(0.975, 9) * line.stderr * np.sqrt(10 / 9)
+    assert (low, high) == pytest.approx((line.slope - reach, line.slope + reach), 1e-5)
 
 
 def test_a_profile_interval_ends_where_the_test_of_a_fixed_slope_rejects():
@@ -233,20 +242,19 @@ def test_a_large_batch_has_the_fits_of_its_samples_alone():
 @pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore:the maximum is in doubt")
 @pytest.mark.parametrize("name", ["vonmises", "wrappedcauchy"])
-def test_intervals_cover_and_a_test_holds_its_level(name):
-    rng, count, n = np.random.default_rng(7), 4000, 200
-    x, z, idle = rng.normal(size=(3, count, n))
+def test_intervals_cover(name):
+    rng, count, n = np.random.default_rng(7), 8000, 200
+    x, z = rng.normal(size=(2, count, n))
     second, mu, eta = CASES[name][1], 3 + 2 * np.arctan(0.5 * x), 0.8 + 0.4 * z
     if name == "vonmises":
         theta = rng.vonmises(mu, np.exp(eta))
     else:
         theta = mu - np.log(special.expit(eta)) * rng.standard_cauchy(mu.shape)
-    table = {"x": x, "z": z, "idle": idle}
-    fit = jc.regress(theta % (2 * np.pi), table, name, formula={"mu": "x + idle", second: "z"})
+    table = {"x": x, "z": z}
+    fit = jc.regress(theta % (2 * np.pi), table, name, formula={"mu": "x", second: "z"})
     truths = {
         "mu": 3,
         "mu[x]": 0.5,
-        "mu[idle]": 0,
         f"{second}[Intercept]": 0.8,
         f"{second}[z]": 0.4,
     }

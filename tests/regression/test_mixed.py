@@ -119,7 +119,7 @@ def projected_normal_case(rng, count, animal, x):
 def test_the_truths_rank_among_the_draws_is_uniform(case):
     rng, animal = np.random.default_rng(2), np.repeat(np.arange(8), 8)
     x = rng.normal(size=len(animal))
-    model, formula, theta, priors, truths = case(rng, 192, animal, x)
+    model, formula, theta, priors, truths = case(rng, 200, animal, x)
     mixed = jc.regress(theta, {"x": x, "animal": animal}, model, formula=formula)
     draws = mixed.posterior(priors, 200, 300, 1).draws
     for name, truth in truths.items():

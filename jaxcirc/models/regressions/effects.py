@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -74,7 +73,7 @@ class Wald:
             centre, changes = link(values[0]), np.subtract(*np.split(link(values[1:]), 2))
             changes = nearest_turn(changes, domain) if domain.is_direction else changes
             error = np.linalg.norm(changes, axis=0) / (2 * _NUDGE)
-            reach = NormalDist().inv_cdf((1 + level) / 2) * error
+            reach = self.model.wald_reach(level, self.fit.n, self.fit.n_params) * error
             reach = np.minimum(reach, math.pi) if domain.is_direction else reach
             ends = np.sort([inverse(centre - reach), inverse(centre + reach)], axis=0)
         return Curve(values[0], *ends)

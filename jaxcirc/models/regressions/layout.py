@@ -7,7 +7,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from scipy.special import stdtrit
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
@@ -158,6 +160,11 @@ class RegressionLayout(Model):
         )
         within = all(terms <= ours.get(target, set()) for target, terms in theirs.items())
         return within and holds_constants and (other == self.base or self.base.nests(other))
+
+    def wald_reach(self, level: float, n: Any, n_params: Any) -> Any:
+        """Student's, with the variance scaled up for the parameters spent, as in least squares."""
+        spare = np.where(n > n_params, n - n_params, np.nan)
+        return stdtrit(spare, (1 + level) / 2) * np.sqrt(n / spare)
 
     def meaning(self, name: str) -> Hashable:
         return self.base, tuple(self.shapes.items())
