@@ -7,6 +7,7 @@ from jaxcirc.distributions import (
     bernstein,
     cardioid,
     cartwright,
+    divergence,  # noqa: F401  It tells NumPyro of our divergences.
     exponentiated_cardioid,
     generalised_von_mises,
     jones_pewsey,

@@ -15,10 +15,13 @@ from numpyro.distributions import (
 )
 from numpyro.distributions.batch_util import promote_batch_shape
 
-from jaxcirc.distributions._support import ranks, supports
+from jaxcirc.distributions._support import information, pair_information, ranks, scores, supports
+from jaxcirc.distributions._support.arguments import as_parameter
+from jaxcirc.distributions._support.landmarks import Landmarks, even
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions._support.padding import pad_methods
 from jaxcirc.errors import InputError
+from jaxcirc.numerics.arrays import promote
 
 
 class StableDistribution(Distribution):
@@ -58,6 +61,24 @@ class StableDistribution(Distribution):
     def _own_ranks(self) -> dict[str, int]:
         """For each parameter, how many of its last axes are not the batch's."""
         return {name: each.event_dim for name, each in self.arg_constraints.items()}
+
+    def entropy(self) -> Array:
+        """The differential entropy in nats, of the density per radian."""
+        return pair_information.entropy(self)
+
+    def _divergence(self, other: Any) -> Array:
+        """The Kullback-Leibler divergence from another on the same space."""
+        return pair_information.divergence(self, other)
+
+    def _rule(self, like: Array, *others: Any) -> pair_information.Rule:
+        """For one distribution that is not of one angle, points and weights to integrate it by."""
+        if getattr(self.support, "base_constraint", None) is not constraints.circular:
+            raise NotImplementedError
+        return pair_information.torus_grid(like)
+
+    def _log_prob_of(self, x: Array, y: Array) -> Array:
+        """`log_prob` at the nodes of `_rule`."""
+        return self.log_prob(jnp.stack(jnp.broadcast_arrays(x, y), -1) if self.event_shape else y)
 
     def expand(self, batch_shape: Sequence[int]) -> Distribution:
         shape = tuple(batch_shape)
@@ -103,6 +124,10 @@ class Expanded(ExpandedDistribution, StableDistribution):
     def _sample(self, *args: Any, **kwargs: Any) -> Any:
         return ExpandedDistribution(self.base_dist, self.batch_shape)._sample(*args, **kwargs)
 
+    def crps(self, value: ArrayLike) -> Array:
+        score = self.base_dist.crps(value)  # type: ignore[attr-defined]
+        return jnp.broadcast_to(score, np.broadcast_shapes(score.shape, self.batch_shape))
+
     def __repr__(self) -> str:
         return f"{self.base_dist!r}.expand({self.batch_shape})"
 
@@ -113,6 +138,9 @@ class Masked(MaskedDistribution, StableDistribution):
     @property
     def batch_shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(self.base_dist.batch_shape, np.shape(self._mask))
+
+    def entropy(self) -> Array:
+        return jnp.where(*promote(self._mask, self.base_dist.entropy()), 0)
 
     def __repr__(self) -> str:
         return f"{self.base_dist!r}.mask({self._mask})"
@@ -146,6 +174,28 @@ class CircularDistribution(StableDistribution):
     def modes(self) -> Array:
         """The density's local maxima, in rising order along a new last axis, padded with NaN."""
         raise NotImplementedError
+
+    def entropy(self) -> Array:
+        """The differential entropy in nats, of the density per radian."""
+        return information.entropy(self)
+
+    def crps(self, value: ArrayLike) -> Array:
+        """The continuous ranked probability score of observed angles, in radians. Less is better.
+
+        It is E d(X, value) - E d(X, X')/2, where d is the arc length (Grimit et al., 2006).
+        """
+        return scores.crps(self, as_parameter(value))
+
+    def _divergence(self, other: Any) -> Array:
+        return information.divergence(self, other)
+
+    def _landmarks(self, like: Array) -> Landmarks:
+        """For one distribution, where its density changes quickly. `like` is a 0 of its type."""
+        return Landmarks.of(like, even(48, like))
+
+    def _log_prob_from(self, anchor: Array, offsets: Array) -> Array:
+        """`log_prob` at their sum. It may keep digits of the offsets that the sum would lose."""
+        return self.log_prob(anchor + offsets)
 
     def _spread(self) -> Spread:
         return Spread.from_moments(self.trig_moment(1), self.trig_moment(2))

@@ -21,6 +21,7 @@ from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common, shifted_scaled_beta
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
+from jaxcirc.distributions._support.landmarks import Landmarks
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Direction
@@ -232,6 +233,11 @@ class Bernstein(Composite):
 
     def trig_moment(self, p: ArrayLike) -> Array:
         return trig_moment(as_order(p), self.origin, self.weights)
+
+    def _landmarks(self, like: Array) -> Landmarks:
+        # In the arcsine of the root of the share of the turn, every term is equally wide.
+        steps = np.linspace(0, np.pi / 2, 4 + int(1.5 * self.weights.shape[-1] ** 0.5))
+        return Landmarks.of(self.origin, TAU * np.sin(steps) ** 2, 0)
 
     def _mode_hints(self) -> tuple[Array, int]:
         return promote(self.origin, self.weights)[0], self.weights.shape[-1] // 2 + 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -25,6 +26,7 @@ from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.distributions.recipe import Chart, Likelihood, Recipe
 from jaxcirc.numerics.arrays import promote, weighted_sums
+from jaxcirc.numerics.elementary import cos
 from jaxcirc.numerics.log_affine import Affine, sum_log_affine
 from jaxcirc.numerics.log_sums import Shares
 
@@ -68,6 +70,30 @@ def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
     return common.mode_unless_flat(mu, rho)
 
 
+@jax.custom_jvp
+def _information(rho: Array) -> Array:
+    """The divergence from the uniform distribution."""
+    drop = 4 * rho**2 / (1 + jnp.sqrt((1 - 2 * rho) * (1 + 2 * rho)))
+    return drop + jnp.log1p(-drop / 2)
+
+
+# At rho = 1/2 the root has no slope, though the whole has.
+_information.defjvps(
+    lambda change, _, rho: change * 4 * rho / (1 + jnp.sqrt((1 - 2 * rho) * (1 + 2 * rho)))
+)
+
+
+@small_jit
+def _entropy(mu: ArrayLike, rho: ArrayLike) -> Array:
+    return LOG_TAU - _information(promote(mu, rho)[1])
+
+
+@small_jit
+def _crps(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    theta, mu, rho = promote(theta, mu, rho)
+    return jnp.pi / 4 + 2 / jnp.pi * rho * (rho - 2 * cos(theta - mu))
+
+
 def _match(first: Resultant) -> Params:
     return {"mu": first.direction, "rho": jnp.minimum(first.length, 0.5)}
 
@@ -104,7 +130,9 @@ class Cardioid(Family):
 
     short_name = "cardioid"
     domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": Between(0.0, 0.5)}
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
+    functions = Functions(
+        logpdf, cdf, icdf, sample, trig_moment, modes, entropy=_entropy, crps=_crps
+    )
     recipe = Recipe(
         starts=lambda sample, fixed: disc.polar_grid(fixed, sample.theta),
         match=_match,

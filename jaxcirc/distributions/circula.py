@@ -18,11 +18,13 @@ from numpyro.distributions import Distribution, constraints
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions._support import margins, supports
+from jaxcirc.distributions._support.circula_rule import pair_rule
 from jaxcirc.distributions._support.conditional import (
     CircularConditional,
     Conditional,
     LinearConditional,
 )
+from jaxcirc.distributions._support.pair_information import Rule
 from jaxcirc.distributions._support.ranks import shape_of
 from jaxcirc.distributions._support.subclasses import require_matching
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
@@ -98,7 +100,7 @@ class Circula(StableDistribution):
         return jnp.isfinite(value).all(-1)
 
     def log_prob(self, value: ArrayLike) -> Array:
-        return _log_prob(self, _as_pairs(value))
+        return _log_prob_of_pairs(self, _as_pairs(value))
 
     def binding_angle(self, value: ArrayLike) -> Array:
         """2 pi (F1 - q F2) of each pair, in [0, 2 pi). It follows the binding distribution."""
@@ -106,6 +108,18 @@ class Circula(StableDistribution):
 
     def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
         return _sample(self, key, (*sample_shape, *self.batch_shape))
+
+    def entropy(self) -> Array:
+        """That of the margins, less the binding density's divergence from the uniform."""
+        with jax.numpy_rank_promotion("allow"):
+            total = self.first.entropy() + self.second.entropy() + self.binding.entropy()
+        return jnp.broadcast_to(total - LOG_TAU, self.batch_shape)
+
+    def _rule(self, like: Array, *others: Any) -> Rule:
+        return pair_rule(like, [self, *(each for each in others if isinstance(each, Circula))])
+
+    def _log_prob_of(self, x: Array, y: Array) -> Array:
+        return _log_prob(self, x, y)
 
     def conditional(
         self, *, first: ArrayLike | None = None, second: ArrayLike | None = None
@@ -140,17 +154,25 @@ def _as_pairs(value: ArrayLike) -> Array:
 
 @small_jit
 def _binding_angle(dist: Circula, pairs: Array) -> Array:
-    levels = margins.cdf(dist.first, pairs[..., 0]), margins.cdf(dist.second, pairs[..., 1])
+    return _angle_of(dist, pairs[..., 0], pairs[..., 1])
+
+
+def _angle_of(dist: Circula, x: Array, y: Array) -> Array:
+    levels = margins.cdf(dist.first, x), margins.cdf(dist.second, y)
     u, v, q = promote(*levels, dist.q)
     return TAU * (u - q * v)
 
 
 @small_jit
-def _log_prob(dist: Circula, pairs: Array) -> Array:
+def _log_prob_of_pairs(dist: Circula, pairs: Array) -> Array:
+    return _log_prob(dist, pairs[..., 0], pairs[..., 1])
+
+
+def _log_prob(dist: Circula, x: Array, y: Array) -> Array:
     first, second, binding = promote(
-        dist.first.log_prob(pairs[..., 0]),
-        margins.log_prob(dist.second, pairs[..., 1]),
-        dist.binding.log_prob(_binding_angle(dist, pairs)),
+        dist.first.log_prob(x),
+        margins.log_prob(dist.second, y),
+        dist.binding.log_prob(_angle_of(dist, x, y)),
     )
     return first + second + binding + LOG_TAU
 

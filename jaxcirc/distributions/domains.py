@@ -17,7 +17,7 @@ from numpyro.distributions import constraints
 
 from jaxcirc.angles.wrapping import wrap_estimate
 from jaxcirc.errors import InputError, require
-from jaxcirc.numerics.arrays import epsilon, nudge
+from jaxcirc.numerics.arrays import epsilon, nudge, tiny
 
 Params = dict[str, Array]
 
@@ -59,6 +59,23 @@ class Domain(ABC):
                 noise = epsilon(value) ** 0.8 * (abs(bound) or 1)
                 near = jnp.abs(value - bound) < noise
                 value = jnp.where(near, nudge(value, bound), value)
+        return value
+
+    def inside(self, value: Array) -> Array:
+        """A value that has rounded onto an open bound, moved just inside it.
+
+        In float32, sigmoid(18) is 1 and softplus(-110) is 0, where a density has no derivatives.
+        """
+        if not jnp.issubdtype(value.dtype, jnp.floating):
+            return value
+        for bound, closed, side in zip((self.low, self.high), self.closed, (1, -1), strict=True):
+            if not closed and math.isfinite(bound):
+                gap, least = (
+                    side * (value - bound),
+                    abs(bound) * epsilon(value) or tiny(value) ** 0.4,
+                )
+                rounded = (gap >= 0) & (gap < least / 4)
+                value = jnp.where(rounded, nudge(value, bound + side * least), value)
         return value
 
     def check(self, name: str, value: Any) -> None:

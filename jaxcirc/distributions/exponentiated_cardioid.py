@@ -7,6 +7,7 @@ if beta < 1. A fit therefore depends on where the zero direction lies.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ from jaxcirc.distributions import cardioid, common
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.cardioid_terms import coefficients, height, quantile, terms
 from jaxcirc.distributions._support.exponentiated_cardioid_fit import RECIPE
+from jaxcirc.distributions._support.landmarks import Landmarks
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Positive
@@ -109,6 +111,11 @@ def _spread(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Spread:
     return by_quadrature.family_spread(_discretise, mu, rho, beta)
 
 
+def _landmarks(mu: Array, rho: Array, beta: Array) -> Landmarks:
+    """A large beta heaps the mass just short of a full turn."""
+    return Landmarks.of(jnp.zeros_like(mu), -math.pi * 0.6 ** np.arange(1, 20), [0, mu + math.pi])
+
+
 def _rise(theta: Array, mu: Array, rho: Array, beta: Array) -> Array:
     """A positive multiple of the density's slope, on [0, 2 pi]."""
     curve = 2 * rho * sin(theta - mu) * cardioid.cdf(theta, mu, rho)
@@ -161,8 +168,11 @@ class ExponentiatedCardioid(Family):
         "rho": Between(0.0, 0.5),
         "beta": Positive(),
     }
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = RECIPE
+    functions = Functions(
+        logpdf, cdf, icdf, sample, trig_moment, modes, _spread, landmarks=_landmarks
+    )
+    # Below a beta of 0.1, much of the mass is nearer to 0 than float32 can tell.
+    recipe = replace(RECIPE, tame=lambda params: params | {"beta": params["beta"] + 0.1})
     special_cases = ("uniform", "cardioid")
 
     def __init__(

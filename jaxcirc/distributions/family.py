@@ -3,7 +3,6 @@
 import copyreg
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 from inspect import Parameter, Signature
 from typing import Any, ClassVar, NamedTuple
 from weakref import WeakValueDictionary
@@ -15,10 +14,16 @@ from jax import Array
 from jax.core import Tracer
 from jax.typing import ArrayLike
 
-from jaxcirc.angles.quantities import Unit, without_units
+from jaxcirc.angles.wrapping import signed
+from jaxcirc.distributions._support.arguments import as_parameter
 from jaxcirc.distributions._support.completion import complete
+from jaxcirc.distributions._support.landmarks import Landmarks, about_peak, width_at
 from jaxcirc.distributions._support.measures import Spread
-from jaxcirc.distributions._support.subclasses import drop_stale_inheritance, overrides
+from jaxcirc.distributions._support.subclasses import (
+    drop_stale_inheritance,
+    overrides,
+    require_matching,
+)
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Domain
 from jaxcirc.distributions.recipe import Recipe
@@ -56,6 +61,12 @@ class Functions(NamedTuple):
     log_normaliser: Callable[..., Array] | None = None
     is_resolved: Callable[..., Array] | None = None
     """For derived functions, whether quadrature can serve these parameters."""
+    entropy: Callable[..., Array] | None = None
+    crps: Callable[..., Array] | None = None
+    divergence: Callable[..., Array] | None = None
+    """Between two members, whose parameters follow each other. These three are closed forms."""
+    landmarks: Callable[..., Landmarks] | None = None
+    """For quadrature. By default the modes, and a break opposite the first direction."""
 
 
 class _FamilyType(type(CircularDistribution)):  # type: ignore[misc]
@@ -116,27 +127,74 @@ class Family(CircularDistribution, metaclass=_FamilyType):
                 raise RuntimeError(f"{name} is traced, so it cannot be validated")
 
     def log_prob(self, value: ArrayLike) -> Array:
-        return self._vouched(self.functions.logpdf(as_parameter(value), **self.get_args()))
+        return self._vouched(self.functions.logpdf(as_parameter(value), **self._arguments()))
 
     def cdf(self, value: ArrayLike) -> Array:
-        return self._vouched(self.functions.cdf(as_parameter(value), **self.get_args()))
+        return self._vouched(self.functions.cdf(as_parameter(value), **self._arguments()))
 
     def _quick_cdf(self, value: ArrayLike) -> Array:
         quick = None if overrides(type(self), "cdf") else self.functions.quick_cdf
-        return self.cdf(value) if quick is None else quick(as_parameter(value), **self.get_args())
+        return self.cdf(value) if quick is None else quick(as_parameter(value), **self._arguments())
 
     def icdf(self, q: ArrayLike) -> Array:
-        return self._vouched(self.functions.icdf(as_parameter(q), **self.get_args()))
+        return self._vouched(self.functions.icdf(as_parameter(q), **self._arguments()))
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         shape = self.shape(tuple(sample_shape))
-        return self._vouched(self.functions.sample(key, **self.get_args(), shape=shape))
+        return self._vouched(self.functions.sample(key, **self._arguments(), shape=shape))
 
     def trig_moment(self, p: ArrayLike) -> Array:
-        return self._vouched(self.functions.trig_moment(as_order(p), **self.get_args()))
+        return self._vouched(self.functions.trig_moment(as_order(p), **self._arguments()))
 
     def modes(self) -> Array:
-        return self._vouched(self.functions.modes(**self.get_args()))
+        return self._vouched(self.functions.modes(**self._arguments()))
+
+    def entropy(self) -> Array:
+        if closed := self._closed_form("entropy"):
+            return jnp.broadcast_to(closed(**self._arguments()), self.batch_shape)
+        return self._vouched(super().entropy())
+
+    def crps(self, value: ArrayLike) -> Array:
+        if closed := self._closed_form("crps"):
+            return closed(as_parameter(value), **self._arguments())
+        require_matching(type(self), "cdf")
+        return self._vouched(super().crps(value))
+
+    def _divergence(self, other: Any) -> Array:
+        closed = self._closed_form("divergence")
+        if closed and isinstance(other, Family) and other._closed_form("divergence") is closed:
+            return closed(*self._arguments().values(), *other._arguments().values())
+        return self._vouched(super()._divergence(other))
+
+    def _closed_form(self, name: str) -> Callable[..., Array] | None:
+        changed = any(overrides(type(self), method) for method in ("log_prob", "cdf"))
+        return None if changed else getattr(self.functions, name)
+
+    def _landmarks(self, like: Array) -> Landmarks:
+        params = self._arguments()
+        if self.functions.landmarks and params:
+            return self.functions.landmarks(**params)
+        if not (directions := [params[k] for k, d in self.domains.items() if d.is_direction]):
+            return super()._landmarks(like)
+        still = jax.lax.stop_gradient(self)
+        peaks = like[None] if self.symmetric else signed(still.modes() - directions[0])
+        peaks = jnp.nan_to_num(peaks)
+        widths = width_at(still._log_prob_from(directions[0], peaks))
+        return Landmarks.of(directions[0], jax.vmap(about_peak)(peaks, widths), math.pi)
+
+    def _log_prob_from(self, anchor: Array, offsets: Array) -> Array:
+        if not self.recipe.turns or overrides(type(self), "log_prob"):
+            return super()._log_prob_from(anchor, offsets)
+        params = self._arguments()
+        turned = {k: signed(params[k] - n * anchor) for k, n in self.recipe.turns.items() if n}
+        return self.functions.logpdf(offsets, **params | turned)
+
+    def _arguments(self) -> dict[str, Any]:
+        """The parameters. A traced one may have rounded onto a bound that its domain lacks."""
+        return {
+            name: self.domains[name].inside(value) if isinstance(value, Tracer) else value
+            for name, value in self.get_args().items()
+        }
 
     def _vouched(self, result: Array) -> Array:
         """Quadrature gives NaN for a density that it cannot resolve. Say so, unless traced."""
@@ -171,7 +229,7 @@ class Family(CircularDistribution, metaclass=_FamilyType):
 
     def _spread(self) -> Spread:
         spread = None if overrides(type(self), "trig_moment") else self.functions.spread
-        found = super()._spread() if spread is None else spread(**self.get_args())
+        found = super()._spread() if spread is None else spread(**self._arguments())
         self._vouched(found.length)
         return found
 
@@ -208,30 +266,6 @@ def families_in(dist: Any) -> list[type[Family]]:
     """The classes of the families that a distribution is made of."""
     parts = jax.tree.leaves(dist, is_leaf=lambda part: isinstance(part, Family))
     return [type(part) for part in parts if isinstance(part, Family)]
-
-
-def as_parameter(value: Any) -> Any:
-    """Make a list or a Series an array. NumPy values stay as they are, and keep their precision."""
-    if isinstance(value, Array | int | float):
-        return value
-    if not isinstance(value, np.ndarray | np.generic) or hasattr(value, "unit"):
-        value = without_units(value, partial(_radians_in, value))
-    traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
-    return jnp.asarray(value) if traced else np.asarray(value)
-
-
-def _radians_in(values: Any, unit: Unit) -> float:
-    """An attribute may be stale, so it is trusted only to tell that values are not radians."""
-    size = math.radians(unit.size) if unit.kind == "angle" else unit.size
-    if unit.is_attribute:
-        radians = unit.kind == "angle" and math.isclose(size, 1)
-        if radians or unit.kind == "other" or not np.any(np.abs(np.asarray(values)) > 6.3):
-            return 1.0
-    elif unit.kind in ("angle", "number"):
-        return size
-    elif unit.kind == "other":  # The linear variable of a cylinder.
-        return 1.0
-    raise InputError(f"distributions and mle take radians, got {unit.label}: convert the values")
 
 
 def as_order(p: Any) -> Any:

@@ -20,6 +20,7 @@ from jaxcirc.angles.wrapping import TAU
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
+from jaxcirc.distributions._support.landmarks import Landmarks, even
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
@@ -100,6 +101,11 @@ def modes(mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike) 
     return by_quadrature.family_modes(_kernel, 2, mu, kappa, phase, kappa2)
 
 
+def _landmarks(mu: Array, kappa: Array, phase: Array, kappa2: Array) -> Landmarks:
+    """The bounds on the concentrations keep any peak wider than 0.035."""
+    return Landmarks.of(mu, even(84, mu) + 0.01)
+
+
 def _prepare(sample: Sample) -> tuple[Resultant, Resultant]:
     return sample.resultant(), Sample.of(2 * sample.theta, sample.shares).resultant()
 
@@ -138,7 +144,7 @@ class GeneralisedVonMises(Family):
         "phase": Direction(void_without="kappa2"),
         "kappa2": Between(0.0, 100.0),
     }
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, landmarks=_landmarks)
     recipe = Recipe(
         starts=_starts,
         likelihood=Likelihood(_prepare, _mean_logpdf),

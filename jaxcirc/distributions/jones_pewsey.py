@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -13,9 +14,10 @@ from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
 from jaxcirc.distributions._support.jones_pewsey_fit import MAX_PSI, RECIPE
 from jaxcirc.distributions._support.jones_pewsey_terms import BELL
+from jaxcirc.distributions._support.landmarks import Landmarks
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
-from jaxcirc.distributions.domains import AtLeast, Between, Direction
+from jaxcirc.distributions.domains import AtLeast, Between, Direction, Params
 from jaxcirc.distributions.family import Family, Functions
 from jaxcirc.numerics.arrays import promote
 
@@ -57,6 +59,17 @@ def modes(mu: ArrayLike, kappa: ArrayLike, psi: ArrayLike) -> Array:
     return common.mode_unless_flat(*jnp.broadcast_arrays(*promote(mu, kappa, psi))[:2])
 
 
+def _landmarks(mu: Array, kappa: Array, psi: Array) -> Landmarks:
+    distances = BELL.distances(kappa, psi)
+    return Landmarks.of(mu, jnp.append(distances, -distances), jnp.pi)
+
+
+def _tame(params: Params) -> Params:
+    """The peak's width is about exp(kappa psi), which this keeps above exp(-7)."""
+    sharpness = params["kappa"] * jnp.minimum(params["psi"], 0) / 7
+    return params | {"kappa": params["kappa"] / jnp.sqrt(1 + sharpness**2)}
+
+
 class JonesPewsey(Family):
     """`psi` is -1 for the wrapped Cauchy, 0 for von Mises and 1 for the cardioid."""
 
@@ -66,8 +79,10 @@ class JonesPewsey(Family):
         "kappa": AtLeast(0.0),
         "psi": Between(-MAX_PSI, MAX_PSI),
     }
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
-    recipe = RECIPE
+    functions = Functions(
+        logpdf, cdf, icdf, sample, trig_moment, modes, _spread, landmarks=_landmarks
+    )
+    recipe = replace(RECIPE, tame=_tame)
     special_cases = ("vonmises", "wrappedcauchy", "cardioid")
     symmetric = True
 

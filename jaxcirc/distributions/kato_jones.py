@@ -19,6 +19,7 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
+from jaxcirc.distributions._support.landmarks import Landmarks, about_peak
 from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import BelowOne, Between, Direction, Params, WithinOne
@@ -27,6 +28,8 @@ from jaxcirc.distributions.recipe import Recipe, Working, direction_grid
 from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
 from jaxcirc.numerics.arrays import horner, promote
 from jaxcirc.numerics.elementary import haversine, sincos, whole_power
+
+_RHO = BelowOne()
 
 
 def ceiling(rho: Array, lam: Array) -> Array:
@@ -44,6 +47,7 @@ def logpdf(
     theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
     theta, mu, strength, rho, lam = promote(theta, mu, strength, rho, lam)
+    rho = _RHO.inside(rho)
     (sin, cos), gap = sincos((theta - mu) / 2), _gap(rho, lam)
     # At full strength the density has a double zero, so it is a square, which cannot cancel.
     full = 2 * (gap * cos - rho * sincos(lam)[0] * sin) ** 2 / gap
@@ -56,6 +60,7 @@ def cdf(
     theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
     theta, mu, strength, rho, lam = promote(theta, mu, strength, rho, lam)
+    rho = _RHO.inside(rho)
 
     def ripple(offset: Array) -> Array:
         """The imaginary part of -log(1 - w z)/w, for z = e^(i offset) and w = rho e^(-i lam)."""
@@ -92,6 +97,7 @@ def trig_moment(
     p: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
     p, mu, strength, rho, lam = promote(p, mu, strength, rho, lam)
+    rho = _RHO.inside(rho)
     length = strength * ceiling(rho, lam) * whole_power(rho, jnp.maximum(jnp.abs(p) - 1, 0))
     sin, cos = sincos(p * mu + (p - jnp.sign(p)) * lam)
     return jnp.where(p == 0, 1, lax.complex(length * cos, length * sin))
@@ -99,6 +105,12 @@ def trig_moment(
 
 def modes(mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike) -> Array:
     return by_quadrature.family_modes(logpdf, 1, mu, strength, rho, lam)
+
+
+def _landmarks(mu: Array, strength: Array, rho: Array, lam: Array) -> Landmarks:
+    """The peak is at mu + lam. At full strength the density has a zero."""
+    zero = 2 * jnp.arctan2(_gap(rho, lam), rho * sincos(lam)[0])
+    return Landmarks.of(mu + lam, about_peak(0, 1 - rho), zero - lam)
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
@@ -145,10 +157,10 @@ class KatoJones(Family):
     domains: ClassVar = {
         "mu": Direction(void_without="strength"),
         "strength": Between(0.0, 1.0),
-        "rho": BelowOne(),
+        "rho": _RHO,
         "lam": Direction(void_without="rho"),
     }
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
+    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, landmarks=_landmarks)
     recipe = Recipe(
         starts=_starts,
         narrowest=lambda variance: {"rho": jnp.exp(-jnp.sqrt(2 * variance))},

@@ -14,6 +14,7 @@ from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.batching.compiling import with_static
 from jaxcirc.distributions import common, von_mises
 from jaxcirc.distributions._support.composite import Composite
+from jaxcirc.distributions._support.landmarks import Landmarks, even
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.family import as_order, as_parameter
 from jaxcirc.distributions.mixture import log_weighted_sum
@@ -57,6 +58,9 @@ class KernelDensity(Composite):
 
     def __repr__(self) -> str:
         return f"KernelDensity(bandwidth={self.bandwidth})"
+
+    def _landmarks(self, like: Array) -> Landmarks:
+        return Landmarks.of(like, even(int(2.5 * MAX_BANDWIDTH**0.5), like))
 
     def _mode_hints(self) -> tuple[Array, int]:
         return self.centres[:1], min(len(self.centres), 64)

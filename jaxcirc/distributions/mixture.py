@@ -16,6 +16,7 @@ from jaxcirc.angles.wrapping import wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support.composite import Composite, as_weights, check_weights, pick
+from jaxcirc.distributions._support.landmarks import Landmarks
 from jaxcirc.distributions._support.subclasses import overrides
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.family import Family, as_order, as_parameter, require_resolved
@@ -121,6 +122,15 @@ class Mixture(Composite):
         weights, logs = self._each(log_likelihood)
         joint = jnp.log(weights) + logs
         return jnp.exp(joint - logsumexp(joint, axis=-1, keepdims=True))
+
+    def _landmarks(self, like: Array) -> Landmarks:
+        def of_one(part: Family) -> Landmarks:
+            return Landmarks.of(like).joined(part._landmarks(like))
+
+        parts = self._spread_over_batch().components
+        each = [*map(of_one, parts)] if isinstance(parts, tuple) else [jax.vmap(of_one)(parts)]
+        edges, breaks = (jnp.concatenate([m[i].ravel() for m in each]) for i in (1, 2))
+        return Landmarks(like, edges, breaks)
 
     def _mode_hints(self) -> tuple[Array, int]:
         hints = jnp.concatenate([block.modes().ravel() for block in self._blocks()])

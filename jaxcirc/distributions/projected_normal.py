@@ -16,6 +16,7 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support.landmarks import smooth_bell
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
@@ -138,7 +139,9 @@ class ProjectedNormal(Family):
 
     short_name = "projectednormal"
     domains: ClassVar = {"mu": Direction(void_without="gamma"), "gamma": AtLeast(0.0)}
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    functions = Functions(
+        logpdf, cdf, icdf, sample, trig_moment, modes, _spread, landmarks=smooth_bell(logpdf)
+    )
     recipe = Recipe(
         starts=_starts,
         likelihood=Likelihood(_prepare, _mean_logpdf, Chart(_start, _loss, _params)),

@@ -144,6 +144,8 @@ class Recipe:
     """As in `Chart`, for a density that may have corners or be too sharp to integrate."""
     sampler: Literal["nuts", "normal", "slices"] = "nuts"
     """NUTS, NUTS in `NormalPlane`'s coordinates, or slices for a density whose zero moves."""
+    tame: Callable[[Params], Params] | None = None
+    """For `head`: parameters -> ones whose density float32 can resolve, by a smooth map."""
 
     @property
     def can_collapse(self) -> bool:

@@ -10,12 +10,14 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import digamma
 from jax.typing import ArrayLike
 
 from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import by_quadrature
+from jaxcirc.distributions._support.landmarks import Landmarks, about_peak
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Between, Direction
@@ -75,6 +77,19 @@ def modes(origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
     return wrap(origin + TAU * (alpha - 1) / (alpha + beta - 2))[..., None]
 
 
+@small_jit
+def _entropy(origin: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Array:
+    _, alpha, beta = promote(origin, alpha, beta)
+    logs = sum((each - 1) * (digamma(each) - digamma(alpha + beta)) for each in (alpha, beta))
+    return LOG_TAU - beta_law.log_normaliser(alpha, beta) - logs
+
+
+def _landmarks(origin: Array, alpha: Array, beta: Array) -> Landmarks:
+    mean = alpha / (alpha + beta)
+    deviation = jnp.sqrt(mean * (1 - mean) / (alpha + beta + 1))
+    return Landmarks.of(origin, about_peak(TAU * mean, TAU * deviation), 0)
+
+
 class ShiftedScaledBeta(Family):
     """(theta - origin) mod 2 pi, as a share of the turn, is beta with shapes from 1 to 1000."""
 
@@ -84,7 +99,17 @@ class ShiftedScaledBeta(Family):
         "alpha": Between(1.0, beta_law.MAX_SHAPE),
         "beta": Between(1.0, beta_law.MAX_SHAPE),
     }
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    functions = Functions(
+        logpdf,
+        cdf,
+        icdf,
+        sample,
+        trig_moment,
+        modes,
+        _spread,
+        entropy=_entropy,
+        landmarks=_landmarks,
+    )
     special_cases = ()
 
     def __init__(

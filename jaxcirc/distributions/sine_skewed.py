@@ -16,6 +16,7 @@ from jaxcirc.angles.wrapping import signed, wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import bell, by_quadrature
+from jaxcirc.distributions._support.landmarks import Landmarks, smooth_bell
 from jaxcirc.distributions._support.starts import spread_over
 from jaxcirc.distributions._support.subclasses import require_symmetric
 from jaxcirc.distributions.common import Shape, by_name
@@ -102,6 +103,12 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
             1 + 0 * mu, *promote(p, mu)
         )
 
+    def landmarks(lam: Array, **params: Array) -> Landmarks:
+        """A full skew makes a zero a quarter of a turn from mu."""
+        marks = (own.landmarks or smooth_bell(own.logpdf))(**params)
+        breaks = [jnp.where(lam < 0, jnp.pi, -jnp.pi) / 2, jnp.pi]
+        return Landmarks.of(marks.anchor, marks.edges, breaks)
+
     return Functions(
         by_name(small_jit(logpdf, identity=(skewed, base, "logpdf")), names),
         by_name(small_jit(cdf, identity=(skewed, base, "cdf")), names),
@@ -109,6 +116,7 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
         by_name(small_jit(sample, ["shape"], (skewed, base, "sample")), names),
         by_name(trig_moment, names),
         by_name(partial(by_quadrature.family_modes, logpdf, 2), names, 0),
+        landmarks=landmarks,
     )
 
 

@@ -45,12 +45,24 @@ def modes() -> Array:
     return jnp.full(1, jnp.nan)
 
 
+def _entropy() -> Array:
+    return jnp.asarray(LOG_TAU)
+
+
+@small_jit
+def _crps(theta: ArrayLike) -> Array:
+    (theta,) = promote(theta)
+    return 0 * theta + TAU / 8
+
+
 class CircularUniform(Family):
     """The same density, 1/2 pi, in every direction."""
 
     short_name = "uniform"
     domains: ClassVar = {}
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes)
+    functions = Functions(
+        logpdf, cdf, icdf, sample, trig_moment, modes, entropy=_entropy, crps=_crps
+    )
     special_cases = ()
 
     def __init__(self, *, validate_args: bool | None = None) -> None:

@@ -16,6 +16,7 @@ from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import von_mises_series, von_mises_terms
+from jaxcirc.distributions._support.landmarks import smooth_bell
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import AtLeast, Direction, Params
@@ -126,6 +127,20 @@ def _spread(mu: ArrayLike, kappa: ArrayLike) -> Spread:
     return Spread.symmetric(mu, length, variance, bessel.ratio_slope(kappa) + variance**2)
 
 
+@small_jit
+def _entropy(mu: ArrayLike, kappa: ArrayLike) -> Array:
+    _, kappa = promote(mu, kappa)
+    return LOG_TAU + bessel.log_i0e(kappa) + kappa * bessel.ratio_and_gap(kappa)[1]
+
+
+@small_jit
+def _divergence(*both: ArrayLike) -> Array:
+    mu, kappa, other_mu, other = promote(*both)
+    length, variance = bessel.ratio_and_gap(kappa)
+    by_spread = bessel.log_i0e(other) - bessel.log_i0e(kappa) + variance * (other - kappa)
+    return by_spread + 2 * length * other * haversine(mu - other_mu)
+
+
 def _match(first: Resultant) -> Params:
     return {"mu": first.direction, "kappa": bessel.inverse_ratio(first.length, first.variance)}
 
@@ -141,7 +156,17 @@ class VonMises(Family):
     short_name = "vonmises"
     domains: ClassVar = {"mu": Direction(void_without="kappa"), "kappa": AtLeast(0.0)}
     functions = Functions(
-        logpdf, cdf, icdf, sample, trig_moment, modes, _spread, von_mises_series.cdf
+        logpdf,
+        cdf,
+        icdf,
+        sample,
+        trig_moment,
+        modes,
+        _spread,
+        von_mises_series.cdf,
+        entropy=_entropy,
+        divergence=_divergence,
+        landmarks=smooth_bell(logpdf),
     )
     recipe = Recipe(
         starts=location_scale_starts(_match),

@@ -13,6 +13,7 @@ from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import LOG_TAU, signed, wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
+from jaxcirc.distributions._support.landmarks import smooth_bell
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import BelowOne, Direction, Params
@@ -28,6 +29,8 @@ from jaxcirc.numerics.arrays import epsilon, promote, weighted_sums
 from jaxcirc.numerics.elementary import haversine, sin, sincos, whole_power
 from jaxcirc.numerics.log_sums import Shares, mean_log
 
+_RHO = BelowOne()
+
 
 def _squared_distance(haversine: Array, rho: Array) -> Array:
     return (1 - rho) ** 2 + 4 * rho * haversine
@@ -36,12 +39,14 @@ def _squared_distance(haversine: Array, rho: Array) -> Array:
 @small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
+    rho = _RHO.inside(rho)
     return jnp.log((1 - rho) * (1 + rho) / _squared_distance(haversine(theta - mu), rho)) - LOG_TAU
 
 
 @small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
+    rho = _RHO.inside(rho)
     theta = wrap_for_cdf(theta)
     # The difference of two arctangents, taken as one so that it has no branch and no cancellation.
     (start_sin, start_cos), (end_sin, end_cos) = sincos(-mu / 2), sincos((theta - mu) / 2)
@@ -53,6 +58,7 @@ def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
 @small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     u, mu, rho = promote(u, mu, rho)
+    rho = _RHO.inside(rho)
     u = common.check_level(u)
     rise, run = sincos(math.pi * jnp.where(u > 0.5, 1 - u, u))
     across = (1 - rho) * (1 + rho) * jnp.where(u > 0.5, -run, run) + 2 * rho * sin(mu) * rise
@@ -62,6 +68,7 @@ def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
 @with_static("shape")
 def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
     mu, rho = promote(mu, rho)
+    rho = _RHO.inside(rho)
     u, rho = promote(common.open_uniform(key, shape, mu, rho), rho)
     rise, run = sincos(math.pi * (u - 0.5))
     return common.rotate_draws(2 * jnp.arctan2((1 - rho) * rise, (1 + rho) * run), mu)
@@ -70,6 +77,7 @@ def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None
 @small_jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     p, mu, rho = promote(p, mu, rho)
+    rho = _RHO.inside(rho)
     return common.rotate_moment(whole_power(rho, jnp.abs(p)), p, mu)
 
 
@@ -81,7 +89,23 @@ def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
 @small_jit
 def _spread(mu: ArrayLike, rho: ArrayLike) -> Spread:
     mu, rho = promote(mu, rho)
+    rho = _RHO.inside(rho)
     return Spread.symmetric(mu, rho, 1 - rho, (1 - rho) * (3 - rho) / 2)
+
+
+@small_jit
+def _entropy(mu: ArrayLike, rho: ArrayLike) -> Array:
+    mu, rho = promote(mu, rho)
+    rho = _RHO.inside(rho)
+    return LOG_TAU + jnp.log((1 - rho) * (1 + rho))
+
+
+@small_jit
+def _divergence(*both: ArrayLike) -> Array:
+    mu, rho, other_mu, other = promote(*both)
+    rho = _RHO.inside(rho)
+    apart = (rho - other) ** 2 + 4 * rho * other * haversine(mu - other_mu)
+    return jnp.log1p(apart / ((1 - rho) * (1 + rho)) / ((1 - other) * (1 + other)))
 
 
 class _Centred(NamedTuple):
@@ -155,8 +179,19 @@ class WrappedCauchy(Family):
     """Mean direction `mu` and resultant length `rho` in [0, 1)."""
 
     short_name = "wrappedcauchy"
-    domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": BelowOne()}
-    functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
+    domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": _RHO}
+    functions = Functions(
+        logpdf,
+        cdf,
+        icdf,
+        sample,
+        trig_moment,
+        modes,
+        _spread,
+        entropy=_entropy,
+        divergence=_divergence,
+        landmarks=smooth_bell(logpdf),
+    )
     recipe = Recipe(
         starts=location_scale_starts(match_resultant_length),
         match=match_resultant_length,

@@ -27,6 +27,9 @@ from jaxcirc.distributions.recipe import (
 from jaxcirc.numerics.arrays import promote, tiny
 from jaxcirc.numerics.elementary import cos, exp, log_shifted, sin, whole_power
 
+_RHO = BelowOne()
+
+
 # Below this rho, four Fourier terms reach float64 precision. Above it, five windings do.
 _FOURIER_BELOW = 0.2
 
@@ -49,6 +52,7 @@ def _ripples(rho: Array) -> Array:
 @small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     theta, mu, rho = promote(theta, mu, rho)
+    rho = _RHO.inside(rho)
     offset, variance, fourier = signed(theta - mu), _variance(rho), rho < _FOURIER_BELOW
     first = cos(offset)
     second = 2 * first**2 - 1
@@ -83,6 +87,7 @@ def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
 @with_static("shape")
 def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
     mu, rho = promote(mu, rho)
+    rho = _RHO.inside(rho)
     noise, rho = promote(jax.random.normal(key, common.draw_shape(shape, mu, rho), mu.dtype), rho)
     return common.rotate_draws(noise * jnp.sqrt(-2 * jnp.log(jnp.maximum(rho, tiny(rho)))), mu)
 
@@ -90,6 +95,7 @@ def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None
 @small_jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
     p, mu, rho = promote(p, mu, rho)
+    rho = _RHO.inside(rho)
     return common.rotate_moment(whole_power(rho, p**2), p, mu)
 
 
@@ -101,6 +107,7 @@ def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
 @small_jit
 def _spread(mu: ArrayLike, rho: ArrayLike) -> Spread:
     mu, rho = promote(mu, rho)
+    rho = _RHO.inside(rho)
     v = 1 - rho
     return Spread.symmetric(mu, rho, v, v**2 * (3 - 2 * v + v**2 / 2))
 
@@ -109,7 +116,7 @@ class WrappedNormal(Family):
     """Mean direction `mu` and resultant length `rho` in [0, 1)."""
 
     short_name = "wrappednormal"
-    domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": BelowOne()}
+    domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": _RHO}
     functions = Functions(logpdf, cdf, icdf, sample, trig_moment, modes, _spread)
     recipe = Recipe(
         starts=location_scale_starts(match_resultant_length),

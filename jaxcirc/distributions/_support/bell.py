@@ -71,6 +71,10 @@ class Bell:
         angles = mu[..., None] + jnp.concatenate([offsets, -offsets], -1)
         return angles, jnp.concatenate([masses, masses], -1)
 
+    def distances(self, *shape: Array) -> Array:
+        """From the peak to the ends of the panels."""
+        return 2 * jnp.arctan(jnp.exp(self._edges(*shape)))
+
     def _edges(self, *shape: Array) -> Array:
         """A ladder about the knot and one about 0, each as far as the middle between them."""
         knot = self.knot(*lax.stop_gradient(jnp.broadcast_arrays(*shape)))

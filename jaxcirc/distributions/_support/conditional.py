@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -13,6 +14,10 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap, wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.circula_rule import line_edges
+from jaxcirc.distributions._support.landmarks import Landmarks
+from jaxcirc.distributions._support.members import over_values
+from jaxcirc.distributions._support.pair_information import Rule
 from jaxcirc.distributions._support.ranks import shape_of
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
@@ -85,6 +90,16 @@ class CircularConditional(Conditional, CircularDistribution):
         panels = 64 if isinstance(p, Tracer) else 64 * (1 + int(np.abs(p).max()) // 32)
         return _trig_moment(panels, self, p)
 
+    def _landmarks(self, like: Array) -> Landmarks:
+        """The margin's, and the angles at which the binding density meets its own."""
+        own = self.binding._landmarks(like)
+        levels = self.sign * ((own.anchor + jnp.append(own.edges, own.breaks)) / TAU - self.shift)
+        levels = jnp.clip(levels % 1, epsilon(like), 1 - epsilon(like))
+        edges, breaks = jnp.split(levels, [len(own.edges)])
+        edges = lax.stop_gradient(self.margin).icdf(lax.stop_gradient(edges))
+        found = Landmarks.of(like, edges, self.margin.icdf(breaks) if len(breaks) else ())
+        return self.margin._landmarks(like).joined(found)  # type: ignore[attr-defined]
+
 
 class LinearConditional(Conditional):
     @property
@@ -98,6 +113,15 @@ class LinearConditional(Conditional):
     @property
     def variance(self) -> Array:
         return _linear_moments(self)[1]
+
+    def crps(self, value: ArrayLike) -> Array:
+        """The continuous ranked probability score on the line, in the variable's own units."""
+        return _linear_crps(self, as_parameter(value))
+
+    def _rule(self, like: Array, *others: "LinearConditional") -> Rule:
+        axis, edges = line_edges(like, [self, *others])
+        x, weights = axis.rule(edges)
+        return Rule(like[None, None], x[None], weights[None])
 
 
 def _turns(dist: Conditional, x: Array) -> tuple[Array, Array, Array]:
@@ -168,6 +192,22 @@ def _linear_moments(dist: Conditional) -> tuple[Array, Array]:
     mean = edges[0] + _by_parts(dist, edges, jnp.ones_like)
     spread = _by_parts(dist, edges, lambda x: 2 * (x - mean[None, None]))
     return mean, (edges[0] - mean) ** 2 + spread
+
+
+@small_jit
+def _linear_crps(dist: Conditional, value: Array) -> Array:
+    def of_one(dist: Conditional, values: Array) -> Array:
+        axis, edges = line_edges(jnp.zeros((), values.dtype), [lax.stop_gradient(dist)])
+        low, high = (jnp.exp(e) if axis.in_logs else e for e in (axis.edges[0], axis.edges[-1]))
+
+        def score(value: Array) -> Array:
+            inside = jnp.clip(value, low, high)
+            x, weights = axis.rule(jnp.append(edges, jnp.log(inside) if axis.in_logs else inside))
+            return weights @ (dist.cdf(x) - (x > inside)) ** 2 + jnp.abs(value - inside)
+
+        return jax.vmap(score)(values)
+
+    return over_values(of_one, 64, dist, jnp.asarray(value))
 
 
 @small_jit

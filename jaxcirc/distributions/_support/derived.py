@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxcirc.angles.wrapping import TAU, signed, wrap, wrap_estimate, wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit
 from jaxcirc.distributions._support import by_quadrature
+from jaxcirc.distributions._support.landmarks import Landmarks
 from jaxcirc.distributions.common import (
     Shape,
     by_name,
@@ -167,6 +168,13 @@ class Derivation:
         known = present & mesh.resolved & ~present[-1]
         return jnp.sort(jnp.where(known, polished, jnp.nan))[:-1]
 
+    def landmarks(self, *params: Array) -> Landmarks:
+        """Its own panels. Any direction, or the angle opposite one, may hold a corner."""
+        like = jnp.zeros((), jnp.result_type(float, *params))
+        anchor = self.cut(like, *params) + math.pi
+        breaks = [params[i] - anchor + turn for i in self._directions for turn in (0, math.pi)]
+        return Landmarks.of(anchor, self.mesh(like, *params).left - math.pi, breaks)
+
     def functions(self, closed: Mapping[str, Callable[..., Any]]) -> dict[str, Callable[..., Any]]:
         """The fields of `Functions`. `closed` has whichever the user gave."""
         own = {
@@ -214,6 +222,7 @@ class Derivation:
             "trig_moment": by_name(moment, self.names),
             "modes": by_name(for_each_member(self.modes, "(k)"), self.names, 0),
             "is_resolved": by_name(for_each_member(resolved), self.names, 0),
+            "landmarks": by_name(self.landmarks, self.names, 0),
         }
         return found | ({} if "trig_moment" in own else {"spread": by_name(spread, self.names, 0)})
 

@@ -12,6 +12,7 @@ from numpyro.distributions import constraints
 from jaxcirc.angles.wrapping import TAU, wrap, wrap_for_cdf
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support.composite import Composite
+from jaxcirc.distributions._support.landmarks import Landmarks, even
 from jaxcirc.distributions.common import Shape
 from jaxcirc.numerics.arrays import epsilon, promote
 from jaxcirc.numerics.elementary import sincos
@@ -47,6 +48,9 @@ class FourierSeries(Composite):
     def sample(self, key: jax.Array, sample_shape: Shape = ()) -> Array:
         u = common.open_uniform(key, self.shape(tuple(sample_shape)), self.moments[..., 0, 0])
         return wrap(self.icdf(u))
+
+    def _landmarks(self, like: Array) -> Landmarks:
+        return Landmarks.of(like, even(self.moments.shape[-1], like))
 
     def _dot(self, waves: Array, part: int) -> Array:
         return jnp.einsum("...p,...p->...", waves, self.moments[..., part, :], precision="highest")

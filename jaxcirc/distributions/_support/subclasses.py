@@ -16,6 +16,10 @@ Family = Any  # `family.py` imports this module.
 
 _FUNCTIONS = {"log_prob": "logpdf", "cdf": "cdf", "trig_moment": "trig_moment"}
 """The methods that estimators depend on, and the functions behind them."""
+_HELPERS = {"quick_cdf": "cdf", "spread": "trig_moment"} | dict.fromkeys(
+    ("entropy", "crps", "divergence", "landmarks"), "log_prob"
+)
+"""The optional functions, and the method that each must agree with."""
 _ANGLES = np.linspace(0.05, 6.2, 32)[:, None]
 _FREE = np.array([0.2, 0.7, 1.3, 2.6, -0.9])
 
@@ -52,7 +56,13 @@ def drop_stale_inheritance(family: Family) -> None:
         family.recipe = replace(family.recipe, **shortcuts, on_disc=False)
     if differs(family, parent):
         family.recipe = replace(
-            family.recipe, turns=None, nested={}, beside_nested=None, working=None, margin=None
+            family.recipe,
+            turns=None,
+            nested={},
+            beside_nested=None,
+            working=None,
+            margin=None,
+            tame=None,
         )
     if differs(family, _source(family, "special_cases")):
         family.special_cases = ()
@@ -62,7 +72,7 @@ def drop_stale_inheritance(family: Family) -> None:
         family.short_name = f"own-{name}" if name == family.short_name else name
     ancestors: list[Any] = [each for each in family.__mro__[1:] if "functions" in vars(each)]
     for parent in ancestors:
-        for name, helper in (("cdf", "quick_cdf"), ("trig_moment", "spread")):
+        for helper, name in _HELPERS.items():
             kept = getattr(family.functions, helper) is getattr(parent.functions, helper)
             if kept and _replaced(family, parent, name):
                 family.functions = family.functions._replace(**{helper: None})
