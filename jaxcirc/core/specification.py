@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
+from jaxcirc.core.outputs import count_outputs, to_parameters
 from jaxcirc.core.parameters import Parameter
 from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.distributions._support import binned
 from jaxcirc.distributions._support.starts import spread_starts
 from jaxcirc.distributions.base import CircularDistribution
-from jaxcirc.distributions.domains import Domain, Params
+from jaxcirc.distributions.domains import Domain, Params, Sign
 from jaxcirc.errors import InputError
 
 
@@ -90,6 +91,25 @@ class Specification(ABC):
         if width is None:
             return self.log_densities(params, sample)
         return binned.log_likelihoods(self.distribution(params), sample.theta, width)
+
+    def output_counts(self) -> dict[str, int]:
+        """For `head`, how many of a network's outputs each parameter takes."""
+        if self.space.series or self.space.has_covariates:
+            raise InputError(
+                f"{self.name} has no head, since its rows depend on other data: take the head of "
+                "one row's distribution, and give those data to the network"
+            )
+        choices = [k for k in self.with_role("choice") if not isinstance(self.domains[k], Sign)]
+        if {*choices, *self.with_role("count", "optional", "tuning")} - set(self.held):
+            raise InputError(
+                f"{self.name} has no head, since no fixed set of parameters describes it: choose a "
+                "family, or a model of one order, such as vonmises:3 or bernstein:20"
+            )
+        return {name: count_outputs(each) for name, each in self.declared.items()}
+
+    def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
+        """The arguments of `distribution`, from each parameter's outputs along a last axis."""
+        return to_parameters(self.declared, outputs)
 
     def margins(self, params: Params) -> tuple[Any, Any] | None:
         """For pairs, each variable's own distribution. Without them a plot sums the density."""

@@ -4,6 +4,7 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.angles.sample import Sample
@@ -138,6 +139,21 @@ class CirculaLayout(Model):
     def meaning(self, name: str) -> Hashable:
         part, _, own = name.partition("_")
         return self.parts[part].meaning(own) if own else Sign
+
+    def output_counts(self) -> dict[str, int]:
+        """The sign is no output, since it cannot change smoothly. It is 1 unless it was chosen."""
+        counts = {}
+        for part, model in self.parts.items():
+            counts |= prefixed(part, model.output_counts())
+        return counts | dict.fromkeys([*self.held, "q"], 0)
+
+    def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
+        zeros, params = outputs["q"].sum(-1), {}
+        if self.zero_mean:
+            outputs = {**outputs, "binding_mu": jnp.stack([zeros, zeros], -1)}
+        for part, model in self.parts.items():
+            params |= prefixed(part, model.from_outputs(of_part(part, outputs)))
+        return params | {name: zeros + value for name, value in ({"q": 1} | self.held).items()}
 
     def margins(self, params: Params) -> tuple[Any, Any]:
         dist = self.distribution(params)

@@ -109,6 +109,11 @@ class Weibull(LinearModel):
     def distribution(self, params: Mapping[str, Any]) -> distributions.Distribution:
         return distributions.Weibull(params["scale"], params["shape"], validate_args=False)
 
+    def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
+        """The log density holds (x/scale)^shape, so the shape stays between 1/6 and 6."""
+        params = super().from_outputs(outputs)
+        return params | {"shape": (1 + 6 * params["shape"]) / (6 + params["shape"])}
+
     def from_moments(self, mean: Array, sd: Array) -> Params:
         inverse_shape = invert_increasing(
             lambda t: gammaln(1 + 2 * t) - 2 * gammaln(1 + t),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from jax import Array
 
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.model import Model
@@ -13,7 +14,7 @@ from jaxcirc.core.sampling.runs import Request, run_nuts
 from jaxcirc.core.specification import Specification
 from jaxcirc.data.samples import Samples
 from jaxcirc.distributions._support.subclasses import special_cases
-from jaxcirc.distributions.domains import Domain
+from jaxcirc.distributions.domains import Domain, Params
 from jaxcirc.distributions.family import Family
 from jaxcirc.models.families import fit
 from jaxcirc.models.families.sampler import FamilyNuts
@@ -41,6 +42,10 @@ class FamilyModel(Model):
 
     def distribution(self, params: Mapping[str, Any]) -> Family:
         return self.family(**params, validate_args=False)
+
+    def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
+        params, tame = super().from_outputs(outputs), self.family.recipe.tame
+        return tame(params) if tame else params
 
     def nests(self, other: Specification) -> bool:
         within = isinstance(other, FamilyModel) and other.name in special_cases(self.family)

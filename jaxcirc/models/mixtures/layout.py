@@ -58,6 +58,10 @@ class MixtureLayout(Model):
         components = self.family(**each, validate_args=False)
         return Mixture(weights, components, params.get("uniform_weight"), validate_args=False)
 
+    def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
+        params, tame = super().from_outputs(outputs), self.family.recipe.tame
+        return tame(params) if tame else params
+
     def membership(self, params: Params, sample: Sample, bin_width: float | None) -> Array:
         if "weights" not in self.domains:
             return super().membership(params, sample, bin_width)

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from jax import Array
 
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.model import Model
+from jaxcirc.core.outputs import to_parameters
 from jaxcirc.core.parameters import Parameter
 from jaxcirc.core.sampling.chains import Records
 from jaxcirc.core.sampling.runs import Request
 from jaxcirc.distributions.bernstein import MAX_ORDER, Bernstein
-from jaxcirc.distributions.domains import Between, Direction, Weights
+from jaxcirc.distributions.domains import Between, Direction, Params, Weights
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.models.members import Member, recognise
 from jaxcirc.models.names import KINDS, setting_of
@@ -47,6 +49,15 @@ class BernsteinModel(Model):
 
     def used_widths(self, params: Mapping[str, Any]) -> dict[str, int]:
         return {"weights": int(np.nanmax(params["order"], initial=1))}
+
+    def output_counts(self) -> dict[str, int]:
+        if isinstance(self.order, str):
+            return super().output_counts()  # It refuses.
+        return {"origin": 2, "weights": self.order}
+
+    def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
+        weights = Parameter(Weights(), outputs["weights"].shape[-1:])
+        return to_parameters({"origin": Parameter(Direction()), "weights": weights}, outputs)
 
     def distribution(self, params: Mapping[str, Any]) -> Bernstein:
         return Bernstein(params["origin"], params["weights"], validate_args=False)
