@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from jaxcirc.api.deletion import deletion_check
     from jaxcirc.api.families import family
     from jaxcirc.api.fitting import compare, fit
+    from jaxcirc.api.heads import head
     from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
     from jaxcirc.api.loading import load
     from jaxcirc.api.regression import regress
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from jaxcirc.distributions.cardioid import Cardioid
     from jaxcirc.distributions.cartwright import Cartwright
     from jaxcirc.distributions.circula import Circula
+    from jaxcirc.distributions.divergence import kl_divergence
     from jaxcirc.distributions.exponentiated_cardioid import ExponentiatedCardioid
     from jaxcirc.distributions.generalised_von_mises import GeneralisedVonMises
     from jaxcirc.distributions.jones_pewsey import JonesPewsey
@@ -63,6 +65,8 @@ _HOMES = {
     "Mixture": "distributions.mixture",
     "InputError": "errors",
     "family": "api.families",
+    "head": "api.heads",
+    "kl_divergence": "distributions.divergence",
     "compare": "api.fitting",
     "fit": "api.fitting",
     "Comparison": "results.comparison",
@@ -119,6 +123,8 @@ __all__ = [
     "domains",
     "family",
     "fit",
+    "head",
+    "kl_divergence",
     "likelihood_ratio_test",
     "load",
     "memory_budget",
