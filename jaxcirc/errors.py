@@ -2,12 +2,16 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 _NOT_THE_USERS = "jaxcirc.", "contextlib"  # The second runs our decorators.
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 class InputError(ValueError):
@@ -16,10 +20,22 @@ class InputError(ValueError):
 
 def warn(message: str) -> None:
     """At the user's line, however deep in the package the cause was found."""
+    if _quiet.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence `warn` in this thread alone, for simulated data whose failures are counted."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def require(valid: ArrayLike, values: ArrayLike, name: str, rule: str) -> None:

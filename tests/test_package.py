@@ -17,8 +17,8 @@ from jaxcirc.distributions import FAMILIES
 
 ROOT = Path(__file__).parent.parent
 LAYERS = """errors container programs numerics cache interpreter angles datasets reading
-    batching data distributions domains statistics core inference plots io models results studies
-    api cli __main__"""
+    batching data distributions domains statistics core inference plots io models results api
+    studies cli __main__"""
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
