@@ -1,9 +1,11 @@
-"""A study's mean squared errors against the sample size."""
+"""A study's mean squared errors against the sample size, and its power curves."""
 
 import math
+from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import NullLocator
 
 from jaxcirc.plots.overlays import check_count
@@ -12,47 +14,94 @@ from jaxcirc.plots.sheets import new_figure
 _COLUMNS = 5
 
 
-def mse_figure(frame: pd.DataFrame, figure: Figure | None = None) -> Figure:
-    """The bars reach two Monte Carlo errors each way."""
-    scenarios = list(frame.groupby("scenario", sort=False))
-    check_count(len(scenarios))
-    counts = [part["parameter"].nunique() for _, part in scenarios]
+def study_figure(
+    errors: pd.DataFrame | None, power: pd.DataFrame | None, figure: Figure | None = None
+) -> Figure:
+    """A band for each scenario's errors, and one for each alpha of the tests.
+
+    The bars reach two Monte Carlo errors each way.
+    """
+    bands: list[tuple[Any, str, pd.DataFrame, str]] = []
+    if errors is not None:
+        scenarios = errors.groupby("scenario", sort=False)
+        bands += [(_errors_panel, str(k), part, "parameter") for k, part in scenarios]
+    check_count(max(each["scenario"].nunique() for each in (errors, power) if each is not None))
+    if power is not None:
+        # The curves run along whichever of the sizes and the scenarios are more.
+        panel = "n" if power["scenario"].nunique() > power["n"].nunique() else "scenario"
+        alphas = power.groupby("alpha", sort=False)
+        bands += [(_power_panel, f"Tests at alpha = {k}", part, panel) for k, part in alphas]
+    counts = [part[panel].nunique() for *_, part, panel in bands]
     columns = min(max(counts), _COLUMNS)
     heights = [math.ceil(count / columns) for count in counts]
     figure = new_figure(figure, max(2.6 * columns, 5.5), 0.4 + 2.7 * sum(heights))
-    bands = figure.subfigures(len(scenarios), 1, squeeze=False, height_ratios=heights)[:, 0]
-    for band, (scenario, part), height in zip(bands, scenarios, heights, strict=True):
-        band.suptitle(
-            str(scenario), x=0.01, ha="left", fontsize="medium", parse_math=False, wrap=True
-        )
-        labels = (
-            part["method"]
-            if part["model"].nunique() == 1
-            else (part["model"] + " " + part["method"]).str.strip()
-        )
-        lines, colors = {}, {label: f"C{i}" for i, label in enumerate(labels.unique())}
-        for i, (parameter, rows) in enumerate(part.groupby("parameter", sort=False)):
-            title = f"{parameter}" + " (barely identified)" * bool(rows["barely_identified"].any())
-            axes = band.add_subplot(height, columns, i + 1, title=title, xlabel="n")
-            axes.set(xscale="log", xlim=(rows["n"].min() / 1.2, rows["n"].max() * 1.2))
-            for label, own in rows.sort_values("n").groupby(labels):
+    places = figure.subfigures(len(bands), 1, squeeze=False, height_ratios=heights)[:, 0]
+    for band, (draw, title, part, panel), height in zip(places, bands, heights, strict=True):
+        band.suptitle(title, x=0.01, ha="left", fontsize="medium", parse_math=False, wrap=True)
+        labels, lines = _labels(part), {}
+        colors = {label: f"C{i}" for i, label in enumerate(labels.unique())}
+        for i, (_, rows) in enumerate(part.groupby(panel, sort=False)):
+            axes = band.add_subplot(height, columns, i + 1)
+            x, y, error = draw(axes, rows, panel)
+            for label, own in rows.assign(x=x).sort_values("x").groupby(labels):
                 style = {"color": colors[label], "marker": "o", "markersize": 3}
-                lines[label] = axes.errorbar(own["n"], own["mse"], 2 * own["mse_se"], **style)
-            axes.set(
-                yscale="log" if (rows["mse"] > 0).any() else "linear",
-                ylabel="" if i % columns else "MSE",
-            )
-            axes.set_xticks(sizes := rows["n"].unique(), map(str, sizes))
-            axes.xaxis.set_minor_locator(NullLocator())
+                lines[label] = axes.errorbar(own["x"], own[y], 2 * own[error], **style)
+            if i % columns:
+                axes.set_ylabel("")
             axes.spines[["top", "right"]].set_visible(False)
-        ncols = 4 if max(map(len, colors)) < 20 else 2
-        legend = band.legend(
-            [lines[k] for k in colors],
-            list(colors),
-            loc="outside lower center",
-            ncols=ncols,
-            frameon=False,
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        _add_legend(band, {label: lines[label] for label in colors})
     return figure
+
+
+def _labels(part: pd.DataFrame) -> pd.Series:
+    if "test" in part:
+        return part["test"]
+    if part["model"].nunique() == 1:
+        return part["method"]
+    return (part["model"] + " " + part["method"]).str.strip()
+
+
+def _errors_panel(axes: Axes, rows: pd.DataFrame, panel: str) -> tuple[pd.Series, str, str]:
+    """Set up a panel. The result is the place of each row, and the columns that are drawn."""
+    weak = " (barely identified)" * bool(rows["barely_identified"].any())
+    axes.set_title(f"{rows[panel].iloc[0]}{weak}", parse_math=False)
+    axes.set(yscale="log" if (rows["mse"] > 0).any() else "linear", ylabel="MSE")
+    return _along_sizes(axes, rows["n"]), "mse", "mse_se"
+
+
+def _power_panel(axes: Axes, rows: pd.DataFrame, panel: str) -> tuple[pd.Series, str, str]:
+    title = f"n = {rows['n'].iloc[0]}" if panel == "n" else rows["scenario"].iloc[0]
+    axes.set_title(title, parse_math=False, fontsize="medium")
+    alpha, top = rows["alpha"].iloc[0], (rows["power"] + 2 * rows["power_se"]).max()
+    axes.axhline(alpha, color="0.6", linestyle=":")
+    axes.set(ylabel="share rejected", ylim=(0, 3 * alpha if top < 3 * alpha else 1.02))
+    x = _along_scenarios(axes, rows["scenario"]) if panel == "n" else _along_sizes(axes, rows["n"])
+    return x, "power", "power_se"
+
+
+def _along_sizes(axes: Axes, n: pd.Series) -> pd.Series:
+    axes.set(xscale="log", xlim=(n.min() / 1.2, n.max() * 1.2), xlabel="n")
+    axes.set_xticks(sizes := n.unique(), map(str, sizes))
+    axes.xaxis.set_minor_locator(NullLocator())
+    return n
+
+
+def _along_scenarios(axes: Axes, labels: pd.Series) -> pd.Series:
+    """Labels that are numbers, such as the size of an effect, make a scale."""
+    axes.set_xlabel("scenario")
+    if (numbers := pd.to_numeric(labels, errors="coerce")).notna().all():
+        return numbers
+    places = {label: i for i, label in enumerate(labels.unique())}
+    axes.set_xticks(
+        range(len(places)), places, rotation=20, ha="right", fontsize="small", parse_math=False
+    )
+    return labels.map(places)
+
+
+def _add_legend(band: SubFigure, lines: dict[str, Any]) -> None:
+    ncols = 4 if max(map(len, lines)) < 20 else 2
+    legend = band.legend(
+        list(lines.values()), list(lines), loc="outside lower center", ncols=ncols, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)

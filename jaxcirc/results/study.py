@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jaxcirc.errors import InputError
 from jaxcirc.results.base import Result, Tree
 
 if TYPE_CHECKING:
@@ -16,11 +17,12 @@ if TYPE_CHECKING:
 SUMS = ("used", "error", "square", "fourth", "intervals", "covered", "boundary")
 """What a study adds up. For the density's two rows, `square` is the measure itself."""
 DENSITY_ROWS = ("density", "density_ise")
+MOMENT_ROWS = ("mean_direction", "resultant_length")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Result):
-    """The errors of each estimator, for each true distribution and sample size."""
+    """The errors of estimators and the power of tests, for each truth and sample size."""
 
     replications: int
     seed: int
@@ -32,6 +34,28 @@ class Study(Result):
     _medians: np.ndarray | None = None
     _scales: np.ndarray | None = None
     """The error at which an estimate says little. An older file has neither these nor medians."""
+    _tested: dict[str, list[Any]] | None = None
+    """The `scenario`, `test`, `n` and `alpha` of each row of the tests."""
+    _rejections: np.ndarray | None = None
+    """For each of those, how many replications gave a p-value, and how many rejected."""
+
+    def power(self) -> pd.DataFrame:
+        """A row for each scenario, test, n and alpha.
+
+        `power` is the share of the p-values that are at most `alpha`, which under a true null is
+        the test's level. `power_se` is its Monte Carlo error, and `failed` counts the replications
+        that gave no p-value.
+        """
+        import pandas as pd
+
+        if self._tested is None or self._rejections is None:
+            raise InputError("power needs a study that was given tests, like tests='rayleigh'")
+        used, rejected = self._rejections.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            power = rejected / used
+            error = np.sqrt(power * (1 - power) / used)
+        failed = np.rint(self.replications - used).astype(int)
+        return pd.DataFrame(self._tested | {"power": power, "power_se": error, "failed": failed})
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each scenario, model, method, n and parameter. Angles are in radians.
@@ -43,8 +67,12 @@ class Study(Result):
 
         `median_error` is the median absolute error. `barely_identified` marks a parameter whose
         root mean squared error exceeds both 1 and its true size, or for a direction 1 radian.
+        A study of tests alone gives the table of `power`.
         """
         import pandas as pd
+
+        if not len(self._truth):
+            return self.power()
 
         sums = dict(zip(SUMS, self._sums.T, strict=True))
         used, of_density = sums["used"], np.isin(self._labels["parameter"], DENSITY_ROWS)
@@ -76,25 +104,38 @@ class Study(Result):
         )
 
     def plot(self) -> Figure:
-        """MSE against n, in a panel for each scenario and parameter."""
-        from jaxcirc.plots.study import mse_figure
+        """MSE against n for each scenario and parameter, and the power curves of any tests."""
+        from jaxcirc.plots.study import study_figure
 
-        return mse_figure(self.to_frame())
+        return study_figure(*self._tables())
+
+    def _tables(self) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+        """Those of the estimators and of the tests, if it has them."""
+        return self.to_frame() if len(self._truth) else None, self.power() if self._tested else None
 
     def __repr__(self) -> str:
         return self._as_text(80)
 
     def _as_text(self, most_rows: int | None) -> str:
-        frame = self.to_frame().drop(columns=["coverage_se", "intervals"])
-        weak = frame[frame.pop("barely_identified")]
-        frame.insert(list(frame).index("coverage"), "median_error", frame.pop("median_error"))
-        same = [name for name in ("scenario", "model") if frame[name].nunique() == 1]
+        errors, power = self._tables()
+        texts = [] if errors is None else [self._errors_text(errors, most_rows)]
+        texts += [] if power is None else [self._table_text(power, most_rows)]
+        return "\n\n".join(texts)
+
+    def _table_text(self, frame: pd.DataFrame, most_rows: int | None) -> str:
+        same = [k for k in ("scenario", "model") if k in frame and frame[k].nunique() == 1]
         head = ", ".join(
             [f"Study of {self.replications:,} replications", *filter(None, frame[same].iloc[0])]
         )
         table = frame.drop(columns=same).to_string(
             index=False, float_format="{:.4g}".format, na_rep="", max_rows=most_rows
         )
+        return f"{head}\n{table}"
+
+    def _errors_text(self, frame: pd.DataFrame, most_rows: int | None) -> str:
+        frame = frame.drop(columns=["coverage_se", "intervals"])
+        weak = frame[frame.pop("barely_identified")]
+        frame.insert(list(frame).index("coverage"), "median_error", frame.pop("median_error"))
         notes = []
         for (scenario, parameter), rows in weak.groupby(["scenario", "parameter"], sort=False):
             where = "; ".join(
@@ -102,7 +143,7 @@ class Study(Result):
                 for method, sizes in rows.groupby("method", sort=False)["n"]
             )
             notes.append(f"{parameter} is barely identified in {scenario}, by {where}")
-        return "\n".join([head, table, *notes])
+        return "\n".join([self._table_text(frame, most_rows), *notes])
 
     def _pack(self) -> Tree:
         return {name.lstrip("_"): value for name, value in vars(self).items()}

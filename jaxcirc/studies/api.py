@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
 from typing import Any
@@ -14,16 +15,19 @@ from jaxcirc.batching.progress import current_reporter, progress_bar
 from jaxcirc.batching.settings import read_dtype
 from jaxcirc.batching.workers import as_executor, in_order, where_jobs_run
 from jaxcirc.container import PathLike
+from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.distributions.family import DEFINED, families_in
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.models.names import own_words
-from jaxcirc.results.study import DENSITY_ROWS, SUMS, Study
-from jaxcirc.studies.checkpoints import Ledger
+from jaxcirc.results.study import DENSITY_ROWS, MOMENT_ROWS, SUMS, Study
+from jaxcirc.studies.checkpoints import Ledger, lacks
 from jaxcirc.studies.chunks import WIDTH, Cell, run_chunk
 from jaxcirc.studies.contenders import Contender, contenders_for, name_methods
 from jaxcirc.studies.medians import median_of
+from jaxcirc.studies.moments import true_moments
 from jaxcirc.studies.planning import Chunk, chunk_sizes
 from jaxcirc.studies.scenarios import Scenario, as_scenarios, nodes_for
+from jaxcirc.studies.trial_names import name_tests, trial_for
 
 
 def study(
@@ -36,30 +40,52 @@ def study(
     executor: Any = None,
     checkpoint: PathLike | None = None,
     *,
+    tests: Any = None,
+    alpha: float | Sequence[float] = 0.05,
     level: float = 0.95,
     density: bool = True,
+    moments: bool | None = None,
     chunk_size: int | None = None,
     dtype: DTypeLike = "float64",
     progress: bool | None = None,
 ) -> Study:
-    """Simulate samples, fit each by every method, and measure the errors.
+    """Simulate samples, and measure the errors of estimators and the power of tests.
 
     Args:
-        truth: A distribution, a list of them, or a dict of them by label.
+        truth: A distribution, a list of them, or a dict of them by label. Within those, a list
+            of distributions stands for groups, which a test compares.
         methods: Names such as "mle", or functions of one sample in `jax.numpy` that return a dict
             of parameters, a distribution or the result of `mle`. A dict labels them. By default,
-            each model's own default.
+            each model's own default, unless there are `tests` and no `model`.
         sizes: The sample sizes.
         model: A model or a list of them. By default, that of each true distribution.
         executor: A Dask client or a `concurrent.futures` executor, to run the chunks.
         checkpoint: A file that keeps the progress. The same study resumes from it.
+        tests: Names such as "rayleigh", "v(direction=0)", "gof(vonmises)" or
+            "likelihood_ratio(vonmises, jonespewsey)", functions of `jaxcirc.statistics`, or your
+            own functions of one sample that return a p-value. A dict labels them.
+        alpha: The tests' nominal level, or several.
         level: That of the Wald intervals whose coverage is measured.
         density: Whether to measure the errors of the density too.
+        moments: Whether to measure those of the mean direction and the resultant length. By
+            default they are measured for a parametric model that is not the truth's.
         chunk_size: How many replications make one job. It changes the result only by rounding.
         dtype: "float64", or "float32" for GPUs. The two draw different samples.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+
+    Returns:
+        A `Study`, whose `to_frame()` has the errors and whose `power()` has the rejection rates.
+
+    Example:
+        >>> result = jc.study(jc.VonMises(0.0, 1.0), tests="rayleigh", sizes=20, replications=2000)
+        >>> print(f"{result.power()['power'][0]:.1f}")
+        0.7
     """
-    scenarios, named, float_type = as_scenarios(truth), name_methods(methods), read_dtype(dtype)
+    scenarios, named_tests, float_type = as_scenarios(truth), name_tests(tests), read_dtype(dtype)
+    named = {} if named_tests and methods is None and model is None else name_methods(methods)
+    alphas = tuple(require_level(each, "alpha") for each in np.ravel(np.asarray(alpha, object)))
+    if not alphas or len(set(alphas)) < len(alphas):
+        raise InputError(f"alpha must hold at least one, and each only once, got {alpha!r}")
     sizes = [require_count(n, "a size", 1, 10**7) for n in np.ravel(np.asarray(sizes, object))]
     if not sizes or len(set(sizes)) < len(sizes):
         raise InputError(f"sizes must hold at least one, and each only once, got {sizes}")
@@ -71,11 +97,19 @@ def study(
     z = NormalDist().inv_cdf((1 + level) / 2)
     tokens = dict[str, str]()
 
-    cells, rows, scales = [], [], []
+    if moments is None and lacks(checkpoint, "moments"):
+        moments = False  # The study goes on as it began.
+
+    cells, rows, scales, tested = [], [], [], []
     for scenario in scenarios:
-        nodes = nodes_for(scenario.dist) if density else None
+        trials = tuple(trial_for(label, test, scenario) for label, test in named_tests.items())
+        if named and scenario.groups > 1:
+            raise InputError(f"groups are for tests alone, with no methods, got {scenario.label}")
+        nodes = nodes_for(scenario.dist) if density and named else None
         for n in sizes:
-            contenders = tuple(contenders_for(scenario, n, model, named, tokens))
+            contenders = _with_moments(
+                contenders_for(scenario, n, model, named, tokens), scenario, moments
+            )
             stream = np.array([seed, int(scenario.digest[:8], 16), n], np.uint32)
             cell = Cell(
                 scenario.dist,
@@ -87,6 +121,9 @@ def study(
                 contenders,
                 z,
                 float_type,
+                true_moments(scenario.dist) if any(c.has_moments for c in contenders) else None,
+                trials,
+                alphas,
             )
             cells.append(cell)
             for each in contenders:
@@ -97,6 +134,7 @@ def study(
                     )
                 rows += [(scenario.label, each.model, each.method, n, *pair) for pair in quantities]
                 scales += [_scale(scenario, *pair) for pair in quantities]
+            tested += [(scenario.label, each.label, n, a) for each in trials for a in alphas]
 
     design: dict[str, Any] = {
         "truth": [scenario.digest for scenario in scenarios],
@@ -117,21 +155,48 @@ def study(
     used += [DEFINED[k] for name in design["models"] for k in own_words(name) if k in DEFINED]
     if densities := [family._fingerprint for family in used if family._fingerprint]:
         design["densities"] = densities  # A family may be defined anew under the same name.
+    if any(cell.moments is not None for cell in cells):
+        design["moments"] = [each.has_moments for cell in cells for each in cell.contenders]
+    if tested:
+        design["tests"] = [f"{each.label} {each.identity}" for c in cells for each in c.trials]
+        design["alpha"] = list(alphas)
     empty = [
         [np.zeros((len(_quantities(cell, each)), WIDTH)) for each in cell.contenders]
+        + [np.zeros((len(cell.trials) * len(alphas), 2))] * bool(tested)
         for cell in cells
     ]
     ledger = Ledger(design, empty, checkpoint)
     with progress_bar("simulating", progress):
         _run(cells, ledger, replications, chunk_size, executor)
 
-    *labels, truths = map(list, zip(*rows, strict=True))
-    columns = dict(zip(("scenario", "model", "method", "n", "parameter"), labels, strict=True))
-    sums = np.concatenate([each for cell in ledger.sums for each in cell])
-    sums, counts = np.split(sums, [len(SUMS)], axis=1)
+    columns = _columns(rows, "scenario", "model", "method", "n", "parameter", "truth")
+    truths = np.array(columns.pop("truth"), float)
+    parts = [each for cell in ledger.sums for each in cell[: len(cell) - bool(tested)]]
+    sums, counts = np.split(np.vstack([np.zeros((0, WIDTH)), *parts]), [len(SUMS)], axis=1)
     medians = median_of(counts, sums[:, SUMS.index("used")])
-    return Study(
-        replications, seed, level, columns, np.array(truths), sums, medians, np.array(scales)
+    result = Study(replications, seed, level, columns, truths, sums, medians, np.array(scales))
+    if not tested:
+        return result
+    rejections = np.concatenate([cell[-1] for cell in ledger.sums])
+    return replace(
+        result, _tested=_columns(tested, "scenario", "test", "n", "alpha"), _rejections=rejections
+    )
+
+
+def _columns(rows: list[Any], *names: str) -> dict[str, list[Any]]:
+    return {name: [row[i] for row in rows] for i, name in enumerate(names)}
+
+
+def _with_moments(
+    contenders: list[Contender], scenario: Scenario, moments: bool | None
+) -> tuple[Contender, ...]:
+    if scenario.space != CIRCLE:
+        if moments:
+            raise InputError(f"moments needs a truth of one angle, got {scenario.label}")
+        return tuple(contenders)
+    return tuple(
+        replace(c, has_moments=c.is_misspecified if moments is None else moments and c.has_density)
+        for c in contenders
     )
 
 
@@ -139,7 +204,7 @@ def _scale(scenario: Scenario, quantity: str, truth: float) -> float:
     """The root mean squared error beyond which a parameter is barely identified."""
     domains = scenario.model.domains if scenario.model else {}
     domain = domains.get(quantity) or domains.get(quantity.rpartition("_")[0])
-    if domain is not None and domain.is_direction:
+    if (domain is not None and domain.is_direction) or quantity in MOMENT_ROWS:
         return 1.0
     if not all(scenario.space.angular) and quantity.startswith("second_"):
         # A linear variable's mean may be 0, in units in which its spread is large.
@@ -154,6 +219,8 @@ def _quantities(cell: Cell, contender: Contender) -> list[tuple[str, float]]:
         for name in contender.scored
         for j, value in enumerate(np.ravel(cell.truth[name]))
     ]
+    if contender.has_moments and cell.moments is not None:
+        found += zip(MOMENT_ROWS, cell.moments.tolist(), strict=True)
     measured = cell.nodes is not None and contender.has_density
     return found + [(name, np.nan) for name in DENSITY_ROWS * measured]
 

@@ -13,6 +13,15 @@ from jaxcirc.errors import InputError
 _SECONDS_BETWEEN_WRITES = 1.0
 
 
+def lacks(path: PathLike | None, setting: str) -> bool:
+    """Whether there is a checkpoint here, of a study whose design does not have this setting."""
+    if path is None or not os.path.isfile(path):
+        return False
+    kind, content = container.read(path)
+    with container.interpreting(path):
+        return kind == "checkpoint" and setting not in content["design"]
+
+
 class Ledger:
     """Sums arrive in the order of the replications, so a resumed study adds the same numbers."""
 
@@ -52,15 +61,14 @@ class Ledger:
         if kind != "checkpoint":
             raise InputError(f"{path} holds a {kind}, and is no checkpoint")
         with container.interpreting(path):
-            if differences := [
-                k for k, value in self.design.items() if content["design"].get(k) != value
-            ]:
+            kept = content["design"]
+            if differences := [k for k in self.design | kept if kept.get(k) != self.design.get(k)]:
                 raise InputError(
                     f"{path} is the checkpoint of another study, which differs in its "
                     f"{' and '.join(differences)}: delete it, or name another file"
                 )
             # An older checkpoint lacks the last columns, from which medians are found.
-            for (_, cell), kept in zip(self._cells, content["sums"], strict=True):
-                for sums, each in zip(cell, kept, strict=True):
+            for (_, cell), old in zip(self._cells, content["sums"], strict=True):
+                for sums, each in zip(cell, old, strict=True):
                     sums[:, : each.shape[1]] = each
             self._cells = list(zip(content["done"], self.sums, strict=True))

@@ -20,7 +20,9 @@ from jaxcirc.numerics.elementary import exp
 from jaxcirc.results.study import SUMS
 from jaxcirc.studies.contenders import Contender, apply_own
 from jaxcirc.studies.medians import BINS, tally
+from jaxcirc.studies.moments import moment_errors
 from jaxcirc.studies.scenarios import Nodes
+from jaxcirc.studies.trials import Replications, Trial, count_rejections
 
 WIDTH = len(SUMS) + BINS
 """The columns of a chunk's result: the sums, and then the errors' counts by size."""
@@ -40,26 +42,51 @@ class Cell(NamedTuple):
     contenders: tuple[Contender, ...]
     z: float
     dtype: np.dtype
+    moments: np.ndarray | None = None
+    """The true mean direction and resultant length, if any contender's are scored."""
+    trials: tuple[Trial, ...] = ()
+    alphas: tuple[float, ...] = ()
 
 
 def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
-    """For each contender, an array with a row for each quantity and `WIDTH` columns."""
+    """For each contender, an array with a row for each quantity and `WIDTH` columns.
+
+    The counts of the tests come last, if there are any.
+    """
     indices = np.arange(start, start + rows, dtype=np.uint32)
-    dist, truth, nodes = jax.tree.map(
-        lambda a: a.astype(cell.dtype), (cell.dist, cell.truth, cell.nodes)
+    dist, truth, nodes, moments = jax.tree.map(
+        lambda a: a.astype(cell.dtype), (cell.dist, cell.truth, cell.nodes, cell.moments)
     )
-    theta = across_devices(_simulate, (cell.n, cell.length), (dist, cell.stream), indices)
+    sources = [(dist, cell.stream)]
+    if isinstance(dist, tuple):
+        sources = [(each, np.append(cell.stream, np.uint32(j))) for j, each in enumerate(dist)]
+    groups = [across_devices(_simulate, (cell.n, cell.length), each, indices) for each in sources]
+    theta = groups[0]
     weights, sums = np.ones(theta.shape[:2], cell.dtype), []
     for each in cell.contenders:
         if isinstance(each.estimator, Estimator):
             fits = estimate_on_devices(each.estimator, Rows(theta, weights, {}))
         else:
             fits = across_devices(apply_own, each.estimator, None, theta)
+        further = None
+        if each.has_moments:
+            further = across_devices(moment_errors, each.has_information, moments, fits, theta)
         shared = truth, nodes if each.has_density else None, cell.z
-        sums.append(across_devices(_score, each.scored, shared, fits, indices < stop))
-    return [
+        sums.append(across_devices(_score, each.scored, shared, fits, further, indices < stop))
+    found = [
         np.hstack([np.asarray(each, float).sum(0), tally(np.asarray(errors))])
         for each, errors in sums
+    ]
+    if cell.trials:
+        drawn = [np.asarray(each, float)[: stop - start, : cell.n] for each in groups]
+        samples = Replications(drawn, seeds_of(cell.stream, start, stop), cell.dtype)
+        found.append(count_rejections(cell.trials, cell.alphas, samples))
+    return found
+
+
+def seeds_of(stream: np.ndarray, start: int, stop: int) -> list[int]:
+    return [
+        int(np.random.SeedSequence([*stream, i]).generate_state(1)[0]) for i in range(start, stop)
     ]
 
 
@@ -78,12 +105,12 @@ def _simulate(sizes: tuple[int, int], shared: tuple[Any, Array], indices: Array)
 
 @kernel(static=1, loops=True)
 def _score(
-    names: tuple[str, ...], shared: Any, fits: Estimate, wanted: Array
+    names: tuple[str, ...], shared: Any, fits: Estimate, further: Any, wanted: Array
 ) -> tuple[Array, Array]:
-    """The sums, and each replication's errors."""
+    """The sums, and each replication's errors. `further` has errors and standard errors to add."""
     truth, nodes, z = shared
 
-    def of_one(fit: Estimate, wanted: Array) -> Array:
+    def of_one(fit: Estimate, further: Any, wanted: Array) -> Array:
         params, stderr = _matched(fit.model, names, (fit.params, fit.stderr), truth)
         errors = [jnp.zeros(0, fit.loglik.dtype)]
         errors += [
@@ -95,6 +122,8 @@ def _score(
         reach = z * jnp.concatenate(
             [errors[0], *(jnp.ravel(stderr[k] + 0 * truth[k]) for k in names)]
         )
+        if further is not None:
+            error, reach = jnp.append(error, further[0]), jnp.append(reach, z * further[1])
         square = error**2
         if nodes is not None:
             dist = fit.extras.get("dist") or fit.dist
@@ -107,7 +136,7 @@ def _score(
         return jnp.stack([*(jnp.where(used, each, 0) for each in columns), boundary], axis=1)
 
     size = 8 if nodes is None else len(nodes.widths)
-    terms = map_rows(of_one, lane_count(size), fits, wanted)
+    terms = map_rows(of_one, lane_count(size), fits, further, wanted)
     used, error = (terms[..., SUMS.index(name)] for name in ("used", "error"))
     return terms.sum(0, keepdims=True), jnp.where(used > 0, error, jnp.nan)
 

@@ -63,6 +63,20 @@ class Contender:
     has_density: bool
     identity: str
     """What a checkpoint knows it by."""
+    is_misspecified: bool = False
+    """Whether it is a parametric model that was asked for by name, and is not the truth's."""
+    has_moments: bool = False
+    """Whether its mean direction and resultant length are scored."""
+
+    @property
+    def has_information(self) -> bool:
+        """Whether it maximises a smooth likelihood, which gives any quantity a standard error."""
+        estimator = self.estimator
+        return (
+            isinstance(estimator, Estimator)
+            and estimator.method == "mle"
+            and estimator.model.is_smooth
+        )
 
 
 def name_methods(methods: Any) -> dict[str, Any]:
@@ -102,7 +116,10 @@ def contenders_for(
             estimator = make_estimator(model, method)
             label = estimator.method if label == "None" else label
             scored = _shared_parameters(model, scenario)
-            found.append(Contender(model.name, label, estimator, scored, True, estimator.method))
+            wrong = not scored and bool(model.domains) and not model.with_role("tuning")
+            found.append(
+                Contender(model.name, label, estimator, scored, True, estimator.method, wrong)
+            )
     for method in names.values():
         if method is not None and not any(method in model.methods for model in chosen):
             make_estimator(chosen[0], method)  # Raises, and lists the methods.
@@ -145,12 +162,15 @@ def _own(label: str, estimator: OwnEstimator, scenario: Scenario) -> Contender:
                     f"method {label} must return some of the true parameters, of shapes "
                     f"{shapes}, got {name!r} of shape {value.shape[1:]}"
                 )
-    try:
-        source = hashlib.sha256(inspect.getsource(estimator.function).encode()).hexdigest()[:12]
-    except (OSError, TypeError):
-        source = ""
-    name = "" if partial else result.model.name
+    name, source = "" if partial else result.model.name, source_digest(estimator.function)
     return Contender(name, label, estimator, scored, not partial or "dist" in result.extras, source)
+
+
+def source_digest(function: Callable[..., Any]) -> str:
+    try:
+        return hashlib.sha256(inspect.getsource(function).encode()).hexdigest()[:12]
+    except (OSError, TypeError):
+        return ""
 
 
 @kernel(static=1, loops=True)

@@ -8,7 +8,10 @@ from jaxcirc.errors import InputError
 from jaxcirc.models.members import checked
 from jaxcirc.models.names import as_model
 
-_KEYS = "truth models methods sizes replications seed level density chunk_size dtype"
+_KEYS = (
+    "truth models methods tests alpha sizes replications seed level density moments chunk_size"
+    " dtype"
+)
 
 
 def read_design(path: Path) -> dict[str, Any]:
@@ -22,19 +25,31 @@ def read_design(path: Path) -> dict[str, Any]:
     tables = design.get("truth")
     tables = [tables] if isinstance(tables, dict) else tables
     if not isinstance(tables, list) or not all(
-        isinstance(t, dict) and "model" in t for t in tables
+        isinstance(t, dict) and ("model" in t or "groups" in t) for t in tables
     ):
         raise InputError(f"{path} needs a [[truth]] table with a model and its parameters")
     labels = [table.pop("name", None) for table in tables]
     try:
-        models = [as_model(table.pop("model")) for table in tables]
-        if series := [model.name for model in models if model.space.series]:
-            raise InputError(f"a study draws independent rows, but {series[0]} is of a series")
-        dists = [m.distribution(checked(m, t)) for m, t in zip(models, tables, strict=True)]
+        dists = [_truth(table) for table in tables]
     except InputError as error:
         raise InputError(f"{path}, [[truth]]: {error}") from None
-    if any(labels) and (not all(labels) or len(set(map(str, labels))) < len(labels)):
+    named = [label not in (None, "") for label in labels]
+    if any(named) and (not all(named) or len(set(map(str, labels))) < len(labels)):
         raise InputError(f"{path} must give every [[truth]] a name of its own, or none")
-    design["truth"] = dict(zip(map(str, labels), dists, strict=True)) if any(labels) else dists
+    design["truth"] = dict(zip(map(str, labels), dists, strict=True)) if any(named) else dists
     design["model"] = design.pop("models", None)
     return design
+
+
+def _truth(table: Any) -> Any:
+    """A distribution, or a list of them for groups."""
+    if isinstance(table, dict) and list(table) == ["groups"] and isinstance(table["groups"], list):
+        return [_truth(each) for each in table["groups"]]
+    if not isinstance(table, dict) or "model" not in table:
+        raise InputError(
+            f"groups must stand alone, as a list of tables with a model, got {table!r}"
+        )
+    model = as_model(table.pop("model"))
+    if model.space.series:
+        raise InputError(f"a study draws independent rows, but {model.name} is of a series")
+    return model.distribution(checked(model, table))

@@ -11,6 +11,9 @@ from jaxcirc.core.estimate import Estimator
 from jaxcirc.core.task import is_staged
 from jaxcirc.studies.chunks import Cell, run_chunk
 
+_MOST_TESTED = 512
+"""Tests may take one replication at a time, and a checkpoint should not wait long for them."""
+
 
 class Chunk(NamedTuple):
     """The replications from `start` to `stop` of one cell, padded to `rows`."""
@@ -39,7 +42,9 @@ def chunk_sizes(cells: list[Cell], replications: int) -> list[int]:
 
 def _rows(cell: Cell, replications: int, device: Device) -> int:
     own = [each.estimator for each in cell.contenders if isinstance(each.estimator, Estimator)]
-    footprint = footprint_of(lambda block: run_chunk(cell, 0, 1, block.rows), cell.dtype)
-    lengths = np.full(min(replications, device.most_rows), cell.n)
+    fitted = cell._replace(trials=())
+    footprint = footprint_of(lambda block: run_chunk(fitted, 0, 1, block.rows), cell.dtype)
+    most = min(replications, device.most_rows)
+    lengths = np.full(min(most, _MOST_TESTED) if cell.trials else most, cell.n)
     costly, staged = any(each.model.is_costly for each in own), all(map(is_staged, own))
     return plan_blocks(lengths, costly, device, footprint if staged else None)[0].rows

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -33,11 +33,16 @@ class Nodes(NamedTuple):
 class Scenario:
     label: str
     dist: Any
+    """A tuple of them for groups, each of which gives a sample."""
     model: Model | None
     params: dict[str, np.ndarray]
     """NaN for a direction that has no meaning."""
     digest: str
     """Of the distribution alone, so that its samples do not depend on what else is studied."""
+
+    @property
+    def groups(self) -> int:
+        return len(self.dist) if isinstance(self.dist, tuple) else 1
 
     @property
     def space(self) -> Space:
@@ -59,7 +64,18 @@ def as_scenarios(truth: Any) -> list[Scenario]:
     return scenarios
 
 
+def _groups(label: str, dists: Sequence[Any]) -> Scenario:
+    if len(dists) < 2 or not all(isinstance(each, CircularDistribution) for each in dists):
+        raise InputError(f"groups must be two or more distributions of one angle, got {dists!r}")
+    parts = [_scenario("", each) for each in dists]
+    digest = hashlib.sha256("".join(each.digest for each in parts).encode()).hexdigest()
+    label = label or " against ".join(each.label for each in parts)
+    return Scenario(label, tuple(each.dist for each in parts), None, {}, digest)
+
+
 def _scenario(label: str, dist: Any) -> Scenario:
+    if isinstance(dist, list | tuple):
+        return _groups(label, dist)
     if not isinstance(dist, CircularDistribution | Circula):
         raise InputError(
             f"truth must be a distribution of jaxcirc, like VonMises(0, 2), got {dist!r}"
