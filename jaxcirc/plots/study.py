@@ -87,9 +87,12 @@ def _along_sizes(axes: Axes, n: pd.Series) -> pd.Series:
 
 
 def _along_scenarios(axes: Axes, labels: pd.Series) -> pd.Series:
-    """Labels that are numbers, such as the size of an effect, make a scale."""
-    axes.set_xlabel("scenario")
-    if (numbers := pd.to_numeric(labels, errors="coerce")).notna().all():
+    """Labels like 0.5 or kappa=0.5 make a scale."""
+    names, _, values = (each for _, each in labels.str.rpartition("=").items())
+    numbers = pd.to_numeric(values, errors="coerce")
+    is_scale = numbers.notna().all() and names.nunique() == 1
+    axes.set_xlabel((is_scale and names.iloc[0]) or "scenario", parse_math=False)
+    if is_scale:
         return numbers
     places = {label: i for i, label in enumerate(labels.unique())}
     axes.set_xticks(

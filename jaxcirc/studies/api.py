@@ -1,6 +1,6 @@
 """`study`: check the design, cut it into chunks, and gather their sums."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -33,7 +33,7 @@ from jaxcirc.studies.trial_names import name_tests, trial_for
 def study(
     truth: Any,
     methods: Any = None,
-    sizes: int | Sequence[int] = (30, 100),
+    sizes: int | Sequence[int] | None = None,
     replications: int = 1000,
     seed: int = 0,
     model: Any = None,
@@ -41,6 +41,7 @@ def study(
     checkpoint: PathLike | None = None,
     *,
     tests: Any = None,
+    coefficients: Mapping[str, Any] | None = None,
     alpha: float | Sequence[float] = 0.05,
     level: float = 0.95,
     density: bool = True,
@@ -52,18 +53,21 @@ def study(
     """Simulate samples, and measure the errors of estimators and the power of tests.
 
     Args:
-        truth: A distribution, a list of them, or a dict of them by label. Within those, a list
-            of distributions stands for groups, which a test compares.
+        truth: A distribution or a fitted regression, a list of them, or a dict of them by label.
+            Within those, a list of distributions stands for groups, which a test compares.
         methods: Names such as "mle", or functions of one sample in `jax.numpy` that return a dict
             of parameters, a distribution or the result of `mle`. A dict labels them. By default,
             each model's own default, unless there are `tests` and no `model`.
-        sizes: The sample sizes.
-        model: A model or a list of them. By default, that of each true distribution.
+        sizes: The sample sizes. By default 30 and 100, or a regression's own.
+        model: A model or a list of them. By default, that of each truth. For a regression, other
+            regressions of the same rows.
         executor: A Dask client or a `concurrent.futures` executor, to run the chunks.
         checkpoint: A file that keeps the progress. The same study resumes from it.
         tests: Names such as "rayleigh", "v(direction=0)", "gof(vonmises)" or
             "likelihood_ratio(vonmises, jonespewsey)", functions of `jaxcirc.statistics`, or your
             own functions of one sample that return a p-value. A dict labels them.
+        coefficients: For a regression, true values in place of its estimates, named and in units
+            as in its `params`. A list of values makes a scenario of each.
         alpha: The tests' nominal level, or several.
         level: That of the Wald intervals whose coverage is measured.
         density: Whether to measure the errors of the density too.
@@ -81,11 +85,18 @@ def study(
         >>> print(f"{result.power()['power'][0]:.1f}")
         0.7
     """
-    scenarios, named_tests, float_type = as_scenarios(truth), name_tests(tests), read_dtype(dtype)
+    scenarios, named_tests, float_type = (
+        as_scenarios(truth, coefficients),
+        name_tests(tests),
+        read_dtype(dtype),
+    )
     named = {} if named_tests and methods is None and model is None else name_methods(methods)
     alphas = tuple(require_level(each, "alpha") for each in np.ravel(np.asarray(alpha, object)))
     if not alphas or len(set(alphas)) < len(alphas):
         raise InputError(f"alpha must hold at least one, and each only once, got {alpha!r}")
+    if sizes is None:
+        own = {round(each.regression.n) for each in scenarios if each.regression}
+        sizes = sorted(own) or [30, 100]
     sizes = [require_count(n, "a size", 1, 10**7) for n in np.ravel(np.asarray(sizes, object))]
     if not sizes or len(set(sizes)) < len(sizes):
         raise InputError(f"sizes must hold at least one, and each only once, got {sizes}")
@@ -102,17 +113,17 @@ def study(
 
     cells, rows, scales, tested = [], [], [], []
     for scenario in scenarios:
-        trials = tuple(trial_for(label, test, scenario) for label, test in named_tests.items())
         if named and scenario.groups > 1:
             raise InputError(f"groups are for tests alone, with no methods, got {scenario.label}")
-        nodes = nodes_for(scenario.dist) if density and named else None
+        nodes = nodes_for(scenario.dist) if density and named and not scenario.regression else None
         for n in sizes:
+            trials = tuple(trial_for(k, test, scenario, n) for k, test in named_tests.items())
             contenders = _with_moments(
                 contenders_for(scenario, n, model, named, tokens), scenario, moments
             )
             stream = np.array([seed, int(scenario.digest[:8], 16), n], np.uint32)
             cell = Cell(
-                scenario.dist,
+                scenario.source(n),
                 scenario.params,
                 nodes,
                 n,

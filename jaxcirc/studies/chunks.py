@@ -64,7 +64,9 @@ def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
     theta = groups[0]
     weights, sums = np.ones(theta.shape[:2], cell.dtype), []
     for each in cell.contenders:
-        if isinstance(each.estimator, Estimator):
+        if each.refit is not None:
+            fits = estimate_on_devices(each.refit.estimator, each.refit.rows(theta, weights))
+        elif isinstance(each.estimator, Estimator):
             fits = estimate_on_devices(each.estimator, Rows(theta, weights, {}))
         else:
             fits = across_devices(apply_own, each.estimator, None, theta)

@@ -22,6 +22,7 @@ from jaxcirc.distributions.domains import Domain, Params, Real
 from jaxcirc.distributions.family import Family
 from jaxcirc.errors import InputError
 from jaxcirc.models.names import as_models
+from jaxcirc.studies.regressions import Refit, digest_of, rivals_of, shared_parameters
 from jaxcirc.studies.scenarios import Scenario
 
 
@@ -67,6 +68,8 @@ class Contender:
     """Whether it is a parametric model that was asked for by name, and is not the truth's."""
     has_moments: bool = False
     """Whether its mean direction and resultant length are scored."""
+    refit: Refit | None = None
+    """A regression's covariates and fixed values."""
 
     @property
     def has_information(self) -> bool:
@@ -99,6 +102,8 @@ def contenders_for(
     scenario: Scenario, n: int, models: Any, methods: dict[str, Any], tokens: dict[str, str]
 ) -> list[Contender]:
     """Each model by each of the methods that it has, and then the user's functions."""
+    if scenario.regression is not None:
+        return _regressions(scenario.regression, n, models, methods)
     names = {label: method for label, method in methods.items() if not callable(method)}
     if names and models is None and scenario.model is None:
         raise InputError(f"model must be given, since none of jaxcirc's describes {scenario.label}")
@@ -127,6 +132,18 @@ def contenders_for(
         if callable(method):
             token = tokens.setdefault(label, secrets.token_hex(8))
             found.append(_own(label, OwnEstimator(method, token, scenario.model, n), scenario))
+    return found
+
+
+def _regressions(truth: Any, n: int, models: Any, methods: dict[str, Any]) -> list[Contender]:
+    if others := [label for label, method in methods.items() if method not in (None, "mle")]:
+        raise InputError(f"a regression's only method is mle, got {others[0]}")
+    found = []
+    for each in rivals_of(truth, models) if methods else []:
+        refit, scored = Refit.of(each, n), shared_parameters(each, truth)
+        held = "".join(f", {name} fixed" for name in refit.fixed)
+        name, identity = each._model.name + held, digest_of(each)
+        found.append(Contender(name, "mle", refit.estimator, scored, False, identity, refit=refit))
     return found
 
 

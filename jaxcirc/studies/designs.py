@@ -4,13 +4,15 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from jaxcirc.api.loading import load
 from jaxcirc.errors import InputError
 from jaxcirc.models.members import checked
 from jaxcirc.models.names import as_model
+from jaxcirc.results.regression import Regression
 
 _KEYS = (
     "truth models methods tests alpha sizes replications seed level density moments chunk_size"
-    " dtype"
+    " dtype coefficients"
 )
 
 
@@ -25,12 +27,12 @@ def read_design(path: Path) -> dict[str, Any]:
     tables = design.get("truth")
     tables = [tables] if isinstance(tables, dict) else tables
     if not isinstance(tables, list) or not all(
-        isinstance(t, dict) and ("model" in t or "groups" in t) for t in tables
+        isinstance(t, dict) and t.keys() & {"model", "groups", "regression"} for t in tables
     ):
         raise InputError(f"{path} needs a [[truth]] table with a model and its parameters")
     labels = [table.pop("name", None) for table in tables]
     try:
-        dists = [_truth(table) for table in tables]
+        dists = [_truth(table, path.parent) for table in tables]
     except InputError as error:
         raise InputError(f"{path}, [[truth]]: {error}") from None
     named = [label not in (None, "") for label in labels]
@@ -41,13 +43,19 @@ def read_design(path: Path) -> dict[str, Any]:
     return design
 
 
-def _truth(table: Any) -> Any:
-    """A distribution, or a list of them for groups."""
+def _truth(table: Any, folder: Path) -> Any:
+    """A distribution, a list of them for groups, or a saved regression."""
+    if isinstance(table, dict) and list(table) == ["regression"]:
+        if not isinstance(saved := load(folder / str(table["regression"])), Regression):
+            raise InputError(
+                f"{table['regression']} must hold a regression, got a {type(saved).__name__}"
+            )
+        return saved
     if isinstance(table, dict) and list(table) == ["groups"] and isinstance(table["groups"], list):
-        return [_truth(each) for each in table["groups"]]
+        return [_truth(each, folder) for each in table["groups"]]
     if not isinstance(table, dict) or "model" not in table:
         raise InputError(
-            f"groups must stand alone, as a list of tables with a model, got {table!r}"
+            f"a table needs a model, or else only groups or a regression, got {table!r}"
         )
     model = as_model(table.pop("model"))
     if model.space.series:

@@ -18,6 +18,8 @@ from jaxcirc.distributions.domains import Direction
 from jaxcirc.errors import InputError
 from jaxcirc.models.members import identify
 from jaxcirc.numerics.quadrature import gauss_legendre
+from jaxcirc.results.regression import Regression
+from jaxcirc.studies.regressions import Given, digest_of, rows_of, variants
 
 
 class Nodes(NamedTuple):
@@ -39,6 +41,14 @@ class Scenario:
     """NaN for a direction that has no meaning."""
     digest: str
     """Of the distribution alone, so that its samples do not depend on what else is studied."""
+    regression: Regression | None = None
+    """If the truth is one. Then `dist` is None, since it depends on the sample's size."""
+
+    def source(self, n: int) -> Any:
+        """What the samples of this size are drawn from."""
+        if self.regression is None:
+            return self.dist
+        return Given(self.model, self.params, rows_of(self.regression, n))
 
     @property
     def groups(self) -> int:
@@ -46,22 +56,40 @@ class Scenario:
 
     @property
     def space(self) -> Space:
+        if self.regression is not None:
+            return self.regression._model.space
         if not isinstance(self.dist, Circula):
             return CIRCLE
         return TORUS if isinstance(self.dist.second, CircularDistribution) else CYLINDER
 
 
-def as_scenarios(truth: Any) -> list[Scenario]:
-    """One distribution, a list of them, or a dict of them by label."""
+def as_scenarios(truth: Any, coefficients: Any = None) -> list[Scenario]:
+    """One distribution or regression, a list of them, or a dict of them by label."""
     if isinstance(truth, Mapping):
         named = [(str(label), dist) for label, dist in truth.items()]
     else:
         named = [("", dist) for dist in (truth if isinstance(truth, list | tuple) else [truth])]
-    scenarios = [_scenario(label, dist) for label, dist in named]
+    scenarios = []
+    for label, each in named:
+        if isinstance(each, Regression):
+            scenarios += _regressions(label, each, coefficients, len(named) == 1)
+        elif coefficients is not None:
+            raise InputError(f"coefficients needs a regression as the truth, got {each!r}")
+        else:
+            scenarios.append(_scenario(label, each))
     labels = [each.label for each in scenarios]
     if not labels or len(set(labels)) < len(labels):
         raise InputError(f"truth must hold at least one distribution, and each once, got {labels}")
     return scenarios
+
+
+def _regressions(label: str, fit: Regression, coefficients: Any, alone: bool) -> list[Scenario]:
+    found = []
+    for changes, params in variants(fit, coefficients):
+        stem = label or ("" if alone and changes else fit._model.name)
+        full = ", ".join(filter(None, [stem, changes]))
+        found.append(Scenario(full, None, fit._model, params, digest_of(fit, params), fit))
+    return found
 
 
 def _groups(label: str, dists: Sequence[Any]) -> Scenario:
@@ -78,7 +106,8 @@ def _scenario(label: str, dist: Any) -> Scenario:
         return _groups(label, dist)
     if not isinstance(dist, CircularDistribution | Circula):
         raise InputError(
-            f"truth must be a distribution of jaxcirc, like VonMises(0, 2), got {dist!r}"
+            f"truth must be a distribution of jaxcirc, like VonMises(0, 2), or a fitted "
+            f"regression without random effects, got {dist!r}"
         )
     if dist.batch_shape:
         raise InputError(

@@ -7,12 +7,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from jaxcirc.api.fitting import fit
 from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
 from jaxcirc.batching.threads import check_wanted
 from jaxcirc.core.model import Model
 from jaxcirc.errors import InputError, quietly
+from jaxcirc.studies.regressions import Refit
 
 
 class Replications(NamedTuple):
@@ -28,7 +30,9 @@ class Replications(NamedTuple):
             check_wanted()
             yield slice(i, i + 1), seed
 
-    def fit(self, model: Model) -> Any:
+    def fit(self, model: Model | Refit) -> Any:
+        if isinstance(model, Refit):
+            return model.fit(self.groups[0], self.dtype)
         return fit(model, self.groups[0], dtype=self.dtype)
 
 
@@ -68,7 +72,7 @@ class Classical(Trial):
 
 @dataclass(frozen=True)
 class OfFit(Trial):
-    model: Model
+    model: Model | Refit
     replications: int
     statistic: str
     part: str | None
@@ -87,8 +91,8 @@ class OfFit(Trial):
 
 @dataclass(frozen=True)
 class OfRatio(Trial):
-    null: Model
-    alternative: Model
+    null: Model | Refit
+    alternative: Model | Refit
     replications: int | None
 
     def pvalues(self, samples: Replications) -> np.ndarray:
@@ -105,6 +109,19 @@ class OfRatio(Trial):
 
 
 @dataclass(frozen=True)
+class OfCoefficient(Trial):
+    """Wald's test that one coefficient of a regression is 0."""
+
+    regression: Refit
+    name: str
+
+    def pvalues(self, samples: Replications) -> np.ndarray:
+        fits = samples.fit(self.regression)
+        z = fits.params[self.name] / fits.stderr[self.name]
+        return np.where(fits.converged, 2 * scipy.special.ndtr(-np.abs(z)), np.nan)
+
+
+@dataclass(frozen=True)
 class OfIndependence(Trial):
     model: Model
     replications: int
@@ -118,11 +135,16 @@ class OfIndependence(Trial):
 @dataclass(frozen=True)
 class OwnTest(Trial):
     function: Callable[..., Any]
+    covariates: tuple[Any, ...] = ()
+    """For a regression, the table of its terms, which the function gets after the angles."""
 
     def pvalues(self, samples: Replications) -> np.ndarray:
         # Copies, since the other tests see the same samples.
         results = (
-            self.function(*(each[row.start].copy() for each in samples.groups))
+            self.function(
+                *(each[row.start].copy() for each in samples.groups),
+                *(each.copy() for each in self.covariates),
+            )
             for row, _ in samples.each()
         )
         return np.array([self._checked(each) for each in results])

@@ -158,7 +158,7 @@ def test_other_models_and_pairs_are_scored_by_their_density():
         ({"sizes": []}, "at least one"),
         ({"replications": 0}, "replications must be"),
         ({"model": "circula"}, "on the torus"),
-        ({"model": "cardioid", "density": False}, "shares no parameter"),
+        ({"model": "cardioid", "density": False, "moments": False}, "shares no parameter"),
         ({"executor": "tcp://somewhere"}, "executor must be"),
     ],
 )
