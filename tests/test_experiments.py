@@ -293,3 +293,17 @@ def test_the_dirichlet_process(tables_of):
     assert trough < float(lowest) < 1 / (2 * np.pi) < float(highest) < peak
     ((_, distance, _),) = tables["Deleting the three least probable arrivals"]
     assert 0 < float(distance) < 3 / 60
+
+
+def test_the_wind_network_beats_climatology_on_a_file(tmp_path):
+    wind = import_module("experiments.wind_network")
+    theta, speed = wind.simulate(4000, 0)
+    rows = np.c_[np.degrees(theta) % 360, speed]
+    rows[100, 0] = -999
+    np.savetxt(tmp_path / "wind.csv", rows, "%.1f", ",", header="D,F", comments="")
+    options = "--column D --speed F --units degrees --missing -999 --lead 2 --quick"
+    scores = wind.main([str(tmp_path / "wind.csv"), *options.split()])
+    assert scores["network"] < 0.7 * scores["climatology"]
+    members, observed = np.radians([10, 10, 50, 350]), np.radians([30.0])
+    # The mean arc to 30 degrees is 25, and that between members is 22.5.
+    assert np.degrees(wind.ensemble_crps(members, observed)) == pytest.approx(25 - 22.5 / 2)

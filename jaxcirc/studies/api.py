@@ -81,9 +81,9 @@ def study(
         A `Study`, whose `to_frame()` has the errors and whose `power()` has the rejection rates.
 
     Example:
-        >>> result = jc.study(jc.VonMises(0.0, 1.0), tests="rayleigh", sizes=20, replications=2000)
+        >>> result = jc.study(jc.VonMises(0.0, 1.0), tests="rayleigh", sizes=30, replications=3000)
         >>> print(f"{result.power()['power'][0]:.1f}")
-        0.7
+        0.9
     """
     scenarios, named_tests, float_type = (
         as_scenarios(truth, coefficients),

@@ -3,6 +3,7 @@
 import json
 from functools import partial
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from scipy import special, stats
 
 import jaxcirc as jc
 from jaxcirc.cli.app import main
+from jaxcirc.studies import moments
 
 TRUTH = jc.VonMises(0.0, 0.6)
 GROUPS = [jc.VonMises(0.0, 8.0), jc.VonMises(0.2, 8.0)]
@@ -127,10 +129,15 @@ def test_a_misspecified_model_is_scored_by_its_mean_direction_and_resultant_leng
 
 
 @pytest.mark.slow
-def test_the_moments_of_a_true_mixture_are_covered_as_often_as_they_should_be():
+def test_a_true_mixture_gives_its_moments_the_errors_that_the_sample_does(x64):
     truth = jc.Mixture([0.3, 0.7], jc.VonMises(np.array([2.5, 0.0]), np.array([20.0, 8.0])))
-    frame = jc.study(truth, sizes=100, replications=400, density=False, moments=True).to_frame()
-    assert_near(frame.coverage[-2:], 0.011, 0.945)
+    theta = np.asarray(truth.sample(jax.random.key(0), (2, 400)))
+    fits = jc.fit("vonmises:2", theta)._estimate
+    found = moments.moment_errors(True, moments.true_moments(truth), fits, theta)[1]
+    mean = np.exp(1j * theta).mean(1, keepdims=True)
+    turned = np.exp(1j * theta) / mean
+    expected = np.c_[turned.imag.std(1), (turned.real * np.abs(mean)).std(1)] / 20
+    np.testing.assert_allclose(found, expected, rtol=0.03)
 
 
 def test_the_command_runs_tests_on_groups(tmp_path, capsys):
@@ -139,7 +146,8 @@ def test_the_command_runs_tests_on_groups(tmp_path, capsys):
         sizes = [30]
         replications = 600
         [[truth]]
-        groups = [{model = "vonmises", mu = 0, kappa = 8}, {model = "vonmises", mu = 0.2, kappa = 8}]
+        groups = [{model = "vonmises", mu = 0, kappa = 8},
+                  {model = "vonmises", mu = 0.2, kappa = 8}]
     """)
     with pytest.raises(SystemExit, match="0"):
         main(["study", str(tmp_path / "design.toml"), "--format", "json"])
