@@ -140,7 +140,8 @@ class Masked(MaskedDistribution, StableDistribution):
         return np.broadcast_shapes(self.base_dist.batch_shape, np.shape(self._mask))
 
     def entropy(self) -> Array:
-        return jnp.where(*promote(self._mask, self.base_dist.entropy()), 0)
+        mask, entropy = promote(self._mask, self.base_dist.entropy())
+        return jnp.where(mask, entropy, 0)
 
     def __repr__(self) -> str:
         return f"{self.base_dist!r}.mask({self._mask})"

@@ -26,6 +26,7 @@ from jaxcirc.studies.contenders import Contender, contenders_for, name_methods
 from jaxcirc.studies.medians import median_of
 from jaxcirc.studies.moments import true_moments
 from jaxcirc.studies.planning import Chunk, chunk_sizes
+from jaxcirc.studies.regressions import rows_of
 from jaxcirc.studies.scenarios import Scenario, as_scenarios, nodes_for
 from jaxcirc.studies.trial_names import name_tests, trial_for
 
@@ -95,7 +96,7 @@ def study(
     if not alphas or len(set(alphas)) < len(alphas):
         raise InputError(f"alpha must hold at least one, and each only once, got {alpha!r}")
     if sizes is None:
-        own = {round(each.regression.n) for each in scenarios if each.regression}
+        own = {len(rows_of(each.regression)) for each in scenarios if each.regression}
         sizes = sorted(own) or [30, 100]
     sizes = [require_count(n, "a size", 1, 10**7) for n in np.ravel(np.asarray(sizes, object))]
     if not sizes or len(set(sizes)) < len(sizes):

@@ -81,7 +81,7 @@ class OfFit(Trial):
         fits, found = samples.fit(self.model), []
         for row, seed in samples.each():
             tests = fits[row].gof(self.replications, seed=seed)
-            parts = tests if isinstance(tests, dict) else {None: tests}
+            parts: dict[Any, Any] = tests if isinstance(tests, dict) else {None: tests}
             if self.part not in parts:
                 choice = f"part= one of {', '.join(tests)}" if parts is tests else "no part"
                 raise InputError(f"test {self.label} needs {choice}")

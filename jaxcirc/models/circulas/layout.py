@@ -143,13 +143,13 @@ class CirculaLayout(Model):
 
     def output_counts(self) -> dict[str, int]:
         """The sign is no output, since it cannot change smoothly. It is 1 unless it was chosen."""
-        counts = {}
+        counts: dict[str, int] = {}
         for part, model in self.parts.items():
             counts |= prefixed(part, model.output_counts())
         return counts | dict.fromkeys([*self.held, "q"], 0)
 
     def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
-        zeros, params = outputs["q"].sum(-1), {}
+        zeros, params = outputs["q"].sum(-1), dict[str, Array]()
         if self.zero_mean:
             outputs = {**outputs, "binding_mu": jnp.stack([zeros, zeros], -1)}
         for part, model in self.parts.items():
