@@ -64,6 +64,7 @@ def drop_stale_inheritance(family: Family) -> None:
             margin=None,
             tame=None,
         )
+        family.recipe = replace(family.recipe, shift=None)
     if differs(family, _source(family, "special_cases")):
         family.special_cases = ()
     if differs(family, _source(family, "short_name")):
