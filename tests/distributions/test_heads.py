@@ -65,10 +65,7 @@ def test_any_outputs_give_a_valid_distribution_with_finite_gradients(model):
 
 @pytest.mark.parametrize(
     "model",
-    [
-        "wrappedcauchy:2+uniform",
-        *(pytest.param(k, marks=pytest.mark.slow) for k in ("vonmises", "ec:2", "jonespewsey")),
-    ],
+    ["vonmises", *(pytest.param(k, marks=pytest.mark.slow) for k in ("ec:2", "katojones"))],
 )
 def test_the_measures_of_any_outputs_are_finite_too(model):
     head = jc.head(model)
@@ -133,7 +130,7 @@ def test_outputs_of_the_wrong_form_are_refused(outputs):
 
 OPEN = [
     (family, name)
-    for family in [*FAMILIES.values(), jc.SineSkewedWrappedNormal]
+    for family in FAMILIES.values()
     for name, domain in family.domains.items()
     if isinstance(domain, BelowOne | Positive)
 ]

@@ -38,8 +38,8 @@ class Axis:
             reach = 30 if is_double(like) else 15
             logits = np.sinh(np.linspace(-1, 1, 33) * math.asinh(reach))
             levels = jnp.asarray(1 / (1 + np.exp(-logits)), like.dtype)
-            own, *others = (margins.icdf(margin, levels) for margin in each)
-            edges = jnp.sort(jnp.clip(jnp.concatenate([own, *others]), own[0], own[-1]))
+            edges = jnp.sort(jnp.concatenate([margins.icdf(margin, levels) for margin in each]))
+            edges = jnp.minimum(edges, 1 / tiny(like) ** 0.9)
             self.edges = jnp.log(jnp.maximum(edges, tiny(like) ** 0.9)) if self.in_logs else edges
 
     def rule(self, edges: Array) -> tuple[Array, Array]:
@@ -56,7 +56,7 @@ class Axis:
         return lambda u: jnp.interp(u, levels, x)
 
 
-def _binding_turns(binding: Any, like: Array) -> Array:
+def binding_turns(binding: Any, like: Array) -> Array:
     marks = binding._landmarks(like)
     return (marks.anchor + marks.all_edges()) / TAU
 
@@ -68,14 +68,7 @@ def pair_rule(like: Array, circulas: list[Any]) -> Rule:
     x, widths = across.rule(across.inverse(0)(levels))
     edges = []
     for i, each in enumerate(circulas):
-        turns = margins.cdf(each.first, x)[:, None] - _binding_turns(each.binding, like)[None]
+        turns = margins.cdf(each.first, x)[:, None] - binding_turns(each.binding, like)[None]
         edges.append(along.inverse(i)(each.q * turns % 1))
     y, weights = jax.vmap(along.rule)(jnp.concatenate(edges, axis=1))
     return Rule(x[:, None], y, widths[:, None] * weights)
-
-
-def line_edges(like: Array, conditionals: list[Any]) -> tuple[Axis, Array]:
-    """For conditionals on the line: their axis, and the further edges that the binding needs."""
-    axis = Axis(like, [each.margin for each in conditionals])
-    levels = [c.sign * (_binding_turns(c.binding, like) - c.shift) % 1 for c in conditionals]
-    return axis, jnp.concatenate([axis.inverse(i)(each) for i, each in enumerate(levels)])

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,10 +13,9 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap, wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import margins
-from jaxcirc.distributions._support.circula_rule import line_edges
+from jaxcirc.distributions._support.circula_rule import Axis, binding_turns
 from jaxcirc.distributions._support.landmarks import Landmarks
-from jaxcirc.distributions._support.members import over_values
-from jaxcirc.distributions._support.pair_information import Rule
+from jaxcirc.distributions._support.line import OnTheLine
 from jaxcirc.distributions._support.ranks import shape_of
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
@@ -101,7 +99,7 @@ class CircularConditional(Conditional, CircularDistribution):
         return self.margin._landmarks(like).joined(found)  # type: ignore[attr-defined]
 
 
-class LinearConditional(Conditional):
+class LinearConditional(Conditional, OnTheLine):
     @property
     def support(self) -> constraints.Constraint:
         return self.margin.support
@@ -114,14 +112,10 @@ class LinearConditional(Conditional):
     def variance(self) -> Array:
         return _linear_moments(self)[1]
 
-    def crps(self, value: ArrayLike) -> Array:
-        """The continuous ranked probability score on the line, in the variable's own units."""
-        return _linear_crps(self, as_parameter(value))
-
-    def _rule(self, like: Array, *others: "LinearConditional") -> Rule:
-        axis, edges = line_edges(like, [self, *others])
-        x, weights = axis.rule(edges)
-        return Rule(like[None, None], x[None], weights[None])
+    def _panels(self, like: Array) -> tuple[Axis, Array]:
+        axis = Axis(like, [self.margin])
+        levels = self.sign * (binding_turns(self.binding, like) - self.shift) % 1
+        return axis, axis.inverse(0)(levels)
 
 
 def _turns(dist: Conditional, x: Array) -> tuple[Array, Array, Array]:
@@ -192,22 +186,6 @@ def _linear_moments(dist: Conditional) -> tuple[Array, Array]:
     mean = edges[0] + _by_parts(dist, edges, jnp.ones_like)
     spread = _by_parts(dist, edges, lambda x: 2 * (x - mean[None, None]))
     return mean, (edges[0] - mean) ** 2 + spread
-
-
-@small_jit
-def _linear_crps(dist: Conditional, value: Array) -> Array:
-    def of_one(dist: Conditional, values: Array) -> Array:
-        axis, edges = line_edges(jnp.zeros((), values.dtype), [lax.stop_gradient(dist)])
-        low, high = (jnp.exp(e) if axis.in_logs else e for e in (axis.edges[0], axis.edges[-1]))
-
-        def score(value: Array) -> Array:
-            inside = jnp.clip(value, low, high)
-            x, weights = axis.rule(jnp.append(edges, jnp.log(inside) if axis.in_logs else inside))
-            return weights @ (dist.cdf(x) - (x > inside)) ** 2 + jnp.abs(value - inside)
-
-        return jax.vmap(score)(values)
-
-    return over_values(of_one, 64, dist, jnp.asarray(value))
 
 
 @small_jit
