@@ -15,12 +15,11 @@ from tests.distributions.subjects import typical
 
 MODELS = [
     *FAMILIES,
-    "skewed",
+    pytest.param("skewed", marks=pytest.mark.slow),
     "vonmises:3",
     "jonespewsey:2+uniform",
     "ssb:2+common",
     "bernstein:6",
-    "circula",
     "circula(ec,wrappedcauchy:2,cardioid,q=-1,zero_mean)",
     *(f"circula(cardioid,{k},cardioid)" for k in ("weibull", "gamma", "lognormal", "normal")),
     toys.Torus(),

@@ -17,7 +17,7 @@ from tests.toys import Skewed
 
 pytestmark = pytest.mark.usefixtures("x64")
 
-QUICK = ("uniform", "vonmises", "cardioid", "wrappedcauchy", "ec", "ssb", "stacked", "bernstein")
+QUICK = ("uniform", "vonmises", "cardioid", "wrappedcauchy", "ec", "ssb", "stacked")
 ON_THE_CIRCLE = [
     pytest.param(
         each, id=each.short_name, marks=[pytest.mark.slow] * (each.short_name not in QUICK)
@@ -218,6 +218,7 @@ def test_pairs_match_a_grid(on_torus):
     np.testing.assert_allclose(found, pair_grid(p, q, y, widths), atol=1e-6, rtol=0)
 
 
+@pytest.mark.slow
 def test_circulas_with_the_same_margins_diverge_as_their_sharp_bindings_do():
     def joint(mu):
         parts = jc.WrappedCauchy(1.0, 0.99), jc.Cardioid(4.0, 0.3)

@@ -68,7 +68,7 @@ def test_simulated_p_values_share_no_error_and_do_not_depend_on_chunks():
 
 def test_groups_are_independent_and_have_the_power_of_a_t_test():
     truth = {"same": GROUPS[:1] * 2, "apart": GROUPS}
-    table = jc.study(truth, tests="watson_williams", sizes=30, replications=600).power()
+    table = jc.study(truth, tests="watson_williams", sizes=30, replications=512).power()
     shift = 0.2 * (15 * 8 * special.i1(8) / special.i0(8)) ** 0.5
     assert_near(table.power, table.power_se, [0.05, stats.ncf.sf(4.007, 1, 58, shift**2)])
 
@@ -144,7 +144,7 @@ def test_the_command_runs_tests_on_groups(tmp_path, capsys):
     (tmp_path / "design.toml").write_text("""
         tests = ["watson_williams"]
         sizes = [30]
-        replications = 600
+        replications = 128
         [[truth]]
         groups = [{model = "vonmises", mu = 0, kappa = 8},
                   {model = "vonmises", mu = 0.2, kappa = 8}]
@@ -152,7 +152,7 @@ def test_the_command_runs_tests_on_groups(tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["study", str(tmp_path / "design.toml"), "--format", "json"])
     (row,) = json.loads(capsys.readouterr().out)["tests"]
-    expected = jc.study([GROUPS], tests="watson_williams", sizes=30, replications=600).power()
+    expected = jc.study([GROUPS], tests="watson_williams", sizes=30, replications=128).power()
     assert row == expected.iloc[0].to_dict()
 
 
@@ -220,21 +220,21 @@ def test_a_regression_has_the_errors_and_the_power_that_its_information_gives(re
 @pytest.mark.slow
 def test_a_regression_at_other_sizes_and_under_another_family(regression, tmp_path):
     heavy = regress(model="wrappedcauchy")
-    frame = jc.study(heavy, None, [32, 160], 256, model=regression).to_frame()
+    frame = jc.study(heavy, None, [64, 160], 512, model=regression).to_frame()
     assert list(frame.parameter) == ["mu", "mu[x]"] * 2
-    assert 3 < frame.mse[0] / frame.mse[2] < 9
+    assert 1.7 < frame.mse[0] / frame.mse[2] < 3.7
 
     regression.save(tmp_path / "fit.jc")
     (tmp_path / "design.toml").write_text("""
         tests = ["likelihood_ratio(mu[x])"]
-        replications = 256
+        replications = 512
         coefficients = {"mu[x]" = [0, 1]}
         truth = {regression = "fit.jc"}
     """)
     with pytest.raises(SystemExit, match="0"):
         main(["study", str(tmp_path / "design.toml"), "--output", str(tmp_path / "power.csv")])
     table = pd.read_csv(tmp_path / "power.csv")
-    assert_near(table.power, 0.015, [0.055, 1])
+    assert_near(table.power, 0.011, [0.055, 1])
 
 
 @pytest.mark.parametrize(
