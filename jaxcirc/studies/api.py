@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -106,7 +105,6 @@ def study(
     if chunk_size is not None:
         chunk_size = require_count(chunk_size, "chunk_size", 1, 10**6)
     executor = as_executor(executor)
-    z = NormalDist().inv_cdf((1 + level) / 2)
     tokens = dict[str, str]()
 
     if moments is None and lacks(checkpoint, "moments"):
@@ -131,7 +129,7 @@ def study(
                 close_length(n),
                 stream,
                 contenders,
-                z,
+                level,
                 float_type,
                 true_moments(scenario.dist) if any(c.has_moments for c in contenders) else None,
                 trials,

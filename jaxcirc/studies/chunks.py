@@ -1,5 +1,6 @@
 """One chunk of a study: simulate, fit by every contender, and reduce the errors to sums."""
 
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import jax
@@ -40,7 +41,7 @@ class Cell(NamedTuple):
     stream: np.ndarray
     """The numbers that, with a replication's index, make its key."""
     contenders: tuple[Contender, ...]
-    z: float
+    level: float
     dtype: np.dtype
     moments: np.ndarray | None = None
     """The true mean direction and resultant length, if any contender's are scored."""
@@ -73,7 +74,9 @@ def run_chunk(cell: Cell, start: int, stop: int, rows: int) -> list[np.ndarray]:
         further = None
         if each.has_moments:
             further = across_devices(moment_errors, each.has_information, moments, fits, theta)
-        shared = truth, nodes if each.has_density else None, cell.z
+        z = NormalDist().inv_cdf((1 + cell.level) / 2)
+        reach = each.refit.wald_reach(cell.level) if each.refit else z
+        shared = truth, nodes if each.has_density else None, reach
         sums.append(across_devices(_score, each.scored, shared, fits, further, indices < stop))
     found = [
         np.hstack([np.asarray(each, float).sum(0), tally(np.asarray(errors))])

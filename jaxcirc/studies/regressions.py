@@ -42,12 +42,24 @@ class Refit:
     covariates: np.ndarray
     terms: tuple[str, ...]
     fixed: dict[str, float]
+    n_params: int
 
     @classmethod
     def of(cls, regression: Regression, n: int) -> "Refit":
         task, count = regression._task, len(regression._model.space.angular)
         fixed = {name: values[0] for name, values in task.fixed.items()}
-        return cls(task.estimator, rows_of(regression, n)[:, count:], task.samples.terms, fixed)
+        return cls(
+            task.estimator,
+            rows_of(regression, n)[:, count:],
+            task.samples.terms,
+            fixed,
+            int(regression.n_params),
+        )
+
+    def wald_reach(self, level: float) -> float:
+        """As `confint` has it."""
+        model, n = self.estimator.model, len(self.covariates)
+        return float(model.wald_reach(level, n, self.n_params))
 
     def rows(self, theta: Any, weights: np.ndarray) -> Rows:
         """A block of simulated angles, which are padded, with the covariates beside them."""

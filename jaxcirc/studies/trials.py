@@ -110,15 +110,16 @@ class OfRatio(Trial):
 
 @dataclass(frozen=True)
 class OfCoefficient(Trial):
-    """Wald's test that one coefficient of a regression is 0."""
+    """Wald's test that one coefficient of a regression is 0, with Student's t as in `confint`."""
 
     regression: Refit
     name: str
 
     def pvalues(self, samples: Replications) -> np.ndarray:
         fits = samples.fit(self.regression)
-        z = fits.params[self.name] / fits.stderr[self.name]
-        return np.where(fits.converged, 2 * scipy.special.ndtr(-np.abs(z)), np.nan)
+        spare = np.where(fits.converged, fits.n - fits.n_params, np.nan)
+        t = fits.params[self.name] / fits.stderr[self.name] * np.sqrt(spare / fits.n)
+        return 2 * scipy.special.stdtr(spare, -np.abs(t))
 
 
 @dataclass(frozen=True)

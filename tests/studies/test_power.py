@@ -209,11 +209,9 @@ def test_a_regression_has_the_errors_and_the_power_that_its_information_gives(re
     np.testing.assert_allclose(slopes.truth, [0, 0.05])
     assert_near(slopes.bias, slopes.bias_se, 0)
     assert_near(slopes.mse, slopes.mse_se, variance)
-    # The error of a maximum-likelihood fit is that of a t statistic, without its correction.
-    critical = 1.96**2 * 62 / 64
-    assert_near(slopes.coverage, slopes.coverage_se, stats.f.cdf(critical, 1, 62))
+    assert_near(slopes.coverage, slopes.coverage_se, 0.95)
     assert power.power[0] == pytest.approx(1 - slopes.coverage.iloc[0])
-    expected = stats.ncf.sf([critical, stats.f.isf(0.05, 1, 62)], 1, 62, 0.05**2 / variance)
+    expected = stats.ncf.sf(stats.f.isf(0.05, 1, 62), 1, 62, 0.05**2 / variance)
     assert_near(power.power[2:], power.power_se[2:], expected)
 
 
