@@ -17,8 +17,8 @@ from jaxcirc.distributions import FAMILIES
 
 ROOT = Path(__file__).parent.parent
 LAYERS = """errors container programs numerics cache interpreter angles datasets reading
-    batching data distributions domains statistics core inference plots io models results studies
-    api cli __main__"""
+    batching data distributions domains statistics core inference plots io models results api
+    studies cli __main__"""
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -117,6 +117,7 @@ def test_a_constructor_shows_its_parameters(family):
 @pytest.mark.parametrize(
     "name",
     ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
+    + ["head", "kl_divergence", "study"]
     + [f"models.{each}" for each in ("Model", "Parameter", "Space", "register")]
     + [f"domains.{each}" for each in jc.domains.__all__],
 )

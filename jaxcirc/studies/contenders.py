@@ -22,6 +22,7 @@ from jaxcirc.distributions.domains import Domain, Params, Real
 from jaxcirc.distributions.family import Family
 from jaxcirc.errors import InputError
 from jaxcirc.models.names import as_models
+from jaxcirc.studies.regressions import Refit, digest_of, rivals_of, shared_parameters
 from jaxcirc.studies.scenarios import Scenario
 
 
@@ -63,6 +64,22 @@ class Contender:
     has_density: bool
     identity: str
     """What a checkpoint knows it by."""
+    is_misspecified: bool = False
+    """Whether it is a parametric model that was asked for by name, and is not the truth's."""
+    has_moments: bool = False
+    """Whether its mean direction and resultant length are scored."""
+    refit: Refit | None = None
+    """A regression's covariates and fixed values."""
+
+    @property
+    def has_information(self) -> bool:
+        """Whether it maximises a smooth likelihood, which gives any quantity a standard error."""
+        estimator = self.estimator
+        return (
+            isinstance(estimator, Estimator)
+            and estimator.method == "mle"
+            and estimator.model.is_smooth
+        )
 
 
 def name_methods(methods: Any) -> dict[str, Any]:
@@ -85,6 +102,8 @@ def contenders_for(
     scenario: Scenario, n: int, models: Any, methods: dict[str, Any], tokens: dict[str, str]
 ) -> list[Contender]:
     """Each model by each of the methods that it has, and then the user's functions."""
+    if scenario.regression is not None:
+        return _regressions(scenario.regression, n, models, methods)
     names = {label: method for label, method in methods.items() if not callable(method)}
     if names and models is None and scenario.model is None:
         raise InputError(f"model must be given, since none of jaxcirc's describes {scenario.label}")
@@ -102,7 +121,10 @@ def contenders_for(
             estimator = make_estimator(model, method)
             label = estimator.method if label == "None" else label
             scored = _shared_parameters(model, scenario)
-            found.append(Contender(model.name, label, estimator, scored, True, estimator.method))
+            wrong = not scored and bool(model.domains) and not model.with_role("tuning")
+            found.append(
+                Contender(model.name, label, estimator, scored, True, estimator.method, wrong)
+            )
     for method in names.values():
         if method is not None and not any(method in model.methods for model in chosen):
             make_estimator(chosen[0], method)  # Raises, and lists the methods.
@@ -110,6 +132,18 @@ def contenders_for(
         if callable(method):
             token = tokens.setdefault(label, secrets.token_hex(8))
             found.append(_own(label, OwnEstimator(method, token, scenario.model, n), scenario))
+    return found
+
+
+def _regressions(truth: Any, n: int, models: Any, methods: dict[str, Any]) -> list[Contender]:
+    if others := [label for label, method in methods.items() if method not in (None, "mle")]:
+        raise InputError(f"a regression's only method is mle, got {others[0]}")
+    found = []
+    for each in rivals_of(truth, models) if methods else []:
+        refit, scored = Refit.of(each, n), shared_parameters(each, truth)
+        held = "".join(f", {name} fixed" for name in refit.fixed)
+        name, identity = each._model.name + held, digest_of(each)
+        found.append(Contender(name, "mle", refit.estimator, scored, False, identity, refit=refit))
     return found
 
 
@@ -145,12 +179,15 @@ def _own(label: str, estimator: OwnEstimator, scenario: Scenario) -> Contender:
                     f"method {label} must return some of the true parameters, of shapes "
                     f"{shapes}, got {name!r} of shape {value.shape[1:]}"
                 )
-    try:
-        source = hashlib.sha256(inspect.getsource(estimator.function).encode()).hexdigest()[:12]
-    except (OSError, TypeError):
-        source = ""
-    name = "" if partial else result.model.name
+    name, source = "" if partial else result.model.name, source_digest(estimator.function)
     return Contender(name, label, estimator, scored, not partial or "dist" in result.extras, source)
+
+
+def source_digest(function: Callable[..., Any]) -> str:
+    try:
+        return hashlib.sha256(inspect.getsource(function).encode()).hexdigest()[:12]
+    except (OSError, TypeError):
+        return ""
 
 
 @kernel(static=1, loops=True)

@@ -13,6 +13,9 @@ from jaxcirc.angles.wrapping import LOG_TAU, TAU, wrap, wrap_for_cdf
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions import common
 from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.circula_rule import Axis, binding_turns
+from jaxcirc.distributions._support.landmarks import Landmarks
+from jaxcirc.distributions._support.line import OnTheLine
 from jaxcirc.distributions._support.ranks import shape_of
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape
@@ -85,8 +88,18 @@ class CircularConditional(Conditional, CircularDistribution):
         panels = 64 if isinstance(p, Tracer) else 64 * (1 + int(np.abs(p).max()) // 32)
         return _trig_moment(panels, self, p)
 
+    def _landmarks(self, like: Array) -> Landmarks:
+        """The margin's, and the angles at which the binding density meets its own."""
+        own = self.binding._landmarks(like)
+        levels = self.sign * ((own.anchor + jnp.append(own.edges, own.breaks)) / TAU - self.shift)
+        levels = jnp.clip(levels % 1, epsilon(like), 1 - epsilon(like))
+        edges, breaks = jnp.split(levels, [len(own.edges)])
+        edges = lax.stop_gradient(self.margin).icdf(lax.stop_gradient(edges))
+        found = Landmarks.of(like, edges, self.margin.icdf(breaks) if len(breaks) else ())
+        return self.margin._landmarks(like).joined(found)  # type: ignore[attr-defined]
 
-class LinearConditional(Conditional):
+
+class LinearConditional(Conditional, OnTheLine):
     @property
     def support(self) -> constraints.Constraint:
         return self.margin.support
@@ -98,6 +111,11 @@ class LinearConditional(Conditional):
     @property
     def variance(self) -> Array:
         return _linear_moments(self)[1]
+
+    def _panels(self, like: Array) -> tuple[Axis, Array]:
+        axis = Axis(like, [self.margin])
+        levels = self.sign * (binding_turns(self.binding, like) - self.shift) % 1
+        return axis, axis.inverse(0)(levels)
 
 
 def _turns(dist: Conditional, x: Array) -> tuple[Array, Array, Array]:
