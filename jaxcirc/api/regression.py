@@ -96,6 +96,8 @@ def regress(
     else:
         base, sides = read_formula(model, formula, _names(theta) or getattr(theta, "columns", ()))
         space = base.space
+        if both := [name for name in columns_of(sides) if name in _names(theta)[:1]]:
+            raise InputError(f"{both[0]!r} holds the angles, so it cannot be a covariate too")
     samples, columns, rows = _read(theta, covariates, weights, units, axial, by, space, sides)
     observed = observed_rows(samples, rows)
     design: Design | FormulaDesign
@@ -199,6 +201,8 @@ def _read(
             "by needs theta to be the name of a column: or else give it to read_angles"
         )
     if isinstance(theta, Observations):
+        if theta._index is not None and len(theta._index) == len(next(iter(columns.values()), ())):
+            require_one_index(theta._index.to_series(), *columns.values())
         samples = to_samples(theta, weights, units, axial, space=space)
         return samples, columns, theta._rows if samples.shape else None
     if isinstance(weights, str) and weights in columns:

@@ -96,20 +96,23 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
 
 @cache
 def compiler_options(loops: bool, arctangent: bool) -> dict[str, Any]:
-    """Those that this XLA knows. With wide vectors, jax 0.10 can get the arctangent wrong."""
-    wanted = dict([*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, _WIDE_VECTORS])
-    if _are_sound(wanted, arctangent):
+    """Those that this XLA knows.
+
+    With wide vectors, jax 0.10 gives 0 for the arctangent in some programs and not in others.
+    """
+    wanted = dict([*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, *[_WIDE_VECTORS] * (not arctangent)])
+    if _are_known(wanted):
         return wanted
     options: dict[str, Any] = {}
     for name, value in wanted.items():
-        options |= {name: value} if _are_sound(options | {name: value}, arctangent) else {}
+        options |= {name: value} if _are_known(options | {name: value}) else {}
     return options
 
 
-def _are_sound(options: dict[str, Any], arctangent: bool) -> bool:
-    x = np.linspace(0, 1, 1024, dtype=np.float32).reshape(32, 32)
+def _are_known(options: dict[str, Any]) -> bool:
     try:
-        probe = jax.jit(jnp.arctan, compiler_options=options)(x)
+        if options:
+            jax.jit(jnp.negative, compiler_options=options)(np.zeros(1, np.float32))
     except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.
         return False
-    return not arctangent or np.allclose(probe, np.arctan(x))
+    return True

@@ -71,6 +71,10 @@ def regress(
     from jaxcirc.results.regression import MixedRegression
 
     base = as_one_model(define([model])[0])
+    if not selection.columns:  # As in R, the left of a formula may name the angles.
+        named = (name for name in regression.read_sides(formula) if name)
+        unknown = [name for name in named if name not in (*base.domains, "cos", "sin")]
+        selection = replace(selection, columns=unknown[:1])
     sides = regression.read_formula(base, formula, selection.columns)[1]
     data = read_for(replace(selection, covariates=regression.columns_of(sides)), [base])
     outlet, priors = (
@@ -90,7 +94,7 @@ def regress(
         with memory_budget(budget), progress("sampling"):
             settings = draws, warmup, chains, seed
             result = result.posterior(priors, *settings, target_accept=target_accept)
-    elif priors:
-        raise InputError("--prior needs --posterior")
+    elif priors or (draws, warmup, chains, target_accept) != (1000, 1000, 4, 0.9):
+        raise InputError("--prior and the sampler's options need --posterior")
     options.keep(result, save)
     regress_report.report(result, outlet, Testing(gof, replications, seed), left_out)

@@ -53,8 +53,11 @@ def with_covariates(
         return Ragged.from_flat(column[np.concatenate(rows)], None, samples.lengths)
 
     others = tuple(Variable(stored(each), LINEAR) for each in np.moveaxis(matrix, -1, 0))
-    samples = replace(samples, space=space, others=samples.others + others, terms=tuple(names))
-    return replace(samples, missing=(_within(samples) & ~_present(samples)[0]).sum(1))
+    whole = replace(samples, space=space, others=samples.others + others, terms=tuple(names))
+    observed, weights = _present(samples)
+    # A row of weight 0 is given no covariates, but is not missing for that.
+    kept = observed & (_present(whole)[0] | (False if weights is None else weights == 0))
+    return replace(whole, missing=(_within(samples) & ~kept).sum(1))
 
 
 def _repeated(samples: Samples, shape: tuple[int, ...]) -> Samples:

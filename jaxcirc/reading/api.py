@@ -138,6 +138,7 @@ def read(selection: Selection) -> Observations:
         left_out,
         notes + table.notes,
         _rows=members,
+        _index=selection.source.index if hasattr(selection.source, "iloc") else None,
         _covariates={name: each.finish() for name, each in covariates.items()},
     )
 

@@ -54,6 +54,8 @@ class Observations:
     """What was read, assumed and left out."""
     _rows: list[Any] = field(default_factory=list)
     """The places in the table of each sample's rows."""
+    _index: Any = None
+    """That of the DataFrame that was read, if any."""
     _covariates: dict[str, Any] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:

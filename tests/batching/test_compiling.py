@@ -3,10 +3,15 @@ import numpy as np
 import pytest
 
 from jaxcirc.batching.compiling import kernel
+from jaxcirc.batching.xla import compiler_options
 
 pytestmark = pytest.mark.optimised
 
 NAMES = "sin cos tan arctan arcsin arccos sinh cosh tanh arcsinh exp expm1 log log1p sqrt cbrt"
+
+
+def test_a_program_with_an_arctangent_gets_no_wide_vectors():
+    assert not any("vector_width" in name for k in (0, 1) for name in compiler_options(k, True))
 
 
 @pytest.mark.parametrize("loops", [False, True])

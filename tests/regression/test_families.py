@@ -117,6 +117,26 @@ def test_a_mixtures_weights_match_scipy():
     assert (test.df, test.pvalue < 0.01) == (1, True)
 
 
+def test_a_mixture_of_crossing_lines_is_found():
+    rng = np.random.default_rng(8)
+    slopes = np.linspace(0.4, 1.2, 8)[:, None]
+    lines = np.stack([1 + 2 * np.arctan(slopes * X), 4 - 2 * np.arctan(slopes * X)])
+    theta = rng.vonmises(np.where(rng.random((8, N)) < 0.5, *lines), 8)
+    fit = jc.regress(theta, TABLE, "vonmises:2", formula="x")
+    assert (fit.loglik > np.log(stats.vonmises.pdf(theta, 8, lines).mean(0)).sum(1)).all()
+
+
+@pytest.mark.optimised
+def test_bootstrap_intervals_are_near_walds():
+    """Under wide vectors, XLA once drew these samples without any noise."""
+    x = np.random.default_rng(9).normal(size=200)
+    fit = jc.regress(np.random.default_rng(10).vonmises(2 * np.arctan(x / 2), 4), x)
+    widths = [
+        np.ptp(fit.confint(method=k, replications=400)["beta"]) for k in ("wald", "bootstrap")
+    ]
+    assert widths[1] == pytest.approx(widths[0], rel=0.25)
+
+
 def test_a_circulas_margin_turns_without_moving_its_binding():
     other = 2 + NOISE + np.random.default_rng(3).vonmises(0, 4, N)
     pairs, formula = np.c_[1 + TURN + NOISE, other], {"first_mu": "x"}
@@ -145,6 +165,7 @@ def test_a_fit_follows_rotations_reflections_scales_and_repeats():
     counts = np.r_[np.tile([2, 0], 50), np.ones(20, int)]
     weighted = jc.regress(theta, TABLE, weights=counts, formula=formula)
     repeated = jc.regress(theta.repeat(counts), {"x": X.repeat(counts)}, formula=formula)
+    assert weighted.n_missing == 0
     assert weighted.stderr == pytest.approx(repeated.stderr)
     assert weighted.params == pytest.approx(repeated.params)
 

@@ -87,12 +87,16 @@ def test_groups_from_a_table_a_file_and_read_angles_are_each_fitted_alone(table,
     assert set(fits.effects("x").index) == {"north", "south"}
     with pytest.raises(jc.InputError, match="a row for each angle"):
         jc.regress(read, table[1:], formula="x")
+    with pytest.raises(jc.InputError, match="indexes differ"):
+        jc.regress(jc.read_angles(table, "dir", "degrees"), table.sort_index(), formula="x")
 
 
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
         ({"rho": "x"}, "can take covariates are mu, kappa, got 'rho'"),
+        ("dir", "holds the angles"),
+        ("x + .", "name them"),
         ("y", "no covariate 'y'"),
         ("1", "no covariate"),
         ("x +", "cannot be read"),
@@ -102,7 +106,7 @@ def test_groups_from_a_table_a_file_and_read_angles_are_each_fitted_alone(table,
         ("log(site)", "needs numbers"),
         ("circular(x)", "needs a period"),
         ("t", r"use hour\(t\)"),
-        ("I(x ^ 2)", r"\*\*"),
+        ("I(x ^ 2)", r"a power with \*\*"),
         ("x | site", "go in brackets"),
         ("(1 | site) + (x | site)", "twice"),
         ("x.to_csv('stolen')", "may use"),

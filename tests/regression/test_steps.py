@@ -37,6 +37,13 @@ def test_a_steep_slope_that_the_data_show_is_found():
     assert not fit.in_doubt.any()
 
 
+def test_a_steep_slope_in_a_small_sample_beats_a_gentle_one_of_the_wrong_sign():
+    x = 3 * stats.norm.ppf((np.arange(40) + 0.5) / 40)
+    noise = stats.vonmises.ppf((np.arange(40) * 17 % 40 + 0.5) / 40, 4)
+    fit = jc.regress(1 + 2 * np.arctan(3 * x) + noise, {"x": x}, formula="x")
+    assert abs(fit.params["mu[x]"] - 3) < 2 * fit.stderr["mu[x]"]
+
+
 def test_two_windings_that_fit_alike_are_in_doubt():
     """Half the rows turn one way and half the other, but for a slight tilt."""
     x = np.repeat(stats.norm.ppf((np.arange(N // 2) + 0.5) / (N // 2)), 2)

@@ -172,7 +172,9 @@ class Coordinates:
         for predictor, basis in zip(self.model.predictors, data.bases, strict=True):
             link = predictor.link
             if link.target in slopes:
-                parts.append(jnp.stack([slopes[link.target]] * len(link.axes)))
+                parts.append(
+                    jnp.broadcast_to(slopes[link.target], (len(link.axes), len(basis.rows)))
+                )
                 continue
             wanted = _gathered(link, link.invert(plain, room))[:, None] - basis.offset[None]
             parts.append(products(wanted, data.sample.shares, basis.rows))

@@ -191,12 +191,14 @@ class Effects:
             for code in np.unique(self._column(factor)) if factor else [math.nan]:
                 level = self.design.variables[factor].decoded(np.array([code]))[0] if factor else ""
                 grid = self.grid(name, {factor: level} if factor else {})
-                own = self._column(factor) == code if factor else slice(None)
                 for label, each in self._along(grid).items():
                     ticks = [str(tick) for tick in grid.shown] if grid.is_discrete else None
                     effect = Effect(name, label, each.units, grid.table[name], ticks, {}, {})
                     effect = found.setdefault((name, label), effect)
-                    key = f"{factor} {level}" if factor else ""
+                    # A parameter that does not depend on the factor has one curve.
+                    differs = factor and label in self._along(self.grid(factor, {}))
+                    key = f"{factor} {level}" if differs else ""
+                    own = self._column(factor) == code if factor and differs else slice(None)
                     effect.curves[key] = curve = self._curve(each, 0.95)
                     if each.units and each.observed is not None:
                         x, cycle = self._column(name)[own], each.units.cycle

@@ -129,10 +129,15 @@ class Expression:
             case ast.Call(function, args, keywords) if ast.unparse(function) in _functions():
                 if all(each.arg and not each.arg.startswith("_") for each in keywords):
                     return [*args, *(each.value for each in keywords)]
+        hint = "work that out in a column of the table"
+        if isinstance(node, ast.Attribute):
+            hint = "write a column's name in backticks if it has a dot"
+        elif isinstance(getattr(node, "op", None), ast.BitXor):
+            hint = "write a power with **"
         names = sorted({name for name in _functions() if "." not in name} | {*CALENDAR})
         raise InputError(
             f"a formula may use + - * / ** and comparisons, and the functions {', '.join(names)}, "
-            f"got {ast.unparse(node)}: work that out in a column of the table"
+            f"got {ast.unparse(node)}: {hint}"
         )
 
     def evaluate(self, values: Mapping[str, Any], states: States) -> Any:
@@ -162,7 +167,9 @@ class Expression:
                 name = ast.unparse(function)
                 named = dict(zip((str(k.arg) for k in keywords), given[len(args) :], strict=True))
                 if name not in ("C", "I") and any(map(factors.is_factor, given)):
-                    raise InputError(f"{self.text} in the formula needs numbers, but got a factor")
+                    raise InputError(
+                        f"{self.text} in the formula needs numbers, but got text or a factor"
+                    )
                 if name in _LEARNING:
                     named["_state"] = states.setdefault(ast.unparse(node), {})
                 if name in ("C", "circular") and args:

@@ -92,6 +92,8 @@ def _parsed(text: str) -> Any:
     from formulaic import Formula
     from formulaic.errors import FormulaicError
 
+    if "." in (part for mark in "+-" for part in split(text, mark)):
+        raise InputError("a formula has no . for the other columns: name them")
     try:
         return Formula(text)
     except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:

@@ -85,7 +85,7 @@ class RegressionModel(RegressionLayout):
             (
                 rivalled,
                 "the maximum is in doubt{}: other slopes of the direction may fit as well, so "
-                "the intervals are too narrow. local=True takes the maximum nearest to no effect",
+                "the intervals may be too narrow. Try fewer terms, or a model of heavier tails",
             ),
             (
                 outdone,

@@ -19,6 +19,7 @@ from jaxcirc.distributions.domains import Params
 from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.regressions.cartesian import Cartesian
 from jaxcirc.models.regressions.coordinates import Basis, Coordinates, Data
+from jaxcirc.models.regressions.lines import lines
 from jaxcirc.numerics.arrays import weighted_sum
 from jaxcirc.numerics.elementary import arctan, sincos
 from jaxcirc.numerics.linalg import positive_inverse
@@ -29,6 +30,7 @@ _RAYS = 12
 _KEPT = 10
 _KEPT_WITH_FITS = 4
 _ROOM = 0.02
+_LINE_KAPPAS = (3.0, 8.0, 30.0)
 
 
 class Windings(NamedTuple):
@@ -163,10 +165,27 @@ def starts(coordinates: Coordinates, data: Data, fits: tuple[Params, ...]) -> Ar
             for name, each in found.items()
         }
         trials.append((fits[1] | moved, slopes, _ROOM))
+    for i, place in places.items():
+        if (link := model.predictors[place].link).shape and not model.local:
+            for kappa in _LINE_KAPPAS:
+                mu, own = lines(data.sample.variable(i), data.bases[place], link.shape[0], kappa)
+                plain = _evened(model.base, fits[0], link.target, kappa) | {link.target: mu}
+                trials.append((plain, zero | {link.target: own}, _ROOM))
     for name in model.base.with_role("choice"):
         plain, slopes, room = trials[2 if fits[1:] else 0]
         trials += [(plain | {name: -plain[name]}, slopes, room)] * (name not in coordinates.fixed)
     return jnp.stack([coordinates.locate(plain, own, data, room) for plain, own, room in trials])
+
+
+def _evened(base: Specification, fit: Params, target: str, kappa: float) -> Params:
+    """With equal components, which are about as tight as a von Mises if the family can say how."""
+    group = base.declared[target].group
+    names = [name for name, each in base.declared.items() if each.group == group]
+    found = {name: jnp.full_like(fit[name], fit[name].mean()) for name in names}
+    if match := getattr(base, "family", None) and base.family.recipe.match:  # type: ignore[attr-defined]
+        variance = jnp.full_like(fit[target], 1 / (2 * kappa))
+        found |= match(Resultant(0 * variance, 1 - variance, variance))
+    return fit | found
 
 
 def _from_moments(coordinates: Coordinates, data: Data, found: dict[str, Windings]) -> Array:

@@ -13,8 +13,8 @@ from jaxcirc.numerics.elementary import sincos
 
 _SATURATED = 5  # Here the link is within 23 degrees of its end.
 _ROWS_FOR_A_SLOPE = 10
-_DECISIVE = 10
-"""The gain in log-likelihood on a constant direction that a steep maximum needs to count."""
+_DECISIVE = 3
+"""What a steep maximum must gain in log-likelihood on a constant, and as much for each slope."""
 _RUNAWAY = 1e6
 
 
@@ -40,7 +40,7 @@ def is_step(
             plain = starts.gain(jnp.stack([sample.mean(cos), sample.mean(sin)]))
             gain = starts.gain(starts.residual_mean(eta, sin, cos, sample.shares)) - plain
             enough = sample.n * sloping >= _ROWS_FOR_A_SLOPE * basis.graded.sum()
-            steep &= ~enough | (sample.n * gain < _DECISIVE)
+            steep &= ~enough | (sample.n * gain < _DECISIVE * (1 + basis.graded.sum()))
         ray = jnp.where(coordinates.owners == place, x, 0)
         bend = jnp.abs((ray[:, None] * hessian * ray[None]).sum())
         retreats = (gradient * ray).sum() > 1e-3 * (1 + jnp.sqrt(bend))
