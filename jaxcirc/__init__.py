@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from jaxcirc.batching.memory import memory_budget
     from jaxcirc.core.estimate import Estimate, Status
     from jaxcirc.distributions.bernstein import Bernstein
+    from jaxcirc.distributions.bivariate_von_mises import (
+        CosineBivariateVonMises,
+        SineBivariateVonMises,
+    )
     from jaxcirc.distributions.cardioid import Cardioid
     from jaxcirc.distributions.cartwright import Cartwright
     from jaxcirc.distributions.circula import Circula
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
     from jaxcirc.distributions.jones_pewsey import JonesPewsey
     from jaxcirc.distributions.kato_jones import KatoJones
     from jaxcirc.distributions.mixture import Mixture
+    from jaxcirc.distributions.pair_mixture import PairMixture
     from jaxcirc.distributions.projected_normal import ProjectedNormal
     from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
     from jaxcirc.distributions.uniform import CircularUniform
@@ -61,6 +66,9 @@ _HOMES = {
     "Bernstein": "distributions.bernstein",
     "Circula": "distributions.circula",
     "Mixture": "distributions.mixture",
+    "PairMixture": "distributions.pair_mixture",
+    "SineBivariateVonMises": "distributions.bivariate_von_mises",
+    "CosineBivariateVonMises": "distributions.bivariate_von_mises",
     "InputError": "errors",
     "family": "api.families",
     "compare": "api.fitting",
@@ -90,6 +98,7 @@ __all__ = [
     "Circula",
     "CircularUniform",
     "Comparison",
+    "CosineBivariateVonMises",
     "DeletionCheck",
     "Estimate",
     "ExponentiatedCardioid",
@@ -99,11 +108,13 @@ __all__ = [
     "JonesPewsey",
     "KatoJones",
     "Mixture",
+    "PairMixture",
     "Partitions",
     "Posterior",
     "ProjectedNormal",
     "Regression",
     "ShiftedScaledBeta",
+    "SineBivariateVonMises",
     "Status",
     "Study",
     "VonMises",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -67,7 +68,7 @@ class Conditional(StableDistribution):
         """
         require_level(level)
         if isinstance(self, CircularDistribution):
-            return _shortest_arc(self, level)
+            return shortest_arc(self, level)
         return self.icdf((1 - level) / 2), self.icdf((1 + level) / 2)
 
 
@@ -133,10 +134,14 @@ def _icdf(dist: Conditional, p: Array) -> Array:
     return margins.icdf(dist.margin, jnp.where((p == 0) | (p == 1), p, level))
 
 
-def _leading(values: np.ndarray, dist: Conditional, rank: int = 0) -> Array:
+def _float_of(dist: Distribution) -> np.dtype:
+    return jnp.result_type(float, *jax.tree.leaves(dist))
+
+
+def _leading(values: np.ndarray, dist: Distribution, rank: int = 0) -> Array:
     """Constants along a new first axis, ahead of the batch."""
     rank = max(rank, len(dist.batch_shape))
-    return jnp.asarray(values, dist.shift.dtype).reshape(-1, *[1] * rank)
+    return jnp.asarray(values, _float_of(dist)).reshape(-1, *[1] * rank)
 
 
 def _quantile_edges(dist: Conditional, rank: int = 0) -> Array:
@@ -171,7 +176,7 @@ def _linear_moments(dist: Conditional) -> tuple[Array, Array]:
 
 
 @small_jit
-def _shortest_arc(dist: Conditional, level: float) -> tuple[Array, Array]:
+def shortest_arc(dist: Distribution, level: float) -> tuple[Array, Array]:
     def narrow(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         centre, reach = state
         starts = (centre[None] + reach * _leading(np.linspace(-1, 1, 129), dist)) % 1
@@ -182,6 +187,6 @@ def _shortest_arc(dist: Conditional, level: float) -> tuple[Array, Array]:
         found = jnp.take_along_axis(jnp.stack([starts, low, high]), best, axis=1)[:, 0]
         return (found[0], reach / 32), found[1:]
 
-    half = jnp.asarray(0.5, dist.shift.dtype)
+    half = jnp.asarray(0.5, _float_of(dist))
     low, high = lax.scan(narrow, (jnp.full(dist.batch_shape, half), half), length=4)[1][-1]
     return low, high

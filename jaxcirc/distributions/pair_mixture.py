@@ -1,0 +1,149 @@
+"""Finite mixtures of distributions of pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpyro.distributions import constraints
+
+from jaxcirc.batching.compiling import small_jit, with_static
+from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.blends import Blend, blend_of, chosen, updated
+from jaxcirc.distributions._support.composite import as_weights, check_weights
+from jaxcirc.distributions._support.pairs import PairDistribution, as_pairs, only_one
+from jaxcirc.distributions._support.ranks import shape_of
+from jaxcirc.distributions.base import StableDistribution
+from jaxcirc.distributions.common import Shape
+from jaxcirc.distributions.family import as_parameter
+from jaxcirc.distributions.mixture import log_weighted_sum
+from jaxcirc.errors import InputError
+from jaxcirc.numerics.arrays import promote
+
+
+class PairMixture(PairDistribution):
+    """A weighted sum of bivariate von Mises distributions, or of circulas.
+
+    Args:
+        weights: Of shape (..., k). They sum to 1.
+        components: One distribution of pairs whose last batch axis is k, or a list of k that differ
+            only in the values of their parameters.
+
+    Example:
+        >>> both = jc.SineBivariateVonMises([1.0, 4.0], [2.0, 5.0], 8.0, 8.0, [3.0, -3.0])
+        >>> clusters = jc.PairMixture([0.7, 0.3], both)
+        >>> print(clusters.membership([4.0, 5.0]).round(2))
+        [0. 1.]
+    """
+
+    pytree_data_fields = ("weights", "components")
+
+    def __init__(
+        self,
+        weights: ArrayLike,
+        components: StableDistribution | Sequence[StableDistribution],
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        parts: Any = components if isinstance(components, list | tuple) else [components]
+        if not parts or not all(map(_is_component, parts)):
+            raise InputError(
+                f"components must be bivariate von Mises or circulas, got {components!r}"
+            )
+        self.weights = as_weights(weights)
+        self.components: Any = _stacked(parts) if parts is components else components
+        if (count := self.components.batch_shape[-1:]) != self.weights.shape[-1:]:
+            raise InputError(
+                f"components must number {self.weights.shape[-1]} like the weights, "
+                f"got {count[0] if count else 'one'}"
+            )
+        super().__init__(self._checked_batch_shape(), (2,), validate_args=validate_args)
+
+    @property
+    def batch_shape(self) -> Shape:
+        return np.broadcast_shapes(self.weights.shape[:-1], shape_of(self.components)[:-1])
+
+    @property
+    def support(self) -> constraints.Constraint:
+        return self.components.support
+
+    @property
+    def has_rsample(self) -> bool:
+        return False  # The choice of a component carries no gradient in the weights.
+
+    def _own_ranks(self) -> dict[str, int]:
+        return {"weights": 1, "components": 1}
+
+    def get_args(self) -> dict[str, Any]:
+        return {"weights": self.weights, "components": self.components}
+
+    def validate_args(self, strict: bool = True) -> None:
+        check_weights(self.weights)
+
+    @property
+    def first(self) -> Blend:
+        """The distribution of the first variable alone."""
+        return blend_of(self.weights, self.components.first)
+
+    @property
+    def second(self) -> Blend:
+        """The distribution of the second variable alone."""
+        return blend_of(self.weights, self.components.second)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return _log_prob(self, as_pairs(value))
+
+    def membership(self, value: ArrayLike) -> Array:
+        """The probability that each pair came from each component, along a new last axis."""
+        return _membership(self, as_pairs(value))
+
+    def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
+        return _sample(self, key, (*sample_shape, *self.batch_shape))
+
+    def conditional(
+        self, *, first: ArrayLike | None = None, second: ArrayLike | None = None
+    ) -> Blend:
+        """The distribution of one variable, given the value of the other."""
+        value = jnp.asarray(as_parameter(only_one(first, second)))[..., None]
+        name = "second" if first is None else "first"
+        weights = updated(self.weights, margins.log_prob(getattr(self.components, name), value))
+        return blend_of(weights, self.components.conditional(**{name: value}))
+
+
+def _is_component(dist: Any) -> bool:
+    is_pair = isinstance(dist, StableDistribution) and dist.event_shape == (2,)
+    return is_pair and hasattr(dist, "conditional") and not isinstance(dist, PairMixture)
+
+
+def _stacked(parts: Sequence[Any]) -> Any:
+    def stack(*leaves: Any) -> Any:
+        xp = jnp if any(isinstance(leaf, Array) for leaf in leaves) else np
+        return xp.stack([xp.asarray(leaf) for leaf in leaves], axis=-1)
+
+    is_plain = not any(np.ndim(leaf) for leaf in jax.tree.leaves(parts))
+    if not is_plain or len({jax.tree.structure(part) for part in parts}) > 1:
+        raise InputError(
+            "a list of components must hold distributions of one form, with scalar parameters, got "
+            f"{list(parts)!r}"
+        )
+    return jax.tree.map(stack, *parts)
+
+
+@small_jit
+def _log_prob(dist: PairMixture, pairs: Array) -> Array:
+    return log_weighted_sum(*promote(dist.weights, dist.components.log_prob(pairs[..., None, :])))
+
+
+@small_jit
+def _membership(dist: PairMixture, pairs: Array) -> Array:
+    return updated(dist.weights, dist.components.log_prob(pairs[..., None, :]))
+
+
+@with_static("shape")
+def _sample(dist: PairMixture, key: Array, shape: Shape) -> Array:
+    return chosen(key, dist.weights, dist.components, shape)
