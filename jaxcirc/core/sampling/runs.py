@@ -71,7 +71,8 @@ def run_nuts(
 
     draws = run_chains(sampler, load, samples.lengths, priors, settings)
     for name, values in fixed.items():
-        draws[name] = np.tile(values[:, None, None], (settings.chains, settings.draws))
+        counts = 1, settings.chains, settings.draws, *[1] * (values.ndim - 1)
+        draws[name] = np.tile(values[:, None, None], counts)
     return align_draws(model, draws, priors)
 
 
