@@ -12,6 +12,7 @@ import numpy as np
 from jaxcirc.core.model import Model
 from jaxcirc.data.spaces import CIRCLE, CYLINDER, TORUS, Space
 from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.pairs import PairDistribution
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Direction
@@ -41,7 +42,7 @@ class Scenario:
 
     @property
     def space(self) -> Space:
-        if not isinstance(self.dist, Circula):
+        if not self.dist.event_shape:
             return CIRCLE
         return TORUS if isinstance(self.dist.second, CircularDistribution) else CYLINDER
 
@@ -60,7 +61,7 @@ def as_scenarios(truth: Any) -> list[Scenario]:
 
 
 def _scenario(label: str, dist: Any) -> Scenario:
-    if not isinstance(dist, CircularDistribution | Circula):
+    if not isinstance(dist, CircularDistribution | Circula | PairDistribution):
         raise InputError(
             f"truth must be a distribution of jaxcirc, like VonMises(0, 2), got {dist!r}"
         )
@@ -88,9 +89,9 @@ def _spell_out(item: Any, form: str) -> str:
 
 def nodes_for(dist: Any) -> Nodes | None:
     """None if the density has a pole, which leaves its squared errors without a finite mean."""
-    parts = [dist.first, dist.second] if isinstance(dist, Circula) else [dist]
+    parts = [dist.first, dist.second] if dist.event_shape else [dist]
     with jax.enable_x64(True):
-        for part in [*parts, *([dist.binding] if len(parts) == 2 else [])]:
+        for part in [*parts, *([dist.binding] if isinstance(dist, Circula) else [])]:
             near, nearer = np.asarray(margins.log_prob(part, np.array([1e-20, 1e-40]))).tolist()
             if nearer > near + 1e-6:
                 return None
