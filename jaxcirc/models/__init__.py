@@ -1,6 +1,7 @@
 """Descriptions of what gets estimated. Each folder here holds one kind of model, whole."""
 
-import jaxcirc.models.ssb.model  # noqa: F401  A kind gets its short name when it is imported.
+import jaxcirc.models.ssb.model
+import jaxcirc.models.torus.model  # noqa: F401
 from jaxcirc.core.model import Model
 from jaxcirc.core.parameters import Parameter
 from jaxcirc.data.spaces import Space

@@ -186,8 +186,14 @@ def as_number(text: str) -> Any:
     return text
 
 
+def first_word(text: str) -> str:
+    return _split(text)[0]
+
+
 def _range_in(model: ModelLike) -> re.Match[str] | None:
-    return _RANGE.fullmatch(model) if isinstance(model, str) and "(" not in model else None
+    """One that follows any brackets."""
+    match = _RANGE.fullmatch(model) if isinstance(model, str) else None
+    return match if match and ")" not in match[4] else None
 
 
 def _split(text: str) -> tuple[str, str]:

@@ -1,8 +1,8 @@
 """The integrals of the bivariate von Mises distributions, each as one sum over the first angle.
 
 With a and b the angles from mu1 and mu2, the exponent is kappa1 T1 + kappa2 T2 + coupling T3. Here
-T1 = cos a - 1, T2 = cos b - 1, and T3 is sin a sin b or cos(a - b) - 1. Given a, b is von Mises with
-some concentration R, so a has the density exp(kappa1 T1) I0(R), which is even.
+T1 = cos a - 1, T2 = cos b - 1, and T3 is sin a sin b or cos(a - b) - 1. Given a, b is von Mises
+with some concentration R, so a has the density exp(kappa1 T1) I0(R), which is even.
 
 kappa1 cos a + R is concave in cos a, so the mass lies on one arc of [0, pi], whose ends solve a
 quadratic. At each end the density is either even or negligible. The midpoint rule then converges

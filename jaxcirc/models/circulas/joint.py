@@ -55,7 +55,7 @@ class _Data(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Space:
+class JointSpace:
     model: CirculaLayout
     parts: dict[str, Part]
 
@@ -242,7 +242,7 @@ def maximise_jointly(estimator: Estimator[CirculaLayout], rows: Rows, two_step: 
     return Found(_finish(estimator, space, rows, data, best, two_step), best, two_step)
 
 
-def _search(space: _Space, solver: Solver, data: _Data) -> Minimum:
+def _search(space: JointSpace, solver: Solver, data: _Data) -> Minimum:
     size, is_closed = _COST * data.pair.first.theta.shape[1], has_closed_forms(space.model)
     chart = Chart(
         lambda data: data.starts,
@@ -289,15 +289,15 @@ def _change(estimator: Estimator[CirculaLayout], rows: Rows, found: Found, move:
     return jax.checkpoint(lambda *pair: jax.jvp(at_optimum, *pair)[1])((rows,), (move,))
 
 
-def _prepare(model: CirculaLayout, rows: Rows, two_step: Estimate) -> tuple[_Space, _Data]:
+def _prepare(model: CirculaLayout, rows: Rows, two_step: Estimate) -> tuple[JointSpace, _Data]:
     parts = {name: as_part(part, of_part(name, rows.fixed)) for name, part in model.parts.items()}
-    space, lanes = _Space(model, parts), lane_count(_COST * rows.weights.shape[1])
+    space, lanes = JointSpace(model, parts), lane_count(_COST * rows.weights.shape[1])
     return space, map_lanes(space.prepare, lanes, *rows, two_step)
 
 
 def _finish(
     estimator: Estimator[CirculaLayout],
-    space: _Space,
+    space: JointSpace,
     rows: Rows,
     data: _Data,
     best: Minimum,

@@ -1,10 +1,12 @@
 """A circula as a model, and its short name."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
 
+import numpy as np
 from numpyro.distributions import Distribution
 
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
@@ -18,9 +20,11 @@ from jaxcirc.models.circulas.fit import estimate_circula
 from jaxcirc.models.circulas.independence import independence_test
 from jaxcirc.models.circulas.layout import PARTS, CirculaLayout, prefixed
 from jaxcirc.models.circulas.linear import LINEAR_MODELS
+from jaxcirc.models.circulas.mixture import CirculaMixture
 from jaxcirc.models.circulas.sampler import CirculaNuts
 from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.members import Member, recognise
+from jaxcirc.models.mixtures.model import mixed
 from jaxcirc.models.names import (
     KINDS,
     RESERVED,
@@ -31,6 +35,8 @@ from jaxcirc.models.names import (
     expand,
 )
 from jaxcirc.statistics.results import TestResult
+
+_ORDER = re.compile(r"(circula\s*(?:\(.*\))?)\s*:([^()]*)")
 
 
 @dataclass(frozen=True)
@@ -100,7 +106,12 @@ def _as_part(model: Any) -> Model:
 
 
 def _parse(text: str) -> Model:
-    """The parts in order, then any of q=1, q=-1, zero_mean and moments=PART+PART."""
+    """The parts in order, then any of q=1, q=-1, zero_mean and moments=PART+PART.
+
+    A mixture's number of components follows any brackets.
+    """
+    if order := _ORDER.fullmatch(text):
+        return mixed(_parse(order[1]), as_number(order[2].strip()))
     parts, options = list[Any](), dict[str, Any]()
     for item in arguments_of(text):
         key, equals, value = (each.strip() for each in item.partition("="))
@@ -117,12 +128,19 @@ def _parse(text: str) -> Model:
     return circula(*parts, **options)
 
 
+@mixed.register
+def _mixed(component: CirculaModel, k: int) -> Model:
+    return CirculaMixture(component, k)
+
+
 @recognise.register
 def _recognise(dist: Circula) -> Member:
     (first, second, binding), each = zip(*(recognise(getattr(dist, k)) for k in PARTS), strict=True)
     params = {k: v for pair in zip(PARTS, each, strict=True) for k, v in prefixed(*pair).items()}
     known = first and second and binding
-    return CirculaModel(first, second, binding, int(dist.q)) if known else None, params
+    signs = np.unique(dist.q)  # A mixture's components may differ.
+    q, params = (int(signs[0]), params) if len(signs) == 1 else (None, params | {"q": dist.q})
+    return CirculaModel(first, second, binding, q) if known else None, params
 
 
 KINDS["circula"] = _parse

@@ -10,9 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcirc.angles.compression import spacing
 from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Resultant, Sample
 from jaxcirc.angles.wrapping import signed
+from jaxcirc.core.estimate import Estimator, Rows
+from jaxcirc.core.search import Solver
 from jaxcirc.core.specification import Specification
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions._support.von_mises_series import masses
@@ -24,7 +27,7 @@ from jaxcirc.models.families.objectives import Coordinates, likelihood_of
 from jaxcirc.models.mixtures.common import component_order, weights_of
 from jaxcirc.models.mixtures.fit import MixtureSpace
 from jaxcirc.models.mixtures.model import MixtureModel
-from jaxcirc.numerics.arrays import rows_of_jacobian
+from jaxcirc.numerics.arrays import rows_of_jacobian, weighted_sum
 from jaxcirc.numerics.bessel import rough_inverse_ratio
 
 # Steps in the plane, in standard deviations of a fit to one observation. The first is no step.
@@ -163,6 +166,41 @@ class FamilyPart(Part):
     def _pack(self, params: Params, context: Any) -> Array:
         return self.coordinates.to_free(params)
 
+    # The rest serves a mixture of circulas.
+
+    @property
+    def size(self) -> int:
+        return len(self.model.domains) - len(self.fixed)
+
+    def caps(self, x: Array, sample: Sample, context: Any) -> Array:
+        """As for a component of a mixture of this family. They leave x within reach."""
+        return self._as_component.prepare(sample, context, x).caps if self.is_free else x
+
+    def at_caps(self, flags: Array) -> Params:
+        """Flags on the coordinates, as flags on the parameters."""
+        limited = self._as_component.limits(jnp.ones(()))
+        return {name: flags[self.coordinates.scalars.index(name)] for name in limited}
+
+    def rough_fits(self, values: Array, weights: Array, context: Any) -> Array:
+        """The vector for each row of a batch."""
+        if not self.is_free:
+            return values[:, :0]
+        if self.model.family.recipe.match is not None:
+
+            def matched(values: Array, weights: Array) -> Array:
+                first = Sample.of(values, weights).resultant()
+                return self._matching(first.along(context["mu"]) if "mu" in context else first)
+
+            return jax.vmap(matched)(values, weights)
+        fixed = {name: jnp.broadcast_to(value, len(values)) for name, value in context.items()}
+        rows = Rows(values, weights * values.shape[1], fixed)
+        fits = self.model.estimate(Estimator(self.model, "mle", Solver()), rows)
+        return jax.vmap(self.coordinates.to_free)(fits.arguments)
+
+    @property
+    def _as_component(self) -> MixtureSpace:
+        return MixtureSpace(self.model.family, self.fixed, False, None)
+
 
 @dataclass(frozen=True)
 class VonMisesPart(FamilyPart):
@@ -256,6 +294,29 @@ class LinearPart(Part):
 
     def neighbours(self, x: Array, context: Any, sample: Sample) -> Array:
         return jnp.asarray(np.stack([_STEPS.real, _STEPS.imag / 2**0.5], axis=1), x.dtype)
+
+    # The rest serves a mixture of circulas.
+
+    size = 2
+
+    def caps(self, x: Array, sample: Sample, context: Any) -> Array:
+        """No component is much narrower than the median gap between the values."""
+        values = jnp.log(sample.theta) if self.model.positive else sample.theta
+        centre, spread = context
+        # As angles, they fill so short an arc that no gap is changed.
+        angles = Sample.of((values - centre) / (100 * spread), sample.shares)
+        return jnp.stack([jnp.inf, jnp.maximum(-jnp.log(50 * spacing(angles)[0]), 1.5)])
+
+    def at_caps(self, flags: Array) -> Params:
+        return {"shape" if "shape" in self.model.domains else "scale": flags[1]}
+
+    def rough_fits(self, values: Array, weights: Array, context: Any) -> Array:
+        """From the mean and the spread of the values, or of their logarithms."""
+        values = jnp.log(values[0]) if self.model.positive else values[0]
+        offsets = (values - context[0]) / context[1]
+        mean = weighted_sum(offsets, weights)
+        variance = ((offsets[None] - mean[:, None]) ** 2 * weights).sum(1)
+        return jnp.stack([mean, jnp.log(variance + 1e-12) / 2], axis=1)
 
 
 def normalise_weights(model: Specification, params: Params) -> tuple[Params, Array | float]:

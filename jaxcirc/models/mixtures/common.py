@@ -1,8 +1,8 @@
 """What the mixture estimators share."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -20,7 +20,7 @@ from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import log_weighted_sum
 from jaxcirc.distributions.recipe import Terms
 from jaxcirc.models.mixtures.layout import MixtureLayout
-from jaxcirc.numerics.arrays import epsilon, nudge, tiny, weighted_sum
+from jaxcirc.numerics.arrays import epsilon, nudge, rows_of_jacobian, tiny, weighted_sum
 from jaxcirc.numerics.backend import platform
 from jaxcirc.numerics.elementary import exp, log_positive
 from jaxcirc.numerics.quadrature import gauss_legendre
@@ -74,6 +74,26 @@ def rate_loss(roots: Array, likelihoods: Array, sample: Sample) -> Array:
     The weights are free, as the rates of a Poisson process, and sum to 1 at any stationary point.
     """
     return (roots**2).sum() - sample.mean(log_positive(blend(roots**2, likelihoods)))
+
+
+def terms_of(function: Callable[[Array], Array], components: Array) -> Terms:
+    """A function of each component, with its derivatives. One tangent can move all at once."""
+
+    def moved(shift: Array) -> Array:
+        return function(components + shift[None])
+
+    slopes, origin = partial(rows_of_jacobian, moved), jnp.zeros_like(components[0])
+    bends = rows_of_jacobian(slopes, origin)
+    pairs = combinations_with_replacement(range(len(origin)), 2)
+    return moved(origin), list(slopes(origin)), [bends[pair] for pair in pairs]
+
+
+def exponentiated(terms: Terms) -> Terms:
+    """The terms of the likelihoods, from those of their logs."""
+    logs, first, second = terms
+    each, pairs = exp(logs), combinations_with_replacement(range(len(first)), 2)
+    whole = (own + first[a] * first[b] for own, (a, b) in zip(second, pairs, strict=True))
+    return each, [each * slope for slope in first], [each * bend for bend in whole]
 
 
 def rate_loss_derivatives(roots: Array, terms: Terms, sample: Sample) -> tuple[Array, Array, Array]:

@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations_with_replacement
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles import compression
@@ -26,10 +24,10 @@ from jaxcirc.distributions.recipe import Chart, Terms
 from jaxcirc.models.families.fit import estimate_family
 from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.families.objectives import Coordinates, likelihood_of
-from jaxcirc.models.mixtures import common, proposals
+from jaxcirc.models.mixtures import common, folds, proposals
 from jaxcirc.models.mixtures.layout import MixtureLayout
-from jaxcirc.numerics.arrays import epsilon, once, rows_of_jacobian, select, tiny
-from jaxcirc.numerics.elementary import exp, log_positive, sin, sincos
+from jaxcirc.numerics.arrays import epsilon, once, select, tiny
+from jaxcirc.numerics.elementary import exp, log_positive, sincos
 
 _WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
 
@@ -120,16 +118,10 @@ class MixtureSpace:
         return sincos(sample.theta) if self.by_hand else ()
 
     def pack(self, components: Array, roots: Array, data: _Data, reach: float = 1) -> Array:
-        caps, limited = self._caps(data)
-        folded = caps * jnp.arcsin(jnp.clip(components / caps, -reach, reach))
-        return jnp.concatenate([jnp.where(limited, folded, components).ravel(), roots])
+        return folds.pack(components, roots, data.caps, reach)
 
     def unpack(self, x: Array, data: _Data) -> tuple[Array, Array]:
-        caps, limited = self._caps(data)
-        k = (len(x) - self.uniform) // (caps.size + 1)
-        folded, roots = jnp.split(x, [k * caps.size])
-        folded = folded.reshape(k, -1)
-        return jnp.where(limited, caps * sin(folded / caps), folded), roots
+        return folds.unpack(x, data.caps, self.uniform)
 
     def params(self, components: Array, fixed: Params) -> Params:
         return jax.vmap(self.coordinates.from_free, (0, None))(components, fixed) | fixed
@@ -158,43 +150,24 @@ class MixtureSpace:
         components, roots = self.unpack(x, data)
         terms = self._terms(components, data)
         value, gradient, hessian = common.rate_loss_derivatives(roots, terms, data.sample)
-        caps, limited = self._caps(data)
-        sines, cosines = sincos(x[: components.size].reshape(components.shape) / caps)
-        slopes = jnp.append(jnp.where(limited, cosines, 1), jnp.ones_like(roots))
-        bends = jnp.append(jnp.where(limited, -sines / caps, 0), jnp.zeros_like(roots))
-        folds = np.eye(len(x), dtype=bool) * (bends * gradient)[None]
-        return value, slopes * gradient, jnp.outer(slopes, slopes) * hessian + folds
+        return value, *folds.through(x, data.caps, len(components), gradient, hessian)
 
     def _terms(self, components: Array, data: _Data) -> Terms:
-        """The likelihoods and their derivatives. One tangent can move all components at once."""
-        pairs = list(combinations_with_replacement(range(components.shape[1]), 2))
+        """The likelihoods and their derivatives."""
         if self.by_hand:
-            logs, first, second = self.by_hand(components, *data.waves)
-            each = exp(logs)
-            whole = (own + first[a] * first[b] for own, (a, b) in zip(second, pairs, strict=True))
-            return each, [each * slope for slope in first], [each * bend for bend in whole]
-
-        def likelihoods(shift: Array) -> Array:
-            return self.likelihoods(components + shift[None], data)
-
-        slopes, origin = partial(rows_of_jacobian, likelihoods), jnp.zeros_like(components[0])
-        bends = rows_of_jacobian(slopes, origin)
-        return likelihoods(origin), list(slopes(origin)), [bends[pair] for pair in pairs]
+            return common.exponentiated(self.by_hand(components, *data.waves))
+        return common.terms_of(lambda each: self.likelihoods(each, data), components)
 
     def report(
         self, components: Array, weights: Array, data: _Data
     ) -> tuple[Params, Params, Params]:
         """The parameters, and flags on those of the components in use that are as narrow as is
         allowed, and on those that are at any limit."""
-        at_cap = jnp.abs(components) >= data.caps[None] * (1 - epsilon(weights) ** 0.6)
+        at_cap = folds.at_caps(components, data.caps)
         used, scalars = weights[: len(components)] > 0, self.coordinates.scalars
         capped = {k: at_cap[:, scalars.index(k)] & used for k in self.limits(data.least_variance)}
         params, flags = self.coordinates.settle(self.params(components, data.fixed))
         return params, capped, {k: flag & used for k, flag in flags.items()}
-
-    def _caps(self, data: _Data) -> tuple[Array, Array]:
-        limited = jnp.isfinite(data.caps)[None]
-        return jnp.where(limited, data.caps[None], 1), limited
 
 
 def estimate_mixture(estimator: Estimator[MixtureLayout], rows: Rows) -> Estimate:

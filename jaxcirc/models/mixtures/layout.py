@@ -15,6 +15,8 @@ from jaxcirc.distributions.domains import Params, Weight, Weights
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import Mixture
 
+MAX_COMPONENTS = 10
+
 
 @dataclass(frozen=True)
 class MixtureLayout(Model):

@@ -1,6 +1,7 @@
 """Mixtures of a smooth family, and the short names that start with a family's."""
 
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any, Self
 
 import numpy as np
@@ -12,17 +13,24 @@ from jaxcirc.core.sampling.runs import Request, run_nuts
 from jaxcirc.distributions import as_family
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import Mixture
+from jaxcirc.distributions.pair_mixture import PairMixture
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.models.families.model import FamilyModel
 from jaxcirc.models.members import Member, recognise
 from jaxcirc.models.mixtures.fit import estimate_mixture
-from jaxcirc.models.mixtures.layout import MixtureLayout
+from jaxcirc.models.mixtures.layout import MAX_COMPONENTS, MixtureLayout
 from jaxcirc.models.mixtures.orders import UnknownOrder
 from jaxcirc.models.mixtures.sampler import MixtureNuts
 from jaxcirc.models.mixtures.tempered.chart import Chart
-from jaxcirc.models.names import OF_FAMILY, as_number, of_family, spanning
-
-MAX_COMPONENTS = 10
+from jaxcirc.models.names import (
+    KINDS,
+    OF_FAMILY,
+    as_model,
+    as_number,
+    first_word,
+    of_family,
+    spanning,
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class MixtureModel(MixtureLayout):
 
 
 def mixture(
-    family: str | type[Family],
+    family: str | type[Any] | Model,
     k: int,
     common_origin: bool = False,
     uniform: bool = False,
@@ -46,7 +54,7 @@ def mixture(
     """A mixture of k components of one family, for k up to 10.
 
     Args:
-        family: A family's class or short name.
+        family: A family's class or short name. For pairs, "bvmsine", "bvmcosine" or a circula.
         k: The number of components, not counting a uniform one.
         common_origin: SSB only. Whether the components share one origin. To hold it at a value,
             pass `fixed={"origin": value}` to `fit`.
@@ -57,7 +65,21 @@ def mixture(
     flags = {"uniform": uniform, "common": common_origin, "real": real_shapes}
     flags[f"max{max_shape}"] = max_shape is not None
     rest = "".join(f"+{flag}" for flag, chosen in flags.items() if chosen)
+    name = getattr(family, "short_name", family)
+    if isinstance(name, Model) or (isinstance(name, str) and first_word(name) in KINDS):
+        if rest:
+            raise InputError(f"only a mixture of one family of angles takes {rest}, got {family!r}")
+        return mixed(as_model(name), k)
     return of_family(as_family(family), f":{require_count(k, 'k', 1, MAX_COMPONENTS)}{rest}")
+
+
+@singledispatch
+def mixed(component: Model, k: int) -> Model:
+    """Each model of pairs that can be mixed registers here its mixture of k components."""
+    raise InputError(
+        "family must be a family of angles, bvmsine, bvmcosine or a circula to be mixed, got "
+        f"{component.name}"
+    )
 
 
 def read_settings(family: type[Family], rest: str) -> tuple[int, dict[str, Any]]:
@@ -103,6 +125,16 @@ def _recognise(dist: Mixture) -> Member:
     }
     model = mixture(family, k, uniform=dist.uniform_weight is not None)
     return model, {name: params[name] for name in model.domains}
+
+
+@recognise.register
+def _recognise_pairs(dist: PairMixture) -> Member:
+    (component, params), k = recognise(dist.components), dist.weights.shape[-1]
+    try:
+        model = component and mixed(component, k)
+    except InputError:
+        return None, {}
+    return model, {"weights": dist.weights} | {n: np.broadcast_to(v, k) for n, v in params.items()}
 
 
 @spanning.register

@@ -1,0 +1,1 @@
+"""Mixtures of any smooth model of pairs. Each such model brings its own `Components`."""

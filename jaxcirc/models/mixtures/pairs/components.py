@@ -1,0 +1,137 @@
+"""What the search needs to know of a component, and the loss that follows from it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcirc.angles.sample import Sample
+from jaxcirc.batching.lanes import row_by_row
+from jaxcirc.core.search import Minimum, Solver, minimise
+from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.recipe import Chart, Terms
+from jaxcirc.models.mixtures import common, folds
+from jaxcirc.numerics.arrays import once, tiny
+from jaxcirc.numerics.elementary import exp
+
+
+class Data(NamedTuple):
+    sample: Sample
+    """With each angle measured from an origin that turns with the data, where it may be."""
+    context: Any
+    """What gives the coordinates their meaning: those origins, and the fixed values."""
+    caps: Array
+    """How large each coordinate of a component may be."""
+    waves: Any = ()
+    """What `Components.waves` gave."""
+    in_use: Any = None
+    """Flags on the components that may have weight, if not all may."""
+
+
+class Scout(ABC):
+    """A rough and quick EM algorithm for one sample. A state has a row for each of many components.
+
+    `claims` has a row of weights on the observations for each component, which sum to 1.
+    """
+
+    dtype: Any
+
+    @abstractmethod
+    def begin(self, claims: Array) -> Array:
+        """The state that roughly fits these claims."""
+
+    @abstractmethod
+    def logs(self, state: Array) -> Array:
+        """A row of log densities for each component."""
+
+    def improve(self, state: Array, claims: Array) -> Array:
+        return self.begin(claims)
+
+    def enter(self, components: Array) -> Array:
+        """The state for some free coordinates."""
+        return components
+
+    def leave(self, state: Array) -> Array:
+        return state
+
+
+@dataclass(frozen=True)
+class Components(ABC):
+    """A model of pairs in free coordinates. `components` has a row of those for each."""
+
+    model: Any
+    fixed: tuple[str, ...]
+
+    is_lean = False
+    """Whether its scout and its terms are fit for `row_by_row`."""
+    polished = 3
+    """How many of a round's starts may go on to Newton's method."""
+    margin = 0.03
+    """How far below the best mean log density the scout may leave one of those."""
+
+    @abstractmethod
+    def prepare(
+        self, values: Array, weights: Array, fixed: Params, single: Any
+    ) -> tuple[Data, Array]:
+        """The data, and the coordinates of `single`, which is the fit of one component."""
+
+    @abstractmethod
+    def scout(self, data: Data) -> Scout: ...
+
+    @abstractmethod
+    def logs(self, components: Array, data: Data) -> Array: ...
+
+    @abstractmethod
+    def report(self, component: Array, capped: Array, data: Data) -> tuple[Params, Params]:
+        """One component's parameters from the user's zero, and flags on those at a limit."""
+
+    def waves(self, sample: Sample) -> Any:
+        """Whatever `logs` needs of each observation."""
+        return ()
+
+    def terms(self, components: Array, data: Data) -> Terms:
+        """`logs`, with their derivatives."""
+        return common.terms_of(partial(self.logs, data=data), components)
+
+    def loss(self, x: Array, data: Data) -> Array:
+        components, roots = folds.unpack(x, data.caps)
+        logs, shift = _relative(self.logs(components, data), roots, data)
+        return common.rate_loss(roots, exp(logs), data.sample) - shift
+
+    @partial(jax.jit, static_argnums=0)
+    def derivatives(self, x: Array, data: Data) -> tuple[Array, Array, Array]:
+        """Of `loss`."""
+        components, roots = folds.unpack(x, data.caps)
+        logs, *rest = self.terms(components, data)
+        logs, shift = _relative(logs, roots, data)
+        terms = common.exponentiated((logs, *rest))
+        value, gradient, hessian = common.rate_loss_derivatives(roots, terms, data.sample)
+        return value - shift, *folds.through(x, data.caps, len(roots), gradient, hessian)
+
+    def polish(self, solver: Solver, starts: Array, data: Data) -> Minimum:
+        """For a batch, the best that Newton's method reaches from those starts that are not NaN."""
+        chart = Chart(
+            starts=lambda pair: pair[0][:, None],
+            loss=lambda x, pair: self.loss(x, pair[1]),
+            params=lambda x, _: {},
+            rough_loss=lambda x, _: -1e9 + 0 * x.sum(),  # They are in order already.
+            derivatives=lambda x, pair: self.derivatives(x, pair[1]),
+        )
+        size = data.sample.shares.shape[1] * starts.shape[-1] // 4
+        descend = partial(minimise, chart, size=size, solver=solver)
+        is_plain = self.is_lean and solver.optimizer is None
+        return (row_by_row(descend) if is_plain else descend)((starts, data))
+
+
+def _relative(logs: Array, roots: Array, data: Data) -> tuple[Array, Array]:
+    """Each pair's log densities less their largest, so that none underflows, and the mean shift."""
+    if data.in_use is not None:
+        logs = jnp.where(data.in_use[:, None], logs, -1e30)
+    handicaps = jnp.where(roots**2 > tiny(roots) ** 0.125, 0, np.asarray(1e20, roots.dtype))
+    top = once(lax.stop_gradient(reduce(jnp.maximum, logs - handicaps[:, None])))
+    return jnp.minimum(logs - top[None], -np.log(tiny(logs)) / 8), data.sample.mean(top)

@@ -1,0 +1,1 @@
+"""The sine and cosine bivariate von Mises models, and their mixtures."""
