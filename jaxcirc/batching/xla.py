@@ -87,7 +87,9 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
             return results, lax.optimization_barrier((constants, leaves))
 
         tags = {"xla_cpu_small_call": "true", "inlineable": "false"}
-        called = set_xla_metadata(loop(closed.consts, jax.tree.leaves(args)), **tags)
+        # It would also move a constant operand inside, and leave its parameter without a use.
+        operands = lax.optimization_barrier((closed.consts, jax.tree.leaves(args)))
+        called = set_xla_metadata(loop(*operands), **tags)
         results = lax.optimization_barrier(called)[0]
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
