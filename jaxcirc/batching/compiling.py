@@ -92,11 +92,12 @@ def _rehearse(
 
 
 def kernel(
-    static: int = 0, loops: bool = False
+    static: int = 0, loops: bool = False, bulk: float = 1
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """`jit` a step of a job, whose first arguments are static. It may give NumPy's arrays.
 
     `loops` says that it is large and spends its time iterating, as a search or a sampler does.
+    `bulk` is how many times longer than usual its equations take to compile.
     """
 
     def decorate(function: Any) -> Any:
@@ -105,7 +106,7 @@ def kernel(
             check_wanted()
             leaves, structure = jax.tree.flatten((args[static:], {}))
             held = tuple(enumerate(args[:static]))
-            program = _program(function, function, held, structure, leaves, loops)
+            program = _program(function, function, held, structure, leaves, loops, bulk)
             if is_traced() or not _are_plain([*filterfalse(_is_at_home, leaves)]):
                 return program.nest(leaves)
             size = _size.get() or Size.LARGE
@@ -175,7 +176,13 @@ def as_jax(tree: Any) -> Any:
 
 
 def _program(
-    function: Any, identity: Any, held: Any, structure: Any, leaves: list[Any], loops: bool | None
+    function: Any,
+    identity: Any,
+    held: Any,
+    structure: Any,
+    leaves: list[Any],
+    loops: bool | None,
+    bulk: float = 1,
 ) -> Program:
     forms = tuple(map(_form, leaves))
     key = function, loops, held, structure, forms, program_settings()
@@ -194,7 +201,7 @@ def _program(
 
     of_leaves.__name__ = of_leaves.__qualname__ = getattr(function, "__name__", "function")
     whole = identity, held, structure, repr(forms)
-    return programs.shelf.add(key, Program(of_leaves, whole, loops))
+    return programs.shelf.add(key, Program(of_leaves, whole, loops, bulk))
 
 
 def _are_plain(leaves: list[Any]) -> bool:

@@ -67,7 +67,11 @@ class Program:
     """JAX frees its code once this is dropped. It takes the leaves of the arguments."""
 
     def __init__(
-        self, function: Callable[..., Any], identity: Any, loops: bool | None = None
+        self,
+        function: Callable[..., Any],
+        identity: Any,
+        loops: bool | None = None,
+        bulk: float = 1,
     ) -> None:
         """`identity` is what tells it from any other. Without `loops`, XLA gets no options."""
         self._structure: Any = None
@@ -83,7 +87,7 @@ class Program:
 
         self._portable = jitted(False)
         self._flat = jitted(True) if loops and platform() == "cpu" else self._portable
-        self._identity, self._loops = identity, loops
+        self._identity, self._loops, self._bulk = identity, loops, bulk
         self._lock = Lock()
         self._traced: Any = None
         self._outline: _Outline | None = None
@@ -183,7 +187,7 @@ class Program:
     @property
     def _allowance(self) -> float:
         equations = self._outline.equations if self._outline else 0
-        return _SECONDS_PER_EQUATION * (_LEAST_EQUATIONS + equations)
+        return _SECONDS_PER_EQUATION * self._bulk * (_LEAST_EQUATIONS + equations)
 
     def _load_or_compile(self, leaves: Sequence[Any]) -> Compiled:
         primitives, lowered = self._find_outline(leaves).primitives, None
