@@ -68,9 +68,10 @@ def fit(
     output: options.Output = None,
     plot: options.Plot = None,
     plot_kind: options.PlotKind = None,
+    centre: options.Centre = None,
     save: options.Save = None,
 ) -> None:
-    """Fit models to a column of angles, or circulas to two columns, and rank them."""
+    """Fit models to a column of angles, or of pairs to two columns, and rank them."""
     options.check_targets(selection.source, output=output, plot=plot, save=save)
 
     from jaxcirc.api.fitting import compare
@@ -80,8 +81,9 @@ def fit(
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
     models = pairs.choose_models(model, parts, len(selection.columns))
     data = read_for(selection, models)
-    outlet = options.Outlet(output_format, output, plot, plot_kind)
+    outlet = options.Outlet(output_format, output, plot, plot_kind, centre)
     outlet.check(len(data.groups))
+    outlet.window(data.units, data.second_units)
     options.parse_angles(at, data.units)
 
     with memory_budget(budget), connected(scheduler) as client, progress("fitting"):

@@ -36,6 +36,7 @@ def report(
     samples, width = one._samples, one._task.estimator.bin_width
     if at and samples.space.event_shape:
         raise InputError("--at is for models of one angle")
+    centre = outlet.window(samples.units, samples.units_of(1) if samples.others else None)
     with progress("testing the fits"):
         fits = _records(comparison, testing or Testing(), parse_angles(at, samples.units))
     head = describe_units(samples) | {"criterion": comparison.criterion}
@@ -50,7 +51,9 @@ def report(
     if outlet.plot:
         from jaxcirc.plots.overview import draw_fits
 
-        outlet.draw(partial(draw_fits, *overlays_of(comparison.fits), outlet.plot_kind, None))
+        outlet.draw(
+            partial(draw_fits, *overlays_of(comparison.fits, centre), outlet.plot_kind, None)
+        )
 
 
 def _evaluated(fit: Fit, angles: list[float]) -> list[list[Record]]:

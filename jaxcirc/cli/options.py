@@ -37,6 +37,10 @@ PlotKind = Annotated[
     Literal["overview", "rose", "dots", "density", "pp"] | None,
     Option(help="By default an overview, or roses for over four groups."),
 ]
+Centre = Annotated[
+    str | None,
+    Option(metavar="ANGLES", help="For pairs, the middle of the plot's window, like 0 or 0,90."),
+]
 Save = Annotated[Path | None, Option(metavar="FILE", help="Keep the result, with its data.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
@@ -72,6 +76,22 @@ class Outlet:
     output: Path | None
     plot: Path | None = None
     plot_kind: str | None = None
+    centre: str | None = None
+
+    def window(self, *units: "AngleUnits | None") -> Any:
+        """The `centre` of a plot, from the units of each variable."""
+        if self.centre is None:
+            return None
+        first, second = units
+        if not self.plot or second is None:
+            raise InputError("--centre needs --plot, and two columns")
+        texts = self.centre.split(",")
+        if len(texts) > 2:
+            raise InputError(f"--centre takes one angle or two, got {self.centre!r}")
+        found = [
+            parse_angles([text], own)[0] for text, own in zip(texts, (first, second), strict=False)
+        ]
+        return found if found[1:] else found[0]
 
     def check(self, samples: int) -> None:
         """Refuse a plot that could not be drawn, before the work that leads to it."""

@@ -49,6 +49,7 @@ def posterior(
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
+    centre: options.Centre = None,
     trace: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the best model's chains.")
     ] = None,
@@ -76,8 +77,10 @@ def posterior(
     if len(data.groups) > 1 and save and len(models) > 1:
         raise InputError("with --by, there is no one best model for --save: give one --model")
     priors = parse_priors(prior or [], data.units)
-    outlet, traces = options.Outlet(output_format, output, plot), options.Outlet(None, None, trace)
+    outlet = options.Outlet(output_format, output, plot, None, centre)
+    traces = options.Outlet(None, None, trace)
     outlet.check(len(data.groups))
+    outlet.window(data.units, data.second_units)
     options.parse_angles(at, data.units)
 
     results = []

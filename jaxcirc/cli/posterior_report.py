@@ -23,6 +23,7 @@ def report(
     samples = posteriors[0]._samples
     if at and samples.space.event_shape:
         raise InputError("--at is for models of one angle")
+    centre = outlet.window(samples.units, samples.units_of(1) if samples.others else None)
     found = _records(posteriors, parse_angles(at, samples.units))
     head = describe_units(samples) | ({} if left_out is None else {"left_out": left_out})
     width = posteriors[0]._bin_width
@@ -31,7 +32,7 @@ def report(
     if outlet.plot:
         from jaxcirc.plots.posterior import draw_posteriors
 
-        drawn = overlays_of({each.model: each for each in posteriors})
+        drawn = overlays_of({each.model: each for each in posteriors}, centre)
         outlet.draw(lambda figure: draw_posteriors(*drawn, None, figure))
 
 

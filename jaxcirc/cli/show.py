@@ -16,6 +16,7 @@ def show(
     output: options.Output = None,
     plot: options.Plot = None,
     plot_kind: options.PlotKind = None,
+    centre: options.Centre = None,
 ) -> None:
     """Print, evaluate or draw a saved result."""
     options.check_targets(str(saved), output=output, plot=plot)
@@ -30,7 +31,7 @@ def show(
     from jaxcirc.results.study import Study
 
     define(own)
-    result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
+    result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind, centre)
     if isinstance(result, Fit):
         result = Comparison({result.model: result}, "bic")
     if isinstance(result, Comparison):

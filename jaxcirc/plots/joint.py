@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from jaxcirc.angles.units import LINEAR
+from jaxcirc.angles.units import LINEAR, Units
 from jaxcirc.data.samples import Samples
 from jaxcirc.plots import panels
 from jaxcirc.plots.histogram import histogram
@@ -31,18 +31,27 @@ def draw_pairs(row: SubFigure, samples: Samples, overlays: list[Overlay]) -> Non
     top.set_axis_off()
     side.set_axis_off()
     for color, each in coloured(overlays):
-        top.plot(x.grid, each.margins[0], color=color)
-        side.plot(each.margins[1], y.grid, color=color)
+        top.plot(*_continued(x, each.margins[0]), color=color)
+        side.plot(*_continued(y, each.margins[1])[::-1], color=color)
     for i, name in enumerate(checks):
         panels.pp(row.add_subplot(outer[i, 1], title=name), overlays, name, 2.5)
 
 
 def draw_contours(axes: Axes, samples: Samples, overlays: list[Overlay]) -> Plane:
-    plane = Plane.of(samples, max(len(each.density) for each in overlays))
+    plane = Plane.of(samples, max(len(each.density) for each in overlays), overlays[0].centre)
     _scatter(axes, *plane, next(iter(samples))[1])
     for color, each in coloured(overlays):
         _contour(axes, *plane, each.density, color)
     return plane
+
+
+def _continued(variable: Axis, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The grid of the window, with values along a first axis that were taken on [0, 2 pi)."""
+    if variable.units == LINEAR:
+        return variable.grid, values
+    step = math.tau / variable.cells
+    cells = math.floor(variable.limits[0] / step) + np.arange(-1, variable.cells + 2)
+    return (cells + 0.5) * step, values[cells % variable.cells]
 
 
 def _contour(axes: Axes, x: Axis, y: Axis, density: np.ndarray, color: str) -> None:
@@ -51,7 +60,15 @@ def _contour(axes: Axes, x: Axis, y: Axis, density: np.ndarray, color: str) -> N
     enclosed = np.cumsum(ranked) * np.ptp(x.limits) * np.ptp(y.limits) / len(ranked)
     levels = np.unique(ranked[np.minimum(np.searchsorted(enclosed, _MASSES), len(ranked) - 1)])
     if np.ptp(density) > 1e-9 * density.max():
-        axes.contour(x.grid, y.grid, density, levels, colors=color, linewidths=[0.6, 0.9, 1.2, 1.5])
+        (xs, across), ys = _continued(x, density.T), _continued(y, y.grid)[0]
+        axes.contour(
+            xs,
+            ys,
+            _continued(y, across.T)[1],
+            levels,
+            colors=color,
+            linewidths=[0.6, 0.9, 1.2, 1.5],
+        )
 
 
 def _scatter(axes: Axes, x: Axis, y: Axis, weights: np.ndarray) -> None:
@@ -73,14 +90,21 @@ def _histogram(variable: Axis, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
         count = min(int(2 * len(weights) ** 0.4) + 4, 40)
         return np.histogram(variable.values, count, variable.limits, True, weights)[::-1]
     edges, heights = histogram(variable.values, weights)
+    edges = edges + math.tau * math.floor(variable.centre / math.tau)
     return np.r_[edges[:-1] - math.tau, edges[:-1], edges + math.tau], np.tile(heights, 3)
 
 
 def _mark(variable: Axis, axis: Any) -> None:
     if variable.units != LINEAR:
-        fractions = np.linspace(0, 1, 5)
+        low, high = np.array(variable.limits) / (math.tau / 4)
+        fractions = np.arange(math.ceil(low - 1e-9), math.floor(high + 1e-9) + 1) / 4
         share = variable.units.cycle / variable.units.period
-        axis.set_ticks(
-            math.tau * fractions, [panels.tick(share * f, variable.units) for f in fractions]
-        )
+        axis.set_ticks(math.tau * fractions, [_tick(share * f, variable.units) for f in fractions])
     axis.set_label_text(variable.label, parse_math=False)
+
+
+def _tick(fraction: float, units: Units) -> str:
+    """A time before 0 is one of the cycle before, and any other angle is negative."""
+    if fraction < 0 and not units.is_time:
+        return f"\N{MINUS SIGN}{_tick(-fraction, units)}"
+    return panels.tick(fraction if 0 <= fraction <= 1 else fraction % 1, units)

@@ -5,7 +5,7 @@ Nothing here imports Matplotlib.
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Overlay(NamedTuple):
     """Draws of whole numbers."""
     means: np.ndarray = np.empty(0)
     """In a regression, each row's fitted direction."""
+    centre: tuple[float, float] = math.pi, math.pi
+    """For pairs, the middle of the window on each angle, in radians."""
 
 
 def coloured(overlays: list[Overlay]) -> list[tuple[str, Overlay]]:
@@ -48,6 +50,24 @@ def coloured(overlays: list[Overlay]) -> list[tuple[str, Overlay]]:
 def check_count(samples: int) -> None:
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"a plot must show from 1 to {MAX_SAMPLES} samples, got {samples}")
+
+
+def read_centre(centre: Any, samples: Samples) -> tuple[float, float]:
+    """In radians, from one angle for both variables or one for each, in their own units."""
+    if not samples.space.event_shape:
+        raise InputError("centre is for a plot of pairs, got single angles")
+    try:
+        both = np.broadcast_to(np.asarray(centre, float), 2)
+    except (TypeError, ValueError):
+        both = np.full(2, np.nan)
+    if not np.isfinite(both).all():
+        raise InputError(f"centre must be one angle or a pair of them, got {centre!r}")
+    if np.ndim(centre) and samples.units_of(1) == LINEAR:
+        raise InputError(
+            f"centre must be one angle if the second variable is linear, got {centre!r}"
+        )
+    first, second = (both[i] / samples.units_of(i).per_radian for i in (0, 1))
+    return first, second
 
 
 def pp_points(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,11 +83,12 @@ class Axis(NamedTuple):
     units: Units
     label: str
     cells: int
+    centre: float = math.pi
 
     @property
     def limits(self) -> tuple[float, float]:
         if self.units != LINEAR:
-            return 0, math.tau
+            return self.centre - math.pi, self.centre + math.pi
         low, high = self.values.min(), self.values.max()
         room = 0.05 * (high - low) or 1
         return (0 if 0 < low < high / 3 else low - room), high + room
@@ -79,7 +100,8 @@ class Axis(NamedTuple):
 
     @property
     def shown(self) -> np.ndarray:
-        return self.values if self.units == LINEAR else self.values % math.tau
+        low = self.limits[0]
+        return self.values if self.units == LINEAR else low + (self.values - low) % math.tau
 
 
 class Plane(NamedTuple):
@@ -89,9 +111,13 @@ class Plane(NamedTuple):
     y: Axis
 
     @classmethod
-    def of(cls, samples: Samples, cells: int) -> Self:
+    def of(
+        cls, samples: Samples, cells: int, centre: tuple[float, float] = (math.pi, math.pi)
+    ) -> Self:
         pairs, labels = next(iter(samples))[0], samples.columns or ("first", "second")
-        return cls(*(Axis(pairs[:, i], samples.units_of(i), labels[i], cells) for i in (0, 1)))
+        return cls(
+            *(Axis(pairs[:, i], samples.units_of(i), labels[i], cells, centre[i]) for i in (0, 1))
+        )
 
     @property
     def mesh(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from jaxcirc.container import PathLike
 from jaxcirc.core.model import Model
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import warn
-from jaxcirc.plots.overlays import Overlay, check_count
+from jaxcirc.plots.overlays import Overlay, check_count, read_centre
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,13 +112,18 @@ class ModelResult(Result):
         return f"\n{self._model.why_undefined}" if self._model.why_undefined else ""
 
 
-def overlays_of(results: Mapping[str, ModelResult]) -> tuple[Samples, list[list[Overlay]]]:
+def overlays_of(
+    results: Mapping[str, ModelResult], centre: Any = None
+) -> tuple[Samples, list[list[Overlay]]]:
     """The data that results share, and for each sample what a figure shows of each result."""
     samples = max((each._samples for each in results.values()), key=lambda each: len(each.terms))
     check_count(count := len(samples.lengths))
+    window: dict[str, Any] = {} if centre is None else {"centre": read_centre(centre, samples)}
     return samples, [
         [
-            each._take(np.asarray(place))._overlay(label, samples.space.has_covariates)
+            each._take(np.asarray(place))
+            ._overlay(label, samples.space.has_covariates)
+            ._replace(**window)
             for label, each in results.items()
         ]
         for place in range(count)

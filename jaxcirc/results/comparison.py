@@ -81,11 +81,11 @@ class Comparison(Result):
         return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
 
     @waiting("plotting")
-    def plot(self, kind: str | None = None, ax: Axes | None = None) -> Any:
+    def plot(self, kind: str | None = None, ax: Axes | None = None, *, centre: Any = None) -> Any:
         """Draw all the models, as `Fit.plot` does one."""
         from jaxcirc.plots.overview import draw_fits
 
-        return draw_fits(*overlays_of(self.fits), kind, ax)
+        return draw_fits(*overlays_of(self.fits, centre), kind, ax)
 
     def __getitem__(self, index: Any) -> Any:
         """The `Fit` of that model, or the comparison for a group or a part of the batch."""

@@ -161,7 +161,8 @@ class Fit(ModelResult):
         """Kuiper's and Watson's tests, by a parametric bootstrap that refits each replication.
 
         With `replications=0`, only the statistics are computed. A circula gets a dict, with the
-        tests of "first", "second" and "binding".
+        tests of "first", "second" and "binding". Other models of pairs have "sum" and "difference"
+        in place of the last.
         """
         return goodness.goodness_of_fit(self._task, self._estimate, replications, seed)
 
@@ -192,17 +193,26 @@ class Fit(ModelResult):
         return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale
 
     @waiting("plotting")
-    def plot(self, kind: str | None = None, ax: Axes | None = None, *, band: bool = False) -> Any:
+    def plot(
+        self,
+        kind: str | None = None,
+        ax: Axes | None = None,
+        *,
+        band: bool = False,
+        centre: Any = None,
+    ) -> Any:
         """Draw the fit over its data, on `ax` or in a new figure.
 
         `kind` is "rose", "dots", "density" or "pp", with a panel for each sample, or "overview"
         for a row of three views. The default is "overview" for up to four samples, and "rose" for
-        more or on `ax`. A circula gets its contours, its margins and a P-P plot for each part.
+        more or on `ax`. Pairs get their contours, their margins and a P-P plot for each test.
         `band` shades the 95% `density_band` in the view "density", which is then the default.
+        For pairs, `centre` is the middle of the window, in the fit's units: one angle, or one for
+        each variable. With 0 it is a Ramachandran plot.
         """
         from jaxcirc.plots.overview import draw_fits
 
-        samples, overlays = overlays_of({self.model: self})
+        samples, overlays = overlays_of({self.model: self}, centre)
         if band:
             if (kind := kind or "density") not in ("density", "overview"):
                 raise InputError(f"a band is drawn for kind density or overview, got {kind!r}")

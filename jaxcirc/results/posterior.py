@@ -172,11 +172,14 @@ class Posterior(ModelResult):
         return found.reshape(self.shape + found.shape[1:]) * self._samples.data_scale
 
     @waiting("plotting")
-    def plot(self, *, ax: Axes | None = None) -> Any:
-        """The predictive density and its 95% band over the data, on `ax` or in a new figure."""
+    def plot(self, *, ax: Axes | None = None, centre: Any = None) -> Any:
+        """The predictive density and its 95% band over the data, on `ax` or in a new figure.
+
+        For pairs, `centre` is as in `Fit.plot`.
+        """
         from jaxcirc.plots.posterior import draw_posteriors
 
-        return draw_posteriors(*overlays_of({self._model.name: self}), ax)
+        return draw_posteriors(*overlays_of({self._model.name: self}, centre), ax)
 
     def plot_trace(self) -> Figure:
         """Each parameter's chains and their histograms, for one sample."""
