@@ -34,6 +34,8 @@ NESTED = {
     "kde": (),
     "circula(vonmises,vonmises,uniform)": (),
     "circula": ("circula(vonmises,vonmises,uniform)",),
+    "bvmsine": ("circula(vonmises,vonmises,uniform)",),
+    "bvmcosine:2": ("bvmcosine",),
 }
 """Each model that is checked, with those that it nests."""
 TOLERANCE = 1e-5
@@ -111,6 +113,8 @@ def spiked(dist: Any, values: np.ndarray) -> np.ndarray:
         with jax.enable_x64(True):
             angles = *np.moveaxis(values, -1, 0), np.asarray(dist.binding_angle(values))
         return np.any([*map(spiked, (dist.first, dist.second, dist.binding), angles)], axis=0)
+    if dist.event_shape:
+        return spiked(dist.first, values[..., 0]) | spiked(dist.second, values[..., 1])
     ordered = np.sort(values, axis=0)
     gaps = np.diff(ordered, axis=0)
     nudge = 0.01 * np.where(gaps > 1e-12, gaps, math.pi).min(0, initial=math.radians(1))

@@ -21,6 +21,7 @@ ANGLES[17] = np.nan
 BELL = RNG.vonmises(2.0, 2.0, N) + 0 * ANGLES
 PAIRS = np.c_[BELL, RNG.vonmises(1 + np.sin(np.nan_to_num(BELL) - 2), 5.0)]
 X = RNG.normal(size=N)
+CLUSTERS = np.c_[ANGLES, RNG.vonmises(np.where(STATES, 2.0, 5.0), 6.0)]
 TREND = BELL + 2 * np.arctan(0.7 * X)
 
 SMOOTHER = {"intervals": "need a parametric model", "posterior": "posterior takes a smooth family"}
@@ -31,6 +32,8 @@ KINDS = {
     "mixtures": ("vonmises:2", ANGLES, {}),
     "ssb": ("ssb:1", BELL, {}),
     "circulas": ("circula", PAIRS, {}),
+    "torus": ("bvmsine", PAIRS, {}),
+    "own mixture of pairs": ("bvmcosine:2", CLUSTERS, {}),
     "polynomials": ("bernstein", BELL, {}),
     "kernels": ("kde", ANGLES, SMOOTHER),
     "dirichlet": ("dp", ANGLES, NO_FIT),

@@ -113,6 +113,7 @@ CASES = {
         ("ec", _one_mode, 4096),
         ("vonmises:2", _two_modes, 1024),
         ("circula", _pairs, 256),
+        ("bvmsine", _pairs, 256),
         ("ssb", _one_mode, 32),
         ("bernstein", _one_mode, 128),
         ("kde", _two_modes, 128),

@@ -95,6 +95,10 @@ class BivariateVonMises(PairDistribution):
         value = as_parameter(only_one(first, second))
         return TorusConditional(*_given(self, value, first is None), validate_args=False)
 
+    def entropy(self) -> Array:
+        """The differential entropy in nats, of the density per square radian."""
+        return _entropy(self)
+
     def correlation(self, method: str = "fisher_lee") -> Array:
         """What `statistics.correlation` estimates: "fisher_lee" or "jammalamadaka_sengupta"."""
         if method not in (methods := ("fisher_lee", "jammalamadaka_sengupta")):
@@ -157,6 +161,15 @@ def _log_normaliser(dist: BivariateVonMises) -> Array:
     strengths = _arguments(dist)[2]
     at_centre = sum(strengths[: 2 + dist.is_cosine])
     found = torus_integrals.log_normaliser(dist.is_cosine, strengths) + at_centre
+    return jnp.broadcast_to(found, dist.batch_shape)
+
+
+@small_jit
+def _entropy(dist: BivariateVonMises) -> Array:
+    strengths = _arguments(dist)[2]
+    means = torus_integrals.means(dist.is_cosine, strengths)
+    exponent = sum(a * b for a, b in zip(strengths, means, strict=True))
+    found = torus_integrals.log_normaliser(dist.is_cosine, strengths) - exponent
     return jnp.broadcast_to(found, dist.batch_shape)
 
 

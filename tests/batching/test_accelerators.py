@@ -33,6 +33,7 @@ KINDS = {
     "mixtures": lambda: jc.fit("vonmises:2", THETA),
     "ssb": lambda: jc.fit("ssb:1+uniform", THETA),
     "circulas": lambda: jc.fit("circula", PAIRS, method="two_step"),
+    "torus": lambda: jc.fit("bvmsine:2", PAIRS),
     "polynomials": lambda: jc.fit("bernstein", THETA),
     "kernels": lambda: jc.fit("kde", THETA),
     "dirichlet": lambda: jc.posterior("dp", THETA),

@@ -81,6 +81,7 @@ def test_margins_conditionals_and_correlations_follow_from_the_density(kind):
     dist = kind(1.0, 5.0, *STRENGTHS)
     density = np.exp(dist.log_prob(MESH[:, :, None]))
     np.testing.assert_allclose(density.sum((0, 1)) * CELL**2, 1, atol=1e-12)
+    np.testing.assert_allclose(dist.entropy(), special.entr(density).sum((0, 1)) * CELL**2, 1e-11)
     sines = []
     for name, axis in (("first", 1), ("second", 0)):
         margin, summed = getattr(dist, name), density.sum(axis) * CELL

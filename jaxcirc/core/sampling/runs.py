@@ -71,8 +71,7 @@ def run_nuts(
 
     draws = run_chains(sampler, load, samples.lengths, priors, settings)
     for name, values in fixed.items():
-        counts = 1, settings.chains, settings.draws, *[1] * (values.ndim - 1)
-        draws[name] = np.tile(values[:, None, None], counts)
+        draws[name] = values[:, None, None].repeat(settings.chains, 1).repeat(settings.draws, 2)
     return align_draws(model, draws, priors)
 
 

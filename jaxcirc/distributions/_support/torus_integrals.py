@@ -159,9 +159,9 @@ def cumulants(is_cosine: bool, strengths: Strengths, nodes: int | None = None) -
         third, by_cos, by_sin = -gap - ratio * apart, 1 - apart, at.sin * cos - (1 - at.drop) * sin
     else:
         third, by_cos, by_sin = ratio * at.sin * sin, at.sin * sin, at.sin * cos
-    each = -at.drop, second, third
-    means = tuple(map(at.mean, each))
-    offsets = [value - mean[..., None] for value, mean in zip(each, means, strict=True)]
+    each = -at.drop, once(second), once(third)
+    centres = tuple(map(at.mean, each))
+    offsets = [value - mean[..., None] for value, mean in zip(each, centres, strict=True)]
     loads = {1: (cos, -sin), 2: (by_cos, by_sin)}
 
     def covariance(i: int, j: int) -> Array:
@@ -170,7 +170,7 @@ def cumulants(is_cosine: bool, strengths: Strengths, nodes: int | None = None) -
         within = slope * loads[i][0] * loads[j][0] + ratio / kappa * loads[i][1] * loads[j][1]
         return at.mean(offsets[i] * offsets[j] + within)
 
-    return Cumulants(at.log_normaliser, means, tuple(covariance(*pair) for pair in PAIRS))
+    return Cumulants(at.log_normaliser, centres, tuple(covariance(*pair) for pair in PAIRS))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -180,23 +180,23 @@ def log_normaliser(is_cosine: bool, strengths: Strengths) -> Array:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _means(is_cosine: bool, strengths: Strengths) -> tuple[Array, ...]:
+def means(is_cosine: bool, strengths: Strengths) -> tuple[Array, ...]:
     return cumulants(is_cosine, strengths).means
 
 
 @log_normaliser.defjvp
 def _log_normaliser_jvp(is_cosine: bool, primals: Any, tangents: Any) -> tuple[Array, Any]:
-    changes = (a * b for a, b in zip(_means(is_cosine, *primals), tangents[0], strict=True))
+    changes = (a * b for a, b in zip(means(is_cosine, *primals), tangents[0], strict=True))
     return log_normaliser(is_cosine, *primals), sum(changes)
 
 
-@_means.defjvp
+@means.defjvp
 def _means_jvp(is_cosine: bool, primals: Any, tangents: Any) -> tuple[Any, Any]:
     found = dict(zip(PAIRS, cumulants(is_cosine, *primals).covariances, strict=True))
     changes = (
         sum(found[min(i, j), max(i, j)] * tangents[0][j] for j in range(3)) for i in range(3)
     )
-    return _means(is_cosine, *primals), tuple(changes)
+    return means(is_cosine, *primals), tuple(changes)
 
 
 def half_cdf_series(is_cosine: bool, strengths: Strengths) -> tuple[Array, Array, Array]:

@@ -31,13 +31,14 @@ _LEAST_CAP = 3.0  # Sparse data alone should not forbid a clear cluster.
 
 class _Context(NamedTuple):
     origins: Array
+    senses: Array
     held: Array
     """A value for each parameter, from those origins, which counts if it is fixed."""
 
 
 @dataclass(frozen=True)
 class TorusComponents(Components):
-    is_lean = True
+    is_lean = can_straddle = True
 
     @property
     def is_free(self) -> np.ndarray:
@@ -46,14 +47,15 @@ class TorusComponents(Components):
     def observe(self, values: Array, weights: Array, fixed: Params) -> Data:
         """With caps at which a component is as narrow as rounding allows."""
         given = TORUS.observe(values, weights)
-        origins = jnp.stack([Frame.of(given.variable(i)).origin for i in (0, 1)])
+        frames = (Frame.of(given.variable(i)) for i in (0, 1))
+        origins, senses = map(jnp.stack, zip(*frames, strict=True))
         theta, anchor = signed(given.theta - origins[None]), signed(given.anchor - origins)
         sample = given._replace(theta=theta, anchor=anchor)
         held = jnp.stack([fixed.get(name, 0 * sample.n) for name in NAMES]) - jnp.pad(
             origins, (0, 3)
         )
         caps = self._caps(jnp.full(3, epsilon(theta) ** -0.75, theta.dtype))
-        return Data(sample, _Context(origins, held), caps, self.waves(sample))
+        return Data(sample, _Context(origins, senses, held), caps, self.waves(sample))
 
     def prepare(
         self, values: Array, weights: Array, fixed: Params, single: Any
@@ -108,7 +110,7 @@ class TorusComponents(Components):
     def terms(self, components: Array, data: Data) -> Terms:
         values, rates, bends = self.natural(components, data)
         values, signs = upright(values)
-        logs, first, second = self.natural_terms(values, data)
+        logs, first, second = self.natural_terms(once(values), data)
         rates, bends = (once(each * signs).T[..., None] for each in (rates, bends))
         whole = [
             rates[i] * rates[j] * each + (bends[i] * first[i] if i == j > 1 else 0)
@@ -137,7 +139,11 @@ class TorusComponents(Components):
         zero = jnp.zeros_like(kappa1)
         bends = [coupling * twice - kappa1 * cos1, coupling * across, sin1, zero, by_first]
         bends += [coupling * twice - kappa2 * cos2, zero, sin2, by_second]
-        return logs, slopes, bends + [-each[:, None] for each in found.covariances]
+        return (
+            once(logs),
+            [*map(once, slopes)],
+            bends + [-each[:, None] for each in found.covariances],
+        )
 
     def _statistics(self, values: Array, data: Data) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         """T1, T2 and T3 for each component and pair, and the sines of the angles from the centres."""
@@ -146,8 +152,8 @@ class TorusComponents(Components):
         for (drop, sin), own_drop, own_sin in zip(data.waves, *centres, strict=True):
             # The chord from mu to an angle gives 1 - cos and sin of their difference, however small.
             up, back = sin[None] - own_sin, drop[None] - own_drop
-            drops.append((up**2 + back**2) / 2)
-            sines.append(up * (1 - own_drop) + back * own_sin)
+            drops.append(once((up**2 + back**2) / 2))
+            sines.append(once(up * (1 - own_drop) + back * own_sin))
         if self.model.is_cosine:
             joint = -((drops[0] - drops[1]) ** 2 + (sines[0] - sines[1]) ** 2) / 2
         else:

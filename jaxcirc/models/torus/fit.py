@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.angles.frame import Frame
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
 from jaxcirc.core.conclusion import Optimum, conclude
@@ -50,9 +49,8 @@ def _search(kind: TorusComponents, solver: Solver, rows: Rows) -> tuple[Data, Ar
     """The data, the best coordinates, whether they are a maximum, and whether they form a spike."""
     full = each_row(kind.observe)(*rows)
     data = lax.stop_gradient(full)
-    senses = each_row(lambda each: jnp.stack([Frame.of(each.variable(i)).sense for i in (0, 1)]))
     scouted = row_by_row(partial(map_lanes, partial(_starts, kind), 16))
-    best = kind.polish(solver, scouted(senses(data.sample), data), data)
+    best = kind.polish(solver, scouted(data), data)
     own = each_row(lambda x, caps: folds.unpack(x, caps)[0][0])(best.x, data.caps)
     # Rounding stops a collapse somewhat short of the caps.
     is_spike = (
@@ -61,13 +59,15 @@ def _search(kind: TorusComponents, solver: Solver, rows: Rows) -> tuple[Data, Ar
     return full, own, best.converged & ~is_spike, is_spike
 
 
-def _starts(kind: TorusComponents, senses: Array, data: Data) -> Array:
+def _starts(kind: TorusComponents, data: Data) -> Array:
     """The best that the scout finds, the best unlike it, and where it gets from independence."""
     scout = kind.scout(data)
     moments = scout.moments(data.sample.shares.astype(scout.dtype)[None])
     # Half a turn of each centre is enough if the kappas may change their signs.
     grid = (even_points(_CENTRES - 1, 2) - 0.5) * np.pi * (2 if kind.fixed else 1)
-    grid = jnp.pad(grid.astype(scout.dtype) * senses.astype(scout.dtype)[None], [(0, 0), (0, 3)])
+    grid = jnp.pad(
+        grid.astype(scout.dtype) * data.context.senses.astype(scout.dtype)[None], [(0, 0), (0, 3)]
+    )
     state = jnp.concatenate([independent(moments), grid])
     state = lax.fori_loop(
         0, _STEPS, lambda _, each: scout.step(each, moments), scout.allowed(state)

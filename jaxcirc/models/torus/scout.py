@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.distributions._support.torus_integrals import Strengths, cumulants, drop_and_sine
@@ -67,6 +67,13 @@ class TorusScout(Scout):
 
     def improve(self, state: Array, claims: Array) -> Array:
         return self.step(state, self.moments(claims))
+
+    def straddling(self, points: Array) -> Array:
+        senses = self.data.context.senses.astype(self.dtype)
+        centres, kappas = math.tau * points[:, :2] * senses[None], 0.5 + 4 * points[:, 2:] ** 2
+        sign = -1 if self.kind.model.is_cosine else senses[0] * senses[1]
+        coupling = sign * (4 + kappas[:, :1] + kappas[:, 1:])
+        return self.allowed(jnp.concatenate([centres, kappas, coupling], axis=1))
 
     def step(self, state: Array, moments: Moments) -> Array:
         free = tuple(self.kind.is_free.tolist())
@@ -148,6 +155,7 @@ def _step(is_cosine: bool, free: tuple[bool, ...], state: Array, moments: Moment
     """A damped Newton step in the centres, and one in the rest. The two are nearly orthogonal."""
     mu1, mu2, kappa1, kappa2, coupling = state.T
     about = _transform(*_turns(state), moments | {(0, 0): 1})
+    about = {key: once(about[key]) for key in _FEATURES}
     drop1, sin1, drop2, sin2 = (about[key] for key in ((1, 0), (2, 0), (0, 1), (0, 2)))
     cos_sin, sin_cos, both = sin2 - about[1, 2], sin1 - about[2, 1], about[1, 1] - drop1 - drop2
     if is_cosine:
@@ -169,7 +177,7 @@ def _step(is_cosine: bool, free: tuple[bool, ...], state: Array, moments: Moment
         (bend2 * slope1 + cross * slope2) * scale,
         (bend1 * slope2 + cross * slope1) * scale,
     )
-    shrink = jax.lax.rsqrt(1 + slope1 * move1 + slope2 * move2) / (1 + move1**2 + move2**2)
+    shrink = lax.rsqrt(1 + slope1 * move1 + slope2 * move2) / (1 + move1**2 + move2**2)
 
     found = cumulants(is_cosine, Strengths(kappa1, kappa2, coupling), _NODES)
     slopes = [

@@ -52,6 +52,10 @@ class Scout(ABC):
     def improve(self, state: Array, claims: Array) -> Array:
         return self.begin(claims)
 
+    def straddling(self, points: Array) -> Array:
+        """If a component can have two modes, such a state for each point of a cube of order 4."""
+        raise NotImplementedError
+
     def enter(self, components: Array) -> Array:
         """The state for some free coordinates."""
         return components
@@ -69,6 +73,8 @@ class Components(ABC):
 
     is_lean = False
     """Whether its scout and its terms are fit for `row_by_row`."""
+    can_straddle = False
+    """Whether one component can have a mode on each of two clusters."""
     polished = 3
     """How many of a round's starts may go on to Newton's method."""
     margin = 0.03

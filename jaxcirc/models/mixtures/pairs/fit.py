@@ -5,7 +5,6 @@ one loop over the largest mixture, in which the components that are yet to come 
 the program is no larger for ten components than for two.
 """
 
-import os
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -48,15 +47,11 @@ def estimate_pair_mixture(
 
 def _rounds(k: int) -> np.ndarray:
     """For each round, how many components are in use, and which of them is placed anew."""
-    if os.environ.get("R") == "1":
-        return np.array([(j, j - 1) for j in range(2, k + 1)], np.int32)
-    if os.environ.get("R") == "2":
-        return np.array([(j, t) for j in range(2, k + 1) for t in [j - 1, *range(j)] * 2], np.int32)
     slots = {j: [j - 1, *range(j - 1)] for j in range(2, k + 1)}
     return np.array([(j, slot) for j in slots for slot in slots[j]], np.int32)
 
 
-@kernel(static=3, loops=True)
+@kernel(static=3, loops=True, bulk=6)
 def _search(
     kind: Components, k: int, solver: Solver, rows: Rows, single: Any
 ) -> tuple[Data, Found]:
@@ -92,7 +87,7 @@ def _grow(kind: Components, k: int, solver: Solver, data: Data, first: Found) ->
 
     def by_rows(function: Any) -> Any:
         mapped = partial(map_lanes, function, lane_count(16 * k * length))
-        return row_by_row(mapped) if kind.is_lean and not os.environ.get("NL") else mapped
+        return row_by_row(mapped) if kind.is_lean else mapped
 
     def survey(data: Data) -> Array:
         distances = scouting.neighbourhoods(data.sample, kind.model.space, kind.scout(data).dtype)
@@ -100,13 +95,18 @@ def _grow(kind: Components, k: int, solver: Solver, data: Data, first: Found) ->
 
     options = map_lanes(survey, lane_count(8 * length), data)
 
+    def propose(turn: Array, slot: Array, x: Array, options: Array, data: Data) -> Array:
+        """Nothing for a row that only pads its block."""
+        starts = partial(scouting.starts, kind, turn, slot, x, options, data)
+        return lax.cond(
+            data.sample.n > 0, starts, lambda: jnp.tile(jnp.nan * x, (kind.polished, 1))
+        )
+
     def attempt(best: Found, step: tuple[Array, Array]) -> tuple[Found, None]:
         turn, (size, slot) = step
         now = data._replace(in_use=jnp.broadcast_to(np.arange(k) < size, (count, k)))
         settings = jnp.full(count, turn), jnp.full(count, slot)
-        starts = by_rows(partial(scouting.starts, kind))(*settings, best.x, options, now)
-        if os.environ.get("NP"):
-            return best._replace(value=best.value + 0 * jnp.nan_to_num(starts).sum((1, 2))), None
+        starts = by_rows(propose)(*settings, best.x, options, now)
         return _better(best, kind.polish(solver, starts, now)), None
 
     rounds = _rounds(k)

@@ -1,6 +1,5 @@
 """Where a mixture of pairs might put its components: a few steps of EM from many starts."""
 
-import os
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,18 +13,18 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.data.spaces import Space
 from jaxcirc.distributions._support.starts import even_points
 from jaxcirc.models.mixtures import folds, proposals
+from jaxcirc.models.mixtures.layout import MAX_COMPONENTS
 from jaxcirc.models.mixtures.pairs.components import Components, Data, Scout
 from jaxcirc.numerics import quick
 from jaxcirc.numerics.arrays import once, tiny, weighted_sum
 from jaxcirc.numerics.elementary import sincos
 
-SEEDS = int(os.environ.get("SEEDS", 32))
+_SEEDS = 32
 _WIDTHS = (1.0, 0.45, 0.2)  # Of a candidate's neighbourhood, in standard deviations of the sample.
-_ADDED = int(os.environ.get("ADDED", 8))
-_FRESH = int(os.environ.get("FRESH", 8))
-_STEPS = int(os.environ.get("STEPS", 20))
+# How many of a round's starts add a component, begin afresh, and make two components bimodal.
+_ADDED, _FRESH, _STRADDLING = 8, 8, 8
+_STEPS = 20
 _ALIKE = 0.004  # A mean square difference in the log densities.
-_MOST = 10
 
 
 class Places(NamedTuple):
@@ -62,7 +61,7 @@ class Places(NamedTuple):
 def neighbourhoods(sample: Sample, space: Space, dtype: np.dtype) -> Array:
     """The squared distance of each pair from each seed."""
     places = Places.of(sample, space)
-    seeds = places.spread(sample.shares, SEEDS)
+    seeds = places.spread(sample.shares, _SEEDS)
     return sum(
         (each[None] - each[seeds][:, None]).astype(dtype) ** 2 for each in places.coordinates
     )
@@ -73,7 +72,8 @@ def candidates(kind: Components, distances: Array, data: Data) -> Array:
     scout = kind.scout(data)
     falls = np.asarray([-0.5 / width**2 for width in _WIDTHS], distances.dtype)[:, None, None]
     claims = quick.exp(falls * distances[None]).reshape(-1, distances.shape[1])
-    return scout.begin(_normalised(claims * data.sample.shares.astype(claims.dtype)[None])[0])
+    shares = data.sample.shares.astype(claims.dtype)[None]
+    return scout.begin(_normalised(claims * shares)[0])
 
 
 def starts(
@@ -93,16 +93,33 @@ def starts(
     picks, added = proposals.best_additions(logs[k:], rest, data.sample, _ADDED)
     added = jnp.clip(added, 0.03, 0.7)[None]
 
-    table = (even_points(_MOST**2 * _FRESH, _MOST) * 2 * SEEDS).astype(np.int32)[:, :k]
-    fresh = lax.dynamic_slice_in_dim(table, turn * _FRESH, _FRESH).T
-    states = jnp.where(is_new[:, None, None], options[picks][None], state[:, None])
-    even = jnp.broadcast_to((in_use / in_use.sum()).astype(scout.dtype)[:, None], fresh.shape)
-    states, weights, mixed = _climb(
-        scout,
-        jnp.concatenate([states, options[fresh]], axis=1),
-        jnp.concatenate([jnp.where(is_new[:, None], added, (1 - added) * kept[:, None]), even], 1),
-        shares,
-    )
+    def points(count: int, dimension: int) -> Array:
+        """In the unit cube, for some starts. They differ from one turn to the next."""
+        table = even_points(MAX_COMPONENTS**2 * count, dimension).astype(np.float32)
+        return lax.dynamic_slice_in_dim(table, turn * count, count)
+
+    fresh = options[(points(_FRESH, MAX_COMPONENTS).T[:k] * 2 * _SEEDS).astype(np.int32)]
+    even = (in_use / in_use.sum()).astype(scout.dtype)[:, None]
+    groups = [
+        (
+            jnp.where(is_new[:, None, None], options[picks][None], state[:, None]),
+            jnp.where(is_new[:, None], added, (1 - added) * kept[:, None]),
+        ),
+        (fresh, jnp.tile(even, (1, _FRESH))),
+    ]
+    if kind.can_straddle:  # Two components may have to change together, to share out the modes.
+        is_moved = is_new | (np.arange(k) == jnp.argmin(jnp.where(kept > 0, kept, 2)))
+        one, other = (scout.straddling(u) for u in jnp.split(points(_STRADDLING, 8), 2, axis=1))
+        straddling = jnp.where(is_new[:, None, None], one[None], other[None])
+        moved = jnp.where(is_moved, 0.1, kept)[:, None]
+        groups.append(
+            (
+                jnp.where(is_moved[:, None, None], straddling, state[:, None]),
+                jnp.tile(moved / moved.sum(), (1, _STRADDLING)),
+            )
+        )
+    begun = (jnp.concatenate(each, axis=1) for each in zip(*groups, strict=True))
+    states, weights, mixed = _climb(scout, *begun, shares)
 
     def unlike(scores: Array, other: Array) -> Array:
         return jnp.where(
