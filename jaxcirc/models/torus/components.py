@@ -5,6 +5,7 @@ fixed, the search passes freely through a kappa of 0, where a bound would trap i
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from jaxcirc.distributions._support import torus_integrals
 from jaxcirc.distributions._support.torus_integrals import Strengths, drop_and_sine
 from jaxcirc.distributions.domains import Params
 from jaxcirc.distributions.recipe import Terms
-from jaxcirc.models.mixtures.pairs.components import Components, Data
+from jaxcirc.models.mixtures.pairs.components import Components, Data, loss_derivatives
 from jaxcirc.models.torus.scout import NAMES, TorusScout, upright
 from jaxcirc.numerics.arrays import epsilon, once
 
@@ -144,6 +145,32 @@ class TorusComponents(Components):
             [*map(once, slopes)],
             bends + [-each[:, None] for each in found.covariances],
         )
+
+    def mean_logpdf(
+        self, mixture: Any, at: Params, sample: Sample, data: Data
+    ) -> Callable[[Params], Array]:
+        """The expansion to second order, which is much quicker to trace and to compile."""
+
+        def stacked(params: Params) -> tuple[Array, Array]:
+            rates = params.get("weights", jnp.ones(1, sample.n.dtype))
+            each = [jnp.broadcast_to(params[name], rates.shape) for name in NAMES]
+            return jnp.stack(each, 1), jnp.where(
+                rates > 0, jnp.sqrt(jnp.where(rates > 0, rates, 1)), 0
+            )
+
+        values, roots = stacked(at)
+        terms = self.natural_terms(values - jnp.pad(data.context.origins, (0, 3))[None], data)
+        value, gradient, hessian = loss_derivatives(terms, roots, data)
+
+        def quadratic(params: Params) -> Array:
+            moved, new_roots = stacked(params)
+            # A direction may since have been wrapped.
+            moves = jnp.where(_IS_STRENGTH, moved - values, signed(moved - values))
+            move = jnp.append(moves, new_roots - roots)
+            change = (move * (gradient + (hessian * move[None]).sum(1) / 2)).sum()
+            return (new_roots**2).sum() - value - change
+
+        return quadratic
 
     def _statistics(self, values: Array, data: Data) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         """T1, T2 and T3 for each component and pair, and the sines of the angles from the centres."""

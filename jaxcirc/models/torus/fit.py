@@ -93,8 +93,7 @@ def _finish(kind: TorusComponents, estimator: Estimator[Any], rows: Rows, *found
         own = folds.unpack(stationary(kind.loss, x, data), data.caps)[0][0]
         params, sample = kind.report(own, own > 0, data)[0], model.space.observe(values, weights)
         optimum = Optimum(params | fixed, *ended)
-        return conclude(
-            estimator, sample, optimum, fixed, lambda p: sample.mean(model.log_densities(p, sample))
-        )
+        mean_logpdf = kind.mean_logpdf(model, params, sample, data)
+        return conclude(estimator, sample, optimum, fixed, mean_logpdf)
 
     return map_lanes(finish, lane_count(4 * rows.weights.shape[1]), *rows, *found)

@@ -1,6 +1,7 @@
 """What the search needs to know of a component, and the loss that follows from it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from jaxcirc.models.mixtures import common, folds
 from jaxcirc.numerics.arrays import once, tiny
 from jaxcirc.numerics.elementary import exp
 
+_FEWEST_PAIRS = 6.5
+
 
 class Data(NamedTuple):
     sample: Sample
@@ -30,7 +33,7 @@ class Data(NamedTuple):
     waves: Any = ()
     """What `Components.waves` gave."""
     in_use: Any = None
-    """Flags on the components that may have weight, if not all may."""
+    """While a mixture grows, flags on the components that may have weight."""
 
 
 class Scout(ABC):
@@ -104,6 +107,12 @@ class Components(ABC):
         """`logs`, with their derivatives."""
         return common.terms_of(partial(self.logs, data=data), components)
 
+    def mean_logpdf(
+        self, mixture: Any, at: Params, sample: Sample, data: Data
+    ) -> Callable[[Params], Array]:
+        """A function with the mixture's mean log density and its first two derivatives at `at`."""
+        return lambda params: sample.mean(mixture.log_densities(params, sample))
+
     def loss(self, x: Array, data: Data) -> Array:
         components, roots = folds.unpack(x, data.caps)
         logs, shift = _relative(self.logs(components, data), roots, data)
@@ -113,11 +122,8 @@ class Components(ABC):
     def derivatives(self, x: Array, data: Data) -> tuple[Array, Array, Array]:
         """Of `loss`."""
         components, roots = folds.unpack(x, data.caps)
-        logs, *rest = self.terms(components, data)
-        logs, shift = _relative(logs, roots, data)
-        terms = common.exponentiated((logs, *rest))
-        value, gradient, hessian = common.rate_loss_derivatives(roots, terms, data.sample)
-        return value - shift, *folds.through(x, data.caps, len(roots), gradient, hessian)
+        value, gradient, hessian = loss_derivatives(self.terms(components, data), roots, data)
+        return value, *folds.through(x, data.caps, len(roots), gradient, hessian)
 
     def polish(self, solver: Solver, starts: Array, data: Data) -> Minimum:
         """For a batch, the best that Newton's method reaches from those starts that are not NaN."""
@@ -128,10 +134,37 @@ class Components(ABC):
             rough_loss=lambda x, _: -1e9 + 0 * x.sum(),  # They are in order already.
             derivatives=lambda x, pair: self.derivatives(x, pair[1]),
         )
+        if data.in_use is not None:
+            chart = chart._replace(
+                unbounded=True, stalls=True, is_spike=lambda x, pair: _has_spike(x, pair[1])
+            )
         size = data.sample.shares.shape[1] * starts.shape[-1] // 4
         descend = partial(minimise, chart, size=size, solver=solver)
         is_plain = self.is_lean and solver.optimizer is None
         return (row_by_row(descend) if is_plain else descend)((starts, data))
+
+
+def loss_derivatives(terms: Terms, roots: Array, data: Data) -> tuple[Array, Array, Array]:
+    """The loss with its gradient and Hessian, from the terms of the components' log densities."""
+    logs, shift = _relative(terms[0], roots, data)
+    likelihoods = common.exponentiated((logs, *terms[1:]))
+    value, gradient, hessian = common.rate_loss_derivatives(roots, likelihoods, data.sample)
+    return value - shift, gradient, hessian
+
+
+def is_spike(components: Array, weights: Array, data: Data) -> Array:
+    """Whether each is narrow, and holds no more pairs than a bivariate von Mises has parameters.
+
+    Any sample has a few pairs that lie close to a point or a line. Narrow means a precision above
+    about the square root of its cap, since gaps in a plane go as the root of those on a line.
+    """
+    is_narrow = (jnp.abs(components) > 0.55 * data.caps[None]).any(1)
+    return is_narrow & (weights > 0) & (weights * data.sample.size < _FEWEST_PAIRS)
+
+
+def _has_spike(x: Array, data: Data) -> Array:
+    components, roots = folds.unpack(x, data.caps)
+    return is_spike(components, roots**2, data).any()
 
 
 def _relative(logs: Array, roots: Array, data: Data) -> tuple[Array, Array]:

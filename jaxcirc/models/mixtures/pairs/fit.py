@@ -78,7 +78,9 @@ def _stand_in(kind: Components, data: Data) -> Data:
     sample = data.sample
     picks = scouting.Places.of(sample, kind.model.space).spread(sample.shares, _SEARCHED_UP_TO)
     even = jnp.full(len(picks), 1 / len(picks), sample.shares.dtype)
-    few = sample._replace(theta=sample.theta[picks], shares=even)
+    few = sample._replace(
+        theta=sample.theta[picks], shares=even, n=jnp.minimum(sample.n, len(picks))
+    )
     return data._replace(sample=few, waves=kind.waves(few))
 
 
@@ -141,9 +143,8 @@ def _finish(
         idle = {name: params["weights"] == 0 for name in kind.model.domains if name not in held}
         sample = model.space.observe(values, weights)
         optimum = Optimum(params | held, found.converged, _is_tied(sample, model.k), capped, idle)
-        estimate = conclude(
-            estimator, sample, optimum, fixed, lambda p: sample.mean(model.log_densities(p, sample))
-        )
+        mean_logpdf = kind.mean_logpdf(model, params, sample, data)
+        estimate = conclude(estimator, sample, optimum, fixed, mean_logpdf)
         return replace(estimate, extras={"capped": any_flag(capped.values())})
 
     return map_lanes(finish, lane_count(4 * model.k * rows.weights.shape[1]), *rows, data, found)

@@ -14,7 +14,7 @@ from jaxcirc.data.spaces import Space
 from jaxcirc.distributions._support.starts import even_points
 from jaxcirc.models.mixtures import folds, proposals
 from jaxcirc.models.mixtures.layout import MAX_COMPONENTS
-from jaxcirc.models.mixtures.pairs.components import Components, Data, Scout
+from jaxcirc.models.mixtures.pairs.components import Components, Data, Scout, is_spike
 from jaxcirc.numerics import quick
 from jaxcirc.numerics.arrays import once, tiny, weighted_sum
 from jaxcirc.numerics.elementary import sincos
@@ -130,16 +130,18 @@ def starts(
         best = jnp.argmax(scores)
         return unlike(scores, mixed[best]), (best, scores[best])
 
-    scores = unlike(weighted_sum(shares, mixed), known)
+    free = once(scout.leave(states.reshape(-1, states.shape[2])))
+    spikes = is_spike(free, weights.ravel().astype(x.dtype), data).reshape(weights.shape).any(0)
+    scores = unlike(jnp.where(spikes, -jnp.inf, weighted_sum(shares, mixed)), known)
     best, scores = lax.scan(take, scores, length=kind.polished)[1]
     margin = kind.margin * (1 + 100 / data.sample.size).astype(scout.dtype) / 2
     is_worthy = scores > jnp.maximum(scores[0], weighted_sum(shares, known)) - margin
 
-    def pack(state: Array, weights: Array) -> Array:
-        free = jnp.where(in_use[:, None], scout.leave(state), components)
+    def pack(free: Array, weights: Array) -> Array:
+        free = jnp.where(in_use[:, None], free, components)
         return folds.pack(free, jnp.sqrt(weights).astype(x.dtype), data.caps, reach=0.999)
 
-    found = jax.vmap(pack, 1)(states[:, best], weights[:, best])
+    found = jax.vmap(pack, 1)(free.reshape(states.shape)[:, best], weights[:, best])
     return jnp.where(is_worthy[:, None], found, jnp.nan)
 
 
