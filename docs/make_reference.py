@@ -95,9 +95,10 @@ def entry(name: str, item: Any) -> Iterator[str]:
 
 def distributions() -> Iterator[str]:
     yield "## [Distributions](distributions.md)"
-    for cls in (*FAMILIES.values(), jc.Bernstein, jc.Mixture, jc.Circula):
+    pairs = jc.Circula, jc.SineBivariateVonMises, jc.CosineBivariateVonMises, jc.PairMixture
+    for cls in (*FAMILIES.values(), jc.Bernstein, jc.Mixture, *pairs):
         call = re.sub(r"(, )?\*, validate_args=None", "", signature(cls))
-        own = list(members(cls)) if cls is jc.Circula or issubclass(cls, Family) else []
+        own = list(members(cls)) if cls in pairs or issubclass(cls, Family) else []
         own += [each for each in members(cls) if each.startswith("- `approximating(")]
         yield from (f"### `{cls.__name__}`", f"`{cls.__name__}{call}`", prose(cls), "\n".join(own))
     yield "### Every distribution of one angle"

@@ -6,6 +6,7 @@ that share no code with jaxcirc.
 
 import re
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,6 +38,13 @@ def tables_of(tmp_path, capsys):
         }
 
     return run
+
+
+def test_the_benchmark_of_the_torus(capsys, monkeypatch):
+    monkeypatch.setenv("JAXCIRC_CACHE", "off")  # The harness sets it, and this puts it back.
+    monkeypatch.syspath_prepend(Path(__file__).parent.parent / "experiments" / "benchmarks")
+    import_module("torus").main(["--quick"])
+    assert "the peer ended higher in 0," in capsys.readouterr().out
 
 
 def numbers(*cells):

@@ -116,6 +116,7 @@ def test_a_constructor_shows_its_parameters(family):
 @pytest.mark.parametrize(
     "name",
     ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
+    + ["SineBivariateVonMises", "CosineBivariateVonMises", "PairMixture"]
     + [f"models.{each}" for each in ("Model", "Parameter", "Space", "register")]
     + [f"domains.{each}" for each in jc.domains.__all__],
 )

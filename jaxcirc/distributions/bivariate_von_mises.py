@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import jax
@@ -28,6 +29,17 @@ from jaxcirc.numerics.arrays import epsilon, promote
 from jaxcirc.numerics.elementary import haversine, sin
 
 
+@dataclass(frozen=True)
+class _Coupling(Real):
+    """Any number. Like a concentration, it may be of any order of size."""
+
+    def from_free(self, x: Array) -> Array:
+        return jnp.sinh(x)
+
+    def to_free(self, value: Array) -> Array:
+        return jnp.arcsinh(value)
+
+
 class BivariateVonMises(PairDistribution):
     """What the sine and the cosine model share."""
 
@@ -38,7 +50,7 @@ class BivariateVonMises(PairDistribution):
         "mu2": Direction(),
         "kappa1": AtLeast(0.0),
         "kappa2": AtLeast(0.0),
-        "coupling": Real(),
+        "coupling": _Coupling(),
     }
     arg_constraints = {name: domain.constraint for name, domain in domains.items()}  # noqa: RUF012
     reparametrized_params = list(domains)  # noqa: RUF012

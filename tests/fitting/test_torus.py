@@ -154,6 +154,7 @@ def test_a_coupling_of_zero_is_independence():
         stats.vonmises.logpdf(x, *own).sum() for x, own in zip(pairs.T, apart, strict=True)
     )
     assert (fit.loglik, fit.n_params) == (pytest.approx(expected), 4)
+    assert jc.fit("bvmsine", pairs, fixed={"coupling": 1e13}).loglik < fit.loglik
     test = jc.likelihood_ratio_test(fit, fitted("bvmsine"))
     assert test.pvalue == pytest.approx(stats.chi2.sf(2 * (fitted("bvmsine").loglik - expected), 1))
 
@@ -288,8 +289,8 @@ def test_mle_has_the_gradient_of_a_refit(x64, drive):
     def summary(fit):
         return sum(jax.numpy.sin(value).sum() for value in fit.params.values()) + 0.1 * fit.loglik
 
-    slope = jax.jit(jax.grad(lambda pairs: summary(jc.mle("bvmsine:2", pairs))))(pairs)
-    ahead, behind = (summary(jc.fit("bvmsine:2", pairs + h * move)) for h in (1e-6, -1e-6))
+    slope = jax.jit(jax.grad(lambda pairs: summary(jc.mle("bvmsine", pairs))))(pairs)
+    ahead, behind = (summary(jc.fit("bvmsine", pairs + h * move)) for h in (1e-6, -1e-6))
     assert float((slope * move).sum()) == pytest.approx(float(ahead - behind) / 2e-6, rel=1e-4)
 
 

@@ -216,5 +216,5 @@ def half_cdf(series: Array, x: Array) -> Array:
         return (term + 2 * (1 - drop) * last[0] - last[1], last[0]), None
 
     zeros = 0 * series[0] * x
-    total = lax.scan(clenshaw, (zeros, zeros), series, reverse=True, unroll=8)[0][0]
+    total = lax.scan(clenshaw, (zeros, zeros), series, reverse=True, unroll=5)[0][0]
     return x / math.pi + total * sin

@@ -4,8 +4,10 @@ Its coordinates are those of its three parts, and then its sign q. The likelihoo
 last one, so Newton's method leaves it as the scout chose it.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import jax
@@ -14,13 +16,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.wrapping import TAU
+from jaxcirc.angles.wrapping import LOG_TAU, TAU
 from jaxcirc.distributions._support import margins
 from jaxcirc.distributions.domains import Params
+from jaxcirc.distributions.recipe import Terms
 from jaxcirc.models.circulas.joint import JointSpace
 from jaxcirc.models.circulas.layout import PARTS, of_part, prefixed
 from jaxcirc.models.circulas.parts import as_part
-from jaxcirc.models.mixtures.common import either
+from jaxcirc.models.mixtures.common import either, terms_of
 from jaxcirc.models.mixtures.pairs.components import Components, Data, Scout
 from jaxcirc.numerics.arrays import once
 
@@ -78,6 +81,52 @@ class CirculaComponents(Components):
         dist = self.model.distribution({name: once(each)[:, None] for name, each in params.items()})
         return jnp.maximum(dist.log_prob(data.sample.theta[None]), -1e10)
 
+    def part(self, name: str, x: Array, data: Data) -> Any:
+        """The distribution of one part, with a row for each of x's."""
+        part = self.space.parts[name]
+        params = jax.vmap(part.params, (0, None))(x, data.context.parts[name])
+        return part.model.distribution({k: once(each)[:, None] for k, each in params.items()})
+
+    def terms(self, components: Array, data: Data) -> Terms:
+        """By the chain rule, so that each part is differentiated in its own coordinates only."""
+        pieces, size = self.split(components), components.shape[1]
+        rows = jnp.zeros((len(components), 1), components.dtype)
+        signs = rows + 1, jnp.where(pieces["q"] < 0, 1, -1).astype(rows.dtype)
+
+        def margin(i: int, x: Array) -> Array:
+            dist, values = self.part(PARTS[i], x, data), data.sample.theta[None, :, i] + rows
+            return jnp.stack(
+                [margins.log_prob(dist, values), TAU * signs[i] * margins.cdf(dist, values)]
+            )
+
+        def binding(x: Array) -> Array:
+            return self.part("binding", x[:, 1:], data).log_prob(both[1] + x[:, :1])
+
+        # Each entry holds a derivative of the margins' log density, and one of the binding angle.
+        both: Any = 0
+        slopes, bends = list[Array](), dict[tuple[int, ...], Array]()
+        for i, name in enumerate(PARTS[:2]):
+            value, first, second = terms_of(partial(margin, i), pieces[name])
+            bends |= dict(
+                zip(_pairs(range(len(slopes), len(slopes) + len(first))), second, strict=True)
+            )
+            both, slopes = both + value, slopes + first
+        value, pulls, curves = terms_of(binding, jnp.concatenate([rows, pieces["binding"]], 1))
+        curve = dict(zip(_pairs(range(len(pulls))), curves, strict=True))
+        # Which of the binding density's arguments each coordinate moves, and how fast.
+        moves = [(0, each[1]) for each in slopes] + [(i, 1) for i in range(1, len(pulls))]
+        zero = jnp.zeros_like(value)
+
+        def bend(i: int, j: int) -> Array:
+            if j == size - 1:
+                return zero
+            total = curve[moves[i][0], moves[j][0]] * moves[i][1] * moves[j][1]
+            return total + bends[i, j][0] + pulls[0] * bends[i, j][1] if (i, j) in bends else total
+
+        first = [each[0] + pulls[0] * each[1] for each in slopes] + [*pulls[1:], zero]
+        logs = jnp.maximum(both[0] + value + LOG_TAU, -1e10)
+        return logs, first, [bend(i, j) for i, j in _pairs(range(size))]
+
     def scout(self, data: Data) -> Scout:
         return _TwoSteps(self, data)
 
@@ -90,6 +139,10 @@ class CirculaComponents(Components):
             params |= prefixed(name, values)
             limits |= prefixed(name, either(part.at_caps(flags[name]), settled))
         return params, limits
+
+
+def _pairs(places: range) -> Iterable[tuple[int, ...]]:
+    return combinations_with_replacement(places, 2)
 
 
 class _TwoSteps(Scout):
@@ -130,5 +183,4 @@ class _TwoSteps(Scout):
         part, context = self.kind.space.parts[name], self.data.context.parts[name]
         caps = 0.99 * self.kind.split(self.data.caps)[name][None]
         x = jnp.clip(jnp.nan_to_num(part.rough_fits(values, claims, context)), -caps, caps)
-        params = jax.vmap(part.params, (0, None))(x, context)
-        return x, part.model.distribution({k: once(each)[:, None] for k, each in params.items()})
+        return x, self.kind.part(name, x, self.data)

@@ -82,6 +82,8 @@ def terms_of(function: Callable[[Array], Array], components: Array) -> Terms:
     def moved(shift: Array) -> Array:
         return function(components + shift[None])
 
+    if not components.shape[1]:
+        return function(components), [], []
     slopes, origin = partial(rows_of_jacobian, moved), jnp.zeros_like(components[0])
     bends = rows_of_jacobian(slopes, origin)
     pairs = combinations_with_replacement(range(len(origin)), 2)

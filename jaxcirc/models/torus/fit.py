@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
 from jaxcirc.core.conclusion import Optimum, conclude
@@ -53,10 +54,10 @@ def _search(kind: TorusComponents, solver: Solver, rows: Rows) -> tuple[Data, Ar
     best = kind.polish(solver, scouted(data), data)
     own = each_row(lambda x, caps: folds.unpack(x, caps)[0][0])(best.x, data.caps)
     # Rounding stops a collapse somewhat short of the caps.
-    is_spike = (
-        jnp.abs(own) > jnp.where(best.converged, 0.9, 0.6)[:, None].astype(own.dtype) * data.caps
-    ).any(1)
-    return full, own, best.converged & ~is_spike, is_spike
+    reach = jnp.where(best.converged, 0.9, 0.6).astype(own.dtype)
+    is_huge = (jnp.abs(own) > reach[:, None] * data.caps).any(1)
+    # A huge fixed value can make the others huge too, but not the likelihood.
+    return full, own, best.converged & ~is_huge, is_huge & (best.value < 1 + 2 * LOG_TAU)
 
 
 def _starts(kind: TorusComponents, data: Data) -> Array:

@@ -103,9 +103,9 @@ class Components(ABC):
         """Whatever `logs` needs of each observation."""
         return ()
 
+    @abstractmethod
     def terms(self, components: Array, data: Data) -> Terms:
         """`logs`, with their derivatives."""
-        return common.terms_of(partial(self.logs, data=data), components)
 
     def mean_logpdf(
         self, mixture: Any, at: Params, sample: Sample, data: Data
