@@ -75,9 +75,10 @@ def batch(count: int, k: int, n: int, tried: int, most: int) -> None:
     headings = "the peer's starts|each|peer CPU s|clock|ours CPU s|clock|ratio of CPU|of the clock"
     print_table(headings.split("|"), rows)
     print(
-        f"\n{count} x {model}, n = {n}. The target is 20x. With compilation ours took {first[0]:.0f} "
-        f"s of CPU and {first[1]:.0f} s of the clock. Of {tried} samples, the peer ended higher in "
-        f"{(gains > 0.01).sum()}, and was still lower after {most} starts in {(gains < -0.01).sum()}."
+        f"\n{count} x {model}, n = {n}. The target is 20x. With compilation ours took "
+        f"{first[0]:.0f} s of CPU and {first[1]:.0f} s of the clock. Of {tried} samples, "
+        f"the peer ended higher in {(gains > 0.01).sum()}, and was still lower after {most} "
+        f"starts in {(gains < -0.01).sum()}."
     )
 
 
@@ -97,7 +98,7 @@ def first_fits(models: list[str]) -> None:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--peer-samples", type=int, default=50)
+    parser.add_argument("--peer-samples", type=int, default=40)
     options = parser.parse_args(arguments)
     if options.quick:
         batch(1, 2, 100, 1, 20)

@@ -78,11 +78,10 @@ class Outlet:
     plot_kind: str | None = None
     centre: str | None = None
 
-    def window(self, *units: "AngleUnits | None") -> Any:
+    def window(self, first: "AngleUnits", second: "AngleUnits | None") -> Any:
         """The `centre` of a plot, from the units of each variable."""
         if self.centre is None:
             return None
-        first, second = units
         if not self.plot or second is None:
             raise InputError("--centre needs --plot, and two columns")
         texts = self.centre.split(",")

@@ -57,7 +57,7 @@ class PairMixture(PairDistribution):
             )
         self.weights = as_weights(weights)
         self.components: Any = _stacked(parts) if parts is components else components
-        if (count := self.components.batch_shape[-1:]) != self.weights.shape[-1:]:
+        if (count := shape_of(self.components)[-1:]) != self.weights.shape[-1:]:
             raise InputError(
                 f"components must number {self.weights.shape[-1]} like the weights, "
                 f"got {count[0] if count else 'one'}"

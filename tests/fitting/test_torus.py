@@ -1,4 +1,4 @@
-"""Fits on the torus, and mixtures of circulas. `test_laws.py` and `test_conformance.py` have more."""
+"""Fits on the torus, and mixtures of circulas. The laws and the conformance test have more."""
 
 import csv
 import io

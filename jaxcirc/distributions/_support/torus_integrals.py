@@ -128,7 +128,7 @@ def _arc(is_cosine: bool, strengths: Strengths, depth: float) -> tuple[Array, Ar
 
 
 def _total(values: Array) -> Array:
-    return weighted_sum(np.ones(values.shape[-1], values.dtype), values)
+    return weighted_sum(jnp.ones(values.shape[-1], values.dtype), values)
 
 
 def rule(is_cosine: bool, strengths: Strengths, nodes: int) -> Rule:

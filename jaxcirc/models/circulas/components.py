@@ -42,9 +42,14 @@ class CirculaComponents(Components):
 
     @cached_property
     def space(self) -> JointSpace:
-        held = dict.fromkeys(self.fixed)
+        held: Any = dict.fromkeys(self.fixed)
         parts = self.model.parts.items()
         return JointSpace(self.model, {k: as_part(part, of_part(k, held)) for k, part in parts})
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """Each is a `FamilyPart` or a `LinearPart`."""
+        return self.space.parts
 
     def prepare(
         self, values: Array, weights: Array, fixed: Params, single: Any
@@ -53,25 +58,25 @@ class CirculaComponents(Components):
         pair, x = own.pair, jnp.concatenate([own.start[name] for name in PARTS])
         omega = self.model.distribution(self.space.params(x, own)).binding_angle(pair.values)
         samples = lax.stop_gradient((*pair, Sample.of(omega, pair.first.shares)))
-        caps = [
-            self.space.parts[name].caps(
+        limits = [
+            self.parts[name].caps(
                 jnp.where(single.converged, own.start[name], 0), each, own.contexts[name]
             )
             for name, each in zip(PARTS, samples, strict=True)
         ]
         anchor = jnp.stack([each.anchor for each in pair])
         sample = pair.first._replace(theta=pair.values, anchor=anchor)
-        caps = lax.stop_gradient(jnp.append(jnp.concatenate(caps), jnp.inf))
+        caps = lax.stop_gradient(jnp.append(jnp.concatenate(limits), jnp.inf))
         return Data(sample, _Context(own.origins, own.contexts, fixed), caps), jnp.append(x, own.q)
 
     def split(self, x: Array) -> dict[str, Array]:
-        ends = np.cumsum([part.size for part in self.space.parts.values()])
+        ends = np.cumsum([part.size for part in self.parts.values()])
         return dict(zip((*PARTS, "q"), jnp.split(x, ends, axis=-1), strict=True))
 
     def params(self, x: Array, data: Data) -> Params:
         pieces = self.split(x)
         params = {"q": jnp.where(pieces["q"][0] < 0, -1, 1).astype(x.dtype)}
-        for name, part in self.space.parts.items():
+        for name, part in self.parts.items():
             params |= prefixed(name, part.params(pieces[name], data.context.parts[name]))
         return params
 
@@ -83,7 +88,7 @@ class CirculaComponents(Components):
 
     def part(self, name: str, x: Array, data: Data) -> Any:
         """The distribution of one part, with a row for each of x's."""
-        part = self.space.parts[name]
+        part = self.parts[name]
         params = jax.vmap(part.params, (0, None))(x, data.context.parts[name])
         return part.model.distribution({k: once(each)[:, None] for k, each in params.items()})
 
@@ -134,7 +139,7 @@ class CirculaComponents(Components):
         own, pieces, flags = self.params(component, data), self.split(component), self.split(capped)
         params, limits = {"q": own["q"]}, Params()
         for name, angle in self.space.turning(own, data.context.origins).items():
-            part = self.space.parts[name]
+            part = self.parts[name]
             values, _, settled = part.report(pieces[name], data.context.parts[name], angle)
             params |= prefixed(name, values)
             limits |= prefixed(name, either(part.at_caps(flags[name]), settled))
@@ -163,7 +168,7 @@ class _TwoSteps(Scout):
             xs.append(x)
             levels.append(margins.cdf(dist, values))
         ones = jnp.ones(len(claims), self.dtype)
-        q = fixed["q"] * ones if "q" in fixed else self._likelier_sign(*levels, claims)
+        q = fixed["q"] * ones if "q" in fixed else self._likelier_sign(levels[0], levels[1], claims)
         binding, _ = self._fit("binding", TAU * (levels[0] - q[:, None] * levels[1]), claims)
         return jnp.concatenate([*xs, binding, q[:, None]], axis=1)
 
@@ -180,7 +185,7 @@ class _TwoSteps(Scout):
 
     def _fit(self, name: str, values: Array, claims: Array) -> tuple[Array, Any]:
         """A part's coordinates for each row, and its distribution."""
-        part, context = self.kind.space.parts[name], self.data.context.parts[name]
+        part, context = self.kind.parts[name], self.data.context.parts[name]
         caps = 0.99 * self.kind.split(self.data.caps)[name][None]
         x = jnp.clip(jnp.nan_to_num(part.rough_fits(values, claims, context)), -caps, caps)
         return x, self.kind.part(name, x, self.data)

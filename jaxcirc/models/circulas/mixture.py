@@ -1,6 +1,6 @@
 """Mixtures of circulas, such as regimes of a wind's direction with its speed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +30,7 @@ class CirculaMixture(PairMixtureLayout):
             )
 
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
-        plain = replace(estimator, model=self.component)
+        plain: Estimator[Any] = Estimator(self.component, "mle", estimator.solver)
         single = without_derivatives(lambda rows: self.component.estimate(plain, rows), rows)
         ones: Any = np.ones(len(rows.values), rows.values.dtype)
         rows = rows._replace(fixed={k: value * ones for k, value in self.held.items()} | rows.fixed)

@@ -173,11 +173,11 @@ class TorusComponents(Components):
         return quadratic
 
     def _statistics(self, values: Array, data: Data) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        """T1, T2 and T3 for each component and pair, and the sines of the angles from the centres."""
+        """T1, T2 and T3 for each component and pair, and the sines about the centres."""
         centres = (each.T[..., None] for each in drop_and_sine(signed(values[:, :2])))
         drops, sines = [], []
         for (drop, sin), own_drop, own_sin in zip(data.waves, *centres, strict=True):
-            # The chord from mu to an angle gives 1 - cos and sin of their difference, however small.
+            # The chord from mu gives 1 - cos and sin of the difference, however small.
             up, back = sin[None] - own_sin, drop[None] - own_drop
             drops.append(once((up**2 + back**2) / 2))
             sines.append(once(up * (1 - own_drop) + back * own_sin))

@@ -90,10 +90,11 @@ def _finish(kind: TorusComponents, estimator: Estimator[Any], rows: Rows, *found
     def finish(
         values: Array, weights: Array, fixed: Params, data: Data, own: Array, *ended: Array
     ) -> Estimate:
+        converged, is_spike = ended
         x = lax.stop_gradient(folds.pack(own[None], jnp.ones(1, own.dtype), data.caps))
         own = folds.unpack(stationary(kind.loss, x, data), data.caps)[0][0]
         params, sample = kind.report(own, own > 0, data)[0], model.space.observe(values, weights)
-        optimum = Optimum(params | fixed, *ended)
+        optimum = Optimum(params | fixed, converged, is_spike)
         mean_logpdf = kind.mean_logpdf(model, params, sample, data)
         return conclude(estimator, sample, optimum, fixed, mean_logpdf)
 

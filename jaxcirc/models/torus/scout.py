@@ -26,7 +26,7 @@ _NODES = 16
 _SHARPEST = 3e3  # In the sample's own precisions. float32 loses the variance of a narrower cluster.
 _FEATURES = list(product(range(3), repeat=2))[1:]
 
-Moments = dict[tuple[int, int], Any]
+Moments = dict[tuple[int, ...], Any]
 """A value for each product of a feature of the first angle with one of the second."""
 
 
@@ -47,7 +47,7 @@ class TorusScout(Scout):
     def __init__(self, kind: Any, data: Data) -> None:
         self.kind, self.data = kind, data
         first, second = ([1, *(each.astype(self.dtype) for each in own)] for own in data.waves)
-        self.features = {(i, j): first[i] * second[j] for i, j in _FEATURES}
+        self.features: Moments = {(i, j): first[i] * second[j] for i, j in _FEATURES}
         drops = jnp.stack([data.sample.mean(drop) for drop, _ in data.waves]) + 1e-12
         sharpest = _SHARPEST / jnp.hstack([1, 1, drops, jnp.sqrt(drops.prod())]).astype(drops.dtype)
         caps = kind.natural(jnp.minimum(data.caps, 30)[None], data)[0]
@@ -142,8 +142,8 @@ def _is(value: Any, number: int) -> bool:
 def _loads(is_cosine: bool, state: Array) -> Moments:
     """The coefficient of each product of features in the log density."""
     kappa1, kappa2, coupling = strengths = Strengths(*state.T[2:])
-    about = {(0, 0): -cumulants(is_cosine, strengths, _NODES).log_normaliser, (2, 2): coupling}
-    about |= {(1, 0): -kappa1, (0, 1): -kappa2}
+    whole = -cumulants(is_cosine, strengths, _NODES).log_normaliser
+    about: Moments = {(0, 0): whole, (2, 2): coupling, (1, 0): -kappa1, (0, 1): -kappa2}
     if is_cosine:
         about |= {(1, 0): -kappa1 - coupling, (0, 1): -kappa2 - coupling, (1, 1): coupling}
     first, second = (list(zip(*each, strict=True)) for each in _turns(state))
@@ -153,8 +153,9 @@ def _loads(is_cosine: bool, state: Array) -> Moments:
 @partial(jax.jit, static_argnums=(0, 1))
 def _step(is_cosine: bool, free: tuple[bool, ...], state: Array, moments: Moments) -> Array:
     """A damped Newton step in the centres, and one in the rest. The two are nearly orthogonal."""
-    mu1, mu2, kappa1, kappa2, coupling = state.T
-    about = _transform(*_turns(state), moments | {(0, 0): 1})
+    kappa1, kappa2, coupling = state.T[2:]
+    first, second = _turns(state)
+    about = _transform(first, second, moments | {(0, 0): 1})
     about = {key: once(about[key]) for key in _FEATURES}
     drop1, sin1, drop2, sin2 = (about[key] for key in ((1, 0), (2, 0), (0, 1), (0, 2)))
     cos_sin, sin_cos, both = sin2 - about[1, 2], sin1 - about[2, 1], about[1, 1] - drop1 - drop2

@@ -104,7 +104,7 @@ def _grow(kind: Components, k: int, solver: Solver, data: Data, first: Found) ->
             data.sample.n > 0, starts, lambda: jnp.tile(jnp.nan * x, (kind.polished, 1))
         )
 
-    def attempt(best: Found, step: tuple[Array, Array]) -> tuple[Found, None]:
+    def attempt(best: Found, step: tuple[Any, Any]) -> tuple[Found, None]:
         turn, (size, slot) = step
         now = data._replace(in_use=jnp.broadcast_to(np.arange(k) < size, (count, k)))
         settings = jnp.full(count, turn), jnp.full(count, slot)

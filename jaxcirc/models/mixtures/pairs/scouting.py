@@ -41,7 +41,7 @@ class Places(NamedTuple):
             own = sample.variable(variable)
             each = sincos(own.theta) if is_angle else (own.theta,)
             centred = [value - own.mean(value) for value in each]
-            scale = lax.rsqrt(own.mean(sum(value**2 for value in centred)) + tiny(key))
+            scale = lax.rsqrt(sum(own.mean(value**2) for value in centred) + tiny(key))
             coordinates += [scale * value for value in centred]
             if is_angle:
                 frame = Frame.of(own)
@@ -62,9 +62,10 @@ def neighbourhoods(sample: Sample, space: Space, dtype: np.dtype) -> Array:
     """The squared distance of each pair from each seed."""
     places = Places.of(sample, space)
     seeds = places.spread(sample.shares, _SEEDS)
-    return sum(
+    squares = (
         (each[None] - each[seeds][:, None]).astype(dtype) ** 2 for each in places.coordinates
     )
+    return reduce(jnp.add, squares)
 
 
 def candidates(kind: Components, distances: Array, data: Data) -> Array:
@@ -118,8 +119,8 @@ def starts(
                 jnp.tile(moved / moved.sum(), (1, _STRADDLING)),
             )
         )
-    begun = (jnp.concatenate(each, axis=1) for each in zip(*groups, strict=True))
-    states, weights, mixed = _climb(scout, *begun, shares)
+    states, weights = (jnp.concatenate(each, axis=1) for each in zip(*groups, strict=True))
+    states, weights, mixed = _climb(scout, states, weights, shares)
 
     def unlike(scores: Array, other: Array) -> Array:
         return jnp.where(
@@ -146,7 +147,7 @@ def starts(
 
 
 def _normalised(claims: Array) -> tuple[Array, Array]:
-    totals = weighted_sum(np.ones(claims.shape[-1], claims.dtype), claims)
+    totals = weighted_sum(jnp.ones(claims.shape[-1], claims.dtype), claims)
     return claims * once(1 / (totals + tiny(totals) ** 0.5))[:, None], totals
 
 
