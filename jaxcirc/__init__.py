@@ -46,7 +46,8 @@ if TYPE_CHECKING:
     from jaxcirc.results.fit import Fit
     from jaxcirc.results.partitions import Partitions
     from jaxcirc.results.posterior import Posterior
-    from jaxcirc.results.regression import Regression
+    from jaxcirc.results.regression import MixedRegression, Regression
+    from jaxcirc.results.regression_posterior import RegressionPosterior
     from jaxcirc.results.study import Study
     from jaxcirc.statistics.summary import describe
     from jaxcirc.studies.api import study
@@ -88,6 +89,8 @@ _HOMES = {
     "read_angles": "reading.api",
     "regress": "api.regression",
     "Regression": "results.regression",
+    "MixedRegression": "results.regression",
+    "RegressionPosterior": "results.regression_posterior",
     "describe": "statistics.summary",
 }
 __all__ = [
@@ -107,12 +110,14 @@ __all__ = [
     "InputError",
     "JonesPewsey",
     "KatoJones",
+    "MixedRegression",
     "Mixture",
     "PairMixture",
     "Partitions",
     "Posterior",
     "ProjectedNormal",
     "Regression",
+    "RegressionPosterior",
     "ShiftedScaledBeta",
     "SineBivariateVonMises",
     "Status",
