@@ -35,9 +35,10 @@ NESTED = {
     "circula(vonmises,vonmises,uniform)": (),
     "circula": ("circula(vonmises,vonmises,uniform)",),
     "bvmsine": ("circula(vonmises,vonmises,uniform)",),
-    "bvmcosine:2": ("bvmcosine",),
 }
 """Each model that is checked, with those that it nests."""
+ON_REQUEST = {"bvmsine:2": ("bvmsine",), "bvmcosine:2": ("bvmcosine",), "circula:2": ("circula",)}
+"""The same, for those whose awkward samples take long. Name them with --models."""
 TOLERANCE = 1e-5
 """On a log-likelihood."""
 
@@ -138,7 +139,8 @@ def breaches(name: str, samples: Samples, fitted: Fitter, seed: int) -> dict[str
     fit, rng = fitted(name), np.random.default_rng(seed)
     logs = log_densities(fit.dist, padded(samples))
     loglik = np.where(fit.converged, fit.loglik, np.nan)
-    floors = [np.where(f.converged, f.loglik, -np.inf) for f in map(fitted, NESTED.get(name, ()))]
+    nested = (NESTED | ON_REQUEST).get(name, ())
+    floors = [np.where(f.converged, f.loglik, -np.inf) for f in map(fitted, nested)]
     distinct = [np.unique(theta, axis=0, return_counts=True) for theta in samples]
     found = {
         "ranked spike": fit.converged & spiked(fit.dist, padded(samples)),

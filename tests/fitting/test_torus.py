@@ -33,9 +33,8 @@ GRID = np.arange(48) * (TAU / 48)
 
 
 @pytest.fixture(autouse=True)
-def _by_numpy(request, drive):
-    if not request.node.get_closest_marker("slow"):
-        drive("numpy")
+def _by_numpy(drive):
+    drive("numpy")
 
 
 @cache
@@ -99,7 +98,7 @@ def test_a_mixture_has_the_best_of_many_restarts_its_errors_and_its_membership()
     np.testing.assert_allclose(fit.membership(), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("model", ["bvmsine:2", f"{WINDS}:2"])
+@pytest.mark.parametrize("model", ["bvmsine:2", pytest.param(f"{WINDS}:2", marks=pytest.mark.slow)])
 def test_a_mixture_obeys_the_laws(model):
     fit = fitted(model)
     pairs, is_linear = drawn(REGIMES if "weibull" in model else CLUSTERS), "weibull" in model
@@ -114,6 +113,7 @@ def test_a_mixture_obeys_the_laws(model):
     assert jc.fit(model, pairs, counts).loglik == pytest.approx(repeated.loglik, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_regimes_of_direction_and_speed_are_recovered(tmp_path):
     fit, pairs = fitted(f"{WINDS}:2"), drawn(REGIMES)
     assert (fit.status, fit.n_params, list(fit.params["q"])) == ("converged", 13, [1, -1])
@@ -134,6 +134,8 @@ def test_regimes_of_direction_and_speed_are_recovered(tmp_path):
     slopes = [loglik(ours + h) - loglik(ours - h) for h in 1e-5 * np.eye(13)]
     assert np.abs(slopes).max() < 1e-7
     assert list(fit.gof(0)) == ["first", "second", "sum", "difference"]
+    with pytest.raises(jc.InputError, match="linear"):
+        fit.plot(centre=(0, 0))
     fit.save(tmp_path / "fit.jc")
     np.testing.assert_array_equal(jc.load(tmp_path / "fit.jc").membership(), fit.membership())
 
@@ -208,7 +210,6 @@ def test_names():
         (lambda: jc.fit("bvmsine:3", drawn(CLUSTERS)[:10]), "17"),
         (lambda: jc.posterior("bvmsine:1-3", drawn(CLUSTERS)), "range of orders"),
         (lambda: fitted("bvmsine").plot(centre=(1, 2, 3)), "one angle or a pair"),
-        (lambda: fitted(f"{WINDS}:2").plot(centre=(0, 0)), "linear"),
     ],
 )
 def test_bad_input_is_refused(call, cause):
@@ -254,8 +255,7 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("k", [2, 3])
-def test_the_search_is_as_good_as_many_restarts(k, drive):
-    drive("numpy")
+def test_the_search_is_as_good_as_many_restarts(k):
     assert (torus_search.gains(k, 4, 250, 15, 0) > -0.01).all()
 
 
@@ -282,8 +282,7 @@ def test_the_posterior_is_that_of_importance_sampling():
 
 
 @pytest.mark.slow
-def test_mle_has_the_gradient_of_a_refit(x64, drive):
-    drive("numpy")
+def test_mle_has_the_gradient_of_a_refit(x64):
     pairs, move = drawn(CLUSTERS), np.random.default_rng(0).normal(size=(120, 2))
 
     def summary(fit):
