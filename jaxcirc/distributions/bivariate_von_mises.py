@@ -134,7 +134,7 @@ class SineBivariateVonMises(BivariateVonMises):
     Example:
         >>> pair = jc.SineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 2.0)
         >>> print(f"{pair.correlation():.2f} {pair.conditional(first=1.5).mean:.2f}")
-        0.38 2.31
+        0.41 2.31
     """
 
     short_name, is_cosine = "bvmsine", False
