@@ -34,8 +34,11 @@ NESTED = {
     "kde": (),
     "circula(vonmises,vonmises,uniform)": (),
     "circula": ("circula(vonmises,vonmises,uniform)",),
+    "bvmsine": ("circula(vonmises,vonmises,uniform)",),
 }
 """Each model that is checked, with those that it nests."""
+ON_REQUEST = {"bvmsine:2": ("bvmsine",), "bvmcosine:2": ("bvmcosine",), "circula:2": ("circula",)}
+"""The same, for those whose awkward samples take long. Name them with --models."""
 TOLERANCE = 1e-5
 """On a log-likelihood."""
 
@@ -111,6 +114,8 @@ def spiked(dist: Any, values: np.ndarray) -> np.ndarray:
         with jax.enable_x64(True):
             angles = *np.moveaxis(values, -1, 0), np.asarray(dist.binding_angle(values))
         return np.any([*map(spiked, (dist.first, dist.second, dist.binding), angles)], axis=0)
+    if dist.event_shape:
+        return spiked(dist.first, values[..., 0]) | spiked(dist.second, values[..., 1])
     ordered = np.sort(values, axis=0)
     gaps = np.diff(ordered, axis=0)
     nudge = 0.01 * np.where(gaps > 1e-12, gaps, math.pi).min(0, initial=math.radians(1))
@@ -134,7 +139,8 @@ def breaches(name: str, samples: Samples, fitted: Fitter, seed: int) -> dict[str
     fit, rng = fitted(name), np.random.default_rng(seed)
     logs = log_densities(fit.dist, padded(samples))
     loglik = np.where(fit.converged, fit.loglik, np.nan)
-    floors = [np.where(f.converged, f.loglik, -np.inf) for f in map(fitted, NESTED.get(name, ()))]
+    nested = (NESTED | ON_REQUEST).get(name, ())
+    floors = [np.where(f.converged, f.loglik, -np.inf) for f in map(fitted, nested)]
     distinct = [np.unique(theta, axis=0, return_counts=True) for theta in samples]
     found = {
         "ranked spike": fit.converged & spiked(fit.dist, padded(samples)),

@@ -118,6 +118,7 @@ def test_a_constructor_shows_its_parameters(family):
     "name",
     ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
     + ["head", "kl_divergence", "study"]
+    + ["SineBivariateVonMises", "CosineBivariateVonMises", "PairMixture"]
     + [f"models.{each}" for each in ("Model", "Parameter", "Space", "register")]
     + [f"domains.{each}" for each in jc.domains.__all__],
 )

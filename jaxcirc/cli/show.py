@@ -16,6 +16,7 @@ def show(
     output: options.Output = None,
     plot: options.Plot = None,
     plot_kind: options.PlotKind = None,
+    centre: options.Centre = None,
 ) -> None:
     """Print, evaluate or draw a saved result."""
     options.check_targets(str(saved), output=output, plot=plot)
@@ -30,8 +31,8 @@ def show(
     from jaxcirc.results.study import Study
 
     define(own)
-    result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind)
-    if regress_report.takes(result) and not at and plot_kind in (None, "overview"):
+    result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind, centre)
+    if regress_report.takes(result) and not (at or centre) and plot_kind in (None, "overview"):
         return regress_report.report(result, outlet)
     if isinstance(result, Fit):
         result = Comparison({result.model: result}, "bic")

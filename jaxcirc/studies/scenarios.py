@@ -12,6 +12,7 @@ import numpy as np
 from jaxcirc.core.model import Model
 from jaxcirc.data.spaces import CIRCLE, CYLINDER, TORUS, Space
 from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.pairs import PairDistribution
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Direction
@@ -58,7 +59,7 @@ class Scenario:
     def space(self) -> Space:
         if self.regression is not None:
             return self.regression._model.space
-        if not isinstance(self.dist, Circula):
+        if self.groups > 1 or not self.dist.event_shape:
             return CIRCLE
         return TORUS if isinstance(self.dist.second, CircularDistribution) else CYLINDER
 
@@ -104,7 +105,7 @@ def _groups(label: str, dists: Sequence[Any]) -> Scenario:
 def _scenario(label: str, dist: Any) -> Scenario:
     if isinstance(dist, list | tuple):
         return _groups(label, dist)
-    if not isinstance(dist, CircularDistribution | Circula):
+    if not isinstance(dist, CircularDistribution | Circula | PairDistribution):
         raise InputError(
             f"truth must be a distribution of jaxcirc, like VonMises(0, 2), or a fitted "
             f"regression without random effects, got {dist!r}"
@@ -133,9 +134,9 @@ def _spell_out(item: Any, form: str) -> str:
 
 def nodes_for(dist: Any) -> Nodes | None:
     """None if the density has a pole, which leaves its squared errors without a finite mean."""
-    parts = [dist.first, dist.second] if isinstance(dist, Circula) else [dist]
+    parts = [dist.first, dist.second] if dist.event_shape else [dist]
     with jax.enable_x64(True):
-        for part in [*parts, *([dist.binding] if len(parts) == 2 else [])]:
+        for part in [*parts, *([dist.binding] if isinstance(dist, Circula) else [])]:
             near, nearer = np.asarray(margins.log_prob(part, np.array([1e-20, 1e-40]))).tolist()
             if nearer > near + 1e-6:
                 return None
