@@ -14,11 +14,14 @@ from numpyro.distributions import constraints
 
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions._support import margins
-from jaxcirc.distributions._support.blends import Blend, blend_of, chosen, updated
+from jaxcirc.distributions._support.blends import Blend, blend_of, chosen, unstacked, updated
+from jaxcirc.distributions._support.circula_rule import pair_rule
 from jaxcirc.distributions._support.composite import as_weights, check_weights
+from jaxcirc.distributions._support.pair_information import Rule
 from jaxcirc.distributions._support.pairs import PairDistribution, as_pairs, only_one
 from jaxcirc.distributions._support.ranks import shape_of
 from jaxcirc.distributions.base import StableDistribution
+from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.distributions.mixture import log_weighted_sum
@@ -75,6 +78,11 @@ class PairMixture(PairDistribution):
     @property
     def has_rsample(self) -> bool:
         return False  # The choice of a component carries no gradient in the weights.
+
+    def _rule(self, like: Array, *others: Any) -> Rule:
+        if not isinstance(self.components, Circula):
+            return super()._rule(like)
+        return pair_rule(like, unstacked(self.components, self.weights.shape[-1]))
 
     def _own_ranks(self) -> dict[str, int]:
         return {"weights": 1, "components": 1}

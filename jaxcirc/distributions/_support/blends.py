@@ -11,8 +11,11 @@ from numpyro.distributions import constraints
 
 from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.circula_rule import Axis
 from jaxcirc.distributions._support.composite import Composite, pick
 from jaxcirc.distributions._support.conditional import shortest_arc
+from jaxcirc.distributions._support.landmarks import Landmarks
+from jaxcirc.distributions._support.line import OnTheLine
 from jaxcirc.distributions._support.ranks import shape_of
 from jaxcirc.distributions.base import CircularDistribution, StableDistribution
 from jaxcirc.distributions.common import Shape, check_level
@@ -74,12 +77,26 @@ class CircularBlend(Blend, Composite):
     def _mode_hints(self) -> tuple[Array, int]:
         return self.components.mean, 3 * self.weights.shape[-1]
 
+    def _landmarks(self, like: Array) -> Landmarks:
+        def of_one(part: Any) -> Landmarks:
+            return Landmarks.of(like).joined(part._landmarks(like))
+
+        each = jax.vmap(of_one)(self._spread_over_batch().components)
+        return Landmarks.of(like, each.edges, each.breaks)
+
     def _spread_over_batch(self) -> Any:
         shape = (*self.batch_shape, self.weights.shape[-1])
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), self)
 
 
-class LinearBlend(Blend):
+class LinearBlend(Blend, OnTheLine):
+    def _panels(self, like: Array) -> tuple[Axis, Array]:
+        parts = unstacked(self.components, self.weights.shape[-1])
+        if not isinstance(self.components, OnTheLine):
+            return Axis(like, parts), jnp.zeros(0, like.dtype)
+        axes, further = zip(*(each._panels(like) for each in parts), strict=True)
+        return Axis(like, [axis.margins[0] for axis in axes]), jnp.concatenate(further)
+
     @property
     def support(self) -> constraints.Constraint:
         return self.components.support
@@ -102,6 +119,11 @@ class LinearBlend(Blend):
         """The interval of this probability that has equal tails."""
         require_level(level)
         return self.icdf((1 - level) / 2), self.icdf((1 + level) / 2)
+
+
+def unstacked(components: Any, count: int) -> list[Any]:
+    """Each of the components of one mixture, whose leaves may be shared."""
+    return [jax.tree.map(lambda a, j=j: a[j % len(a)], components) for j in range(count)]
 
 
 def blend_of(weights: Any, components: Any) -> Blend:
