@@ -41,6 +41,10 @@ class Sample(NamedTuple):
     """One of the angles that carry weight."""
     covariates: Array | None = None
     """A regression's, with a row for each angle."""
+    begins: Array | None = None
+    """For a series, flags on the first row of each sequence."""
+    seen: Array | None = None
+    """Shape (n, 2): which halves were observed, if half a pair counts as a row."""
 
     @classmethod
     def of(cls, theta: Array, weights: Array | None = None) -> Self:
@@ -57,7 +61,14 @@ class Sample(NamedTuple):
         """One half of a sample of pairs. A sample of single angles is its own only variable."""
         if self.theta.ndim == 1:
             return self
-        return self._replace(theta=self.theta[:, index], anchor=self.anchor[index])
+        half = self._replace(theta=self.theta[:, index], anchor=self.anchor[index], seen=None)
+        return half if self.seen is None else half.only(self.seen[:, index])
+
+    def only(self, kept: Array) -> Self:
+        """With no weight on the other rows."""
+        share = self.mean(kept.astype(self.shares.dtype))
+        shares = jnp.where(kept, self.shares, 0) / jnp.where(share == 0, 1, share)
+        return self._replace(shares=shares, n=self.n * share)
 
     def mean(self, values: Array) -> Array:
         """The weighted mean of a value for each observation."""

@@ -1,6 +1,7 @@
 """The user's data, in the form that their models need."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from jaxcirc.data.door import to_samples
 from jaxcirc.data.inputs import as_numbers, refuse_tracers
 from jaxcirc.data.resident import resident_samples
 from jaxcirc.data.samples import Samples
-from jaxcirc.data.spaces import CIRCLE
+from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.distributions.domains import Weights
 from jaxcirc.distributions.family import as_parameter
-from jaxcirc.errors import InputError
+from jaxcirc.errors import InputError, warn
 
 
-def read_samples(models: Sequence[Model], *data: Any, in_place: bool = False) -> Samples:
+def read_samples(
+    models: Sequence[Model], *data: Any, sequences: Any = None, in_place: bool = False
+) -> Samples:
     """`data` is `theta`, `weights`, `units`, `axial`, `column` and `by`.
 
     With `in_place`, an array that is on a device stays there.
@@ -28,12 +31,32 @@ def read_samples(models: Sequence[Model], *data: Any, in_place: bool = False) ->
     if len(names) > 1:
         kinds = ", ".join(f"{name} on the {space}" for space, name in names.items())
         raise InputError(f"models must describe the same kind of data, got {kinds}")
-    strictest = max((model.space for model in models), key=lambda each: bool(each.positive_for))
-    theta, weights, units, axial, column, by = data
-    stays = in_place and column is None and by is None
-    if stays and (samples := resident_samples(theta, weights, units, axial, strictest)) is not None:
+    space, (theta, weights, units, axial, column, by) = common_space(models), data
+    stays = in_place and all(each is None for each in (column, by, sequences)) and not space.halves
+    if stays and (samples := resident_samples(theta, weights, units, axial, space)) is not None:
         return samples
-    return to_samples(theta, weights, units, axial, column, by, strictest)
+    samples = to_samples(theta, weights, units, axial, column, by, space, sequences)
+    series = [model for model in models if model.space.series]
+    if sequences is not None and not series:
+        raise InputError(
+            f"sequences is for a model of a series, but {models[0].name} takes its rows to be "
+            "independent"
+        )
+    if samples.sequences and (unaware := [m.name for m in series if not m.takes_sequences]):
+        raise InputError(f"{unaware[0]} takes one sequence: it does not set `takes_sequences`")
+    if not space.halves and any(m.space.halves for m in series) and samples.missing.any():
+        warn(
+            "some of these models cannot use half a pair, so that to compare like with like, a "
+            "row with one half missing is a gap for all of them"
+        )
+    return samples
+
+
+def common_space(models: Sequence[Model]) -> Space:
+    """The data that all of these models can take."""
+    spaces = [model.space for model in models]
+    strictest = max(spaces, key=lambda each: (bool(each.positive_for), not each.takes_zero))
+    return replace(strictest, halves=all(each.halves for each in spaces))
 
 
 def read_bins(model: Model, width: Any, samples: Samples) -> float | None:

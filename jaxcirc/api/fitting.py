@@ -32,6 +32,7 @@ def fit(
     fixed: Mapping[str, ArrayLike] | None = None,
     optimizer: optax.GradientTransformation | None = None,
     *,
+    sequences: Any = None,
     bin_width: float | str | None = None,
     column: Any = None,
     by: Any = None,
@@ -57,6 +58,8 @@ def fit(
         column, by: For a DataFrame, the angles and the groups. `weights` is then a column too.
         fixed: Parameters to hold, by name: one value, or one for each sample. Angles in `units`.
         optimizer: An optax optimiser to use in place of Newton's method.
+        sequences: For a model of a series, a label for each row, or with `column` the name of a
+            column. Each run of one label is a sequence, and all of them share the parameters.
         bin_width: If given, each angle stands for an interval this wide about it, in `units`.
         axial: Whether opposite directions are the same. The model describes the doubled angles.
         max_steps: From each start: 200 or 1,000 by default, depending on the model, or 10,000
@@ -66,7 +69,7 @@ def fit(
     """
     estimator = make_estimator(as_model(model), method, optimizer, max_steps)
     data = theta, weights, units, axial, column, by
-    samples = read_samples([estimator.model], *data, in_place=executor is None)
+    samples = read_samples([estimator.model], *data, sequences=sequences, in_place=executor is None)
     task = _make_task(estimator, samples, fixed, bin_width, dtype)
     return Fit(task, task.run(as_executor(executor)))._announced()
 
@@ -82,6 +85,7 @@ def compare(
     criterion: str = "bic",
     folds: int = 10,
     seed: int = 0,
+    sequences: Any = None,
     bin_width: float | str | None = None,
     column: Any = None,
     by: Any = None,
@@ -102,14 +106,18 @@ def compare(
     folds, seed = require_count(folds, "folds", 2, 1000), require_seed(seed)
     executor = as_executor(executor)
     if theta is None:
-        if axial or any(a is not None for a in (weights, method, units, bin_width, column, by)):
+        given = weights, method, units, bin_width, column, by, sequences
+        if axial or any(each is not None for each in given):
             raise InputError("without theta, compare takes fits, which have their own data")
         fits = _comparable(models)
     else:
         estimators = [make_estimator(model, method) for model in as_models(models)]
         data = theta, weights, units, axial, column, by
         samples = read_samples(
-            [each.model for each in estimators], *data, in_place=executor is None
+            [each.model for each in estimators],
+            *data,
+            sequences=sequences,
+            in_place=executor is None,
         )
         tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}
         with compiling_for(tasks.values() if executor is None else []):

@@ -29,6 +29,7 @@ def posterior(
     chains: int = 4,
     seed: int = 0,
     *,
+    sequences: Any = None,
     bin_width: float | str | None = None,
     weights: Any = None,
     units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
@@ -68,7 +69,7 @@ def posterior(
     model = as_one_model(model)
     settings = read_settings(draws, warmup, chains, seed)
     target_accept = require_level(target_accept, "target_accept")
-    samples = read_samples([model], theta, weights, units, axial, column, by)
+    samples = read_samples([model], theta, weights, units, axial, column, by, sequences=sequences)
     held = read_fixed(model, fixed, samples)
     width = read_bins(model, bin_width, samples)
 

@@ -54,12 +54,16 @@ class Model(Specification):
         @property
         def why_undefined(self) -> str | None: ...
 
+        @property
+        def takes_sequences(self) -> bool: ...
+
     else:
         methods = ("mle",)  # The default comes first.
         is_traceable = True  # Whether its estimators run on the device.
         is_costly = False  # Whether samples are best fitted one by one, with ties merged.
         grows_with_data = False  # Whether the sum of the weights decides its arrays' sizes.
         why_undefined = None  # Set in what stands for a saved model that is not defined.
+        takes_sequences = False  # Whether a series starts afresh at each of a sample's `begins`.
 
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
         """Fit each sample of a block. By default, by Newton's method from `starts`."""

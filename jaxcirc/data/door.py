@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.angles.units import LINEAR
-from jaxcirc.data.inputs import as_angles, as_samples
+from jaxcirc.data.inputs import as_angles, as_samples, require_one_index
 from jaxcirc.data.pairs import as_pairs, read_pairs
 from jaxcirc.data.samples import Samples
+from jaxcirc.data.sequences import with_sequences
 from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Observations, Selection
@@ -23,19 +24,30 @@ def to_samples(
     column: Any = None,
     by: Any = None,
     space: Space = CIRCLE,
+    sequences: Any = None,
 ) -> Samples:
     """`space` is the model's. Without `units`, an array is in its own, or in radians."""
     if column is not None or by is not None:
-        theta = _from_table(theta, weights, units, axial, column, by, not all(space.angular))
+        linear, named = not all(space.angular), None if np.ndim(sequences) else sequences
+        if by is not None and np.ndim(sequences):
+            raise InputError("with by, sequences must be the name of a column")
+        require_one_index(theta, sequences)
+        theta = _from_table(theta, weights, units, axial, column, by, linear, named)
+        sequences = sequences if named is None else None
     elif isinstance(theta, Observations) and (weights is not None or units is not None or axial):
         raise InputError(
             "what read_angles gave has its own weights, units and axial flag: give them there"
         )
     if not isinstance(theta, Observations):
+        require_one_index(theta, sequences)
         if space.event_shape:
-            return read_pairs(theta, weights, units, axial, space).on(space)
-        theta, units = as_angles(theta, units, axial)
-        return as_samples(theta, weights, units).on(space)
+            samples = read_pairs(theta, weights, units, axial, space)
+        else:
+            theta, units = as_angles(theta, units, axial)
+            samples = as_samples(theta, weights, units)
+        return with_sequences(samples.on(space), sequences)
+    if theta.sequences and sequences is not None:
+        raise InputError("what read_angles gave has its own sequences")
 
     held = {None: "circle", LINEAR: "cylinder"}.get(theta.second_units, "torus")
     if space.name == "circle" != held:
@@ -49,20 +61,28 @@ def to_samples(
             f"the {held}"
         )
     pick: Any = slice(None) if theta.groups[0] else 0
-    values, counts = theta.samples[pick], theta.weights and theta.weights[pick]
+    values = ((space.halves and theta.halves) or theta.samples)[pick]
+    counts = theta.weights and theta.weights[pick]
     if theta.second_units is None:
         samples = as_samples(values, counts, theta.units)
     else:
-        samples = as_pairs(values, counts, theta.units, theta.second_units, space.positive_for)
+        samples = as_pairs(values, counts, theta.units, theta.second_units, space)
     return replace(
-        samples.on(space),
+        with_sequences(samples.on(space), theta.sequences or sequences),
         groups=tuple(theta.groups) if theta.groups[0] else (),
         columns=theta.columns,
     )
 
 
 def _from_table(
-    frame: Any, weights: Any, units: Any, axial: bool, column: Any, by: Any, linear: bool
+    frame: Any,
+    weights: Any,
+    units: Any,
+    axial: bool,
+    column: Any,
+    by: Any,
+    linear: bool,
+    sequences: Any,
 ) -> Observations:
     import pandas as pd
 
@@ -92,4 +112,5 @@ def _from_table(
         units = "radians" if units is None else units
     if len(columns) == 2 and units is not None and not isinstance(units, tuple | list):
         units = units, units
-    return read(Selection(frame, columns, units, as_names(by), weights, axial=axial, linear=linear))
+    options = {"axial": axial, "linear": linear, "sequences": sequences}
+    return read(Selection(frame, columns, units, as_names(by), weights, **options))

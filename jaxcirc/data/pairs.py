@@ -23,7 +23,7 @@ def read_pairs(theta: Any, weights: Any, units: Any, axial: bool, space: Space) 
     refuse_unnamed_axis(theta, "theta", 2)
     linear = not space.angular[1]
     x, y, first, second = read_halves(*_halves(theta), units, axial, linear, ("theta", "theta"))
-    return _joined((x, y), weights, first, second, space.positive_for)
+    return _joined((x, y), weights, first, second, space)
 
 
 def read_halves(
@@ -40,11 +40,11 @@ def read_halves(
 
 
 def as_pairs(
-    theta: Any, weights: Any, units: Units, second_units: Units, positive_for: str | None = None
+    theta: Any, weights: Any, units: Units, second_units: Units, needs: Space = TORUS
 ) -> Samples:
-    """Check the user's pairs. `positive_for` names a margin that needs positive second values."""
+    """Check the user's pairs. `needs` is the model's space, which may restrict their values."""
     refuse_tracers(theta, "theta")
-    return _joined(_halves(theta), weights, units, second_units, positive_for)
+    return _joined(_halves(theta), weights, units, second_units, needs)
 
 
 def _joined(
@@ -52,29 +52,34 @@ def _joined(
     weights: Any,
     units: Units,
     second_units: Units,
-    positive_for: str | None,
+    needs: Space,
 ) -> Samples:
+    positive_for = needs.positive_for
     first = as_samples(halves[0], weights, units)
     other = as_samples(halves[1], weights, second_units)
     second, missing = other.storage, np.zeros_like(first.missing)
     space = CYLINDER if second_units == LINEAR else TORUS
     pairs = replace(first, missing=missing, space=space, others=(Variable(second, second_units),))
+    has_halves = False
     needs_scan = positive_for or first.missing.any() or other.missing.any()
     for block in plan_blocks(pairs.lengths, device=HOST) if needs_scan else []:
         (x, counts), (y, _) = (each.read(block.members) for each in (pairs.storage, second))
-        lost = np.isnan(x + y)
+        lost = np.isnan(np.fmax(x, y) if needs.halves else x + y)
+        has_halves |= bool((np.isnan(x + y) & ~lost).any())
         missing[block.members] = lost.sum(1) - (lost.shape[1] - pairs.lengths[block.members])
-        outside = (y <= 0) & ~lost & (True if counts is None else counts > 0)
+        outside = (y < 0 if needs.takes_zero else y <= 0) & ~lost
+        outside &= True if counts is None else counts > 0
         if positive_for and outside.any():
             row, column = np.unravel_index(outside.argmax(), outside.shape)
             place = [*map(int, np.unravel_index(block.members[row], pairs.shape)), int(column), 1]
+            rule = "of at least 0" if needs.takes_zero else "above 0"
             raise InputError(
-                f"a {positive_for} margin needs values above 0, got theta{place} = "
-                f"{y[row, column]:g}: if that is a calm, make it NaN"
+                f"a {positive_for} margin needs values {rule}, got theta{place} = "
+                f"{y[row, column]:g}" + ": if that is a calm, make it NaN" * (not needs.takes_zero)
             )
     if not pairs.shape and not len(next(iter(pairs))[0]):
         raise InputError("theta must hold at least one complete pair, got none")
-    return pairs
+    return replace(pairs, halves=has_halves)
 
 
 def _halves(theta: Any) -> tuple[Any, Any]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxcirc.angles.units import RADIANS, Units
+from jaxcirc.angles.units import LINEAR, RADIANS, Units
 from jaxcirc.batching.blocks import Block, plan_blocks
 from jaxcirc.batching.planning import HOST
 from jaxcirc.data.spaces import CIRCLE, NO_WEIGHTS, Space
@@ -75,7 +75,7 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The data of every host function. A row is missing if any of its values is."""
+    """The data of every host function. A row is missing if any of its values is, but for `halves`."""
 
     storage: Storage
     """The first variable, with the weights."""
@@ -94,6 +94,10 @@ class Samples:
     """The names of the observed variables, if they came from a table."""
     terms: tuple[str, ...] = ()
     """The names of the covariates."""
+    sequences: Storage | None = None
+    """1 on the first row of each sequence and 0 on the others, if there are several."""
+    halves: bool = False
+    """Whether a pair with one half missing is kept, and counts as an observation."""
 
     @property
     def labelled_groups(self) -> list[dict[str, Any]]:
@@ -108,7 +112,9 @@ class Samples:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return Variable(self.storage, self.units), *self.others
+        """Only a model of a series sees the sequences, as a last variable."""
+        flags = [Variable(self.sequences, LINEAR)] if self.sequences and self.space.series else []
+        return Variable(self.storage, self.units), *self.others, *flags
 
     @property
     def data_scale(self) -> Any:
@@ -152,7 +158,7 @@ class Samples:
         if self.storage.sizes is not None:
             return self.storage.sizes[self.numbers].max()
         most = 0.0
-        for _, weights in self:
+        for _, weights in self.rows(halves=True):
             if (most := max(most, weights.sum(), len(weights))) >= enough:
                 break
         return most
@@ -170,10 +176,13 @@ class Samples:
     def with_rows(self, values: list[np.ndarray], weights: list[np.ndarray] | None) -> Self:
         """A flat batch of the same kind, from rows like those that iteration gives."""
         first, *others = (
-            Ragged([each[:, i] if self.others else each for each in values], None if i else weights)
+            Ragged(
+                [each[:, i] if each.ndim > 1 else each for each in values], None if i else weights
+            )
             for i in range(len(self.variables))
         )
         numbers = np.arange(len(values))
+        sequences = others.pop() if len(others) > len(self.others) else None
         return replace(
             self,
             storage=first,
@@ -182,6 +191,7 @@ class Samples:
             units=RADIANS,
             others=tuple(Variable(each, RADIANS) for each in others),
             groups=(),
+            sequences=sequences,
         )
 
     def load(
@@ -201,18 +211,31 @@ class Samples:
             if counts is not None and weighted and storage is self.storage:
                 weights[used] = counts
                 columns[-1][weights == 0] = np.nan
-        if not self.others:
+        if len(columns) == 1:
             return columns[0], weights
-        rows = np.stack(columns, axis=-1)
-        # NumPy is slow to reduce a short last axis.
-        rows[np.logical_or.reduce([np.isnan(column) for column in columns])] = np.nan
+        rows, count = np.stack(columns, axis=-1), 1 + len(self.others)
+        if not self.halves:  # NumPy is slow to reduce a short last axis.
+            rows[np.logical_or.reduce([np.isnan(each) for each in columns]), :count] = np.nan
         return rows, weights
 
-    def rows(self, gaps: bool = False) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each sample's radians and weights. `gaps` keeps what is missing in its place, as NaN."""
+    def rows(
+        self, gaps: bool = False, halves: bool = False
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each sample's radians and weights, for the rows that are whole or, with `halves`, count.
+
+        `gaps` keeps all the rows as `load` gives them, with NaN for what is missing.
+        """
         for place, length in enumerate(self.lengths.tolist()):
             values, weights = self.load(Block(np.array([place]), 1, length), np.dtype(float))
-            kept = ~absent(values) | gaps
+            values, weights = values[0], weights[0]
+            if gaps:
+                yield values, weights
+                continue
+            kept = ~self.space.absent(values)
+            if self.halves and not halves:
+                kept = ~np.isnan(values[:, 0] + values[:, 1])
+            if values.ndim > 1:
+                values = values[:, : 1 + len(self.others)] if self.others else values[:, 0]
             yield values[kept], weights[kept]
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -235,6 +258,8 @@ class Samples:
             (mine, counts), (theirs, their_counts) = read(self, block), read(other, block)
             turn = np.nan_to_num(mine - theirs + math.pi, nan=math.pi) % math.tau - math.pi
             if np.abs(turn).max() > 1e-9 or not np.array_equal(counts, their_counts):
+                return False
+            if not np.array_equal(np.isnan(mine), np.isnan(theirs)):
                 return False
         return True
 

@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.angles.sample import Sample
@@ -21,6 +22,8 @@ class Space:
         name: "circle" for one angle, "torus" for two, or "cylinder" for an angle and a number.
         series: Whether the rows are in time order. They are then never merged or shuffled, a NaN
             is a gap that stays in place, and weights are refused.
+        halves: For a series of pairs, whether a row with one half missing still counts. The
+            sample's `seen` then says which halves were observed.
 
     Example:
         >>> jc.models.Space("torus").event_shape
@@ -32,10 +35,13 @@ class Space:
     name: str
     _: KW_ONLY
     series: bool = False
+    halves: bool = False
     has_covariates: bool = False
     """Whether each row ends in the covariates of a regression."""
     positive_for: str | None = field(default=None, compare=False, repr=False)
     """The margin that needs the linear variable to be above 0."""
+    takes_zero: bool = field(default=False, compare=False, repr=False)
+    """Whether it may be exactly 0 all the same."""
 
     def __post_init__(self) -> None:
         if self.name not in _ANGULAR:
@@ -59,8 +65,34 @@ class Space:
         """Whether the rows are independent draws from one distribution."""
         return not (self.series or self.has_covariates)
 
+    def absent(self, rows: np.ndarray) -> np.ndarray:
+        """Which of one sample's loaded rows hold no observation."""
+        return np.isnan(rows if rows.ndim == 1 else np.fmax(*rows.T[[0, len(self.angular) - 1]]))
+
     def observe(self, values: Array, weights: Array) -> Sample:
         """One sample for traced code, from rows as `Samples.load` gives them."""
+        if not self.series:
+            return self._observe_whole(values, weights)
+        begins, count = jnp.arange(len(values)) == 0, len(self.angular)
+        if values.ndim == 2 and values.shape[1] > count:
+            begins |= values[:, count] > 0
+            values = values[:, :count] if self.event_shape else values[:, 0]
+        observe = self._observe_halves if self.halves else self._observe_whole
+        return observe(values, weights)._replace(begins=begins)
+
+    def _observe_halves(self, values: Array, weights: Array) -> Sample:
+        (x, y), seen = jnp.unstack(values, axis=-1), ~jnp.isnan(values)
+        first, second = Sample.of(x, weights), Sample.of(y, weights)
+        if not self.angular[1]:
+            second = unwrapped(second, y, positive=True)
+        either = Sample.of(jnp.where(seen.any(1), first.theta, jnp.nan), weights)
+        # A variable that is never seen still needs a harmless value.
+        theta = jnp.where(seen | (second.n > 0), jnp.stack([first.theta, second.theta], 1), 1)
+        return either._replace(
+            theta=theta, anchor=jnp.stack([first.anchor, second.anchor]), seen=seen
+        )
+
+    def _observe_whole(self, values: Array, weights: Array) -> Sample:
         if values.ndim == 1:
             return Sample.of(values, weights)
         first, *others = jnp.unstack(blank_incomplete(values), axis=-1)

@@ -81,7 +81,7 @@ def bootstrap(
 
         def refit(other: Task) -> tuple[Estimate, Any]:
             values: Any = theta
-            if other.samples.space.has_covariates:
+            if len(other.samples.variables) > len(other.samples.space.angular):
                 values = np.dstack([theta, likes[other][..., len(other.samples.space.angular) :]])
             return other.job(block, values, np.ones(theta.shape[:2], task.dtype), place)(), values
 
@@ -153,7 +153,8 @@ def _simulate(
         key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), place), replication)
         sample = truth.model.space.observe(like, jnp.ones(len(like), like.dtype))
         draws = truth.model.simulate(key, truth.arguments, sample)
-        return jnp.where(sample.shares.reshape(-1, *[1] * (draws.ndim - 1)) > 0, draws, jnp.nan)
+        seen = sample.shares.reshape(-1, *[1] * (draws.ndim - 1)) > 0
+        return jnp.where(seen if sample.seen is None else sample.seen, draws, jnp.nan)
 
     return jax.vmap(draw)(place, replication, truths, like)
 

@@ -65,7 +65,8 @@ def _blocks(samples: Samples, folds: int) -> tuple[Samples, Samples]:
         for block in np.array_split(np.arange(len(values)), folds):
             wholes.append(values)
             gapped.append(values.copy())
-            gapped[-1][block] = np.nan
+            # A view, in which the flags of the sequences stay as they are.
+            gapped[-1].reshape(len(values), -1)[block, : 1 + len(samples.others)] = np.nan
     return samples.with_rows(gapped, None), samples.with_rows(wholes, None)
 
 

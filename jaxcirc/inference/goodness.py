@@ -74,12 +74,18 @@ def _statistics(width: float | None, fits: Estimate, values: Any, weights: Any) 
         sample = fit.model.space.observe(values, weights)
         if width is None:  # JAX would sort a plain dict.
             residuals = fit.model.residuals(fit.arguments, sample).items()
-            found = OrderedDict((name, kuiper_and_watson(sample, u)) for name, u in residuals)
+            found = OrderedDict((name, _of_residuals(sample, u)) for name, u in residuals)
         else:
             found = OrderedDict(whole=_of_bins(fit.dist, sample, width))
         return jax.tree.map(lambda each: jnp.where(fit.converged, each, jnp.nan), found)
 
     return map_lanes(of_one, lane_count(4 * values.shape[1]), fits, values, weights)
+
+
+def _of_residuals(sample: Sample, u: Array) -> tuple[Array, Array]:
+    if sample.begins is not None:  # A row of a series may lack a residual.
+        sample, u = sample.only(~jnp.isnan(u)), jnp.nan_to_num(u)
+    return kuiper_and_watson(sample, u)
 
 
 def _of_bins(dist: Any, sample: Sample, width: float) -> tuple[Array, Array]:

@@ -13,7 +13,6 @@ from scipy.special import logsumexp
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.workers import run_job
 from jaxcirc.core.model import Model
-from jaxcirc.data.samples import absent
 
 Draws = dict[str, np.ndarray]
 """One sample's, with the chains joined along the first axis."""
@@ -76,7 +75,7 @@ def criteria(
         _moments(_by_draws(model, draws, _padded(rows, start, size), True, bin_width))
         for start in range(0, len(rows), size)
     ]
-    present = ~absent(rows[None])[0]
+    present = ~model.space.absent(rows)
     log_mean, mean_log, variance = np.hstack(parts)[:, : len(rows)][:, present] @ weights[present]
     return np.array([2 * log_mean - 4 * mean_log, 2 * variance - 2 * log_mean])
 

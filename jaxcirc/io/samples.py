@@ -29,6 +29,10 @@ def pack_samples(samples: Samples) -> Tree:
         "groups": samples.labelled_groups if samples.groups else [],
         "columns": samples.columns,
     }
+    if samples.sequences:
+        tree["sequences"] = flat(samples.sequences)[0] > 0
+    if samples.halves:
+        tree["halves"] = True
     others = [flat(each.storage)[0] for each in samples.others]
     if samples.space.event_shape:
         tree |= {"second": others.pop(0), "second_units": asdict(samples.units_of(1))}
@@ -46,6 +50,7 @@ def unpack_samples(tree: Tree) -> Samples:
     if "second" in tree:
         others.insert(0, variable(tree["second"], Units(**tree["second_units"])))
         name = "cylinder" if others[0].units == LINEAR else "torus"
+    flags = tree.get("sequences")
     return Samples(
         storage,
         np.arange(len(tree["lengths"])).reshape(tree["shape"]),
@@ -56,4 +61,6 @@ def unpack_samples(tree: Tree) -> Samples:
         groups=tuple(tree["groups"]),
         columns=tuple(tree["columns"]),
         terms=tuple(tree.get("terms", ())),
+        sequences=None if flags is None else Ragged.from_flat(flags, None, tree["lengths"]),
+        halves=tree.get("halves", False),
     )

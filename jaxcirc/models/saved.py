@@ -45,7 +45,8 @@ class Undefined(Model):
 
     @property
     def space(self) -> Space:
-        return Space(self.record["space"], series=self.record["series"])
+        halves = self.record.get("halves", False)
+        return Space(self.record["space"], series=self.record["series"], halves=halves)
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -79,6 +80,7 @@ def pack_model(model: Model, samples: Samples, params: Mapping[str, np.ndarray])
     ]
     record: Tree = {"parameters": parameters, "methods": model.methods, "probe": None}
     record |= {"space": model.space.name, "series": model.space.series}
+    record["halves"] = model.space.halves
     for place, (rows, _) in enumerate(samples):
         one = {name: np.asarray(values[place], float) for name, values in params.items()}
         if len(rows) and not any(np.isnan(value).all() for value in one.values()):

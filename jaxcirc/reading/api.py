@@ -30,6 +30,7 @@ def read_angles(
     linear: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
+    sequences: str | None = None,
 ) -> Observations:
     """Read angles for `fit` and its like. Printing the result says what was left out.
 
@@ -44,9 +45,11 @@ def read_angles(
         calm: A column of speeds. Rows where it is 0 are left out.
         linear: Whether the second of two columns is no angle.
         sheet, encoding: For a workbook and for text, where the defaults do not serve.
+        sequences: The column that labels the tracks of a series, which share their parameters.
     """
     codes = [str(code) for code in as_names(missing)]
     options: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "linear": linear}
+    options["sequences"] = sequences
     return read(
         Selection(
             source, as_names(column), units, as_names(by), weights, codes, calm, axial, **options
@@ -70,7 +73,8 @@ def read(selection: Selection) -> Observations:
         )
         columns, labels, rows = _gather(table, selection)
 
-    first = columns["first"]
+    first, halves = columns["first"], None
+    tracks = None if selection.sequences is None else labels.pop().finish()
     theta, causes = first.finish()
     theta, units, note = _angles(table, first, theta, causes, rows, scales.for_column(selection, 0))
     notes, second, second_units = [f"{table.source}, {note}"], None, None
@@ -84,12 +88,15 @@ def read(selection: Selection) -> Observations:
             second, second_units, note = _angles(
                 table, columns["second"], second, other_causes, rows, own
             )
+        halves = np.where(np.c_[causes, other_causes] > 0, np.nan, np.c_[theta, second])
         causes, notes = np.where(causes > 0, causes, other_causes), [*notes, note]
     if "calm" in columns:
         speed, why = columns["calm"].finish(only_zeros=True)
         causes[(causes == 0) & ((speed == 0) | (why == CAUSES.index("calm")))] = CAUSES.index(
             "calm"
         )
+        if halves is not None:
+            halves[causes == CAUSES.index("calm")] = np.nan
     theta[causes > 0] = np.nan
 
     weights = None
@@ -136,11 +143,13 @@ def read(selection: Selection) -> Observations:
         second_units,
         left_out,
         notes + table.notes,
+        tracks and [np.array(tracks[1], object)[tracks[0][each]] for each in members],
+        None if halves is None else [halves[each] for each in members],
     )
 
 
 def _only_column(table: Table, selection: Selection) -> Any:
-    taken = ["", *selection.by, selection.weights, selection.calm]
+    taken = ["", *selection.by, selection.weights, selection.calm, selection.sequences]
     named = [name for name in table.names if name not in taken] or list(filter(None, table.names))
     published = [name for name in table.known.get("angles", ()) if name in table.names]
     choices = published or (named if len(named) == 1 else [])
@@ -165,6 +174,10 @@ def _gather(
         role: Values(table.names[i], selection.missing, role in plain) for role, i in places.items()
     }
     grouping = list(dict.fromkeys(table.position(name, "--by") for name in selection.by))
+    if selection.sequences is not None:  # Its labels come last.
+        grouping.append(table.position(selection.sequences, "--sequences"))
+        if grouping[-1] in (*grouping[:-1], *places.values()):
+            raise InputError(f"--sequences needs a column of its own, got {selection.sequences!r}")
     labels, rows = [Labels(table.names[i]) for i in grouping], []
 
     amounts = [i for role, i in places.items() if role in plain]

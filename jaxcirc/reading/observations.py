@@ -32,6 +32,8 @@ class Selection:
     """Whether the second column is no angle."""
     positive_for: str | None = None
     """The margin that needs that column to be above 0."""
+    sequences: Any = None
+    """The column that labels the sequences of a series."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +52,10 @@ class Observations:
     """How many rows, by cause."""
     notes: list[str] = field(default_factory=list)
     """What was read, assumed and left out."""
+    sequences: list[np.ndarray] | None = None
+    """For each group, the label of each row's sequence."""
+    halves: list[np.ndarray] | None = None
+    """`samples` with the other half of each incomplete pair, for the models that can use it."""
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd

@@ -76,7 +76,9 @@ def _checks(fit: Estimate, samples: Samples) -> dict[str, tuple[np.ndarray, np.n
     except InputError:  # The model has none, and the figure does without its P-P plots.
         return {}
     checks = {}
-    for name, u in residuals.items():
-        fitted, levels = pp_points(math.tau * np.clip(np.asarray(u)[present], 1e-12, 1), weights)
+    for name, each in residuals.items():
+        kept = present & ~np.isnan(each)
+        u, shares = np.asarray(each)[kept], np.asarray(sample.shares)[kept]
+        fitted, levels = pp_points(math.tau * np.clip(u, 1e-12, 1), shares)
         checks[name] = fitted / math.tau, levels
     return checks

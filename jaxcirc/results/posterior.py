@@ -49,7 +49,9 @@ class Posterior(ModelResult):
 
     @cached_property
     def n(self) -> np.ndarray:
-        n = np.reshape([weights.sum() for _, weights in self._samples], self.shape)
+        n = np.reshape(
+            [weights.sum() for _, weights in self._samples.rows(halves=True)], self.shape
+        )
         return (n if self._samples.storage.weighted else n.astype(int))[()]
 
     @cached_property
