@@ -1,7 +1,8 @@
 """From an optimum to an `Estimate`: its likelihood, standard errors and status."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -32,6 +33,8 @@ class Optimum(NamedTuple):
     """The mean log density of a nested model's fit, which a true optimum cannot be below."""
     met_spike: Array | None = None
     """Whether the search saw the likelihood rise without bound."""
+    information: Callable[[Params], tuple[Array, Params, Array]] | None = None
+    """A model's own way to what `_inverse_information` gives, from the flags on what is smooth."""
 
 
 def onto_bounds(
@@ -78,8 +81,9 @@ def conclude(
         for value in [optimum.params[name]]
     }
     void = {name: jnp.asarray(False) for name in domains}
-    # The weights have one degree of freedom fewer than their number.
-    n_params = jnp.asarray(sum(params[k].size - isinstance(domains[k], Weights) for k in free))
+    # Each set of weights has one degree of freedom fewer than their number.
+    sums = sum(math.prod(params[k].shape[:-1]) for k in free if isinstance(domains[k], Weights))
+    n_params = jnp.asarray(sum(params[name].size for name in free) - sums)
     for name in free:
         if isinstance(domain := domains[name], Direction) and domain.void_without:
             void[name] = jnp.broadcast_to(params[domain.void_without] == 0, params[name].shape)
@@ -98,7 +102,8 @@ def conclude(
             if name not in optimum.discrete
         }
         shares = [name for name in free if isinstance(domains[name], Weight)]
-        mean, variances, definite = _inverse_information(mean_logpdf, params, smooth, shares)
+        usual = partial(_inverse_information, mean_logpdf, params, shares=shares)
+        mean, variances, definite = (optimum.information or usual)(smooth)
     else:
         mean, variances, definite = mean_logpdf(params), {}, jnp.asarray(True)
 

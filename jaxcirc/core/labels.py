@@ -16,9 +16,27 @@ def in_order(model: Specification, params: Params) -> Params:
     for group in model.component_groups:
         names = [name for name in group if params[name].ndim]
         names.sort(key=lambda name: isinstance(model.domains[name], Weight))
-        order = jnp.lexsort([model.domains[name].tidy(params[name]) for name in names[::-1]])
-        params = params | {name: params[name][order] for name in names}
+        keys = (model.domains[k].tidy(traits(model, k, params[k])[:, 0]) for k in names[::-1])
+        order = jnp.lexsort(list(keys))
+        params = params | {name: relabelled(model, name, params[name], order) for name in names}
     return params
+
+
+def traits(model: Specification, name: str, values: Any) -> Any:
+    """Shape (..., components, m): those of a parameter's values that are each component's own."""
+    parameter = model.declared[name]
+    rank = values.ndim - len(parameter.shape)
+    own = values.diagonal(0, rank, rank + 1) if parameter.group_axes == 2 else values
+    return own.reshape(*values.shape[: rank + 1], -1)
+
+
+def relabelled(model: Specification, name: str, values: Any, orders: Any) -> Any:
+    """With the components in these orders, of shape (..., components)."""
+    xp, rank = np if isinstance(orders, np.ndarray) else jnp, orders.ndim - 1
+    for axis in range(rank, rank + model.declared[name].group_axes):
+        spread = [each for each in range(rank, values.ndim) if each != axis]
+        values = xp.take_along_axis(values, xp.expand_dims(orders, spread), axis)
+    return values
 
 
 def mismatch(domain: Domain, ours: Any, theirs: Any, xp: Any) -> Any:
@@ -46,11 +64,12 @@ def align_labels(
     """Order the components of refits, of shape (fits, replications, k), to match their fit's."""
     aligned = dict(refits)
     for group in model.component_groups:
-        names = [name for name in group if refits[name].ndim == 3]
+        names = [name for name in group if refits[name].ndim >= 3]
         costs = np.zeros(())
         for name in names:
-            ours, theirs = fits[name][:, None, :, None], refits[name][:, :, None, :]
-            costs = costs + mismatch(model.domains[name], ours, theirs, np)
+            ours, theirs = (traits(model, name, each[name]) for each in (fits, refits))
+            each = mismatch(model.domains[name], ours[:, None, :, None], theirs[:, :, None], np)
+            costs = costs + each.sum(-1)
         orders = cheapest_orders(costs)
-        aligned |= {name: np.take_along_axis(refits[name], orders, axis=2) for name in names}
+        aligned |= {name: relabelled(model, name, refits[name], orders) for name in names}
     return aligned

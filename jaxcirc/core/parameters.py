@@ -26,6 +26,8 @@ class Parameter(NamedTuple):
             it, and "tuning" for one that estimates nothing.
         fixable: Whether `fixed` may hold it. By default a scalar may be held.
         held: The value at which the model itself holds it.
+        group_axes: How many of its first axes run over the group's components: 2 for the matrix
+            of a chain's transitions.
 
     Example:
         >>> jc.models.Parameter(jc.domains.Positive(), shape=(2,), group="state").shape
@@ -39,6 +41,7 @@ class Parameter(NamedTuple):
     role: Literal["smooth", "rough", "choice", "count", "optional", "tuning"] = "smooth"
     fixable: bool | None = None
     held: float | None = None
+    group_axes: int = 1
 
 
 def rest_of(weights: str, domains: Mapping[str, Domain]) -> str | None:

@@ -42,12 +42,12 @@ def checked(model: Model, params: Mapping[str, Any]) -> dict[str, Any]:
     values = {name: np.asarray(value) for name, value in model.held.items()}
     for name, shape in wanted.items():
         if np.shape(np.asarray(params[name], object)) not in (shape, shape[:0]):
-            count = f"{shape[0]} numbers" if shape else "one number"
+            count = f"{' by '.join(map(str, shape))} numbers" if shape else "one number"
             raise InputError(f"{name} must be {count}, got {params[name]!r}")
         model.domains[name].check(name, params[name])
         values[name] = np.broadcast_to(np.asarray(params[name], float), shape)
     for name, domain in model.domains.items():
         if isinstance(domain, Weights):
-            total = values[name].sum() + values.get(rest_of(name, model.domains) or "", 0)
+            total = values[name].sum(-1) + values.get(rest_of(name, model.domains) or "", 0)
             require(abs(total - 1) < 1e-5, total, f"the sum of {name}", "1")
     return values

@@ -38,7 +38,7 @@ def register(model: Model | str, parse: Parse | None = None) -> None:
 
     Args:
         model: The model. Or, for models with settings, the first word of their names.
-        parse: With a word, a function from a whole name, such as "hmm:3", to its model.
+        parse: With a word, a function from a whole name, such as "chain:3", to its model.
 
     Example:
         >>> class Flat(jc.models.Model):
@@ -187,7 +187,8 @@ def as_number(text: str) -> Any:
 
 
 def _range_in(model: ModelLike) -> re.Match[str] | None:
-    return _RANGE.fullmatch(model) if isinstance(model, str) and "(" not in model else None
+    match = _RANGE.fullmatch(model) if isinstance(model, str) else None
+    return match if match and ")" not in match[4] else None
 
 
 def _split(text: str) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.devices import across_devices
 from jaxcirc.batching.lanes import lane_count, map_rows
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status
-from jaxcirc.core.labels import mismatch
+from jaxcirc.core.labels import mismatch, relabelled, traits
 from jaxcirc.core.specification import Specification
 from jaxcirc.core.task import estimate_on_devices
 from jaxcirc.distributions.domains import Params, nearest_turn
@@ -120,10 +120,14 @@ def _matched(
         each = [name for name in group if name in names and figures[0][name].ndim]
         if each:
             costs = sum(
-                mismatch(model.domains[name], truth[name][:, None], figures[0][name][None], jnp)
+                mismatch(model.domains[name], true[:, None], found[None], jnp).sum(-1)
                 for name in each
+                for true, found in [(traits(model, name, a[name]) for a in (truth, figures[0]))]
             )
             rows, columns = hungarian_algorithm(costs)
             order = columns[jnp.argsort(rows)]
-            figures = tuple(figure | {k: figure[k][order] for k in each} for figure in figures)
+            figures = tuple(
+                figure | {k: relabelled(model, k, figure[k], order) for k in each}
+                for figure in figures
+            )
     return figures

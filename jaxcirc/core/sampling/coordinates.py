@@ -167,22 +167,26 @@ class Simplex(Piece):
 
     @property
     def size(self) -> int:
-        return self.shape[0] - (self.rest is None)
+        return math.prod(self.shape[:-1]) * (self.shape[-1] - (self.rest is None))
 
     def constrain(self, x: Array, frame: Params) -> tuple[Params, Array]:
-        transform = StickBreakingTransform()
-        weights = transform(x)
-        params = {self.name: weights[: self.shape[0]]} | (
-            {self.rest: weights[-1]} if self.rest else {}
-        )
-        return params, transform.log_abs_det_jacobian(x, weights)
+        if not self.size:
+            return {self.name: jnp.ones(self.shape, x.dtype)}, x
+        transform, x = StickBreakingTransform(), x.reshape(*self.shape[:-1], -1)
+        with jax.numpy_rank_promotion("allow"):
+            weights = transform(x)
+            log_jacobian = transform.log_abs_det_jacobian(x, weights)
+        params = {self.name: weights[..., : self.shape[-1]]}
+        return params | ({self.rest: weights[..., -1]} if self.rest else {}), log_jacobian
 
     def free(self, params: Params, frame: Params) -> Array:
         weights = self.joined(params) + 1e-4
-        return StickBreakingTransform().inv(weights / weights.sum())
+        with jax.numpy_rank_promotion("allow"):
+            return StickBreakingTransform().inv(weights / weights.sum(-1, keepdims=True))
 
     def joined(self, params: Params) -> Array:
-        return jnp.hstack([params[name] for name in (self.name, self.rest) if name])
+        rest = [params[self.rest][..., None]] if self.rest else []
+        return jnp.concatenate([params[self.name], *rest], axis=-1)
 
 
 def pieces_for(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxcirc.core.labels import cheapest_orders
+from jaxcirc.core.labels import cheapest_orders, relabelled, traits
 from jaxcirc.core.sampling.chains import Records
 from jaxcirc.core.sampling.diagnostics import unwrap
 from jaxcirc.core.sampling.priors import Priors
@@ -26,8 +26,8 @@ def align_draws(
     """Bring each component's draws to one label, and an axis's to one of its ends."""
     for group in model.component_groups:
         first = max((draws[name] for name in group), key=np.ndim)
-        if exchangeable(model, group, priors) and first.shape[-1] > 1:
-            for place in np.flatnonzero(np.isfinite(first).all((1, 2, 3))):
+        if exchangeable(model, group, priors) and first.ndim > 3 and first.shape[3] > 1:
+            for place in np.flatnonzero(np.isfinite(first).reshape(len(first), -1).all(1)):
                 own = {name: draws[name][place] for name in group}
                 _align(model, own, features(own) if features else _features(model, own))
     for name, domain in model.domains.items():
@@ -40,7 +40,10 @@ def exchangeable(model: Specification, group: tuple[str, ...], priors: Priors) -
     """Priors that tell the components apart give them their labels."""
     for name in set(group) & set(priors):
         if isinstance(model.domains[name], Weights):
-            own = np.asarray(priors[name].concentration)[: model.shapes[name][0]]
+            own = np.asarray(priors[name].concentration)[..., : model.shapes[name][-1]]
+            if model.declared[name].group_axes == 2:  # Staying may have a weight of its own.
+                own = np.broadcast_to(own, model.shapes[name])
+                own = np.where(np.eye(len(own)), own - own[0, 0], own - own[0, -1])
             if np.ptp(own) > 0:
                 return False
         elif priors[name].batch_shape:
@@ -54,7 +57,7 @@ def _align(model: Specification, draws: Draws, features: np.ndarray) -> None:
     Each draw is matched to the components' running means, as in k-means. The components then go in
     order of their mean parameters, direction first.
     """
-    names = [name for name in draws if draws[name].ndim == 3]
+    names = [name for name in draws if draws[name].ndim >= 3]
     flat = features.reshape(-1, *features.shape[2:])
     scale = flat.std((0, 1)) + 1e-9
     # Of a few draws, the one that the others match best is the first pivot.
@@ -65,16 +68,15 @@ def _align(model: Specification, draws: Draws, features: np.ndarray) -> None:
         matched = np.take_along_axis(flat, orders[..., None], axis=1)
         centres, scale = matched.mean(0), np.sqrt(matched.var(0).mean(0)) + 1e-9
     orders = orders.reshape(features.shape[:3])
-    aligned = {name: np.take_along_axis(draws[name], orders, axis=2) for name in names}
+    aligned = {name: relabelled(model, name, draws[name], orders) for name in names}
     means = [
         unwrap(values)[0] if model.domains[name].is_direction else values.mean((0, 1))
-        for name, values in sorted(
-            aligned.items(), key=lambda item: isinstance(model.domains[item[0]], Weight)
-        )
+        for name in sorted(names, key=lambda name: isinstance(model.domains[name], Weight))
+        for values in [traits(model, name, aligned[name])[..., 0]]
     ]
     final = np.lexsort(means[::-1])
     for name, values in aligned.items():
-        draws[name][:] = values[..., final]
+        draws[name][:] = relabelled(model, name, values, final[None, None])
 
 
 def _match(flat: np.ndarray, centres: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, float]:
@@ -85,10 +87,11 @@ def _match(flat: np.ndarray, centres: np.ndarray, scale: np.ndarray) -> tuple[np
 
 def _features(model: Specification, draws: Draws) -> np.ndarray:
     columns = []
-    for name, value in draws.items():
-        if value.ndim == 3 and model.domains[name].is_direction:
+    for name in (name for name in draws if draws[name].ndim >= 3):
+        value = traits(model, name, draws[name])
+        if model.domains[name].is_direction:
             angle = value * (math.tau / period_of(model.domains[name]))
             columns += [np.cos(angle), np.sin(angle)]
-        elif value.ndim == 3:
+        else:
             columns += [(np.sqrt if isinstance(model.domains[name], Weight) else np.arcsinh)(value)]
-    return np.stack(columns, axis=-1)
+    return np.concatenate(columns, axis=-1)

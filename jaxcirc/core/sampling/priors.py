@@ -83,8 +83,9 @@ def check_priors(
             hint = ": to hold it at a value, pass fixed=" * isinstance(prior, int | float)
             raise InputError(f"{name}'s prior must be a NumPyro distribution, got {prior!r}{hint}")
         if isinstance(domain, Weights):
-            count = shapes[name][0] + bool(rest_of(name, model.domains))
-            if not isinstance(prior, distributions.Dirichlet) or prior.shape() != (count,):
+            count = shapes[name][-1] + bool(rest_of(name, model.domains))
+            allowed = (count,), (*shapes[name][:-1], count)
+            if not isinstance(prior, distributions.Dirichlet) or prior.shape() not in allowed:
                 raise InputError(
                     f"the prior of {name} must be a Dirichlet over {count} weights, got "
                     f"{type(prior).__name__} of shape {prior.shape()}"
