@@ -11,12 +11,16 @@ from jaxcirc.core.specification import Specification
 from jaxcirc.distributions.domains import Domain, Params, Weight, period_of
 
 
-def in_order(model: Specification, params: Params) -> Params:
-    """With the components sorted by their parameters, of which the weights count last."""
+def in_order(model: Specification, params: Params, by: Params | None = None) -> Params:
+    """With the components sorted by their parameters, of which the weights count last.
+
+    `by` gives those parameters, if these are only figures that go with them.
+    """
+    by = by or params
     for group in model.component_groups:
         names = [name for name in group if params[name].ndim]
         names.sort(key=lambda name: isinstance(model.domains[name], Weight))
-        keys = (model.domains[k].tidy(traits(model, k, params[k])[:, 0]) for k in names[::-1])
+        keys = (model.domains[k].tidy(traits(model, k, by[k])[:, 0]) for k in names[::-1])
         order = jnp.lexsort(list(keys))
         params = params | {name: relabelled(model, name, params[name], order) for name in names}
     return params

@@ -57,6 +57,9 @@ class Model(Specification):
         @property
         def takes_sequences(self) -> bool: ...
 
+        @property
+        def has_states(self) -> bool: ...
+
     else:
         methods = ("mle",)  # The default comes first.
         is_traceable = True  # Whether its estimators run on the device.
@@ -64,6 +67,7 @@ class Model(Specification):
         grows_with_data = False  # Whether the sum of the weights decides its arrays' sizes.
         why_undefined = None  # Set in what stands for a saved model that is not defined.
         takes_sequences = False  # Whether a series starts afresh at each of a sample's `begins`.
+        has_states = False  # Whether its components last through time, so that a gap has one too.
 
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
         """Fit each sample of a block. By default, by Newton's method from `starts`."""

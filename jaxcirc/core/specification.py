@@ -73,6 +73,21 @@ class Specification(ABC):
         """For a model with components, each one's probability in each row, of shape (n, k)."""
         raise InputError(f"membership needs a mixture, got {self.name}")
 
+    def states(self, params: Params, sample: Sample, bin_width: float | None) -> Array:
+        """The likeliest component of each row. By default, each row's on its own."""
+        return self.membership(params, sample, bin_width).argmax(-1)
+
+    def outlook(self, params: Params, sample: Sample, last: Array) -> Array:
+        """What the rows of a series up to `last` tell of those after it, for `forecast`."""
+        raise InputError(f"a forecast needs a model of a series that makes one, got {self.name}")
+
+    def forecast(self, params: Mapping[str, Any], outlook: Any, steps: int) -> Any:
+        """The distribution of each of the next rows, along a last batch axis.
+
+        It is not traced, and its arguments have a batch's axes in front.
+        """
+        raise InputError(f"a forecast needs {self.name} to define `forecast`")
+
     def starts(self, sample: Sample) -> Params:
         """Starting values for the search, with an extra first axis if there are several sets.
 

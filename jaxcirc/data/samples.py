@@ -75,7 +75,10 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The data of every host function. A row is missing if any of its values is, but for `halves`."""
+    """The data of every host function.
+
+    A row is missing if any of its values is, unless `halves` says otherwise.
+    """
 
     storage: Storage
     """The first variable, with the weights."""

@@ -108,7 +108,7 @@ def _smooths(model: Specification) -> bool:
 
 
 def _holding(task: Task, estimate: Estimate, *names: str) -> Task:
-    held = {name: np.ravel(estimate.params[name]) for name in names}
+    held = {name: flatten_batch(estimate).params[name] for name in names}
     return replace(task, fixed=held | task.fixed)
 
 

@@ -6,6 +6,7 @@ from jaxcirc.core.parameters import Parameter
 from jaxcirc.data.spaces import Space
 from jaxcirc.models.circulas.model import circula
 from jaxcirc.models.dirichlet.model import dirichlet_process
+from jaxcirc.models.hidden.model import hidden_markov
 from jaxcirc.models.kernels.model import kde
 from jaxcirc.models.mixtures.model import mixture
 from jaxcirc.models.names import register
@@ -18,6 +19,7 @@ __all__ = [
     "bernstein",
     "circula",
     "dirichlet_process",
+    "hidden_markov",
     "kde",
     "mixture",
     "register",

@@ -71,7 +71,7 @@ def run_nuts(
 
     draws = run_chains(sampler, load, samples.lengths, priors, settings)
     for name, values in fixed.items():
-        draws[name] = np.tile(values[:, None, None], (settings.chains, settings.draws))
+        draws[name] = values[:, None, None].repeat(settings.chains, 1).repeat(settings.draws, 2)
     return align_draws(model, draws, priors)
 
 
