@@ -30,8 +30,9 @@ def traits(model: Specification, name: str, values: Any) -> Any:
     """Shape (..., components, m): those of a parameter's values that are each component's own."""
     parameter = model.declared[name]
     rank = values.ndim - len(parameter.shape)
-    own = values.diagonal(0, rank, rank + 1) if parameter.group_axes == 2 else values
-    return own.reshape(*values.shape[: rank + 1], -1)
+    if parameter.group_axes == 2:  # Its diagonal.
+        return values.reshape(*values.shape[:rank], -1, 1)[..., :: values.shape[rank] + 1, :]
+    return values.reshape(*values.shape[: rank + 1], -1)
 
 
 def relabelled(model: Specification, name: str, values: Any, orders: Any) -> Any:

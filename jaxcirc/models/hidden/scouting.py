@@ -23,7 +23,6 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import signed
 from jaxcirc.data.spaces import Space
 from jaxcirc.models.hidden import recursion
-from jaxcirc.numerics import quick
 from jaxcirc.numerics.bessel import rough_inverse_ratio
 from jaxcirc.numerics.waves import half_waves
 
@@ -34,6 +33,7 @@ _AGREEMENT = 0.7  # The search ends once this share of its runs have met at the 
 _SAME = 0.05  # In the mean of a statistic, or in a probability of staying.
 _SETTLED = 0.01  # A round's gain in the log-likelihood.
 _LEAST_CHANCE = 1e-6
+_ONE_MORE = (0, 1), (0, 0), (0, 0)
 
 
 class Law(NamedTuple):
@@ -59,6 +59,8 @@ class Statistics(NamedTuple):
     least: Array
     """For each variable, the least variance that a state may have."""
     begins: Array
+    last: Array
+    """The place of the last observation."""
     seeds: Array
     """Shape (variables, 2, k, runs): the means that the runs start from."""
 
@@ -147,7 +149,8 @@ class Scout:
         values = jnp.stack([jnp.stack(each) * each[0][None] for each, _ in found]).astype(FLOAT)
         least = jnp.stack([jnp.asarray(each, FLOAT) for _, each in found])
         assert sample.begins is not None
-        return Statistics(values, least, sample.begins, self._seeds(values, sample))
+        last = jnp.where(sample.shares > 0, jnp.arange(len(sample.shares)), 0).max()
+        return Statistics(values, least, sample.begins, last, self._seeds(values, sample))
 
     def _seeds(self, values: Array, sample: Sample) -> Array:
         rng, shape = np.random.default_rng(0), (self.k, self.batches * self.lanes)
@@ -170,8 +173,15 @@ class Scout:
     def search(self, statistics: Statistics) -> Runs:
         """All the runs. Those that were not needed have a score of -inf."""
         k, lanes, count = self.k, self.lanes, recursion.piece_count(len(statistics.begins))
-        values = recursion.in_pieces(statistics.values, count)
-        begins = recursion.in_pieces(statistics.begins, count)
+        # A last statistic counts the states at the start of each sequence.
+        own, begins = statistics.values, statistics.begins
+        values = jnp.concatenate([own.reshape(-1, 1, len(begins)), begins[None, None].astype(FLOAT)])
+        # What follows the last observation would only slow the transitions.
+        is_idle = jnp.arange(len(begins)) > statistics.last
+        values, begins = (
+            jnp.tile(recursion.in_pieces(each, count), lanes)
+            for each in (values, (begins | is_idle)[None].astype(FLOAT))
+        )
         stay = np.resize([0.9, 0.6, 0.9, 0.0, 0.97, 0.8, -0.8 / max(k - 1, 1), 0.4], lanes)
         moves = np.eye(k + 1, k)[..., None] * stay + (1 - stay) / k
         moves[k] = 1 / k
@@ -228,15 +238,15 @@ class Scout:
         return jnp.stack([jnp.stack(each.coefficients) for each in laws]), capped
 
     def _climb(self, values: Array, begins: Array, least: Array, start: Runs) -> Runs:
-        ones = jnp.ones((self.k, self.lanes, begins.shape[1]), FLOAT)
+        ones = jnp.ones((self.k, begins.shape[-1]), FLOAT)
         rounds = 40 if self.k < 3 else 80
 
         def improve(state: Any) -> Any:
             runs, ends, _, count = state
             coefficients, capped = self._fitted(runs.means, least)
-            sums, pairs, firsts, score, ends = _expect(
-                coefficients, runs.moves, values, begins, *ends
-            )
+            coefficients = jnp.pad(coefficients.reshape(-1, *runs.moves.shape[1:]), _ONE_MORE)
+            sums, pairs, score, ends = _expect(coefficients, runs.moves, values, begins, *ends)
+            sums, firsts = sums[:-1].reshape(-1, 3, *sums.shape[1:]), sums[-1]
             overall = sums.sum(2, keepdims=True)
             sums += 1e-6 * overall / (overall[:, :1] + 1e-20)  # An empty state stays defined.
             firsts += pairs.sum(0) / (pairs.sum((0, 1))[None] + 1e-20)
@@ -277,42 +287,40 @@ def _of_linear(sample: Sample, positive: str | None) -> list[tuple[tuple[Array, 
 
 def _expect(
     coefficients: Array, moves: Array, values: Array, begins: Array, entering: Array, leaving: Array
-) -> tuple[Array, Array, Array, Array, tuple[Array, Array]]:
-    """The E step, for arrays that end in (k, runs, pieces)."""
-    k, coefficients = moves.shape[1], coefficients.reshape(-1, *coefficients.shape[2:], 1)
-    values, moves = values.reshape(len(values), -1, 1, 1, values.shape[-1]), moves[..., None]
+) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+    """The E step. The last axis of the rows and of the ends has each run's pieces in turn."""
+    k, runs = moves.shape[1:]
+    count = begins.shape[-1] // runs
+    coefficients = jnp.repeat(coefficients, count, -1)
+    chances, initial = jnp.split(jnp.repeat(moves, count, -1), [k])
 
     def go_on(state: Any, row: Any) -> tuple[Any, Any]:
         (before, total), (own, begin) = state, row
         logs = (coefficients * own).sum(0)
-        top = logs.max(0)
-        densities = quick.exp(logs - top[None])
-        predicted = jnp.where(begin[None, None], moves[k], (before[:, None] * moves[:k]).sum(0))
-        density = (predicted * densities).sum(0)
-        ratios = densities / density[None]
+        top = logs.max(0, keepdims=True)
+        densities = jnp.exp(logs - top)
+        predicted = jnp.where(begin > 0, initial[0], (before[:, None] * chances).sum(0))
+        density = (predicted * densities).sum(0, keepdims=True)
+        ratios = densities / density
         after = predicted * ratios
-        return (after, total + quick.log(density) + top), (before, after, ratios)
+        return (after, total + jnp.log(density) + top), (before, after, ratios)
 
     def go_back(state: Any, row: Any) -> tuple[Any, None]:
-        (factors, sums, pairs, firsts), (before, after, ratios, own, begin, counts) = state, row
-        shares, ahead = after * factors, ratios * factors
-        sums += own * shares[None]
-        pairs += before[:, None] * jnp.where(counts[None, None], ahead, 0)[None]
-        firsts += jnp.where(begin[None, None], shares, 0)
-        factors = jnp.where(begin[None, None], 1, (moves[:k] * ahead[None]).sum(1))
-        return (factors, sums, pairs, firsts), None
+        (factors, sums, pairs), (before, after, ratios, own, begin) = state, row
+        ahead = ratios * factors
+        sums += own * (after * factors)[None]
+        pairs += before[:, None] * (ahead * (1 - begin))[None]
+        factors = jnp.where(begin > 0, 1, (backwards * ahead[:, None]).sum(0))
+        return (factors, sums, pairs), None
 
-    zeros = jnp.zeros_like(entering)
-    (last, total), kept = lax.scan(go_on, (entering, zeros[0]), (values, begins))
+    def of_runs(array: Array) -> Array:
+        return array.reshape(*array.shape[:-1], runs, count).sum(-1)
+
+    zeros, backwards = jnp.zeros_like(entering), jnp.swapaxes(chances, 0, 1)
+    (last, total), kept = lax.scan(go_on, (entering, zeros[:1]), (values, begins))
     leaving = leaving / (leaving * last).sum(0, keepdims=True)
-    start = leaving, jnp.stack([zeros] * len(coefficients)), jnp.stack([zeros] * k), zeros
-    counts = (values[:, ::3, 0, 0] > 0).any(1) & ~begins  # Padding would slow the transitions.
-    factors, sums, pairs, firsts = lax.scan(
-        go_back, start, (*kept, values, begins, counts), reverse=True
-    )[0]
-    ends = (
-        jnp.concatenate([entering[..., :1], last[..., :-1]], axis=-1),
-        jnp.concatenate([factors[..., 1:], 1 + zeros[..., :1]], axis=-1),
-    )
-    sums = sums.sum(-1).reshape(-1, 3, *zeros.shape[:2])
-    return sums, pairs.sum(-1) * moves[:k, ..., 0], firsts.sum(-1), total.sum(-1), ends
+    start = leaving, jnp.zeros_like(coefficients), jnp.zeros_like(chances)
+    factors, sums, pairs = lax.scan(go_back, start, (*kept, values, begins), reverse=True)[0]
+    # A series' first piece begins a sequence, so nothing passes from one run to the next.
+    ends = jnp.roll(last, 1, -1), jnp.roll(factors, -1, -1)
+    return of_runs(sums), of_runs(pairs) * moves[:k], of_runs(total[0]), ends
