@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxcirc.api.traceable import mle
     from jaxcirc.batching.memory import memory_budget
     from jaxcirc.core.estimate import Estimate, Status
+    from jaxcirc.data.tracks import steps_and_turns
     from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.cardioid import Cardioid
     from jaxcirc.distributions.cartwright import Cartwright
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
     from jaxcirc.distributions.wrapped_normal import WrappedNormal
     from jaxcirc.errors import InputError
+    from jaxcirc.models.processes import Process
     from jaxcirc.plots import plot
     from jaxcirc.reading.api import read_angles
     from jaxcirc.results.comparison import Comparison
@@ -77,6 +79,8 @@ _HOMES = {
     "Study": "results.study",
     "convention": "angles.units",
     "plot": "plots",
+    "Process": "models.processes",
+    "steps_and_turns": "data.tracks",
     "read_angles": "reading.api",
     "regress": "api.regression",
     "Regression": "results.regression",
@@ -101,6 +105,7 @@ __all__ = [
     "Mixture",
     "Partitions",
     "Posterior",
+    "Process",
     "ProjectedNormal",
     "Regression",
     "ShiftedScaledBeta",
@@ -129,6 +134,7 @@ __all__ = [
     "read_angles",
     "regress",
     "statistics",
+    "steps_and_turns",
     "study",
 ]
 

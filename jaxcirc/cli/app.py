@@ -23,6 +23,7 @@ from jaxcirc.cli.hypothesis import run_tests
 from jaxcirc.cli.posterior import posterior
 from jaxcirc.cli.printing import tell
 from jaxcirc.cli.sample import sample
+from jaxcirc.cli.series import autocorrelation, forecast, states, steps
 from jaxcirc.cli.show import show
 from jaxcirc.cli.study import study
 from jaxcirc.errors import InputError
@@ -32,7 +33,8 @@ _SECONDS_TO_UNWIND = 2.0
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _ANALYSES = fit, posterior, bayes_factor, study, describe, run_tests
-for command in (*_ANALYSES, show, sample, datasets, benchmark):
+_FOR_SERIES = steps, autocorrelation, states, forecast
+for command in (*_ANALYSES, *_FOR_SERIES, show, sample, datasets, benchmark):
     app.command("test" if command is run_tests else None)(command)
 
 

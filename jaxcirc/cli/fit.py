@@ -1,5 +1,6 @@
 """`jaxcirc fit`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -18,7 +19,7 @@ def fit(
         list[str] | None,
         Option(
             metavar="NAMES",
-            help="To rank, like ec,vonmises:1-3,ssb:2,bernstein,kde, or your own as "
+            help="To rank, like ec,vonmises:1-3,ssb:2,bernstein,kde,markov,hmm:2, or your own as "
             "FILE.py:NAME. By default vonmises.",
         ),
     ] = None,
@@ -51,6 +52,7 @@ def fit(
             help="mle, qls or moments; for bernstein, empirical or mle; for pairs, mle or two_step."
         ),
     ] = None,
+    sequences: options.Sequences = None,
     criterion: Annotated[str, Option(help="Rank by bic, aic, aicc or cv.")] = "bic",
     folds: Annotated[int, Option(help="How many, for --criterion cv.")] = 10,
     bin_width: options.BinWidth = None,
@@ -79,7 +81,7 @@ def fit(
 
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
     models = pairs.choose_models(model, parts, len(selection.columns))
-    data = read_for(selection, models)
+    data = read_for(replace(selection, sequences=sequences), models)
     outlet = options.Outlet(output_format, output, plot, plot_kind)
     outlet.check(len(data.groups))
     options.parse_angles(at, data.units)

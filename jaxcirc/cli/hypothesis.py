@@ -1,5 +1,6 @@
 """`jaxcirc test`."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from jaxcirc.reading.observations import Observations, Selection
 _UNIFORMITY = ("rayleigh", "kuiper", "watson", "rao_spacing", "hodges_ajne", "hermans_rasson")
 _DIRECTED = ("v", "mean_direction")
 _SEVERAL = ("watson_williams", "watson_two_sample", "mardia_watson_wheeler", "equal_concentrations")
-_ALL = (*_UNIFORMITY, "symmetry", *_DIRECTED, *_SEVERAL)
+_SERIAL = "serial_independence"
+_ALL = (*_UNIFORMITY, "symmetry", *_DIRECTED, *_SEVERAL, _SERIAL)
 
 
 @reads_data
@@ -22,11 +24,15 @@ def run_tests(
     selection: Selection,
     test: Annotated[
         list[str] | None,
-        Option(metavar="NAMES", help=f"Of {', '.join(_ALL)}. By default all that apply."),
+        Option(
+            metavar="NAMES", help=f"Of {', '.join(_ALL)}. By default all that apply, but the last."
+        ),
     ] = None,
     direction: Annotated[
         str | None, Option(help="For v and mean_direction, in the data's units.")
     ] = None,
+    lags: Annotated[int, Option(min=1, help="For serial_independence: the longest lag.")] = 1,
+    sequences: options.Sequences = None,
     replications: Annotated[int, Option(min=1, help="For a simulated p-value.")] = 9999,
     seed: options.Seed = 0,
     output_format: options.Format = None,
@@ -42,9 +48,13 @@ def run_tests(
     if direction is None and set(names) & set(_DIRECTED):
         raise InputError("the tests v and mean_direction need --direction")
 
-    from jaxcirc import statistics
+    if (sequences is not None or lags > 1) and _SERIAL not in names:
+        raise InputError(f"--lags and --sequences are for --test {_SERIAL}")
 
-    data = read_separately(selection)
+    from jaxcirc import statistics
+    from jaxcirc.data.spaces import NO_WEIGHTS
+
+    data = read_separately(replace(selection, sequences=sequences))
     given = options.parse_angles([direction] if direction else None, data.units)
     if len(given) > 1:
         raise InputError(f"--direction must be one angle, got {direction!r}")
@@ -53,6 +63,7 @@ def run_tests(
     if count < 2 and set(names) & set(_SEVERAL):
         raise InputError("a comparison needs two groups with data, from --by or a second --column")
     unfit = {
+        _SERIAL,  # Only the user knows whether the rows are in time order.
         *_DIRECTED * (not given),
         *_SEVERAL * (count < 2),
         *["watson_two_sample"] * (count != 2),
@@ -65,6 +76,10 @@ def run_tests(
             weights = [[data.weights[i]] for i in compared] if data.weights else None
             result = function(*([data.samples[i]] for i in compared), weights=weights, **settings)
             groups = [dict.fromkeys(groups[0], "all")]
+        elif name == _SERIAL:
+            if data.weights:
+                raise InputError(NO_WEIGHTS)
+            result = function(data.samples, lags, sequences=data.sequences, **settings)
         else:
             result = function(data.samples, *given[: name in _DIRECTED], data.weights, **settings)
         rows += [

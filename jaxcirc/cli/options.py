@@ -31,6 +31,9 @@ BinWidth = Annotated[
     str | None,
     Option(metavar="WIDTH", help="Take each angle as an interval this wide, like 10 or 0:15."),
 ]
+Sequences = Annotated[
+    str | None, Option(metavar="NAME", help="For a series: the column that labels its tracks.")
+]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
 PlotKind = Annotated[

@@ -1,5 +1,6 @@
 """`jaxcirc posterior`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,7 @@ def posterior(
             help="Take a range like ssb:1-6 as one mixture, and give each order's probability.",
         ),
     ] = False,
+    sequences: options.Sequences = None,
     bin_width: options.BinWidth = None,
     prior: Annotated[
         list[str] | None,
@@ -57,6 +59,7 @@ def posterior(
     """Sample the posterior of each model, and rank them by DIC3."""
     options.check_targets(selection.source, output=output, plot=plot, trace=trace, save=save)
 
+    from jaxcirc.api.arguments import common_space
     from jaxcirc.api.sampling import posterior as sample
     from jaxcirc.batching.memory import memory_budget
     from jaxcirc.cli import pairs, posterior_report
@@ -70,7 +73,9 @@ def posterior(
             raise InputError("--unknown-order needs one column, and a range like --model ssb:1-4")
     else:
         models = pairs.choose_models(model, pairs.CirculaOptions(), len(selection.columns))
-    data = read_for(selection, models)
+    data = read_for(replace(selection, sequences=sequences), models)
+    if not common_space(models).halves:  # The models must be ranked on the same rows.
+        data = replace(data, halves=None)
     if len(data.groups) > 1 and trace:
         raise InputError("--trace shows one sample, so it cannot go with --by")
     if len(data.groups) > 1 and save and len(models) > 1:

@@ -101,10 +101,18 @@ def read_for(selection: Selection, models: "list[Model] | None" = None) -> Obser
             f"--column must be given once, got {', '.join(map(repr, selection.columns))}"
         )
     linear = selection.linear or any(not all(model.space.angular) for model in models or ())
-    positive = next(filter(None, (model.space.positive_for for model in models or ())), None)
+    spaces = [model.space for model in models or ()]
+    if selection.sequences is not None and models and not any(each.series for each in spaces):
+        raise InputError("--sequences is for a model of a series, such as markov or hmm:2")
+    positive = next(
+        filter(None, (each.positive_for for each in spaces if not each.takes_zero)), None
+    )
     data = read(replace(selection, linear=linear, positive_for=positive))
     for note in data.notes:
         tell(note)
+    if data.left_out and spaces and all(each.series for each in spaces):
+        rest = ", and the other half of a pair still counts" * all(each.halves for each in spaces)
+        tell(f"what is left out stays in place as a gap{rest}")
     return data
 
 
@@ -121,5 +129,6 @@ def read_separately(selection: Selection) -> Observations:
         parts[0],
         samples=[sample for part in parts for sample in part.samples],
         weights=parts[0].weights and [each for part in parts for each in part.weights or ()],
+        sequences=parts[0].sequences and [each for part in parts for each in part.sequences or ()],
         groups=[{"column": part.columns[0]} | group for part in parts for group in part.groups],
     )

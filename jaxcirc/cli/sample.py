@@ -74,7 +74,9 @@ def _from_model(
         values = np.array([own.parse(each) for each in text.split("/")]) / own.per_radian
         if np.isnan(values).any():
             raise InputError(f"--param must be NAME=NUMBER, got '{name}={text}'")
-        params[name] = values if "/" in text else values[0]
+        shape = model.shapes[name]  # A matrix is given row by row.
+        values = values.reshape(shape) if values.size == np.prod(shape) else values
+        params[name] = values if "/" in text else values.flat[0]
     with jax.enable_x64(True):
         key, values = jax.random.key(seed), checked(model, params)
         if model.space.series:

@@ -71,7 +71,7 @@ class Specification(ABC):
 
     def membership(self, params: Params, sample: Sample, bin_width: float | None) -> Array:
         """For a model with components, each one's probability in each row, of shape (n, k)."""
-        raise InputError(f"membership needs a mixture, got {self.name}")
+        raise InputError(f"membership needs a mixture or a hidden Markov model, got {self.name}")
 
     def states(self, params: Params, sample: Sample, bin_width: float | None) -> Array:
         """The likeliest component of each row. By default, each row's on its own."""

@@ -241,6 +241,12 @@ class Samples:
                 values = values[:, : 1 + len(self.others)] if self.others else values[:, 0]
             yield values[kept], weights[kept]
 
+    def beginnings(self) -> Iterator[np.ndarray]:
+        """For each sample, flags on the first row of each of its sequences."""
+        for number, length in zip(self.numbers.ravel(), self.lengths, strict=True):
+            flags = self.sequences.read(number[None])[0][0] if self.sequences else np.zeros(length)
+            yield (flags > 0) | (np.arange(length) == 0)
+
     def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         return self.rows()
 

@@ -70,7 +70,9 @@ def _flatten(record: Record) -> dict[tuple[str, str], Any]:
         elif key == "params":
             for name, values in value.items():
                 stem = f"param_{name}" if name in record else name
-                suffixes = [f"_{i + 1}" for i in range(len(values))] if np.ndim(values) else [""]
+                suffixes = (
+                    [f"_{i + 1}" for i in range(np.size(values))] if np.ndim(values) else [""]
+                )
                 cells = zip(
                     suffixes, np.ravel(values), np.ravel(record["stderr"][name]), strict=True
                 )

@@ -8,6 +8,7 @@ from jaxcirc.models.circulas.model import circula
 from jaxcirc.models.dirichlet.model import dirichlet_process
 from jaxcirc.models.hidden.model import hidden_markov
 from jaxcirc.models.kernels.model import kde
+from jaxcirc.models.markov.model import markov
 from jaxcirc.models.mixtures.model import mixture
 from jaxcirc.models.names import register
 from jaxcirc.models.polynomials.model import bernstein
@@ -21,6 +22,7 @@ __all__ = [
     "dirichlet_process",
     "hidden_markov",
     "kde",
+    "markov",
     "mixture",
     "register",
 ]

@@ -56,8 +56,8 @@ def _contour(axes: Axes, x: Axis, y: Axis, density: np.ndarray, color: str) -> N
 
 def _scatter(axes: Axes, x: Axis, y: Axis, weights: np.ndarray) -> None:
     """Areas follow the weights. Very many points are drawn as a shaded histogram."""
-    _mark(x, axes.xaxis)
-    _mark(y, axes.yaxis)
+    mark(x, axes.xaxis)
+    mark(y, axes.yaxis)
     axes.set(xlim=x.limits, ylim=y.limits)
     if len(weights) > _MOST_POINTS:
         bins = [_histogram(each, weights)[0] for each in (x, y)]
@@ -76,7 +76,7 @@ def _histogram(variable: Axis, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.r_[edges[:-1] - math.tau, edges[:-1], edges + math.tau], np.tile(heights, 3)
 
 
-def _mark(variable: Axis, axis: Any) -> None:
+def mark(variable: Axis, axis: Any) -> None:
     if variable.units != LINEAR:
         fractions = np.linspace(0, 1, 5)
         share = variable.units.cycle / variable.units.period

@@ -36,7 +36,13 @@ def open_table(selection: Selection) -> Iterator[Table]:
             f"source must be a path, a stream or a DataFrame, got {type(source).__name__}"
         )
 
-    asked = (*selection.columns, *selection.by, selection.weights, selection.calm)
+    asked = (
+        *selection.columns,
+        *selection.by,
+        selection.weights,
+        selection.calm,
+        selection.sequences,
+    )
     wanted = [str(each) for each in asked if each is not None]
     with sources.opened(source, name) as file:
         if sources.starts_with(file, b"PAR1"):

@@ -23,10 +23,10 @@ from jaxcirc.core.model import Model
 from jaxcirc.core.task import Task
 from jaxcirc.data.inputs import as_numbers
 from jaxcirc.data.samples import Samples
+from jaxcirc.data.tracks import as_positions
 from jaxcirc.errors import InputError, require, require_count, require_seed
-from jaxcirc.inference import goodness, intervals
+from jaxcirc.inference import goodness, intervals, rowwise
 from jaxcirc.inference.bootstrap import simulate
-from jaxcirc.inference.membership import membership
 from jaxcirc.io.samples import pack_samples, unpack_samples
 from jaxcirc.models.saved import pack_model, unpack_model
 from jaxcirc.plots.overlays import BAND_GRID, Overlay
@@ -177,9 +177,54 @@ class Fit(ModelResult):
         """For a mixture, the probability that each observation came from each component.
 
         The shape is (..., n, components), with a uniform component last and NaN for a missing
-        angle. Samples of unequal lengths give a list.
+        angle. Samples of unequal lengths give a list. A hidden Markov model gives each state's
+        probability given the whole series, in gaps too.
         """
-        return membership(self._task, self._estimate)
+        return rowwise.membership(self._task, self._estimate)
+
+    def states(self) -> Any:
+        """For a hidden Markov model the likeliest path of states, or each row's likeliest component.
+
+        Returns:
+            Whole numbers from 0, of shape (..., n), which index the parameters. They are -1 for a
+            fit that failed, and for a mixture's missing angle.
+
+        Example:
+            >>> fit = jc.fit("vonmises:2", jc.read_angles("turtles"))
+            >>> print(np.bincount(fit.states()))
+            [63 13]
+        """
+        return rowwise.states(self._task, self._estimate)
+
+    def residuals(self) -> Any:
+        """Each row's fitted cdf, given the rows before it. They are uniform if the model is true.
+
+        Returns:
+            Shape (..., n), with NaN for what is missing. A model of pairs gives a dict of them.
+
+        Example:
+            >>> print(jc.fit("uniform", [90, 180], units="degrees").residuals())
+            [0.25 0.5 ]
+        """
+        return rowwise.residuals(self._task, self._estimate)
+
+    def forecast(self, steps: int = 1, *, sequence: int = -1) -> Any:
+        """For a series, the distribution of each of the next rows, at the estimated parameters.
+
+        Args:
+            steps: How many rows ahead, counted from the last row even if that is a gap.
+            sequence: Which of the `sequences` to continue, by its place. By default the last.
+
+        Returns:
+            A distribution in radians, of batch shape (*batch, steps). A hidden Markov model's has
+            the states' probabilities as its `weights`, and for pairs a `first` and a `second`.
+
+        Example:
+            >>> theta = np.random.default_rng(0).vonmises(np.repeat([1, 3, 1, 3], 30), 8)
+            >>> print(jc.fit("hmm:2", theta).forecast(3).mean.round())
+            [3. 3. 3.]
+        """
+        return rowwise.forecast(self._task, self._estimate, steps, sequence)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample."""
@@ -192,16 +237,32 @@ class Fit(ModelResult):
         return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale
 
     @waiting("plotting")
-    def plot(self, kind: str | None = None, ax: Axes | None = None, *, band: bool = False) -> Any:
+    def plot(
+        self,
+        kind: str | None = None,
+        ax: Axes | None = None,
+        *,
+        band: bool = False,
+        positions: Any = None,
+    ) -> Any:
         """Draw the fit over its data, on `ax` or in a new figure.
 
         `kind` is "rose", "dots", "density" or "pp", with a panel for each sample, or "overview"
         for a row of three views. The default is "overview" for up to four samples, and "rose" for
         more or on `ax`. A circula gets its contours, its margins and a P-P plot for each part.
         `band` shades the 95% `density_band` in the view "density", which is then the default.
+
+        The kind "states" draws the rows in their order, coloured by `states`. "track" draws the
+        steps between `positions` in those colours: x and y, each with a value for each row.
         """
         from jaxcirc.plots.overview import draw_fits
 
+        if positions is not None and (kind := kind or "track") != "track":
+            raise InputError(f"positions are drawn for kind track, got {kind!r}")
+        if kind == "track" and positions is None:
+            raise InputError("a track needs positions=(x, y), with a position for each row")
+        if kind in ("states", "track") and not band:
+            return self._draw_states(positions, ax)
         samples, overlays = overlays_of({self.model: self})
         if band:
             if (kind := kind or "density") not in ("density", "overview"):
@@ -257,6 +318,22 @@ class Fit(ModelResult):
         if not self.converged:
             return Overlay(label, failure=self.status)
         return curves.evaluate(label, self._estimate, self._samples, with_means)
+
+    def _draw_states(self, positions: Any, ax: Axes | None, figure: Any = None) -> Any:
+        from jaxcirc.plots.states import draw_series, draw_track
+
+        found = self.states()
+        each = found if isinstance(found, list) else list(found.reshape(-1, found.shape[-1]))
+        if positions is None:
+            return draw_series(self._samples, each, ax, figure)
+        columns = (
+            positions
+            if isinstance(positions, tuple | list)
+            else np.transpose(np.asarray(positions))
+        )
+        if np.ndim(columns) != 2 or len(columns) != 2:
+            raise InputError("positions must be x and y, or a table of those two columns")
+        return draw_track(self._samples, each, as_positions(*columns), ax, figure)
 
     def _advice(self) -> list[str]:
         return self._model.caveats(self._estimate, self._samples)

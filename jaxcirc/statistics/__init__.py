@@ -3,6 +3,7 @@
 from jaxcirc.statistics.association import correlation
 from jaxcirc.statistics.location import mean_interval, median, quantile
 from jaxcirc.statistics.one_sample import mean_direction_test, symmetry_test
+from jaxcirc.statistics.serial import autocorrelation, serial_independence_test
 from jaxcirc.statistics.several_samples import (
     equal_concentrations_test,
     mardia_watson_wheeler_test,
@@ -20,6 +21,7 @@ from jaxcirc.statistics.uniformity import (
 )
 
 __all__ = [
+    "autocorrelation",
     "correlation",
     "equal_concentrations_test",
     "hermans_rasson_test",
@@ -32,6 +34,7 @@ __all__ = [
     "quantile",
     "rao_spacing_test",
     "rayleigh_test",
+    "serial_independence_test",
     "symmetry_test",
     "v_test",
     "watson_test",

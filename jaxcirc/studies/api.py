@@ -45,7 +45,7 @@ def study(
     """Simulate samples, fit each by every method, and measure the errors.
 
     Args:
-        truth: A distribution, a list of them, or a dict of them by label.
+        truth: A distribution or a `Process`, a list of them, or a dict of them by label.
         methods: Names such as "mle", or functions of one sample in `jax.numpy` that return a dict
             of parameters, a distribution or the result of `mle`. A dict labels them. By default,
             each model's own default.

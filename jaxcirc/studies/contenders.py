@@ -91,7 +91,7 @@ def contenders_for(
     chosen = as_models(scenario.model or [] if models is None else models) if names else []
     found = []
     for model in chosen:
-        if model.space != scenario.space:
+        if model.space.name != scenario.space.name or model.space.has_covariates:
             raise InputError(
                 f"{model.name} is on the {model.space}, but the truth is on the {scenario.space}"
             )

@@ -7,6 +7,7 @@ from typing import Any
 from jaxcirc.errors import InputError
 from jaxcirc.models.members import checked
 from jaxcirc.models.names import as_model
+from jaxcirc.models.processes import Process
 
 _KEYS = "truth models methods sizes replications seed level density chunk_size dtype"
 
@@ -28,9 +29,12 @@ def read_design(path: Path) -> dict[str, Any]:
     labels = [table.pop("name", None) for table in tables]
     try:
         models = [as_model(table.pop("model")) for table in tables]
-        if series := [model.name for model in models if model.space.series]:
-            raise InputError(f"a study draws independent rows, but {series[0]} is of a series")
-        dists = [m.distribution(checked(m, t)) for m, t in zip(models, tables, strict=True)]
+        dists = [
+            Process(model, **table)
+            if model.space.series
+            else model.distribution(checked(model, table))
+            for model, table in zip(models, tables, strict=True)
+        ]
     except InputError as error:
         raise InputError(f"{path}, [[truth]]: {error}") from None
     if any(labels) and (not all(labels) or len(set(map(str, labels))) < len(labels)):

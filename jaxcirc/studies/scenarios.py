@@ -17,6 +17,7 @@ from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Direction
 from jaxcirc.errors import InputError
 from jaxcirc.models.members import identify
+from jaxcirc.models.processes import Process
 from jaxcirc.numerics.quadrature import gauss_legendre
 
 
@@ -41,6 +42,8 @@ class Scenario:
 
     @property
     def space(self) -> Space:
+        if isinstance(self.dist, Process):
+            return self.dist.model.space
         if not isinstance(self.dist, Circula):
             return CIRCLE
         return TORUS if isinstance(self.dist.second, CircularDistribution) else CYLINDER
@@ -60,6 +63,12 @@ def as_scenarios(truth: Any) -> list[Scenario]:
 
 
 def _scenario(label: str, dist: Any) -> Scenario:
+    if isinstance(dist, Process):
+        params = {name: np.asarray(value, float) for name, value in dist.params.items()}
+        digest = hashlib.sha256(repr(dist).encode()).hexdigest()
+        return Scenario(
+            label or repr(dist), jax.tree.map(np.float64, dist), dist.model, params, digest
+        )
     if not isinstance(dist, CircularDistribution | Circula):
         raise InputError(
             f"truth must be a distribution of jaxcirc, like VonMises(0, 2), got {dist!r}"
@@ -88,6 +97,9 @@ def _spell_out(item: Any, form: str) -> str:
 
 def nodes_for(dist: Any) -> Nodes | None:
     """None if the density has a pole, which leaves its squared errors without a finite mean."""
+    if isinstance(dist, Process):  # For one angle, its density in the long run is measured.
+        with jax.enable_x64(True):
+            return None if dist.model.space.event_shape else nodes_for(dist.dist)
     parts = [dist.first, dist.second] if isinstance(dist, Circula) else [dist]
     with jax.enable_x64(True):
         for part in [*parts, *([dist.binding] if len(parts) == 2 else [])]:

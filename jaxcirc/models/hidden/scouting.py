@@ -175,7 +175,9 @@ class Scout:
         k, lanes, count = self.k, self.lanes, recursion.piece_count(len(statistics.begins))
         # A last statistic counts the states at the start of each sequence.
         own, begins = statistics.values, statistics.begins
-        values = jnp.concatenate([own.reshape(-1, 1, len(begins)), begins[None, None].astype(FLOAT)])
+        values = jnp.concatenate(
+            [own.reshape(-1, 1, len(begins)), begins[None, None].astype(FLOAT)]
+        )
         # What follows the last observation would only slow the transitions.
         is_idle = jnp.arange(len(begins)) > statistics.last
         values, begins = (

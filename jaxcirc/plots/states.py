@@ -1,0 +1,101 @@
+"""A series or its track, coloured by state."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from jaxcirc.angles.units import LINEAR
+from jaxcirc.data.samples import Samples
+from jaxcirc.errors import InputError
+from jaxcirc.plots.joint import mark
+from jaxcirc.plots.overlays import Axis, check_count
+from jaxcirc.plots.sheets import new_figure
+from jaxcirc.plots.views import with_projection
+
+_MOST_VECTOR_POINTS = 5000
+
+
+def draw_series(
+    samples: Samples, states: list[np.ndarray], ax: Axes | None, figure: Figure | None = None
+) -> Any:
+    """A panel for each variable of each sample. On `ax`, the first variable of one sample."""
+    check_count(len(states))
+    count = len(samples.space.angular)
+    names = samples.columns or (("angle",), ("first", "second"))[count - 1]
+    if ax is None:
+        figure = new_figure(figure, 11, 0.6 + 2.2 * count * len(states))
+        panels: Any = figure.subplots(count * len(states), squeeze=False).reshape(-1, count)
+    else:
+        panels = [[_only(ax, states)]]
+    series = samples.rows(gaps=True), samples.beginnings(), samples.titles
+    for row, own, (values, _), begins, title in zip(panels, states, *series, strict=True):
+        for i, axes in enumerate(row):
+            variable = Axis(values.reshape(len(own), -1)[:, i], samples.units_of(i), names[i], 0)
+            _scatter(axes, variable, own)
+            for place in np.flatnonzero(begins)[1:]:
+                axes.axvline(place + 0.5, color="0.6", linewidth=0.8)
+        row[0].set_title(title, loc="left", parse_math=False)
+        row[-1].set_xlabel("row")
+        _legend(row[0], own)
+    return figure or panels[0][0]
+
+
+def draw_track(
+    samples: Samples,
+    states: list[np.ndarray],
+    positions: tuple[np.ndarray, np.ndarray],
+    ax: Axes | None,
+    figure: Figure | None = None,
+) -> Any:
+    """Each step has the colour of the row that it starts from."""
+    axes = _only(ax or (figure := new_figure(figure, 8, 7)).add_subplot(), states)
+    points, own, begins = np.stack(positions, axis=1), states[0], next(samples.beginnings())
+    if len(points) != len(own):
+        raise InputError(
+            f"positions must have one for each of the {len(own)} rows, got {len(points)}"
+        )
+    steps = np.stack([points[:-1], points[1:]], axis=1)
+    drawn = ~begins[1:] & np.isfinite(steps).all((1, 2))
+    for state in np.unique(own):
+        lines = LineCollection(list(steps[drawn & (own[:-1] == state)]), colors=_colour(state))
+        axes.add_collection(lines).set_rasterized(len(own) > _MOST_VECTOR_POINTS)
+    axes.plot(*points[begins].T, "^", color="0.2", markersize=5)
+    axes.set(xlabel="x", ylabel="y")
+    axes.set_aspect("equal", "datalim")
+    axes.autoscale_view()
+    _legend(axes, own)
+    return figure or axes
+
+
+def _only(ax: Axes, states: list[np.ndarray]) -> Axes:
+    if len(states) > 1:
+        raise InputError(f"this plot shows one sample, got {len(states)}: index the fit")
+    return with_projection(ax, False)
+
+
+def _scatter(axes: Axes, variable: Axis, states: np.ndarray) -> None:
+    size, is_dense = np.clip(60 / len(states) ** 0.4, 1, 6), len(states) > _MOST_VECTOR_POINTS
+    for state in np.unique(states):
+        (rows,) = np.nonzero(states == state)
+        style = {"color": _colour(state), "markersize": size, "rasterized": is_dense}
+        axes.plot(rows + 1, variable.shown[rows], ".", **style)
+    mark(variable, axes.yaxis)
+    if variable.units != LINEAR:
+        axes.set_ylim(0, math.tau)
+
+
+def _colour(state: int) -> str:
+    return "0.6" if state < 0 else f"C{state}"
+
+
+def _legend(axes: Axes, states: np.ndarray) -> None:
+    handles = [
+        Line2D([], [], color=_colour(each), label="no state" if each < 0 else f"state {each}")
+        for each in np.unique(states)
+    ]
+    axes.legend(handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=9, frameon=False)
