@@ -45,6 +45,8 @@ class Minimum(NamedTuple):
     converged: Array
     met_spike: Array
     """Whether any descent was given up because it formed a spike."""
+    hessian: Array | None = None
+    """From just before the last small step, if the chart `keeps_hessian`."""
 
 
 class _Descent(NamedTuple):
@@ -135,7 +137,9 @@ def _begin(chart: Chart, size: int, solver: Solver, data: Any, extra: Array | No
     infinity, no = jnp.asarray(jnp.inf, starts.dtype), jnp.asarray(False)
     descent, scores = _next_descent(solver, starts, scores)
     margin = infinity if chart.margin is None else chart.margin(data)
-    return _Search(starts, scores, margin, descent, Minimum(descent.x, infinity, no, no), ~no)
+    hessian = jnp.nan * jnp.outer(descent.x, descent.x) if chart.keeps_hessian else None
+    best = Minimum(descent.x, infinity, no, no, hessian)
+    return _Search(starts, scores, margin, descent, best, ~no)
 
 
 def _next_descent(solver: Solver, starts: Array, scores: Array) -> tuple[_Descent, Array]:
@@ -163,6 +167,7 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     spike = downhill & chart.is_spike(x, data) if chart.is_spike else jnp.asarray(False)
     best = best._replace(met_spike=best.met_spike | spike)
     here = Minimum(polished, value, (arrived | (decrement < eps**0.6)) & ~spike, best.met_spike)
+    here = here._replace(hessian=hessian if chart.keeps_hessian else None)
     # Among optima that are equal but for rounding, the first one found stays.
     may_tie = (least <= best.value) | ~best.converged
     leading = downhill & jnp.where(

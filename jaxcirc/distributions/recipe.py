@@ -42,6 +42,8 @@ class Chart(NamedTuple):
     """The inverse of `params`, for a chart of a family that nests others."""
     stalls: bool = False
     """Whether a descent that stops short with no spike still counts, even if `unbounded`."""
+    keeps_hessian: bool = False
+    """Whether the search hands back its Hessian at the minimum, for a chart where that is costly."""
 
 
 class Likelihood(NamedTuple):

@@ -306,7 +306,7 @@ def _finish(
     model = estimator.model
 
     def finish(best: Minimum, data: _Data, given: Pair, two_step: Estimate) -> Estimate:
-        x, _, converged, met_spike = best
+        x, converged, met_spike = best.x, best.converged, best.met_spike
         params, capped, limits = {"q": data.q}, Params(), Params()
         angles = space.turning(space.params(x, data), data.origins)
         for name, each in space.split(x, data).items():
