@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.angles.compression import resolution
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.core.conclusion import any_flag
@@ -32,7 +31,9 @@ class Data(NamedTuple):
     sequences: Array
     tallest: Array
     """For each variable, the log density beyond which a state is a spike."""
-    starts: Array | None = None
+    starts: Any = None
+    scores: Any = None
+    """The loss at each of the starts."""
 
 
 @dataclass(frozen=True)
@@ -60,14 +61,15 @@ class Coordinates:
     def is_by_hand(self) -> bool:
         return self.model.emission.by_hand is not None and not self.fixed
 
-    def prepare(self, sample: Sample, fixed: Params) -> Data:
+    def prepare(self, sample: Sample, fixed: Params, gaps: Array) -> Data:
+        """`gaps` has the median gap between the distinct values of each angle."""
         assert sample.begins is not None
         values = sincos(sample.theta) if self.is_by_hand else (sample.theta,)
         rows = [*map(in_segments, (*values, seen_in(sample)))]
         if not all(self.model.space.angular):
             rows[0] = jnp.where(rows[1], rows[0], sample.anchor[None, None, :, None])
         widths = [
-            resolution(sample.variable(i)) if is_angle else self._least_spread(sample.variable(i))
+            1e-4 * gaps[i] + 16 * epsilon(gaps) if is_angle else self._least_spread(sample.variable(i))
             for i, is_angle in enumerate(self.model.space.angular)
         ]
         tallest = lax.stop_gradient(-jnp.log(jnp.stack(widths)) - LOG_TAU / 2)

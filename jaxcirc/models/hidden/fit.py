@@ -1,4 +1,4 @@
-"""A hidden Markov model's fit: scout by EM, fit the emission to each state, and polish by Newton."""
+"""A hidden Markov model's fit: scout by EM, fit the emission to each state, and polish."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,7 +12,7 @@ from jax.core import Tracer
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row, lane_count, map_lanes, row_by_row
-from jaxcirc.core.conclusion import Optimum, conclude
+from jaxcirc.core.conclusion import Optimum, any_flag, conclude
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.labels import in_order
 from jaxcirc.core.search import Minimum, Solver, minimise
@@ -33,13 +33,13 @@ def estimate_hidden(estimator: Estimator[HiddenLayout], rows: Rows) -> Estimate:
     model, frozen = estimator.model, jax.tree.map(_frozen, rows)
     general = replace(model, stationary=False)
     if model.emitted == VON_MISES and not rows.fixed:
-        starts = _von_mises_starts(general, frozen.values)
+        starts, gaps = _von_mises_starts(general, frozen.values)
     else:
-        parts, moves, zeros = _partitions(general, frozen)
+        parts, moves, zeros, gaps = _partitions(general, frozen)
         method = "two_step" if "two_step" in model.emitted.methods else "mle"
         fits = model.emitted.estimate(Estimator(model.emitted, method, Solver()), parts)
         starts = _joined(general, fits, moves, zeros)
-    return _polish(estimator, rows, starts)
+    return _polish(estimator, rows, starts, gaps)
 
 
 def _frozen(leaf: Any) -> Any:
@@ -68,7 +68,7 @@ def _short(model: HiddenLayout, values: Array) -> tuple[Array, Sample]:
 
 
 @kernel(static=1, loops=True)
-def _von_mises_starts(model: HiddenLayout, values: Array) -> Params:
+def _von_mises_starts(model: HiddenLayout, values: Array) -> tuple[Params, Array]:
     """The scout's stand-in is then the model itself."""
     samples = each_row(partial(_short, model))(values)[1]
     statistics, runs = _scouted(Scout(model.space, model.k), samples, _rivals(model))
@@ -76,11 +76,18 @@ def _von_mises_starts(model: HiddenLayout, values: Array) -> Params:
     kappa = von_mises_fit(drop, rise, statistics.least[:, :, None])[0]
     turn = jnp.arctan2(rise, 1 - drop).astype(values.dtype)
     mu = each_row(Sample.resultant)(samples).direction[:, None, None] + turn
-    return {"mu": mu, "kappa": kappa.astype(values.dtype)} | _chain(runs.moves.astype(values.dtype))
+    # A run that trails so far is no answer, even if all the others end in spikes.
+    trails = (runs.score[:, :1] - runs.score).astype(values.dtype) > 30 + 0.05 * samples.n[:, None]
+    chain = _chain(jnp.where(trails[..., None, None], jnp.nan, runs.moves.astype(values.dtype)))
+    return {"mu": mu, "kappa": kappa.astype(values.dtype)} | chain, _gaps(statistics, values)
+
+
+def _gaps(statistics: Statistics, like: Array) -> Array:
+    return jnp.sqrt(8 * statistics.least).astype(like.dtype)
 
 
 @kernel(static=1, loops=True)
-def _partitions(model: HiddenLayout, rows: Rows) -> tuple[Rows, Array, Array]:
+def _partitions(model: HiddenLayout, rows: Rows) -> tuple[Rows, Array, Array, Array]:
     """For each state of each rival, the rows with their shares, and the share of zeros."""
     values, samples = each_row(partial(_short, model))(rows.values)
     shares, moves, dtype = [], [], values.dtype
@@ -104,7 +111,7 @@ def _partitions(model: HiddenLayout, rows: Rows) -> tuple[Rows, Array, Array]:
         for name, value in rows.fixed.items()
     }
     parts = Rows(jnp.repeat(values, zeros[0].size, axis=0), weights.reshape(zeros.size, -1), fixed)
-    return parts, jnp.concatenate(moves, axis=1), zeros
+    return parts, jnp.concatenate(moves, axis=1), zeros, _gaps(statistics, values)
 
 
 @kernel(static=1)
@@ -120,12 +127,12 @@ def _chain(moves: Array) -> Params:
 
 
 @kernel(static=1, loops=True)
-def _polish(estimator: Estimator[HiddenLayout], rows: Rows, starts: Params) -> Estimate:
+def _polish(estimator: Estimator[HiddenLayout], rows: Rows, starts: Params, gaps: Array) -> Estimate:
     model, n = estimator.model, rows.weights.shape[1]
     coordinates = Coordinates(model, tuple(sorted(rows.fixed)))
 
-    def prepare(values: Array, weights: Array, fixed: Params, starts: Params) -> Data:
-        data = coordinates.prepare(model.space.observe(values, weights), fixed)
+    def prepare(values: Array, weights: Array, fixed: Params, starts: Params, gaps: Array) -> Data:
+        data = coordinates.prepare(model.space.observe(values, weights), fixed, gaps)
         return data._replace(starts=_vectors(coordinates, starts, data))
 
     def margin(data: Data) -> Array:
@@ -137,19 +144,29 @@ def _polish(estimator: Estimator[HiddenLayout], rows: Rows, starts: Params) -> E
         loss=coordinates.loss,
         params=coordinates.params,
         margin=margin,
+        rough_loss=lambda x, data: jnp.where((data.starts == x[None]).all(1), data.scores, jnp.inf).min(),
+        keeps_hessian=True,
         unbounded=True,
         derivatives=coordinates.derivatives,
         is_spike=coordinates.is_spike,
     )
 
-    def search(data: Data) -> tuple[Minimum, Any]:
-        best = minimise(chart, data, _COST * n, estimator.solver)
-        return best, map_lanes(coordinates.derivatives, lane_count(_COST * n), best.x, data)
+    def score(data: Data) -> Array:
+        """One by one, since most of the starts are usually NaN and cost nothing."""
 
-    data = each_row(prepare)(*rows, starts)
+        def of_one(x: Array) -> Array:
+            return lax.cond(jnp.isnan(x).any(), lambda: x.sum(), lambda: coordinates.loss(x, data))
+
+        return lax.map(of_one, data.starts)
+
+    def search(data: Data) -> Minimum:
+        scores = map_lanes(score, lane_count(_COST * n), lax.stop_gradient(data))
+        return minimise(chart, data._replace(scores=scores), _COST * n, estimator.solver)
+
+    data = each_row(prepare)(*rows, starts, gaps)
     is_lean = coordinates.is_by_hand and estimator.solver.optimizer is None
-    best, expansion = (row_by_row(search) if is_lean else search)(data)
-    return each_row(partial(_conclude, estimator, coordinates))(best, expansion, data)
+    best = (row_by_row(search) if is_lean else search)(data)
+    return each_row(partial(_conclude, estimator, coordinates))(best, data)
 
 
 def _vectors(coordinates: Coordinates, starts: Params, data: Data) -> Array:
@@ -167,14 +184,28 @@ def _vectors(coordinates: Coordinates, starts: Params, data: Data) -> Array:
     return vectors.reshape(-1, vectors.shape[-1])
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _following(coordinates: Coordinates, known: Any, x: Array, data: Data) -> tuple[Array, Array]:
+    """The loss and its Hessian as the search left them, with their derivatives."""
+    return known
+
+
+@_following.defjvp
+def _following_jvp(coordinates: Coordinates, primals: Any, tangents: Any) -> Any:
+    def afresh(x: Array, data: Data) -> tuple[Array, Array]:
+        return coordinates.derivatives(x, data)[::2]
+
+    return primals[0], jax.jvp(afresh, primals[1:], tangents[1:])[1]
+
+
 def _conclude(
     estimator: Estimator[HiddenLayout],
     coordinates: Coordinates,
     best: Minimum,
-    expansion: tuple[Array, Array, Array],
     data: Data,
 ) -> Estimate:
-    model, sample, (value, _, hessian) = estimator.model, data.sample, expansion
+    model, sample = estimator.model, data.sample
+    value, hessian = _following(coordinates, (best.value, best.hessian), best.x, data)
     found = coordinates.params(best.x, data)
     slopes = jax.jacfwd(coordinates.params)(best.x, data)
 
@@ -199,7 +230,7 @@ def _conclude(
     if model.emission.has_zeros:  # Without zeros, it is the model that has no such parameter.
         assert sample.seen is not None
         unused[ZERO_MASS] = ~jnp.any(sample.seen[:, 1] & (sample.theta[:, 1] == 0))
-    collapsed = jnp.any(jnp.stack([_is_constant(sample, i) for i in range(len(data.tallest))]))
+    collapsed = any_flag(_is_constant(sample, i) for i in range(len(data.tallest)))
     optimum = Optimum(
         found,
         best.converged,

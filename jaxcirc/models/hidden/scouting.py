@@ -198,9 +198,8 @@ class Scout:
             return jax.tree.map(keep, state[0], found), state[1] + 1
 
         def is_unsure(state: tuple[Runs, Array]) -> Array:
-            score, done = state[0].score, (state[1] * lanes).astype(FLOAT)
-            agreeing = jnp.sum(score > score.max() - 0.1, dtype=FLOAT)
-            return (state[1] < self.batches) & (agreeing <= _AGREEMENT * done)
+            is_open = _agreeing(state[0]) <= _AGREEMENT * (state[1] * lanes).astype(FLOAT)
+            return (state[1] < self.batches) & is_open & ((state[1] == 0) | (statistics.last > 0))
 
         size = self.batches * lanes
         empty = Runs(
@@ -259,13 +258,26 @@ class Scout:
             gain = jnp.abs(score - runs.score)
             hopeful = (gain > _SETTLED) & (score + 50 * gain > score.max())
             means = sums[:, 1:] / (sums[:, :1] + 1e-20)
-            return Runs(means, moves, score), ends, hopeful.any(), count + 1
+            runs = Runs(means, moves, score)
+            is_clear = _agreeing(runs) > _AGREEMENT * self.lanes
+            is_clear &= jnp.where(score == score.max(), gain, 0).max() < 0.3
+            return runs, ends, hopeful.any() & ~is_clear, count + 1
 
         def goes_on(state: Any) -> Array:
-            return (state[2] | (state[3] < 6)) & (state[3] < rounds)
+            return (state[2] | (state[3] < 4)) & (state[3] < rounds)
 
         state = start, (ones / self.k, ones), jnp.asarray(True), jnp.int32(0)
         return lax.while_loop(goes_on, improve, state)[0]
+
+
+def _agreeing(runs: Runs) -> Array:
+    """How many runs are at the best one, whatever the order of their states."""
+    k = runs.moves.shape[1]
+    stay = (runs.moves * np.eye(k + 1, k, dtype=FLOAT)[..., None]).sum(0)
+    traits = jnp.concatenate([runs.means.reshape(-1, *stay.shape), stay[None]])
+    traits = jnp.concatenate([traits.max(1), traits.min(1)])
+    apart = jnp.abs(traits - traits[:, jnp.argmax(runs.score), None]).max(0)
+    return jnp.sum((apart < _SAME) & (runs.score > runs.score.max() - 1), dtype=FLOAT)
 
 
 def _of_angle(sample: Sample) -> tuple[tuple[Array, ...], Any]:
