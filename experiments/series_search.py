@@ -76,7 +76,9 @@ def restarted_em(theta: np.ndarray, k: int, restarts: int, rng: np.random.Genera
     return best
 
 
-def shortfalls(k: int, count: int, n: int, restarts: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def shortfalls(
+    k: int, count: int, n: int, restarts: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Each series' true number of states, and how far the restarts end above our fit."""
     rng, truths = np.random.default_rng(seed), np.resize([1, 2, 3, 4, k, k], count)
     theta = np.stack([simulate(rng, each, n) for each in truths])
@@ -94,8 +96,14 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options, rows = parser.parse_args(), []
     for k in options.states:
-        truths, gaps = shortfalls(k, options.samples, options.length, options.restarts, options.seed)
-        for label, chosen in {"fewer": truths < k, "as many": truths == k, "more": truths > k}.items():
+        truths, gaps = shortfalls(
+            k, options.samples, options.length, options.restarts, options.seed
+        )
+        for label, chosen in {
+            "fewer": truths < k,
+            "as many": truths == k,
+            "more": truths > k,
+        }.items():
             own = gaps[chosen]
             counts = len(own), (own > 0.01).sum(), (own > 1).sum(), (own < -0.01).sum()
             rows.append([str(k), label, *map(str, counts), f"{own.max(initial=0):.2f}"])

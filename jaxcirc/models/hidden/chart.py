@@ -69,7 +69,9 @@ class Coordinates:
         if not all(self.model.space.angular):
             rows[0] = jnp.where(rows[1], rows[0], sample.anchor[None, None, :, None])
         widths = [
-            1e-4 * gaps[i] + 16 * epsilon(gaps) if is_angle else self._least_spread(sample.variable(i))
+            1e-4 * gaps[i] + 16 * epsilon(gaps)
+            if is_angle
+            else self._least_spread(sample.variable(i))
             for i, is_angle in enumerate(self.model.space.angular)
         ]
         tallest = lax.stop_gradient(-jnp.log(jnp.stack(widths)) - LOG_TAU / 2)

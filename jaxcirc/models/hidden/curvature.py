@@ -64,48 +64,49 @@ def _of_segment(
     filtered = forward(moves, terms[0], begins, entering)
     factors = backward(filtered, leaving)[0]
     (_, p, k, count), dtype = terms[1].shape, moves.dtype
-    size, possible = p * k + moves.size, filtered.ratios[:, None] > 0
-    slopes, bends = jnp.where(possible, terms[1], 0), jnp.where(possible[:, None], terms[2], 0)
-
-    matrices = filtered.chances * filtered.ratios[:, None]
-    after = filtered.predicted * filtered.ratios
-    stays, starts = np.eye(k + 1, k, dtype=bool), np.arange(k + 1)[:, None] == k
-    used = jnp.where(begins[:, None, None], starts[None, ..., None], stays[None, ..., None])
-    by_moves = jnp.where(used[:, :, :, None], filtered.ratios[:, None, None], 0)
-    changes = jnp.concatenate([matrices[:, None] * slopes[:, :, None], by_moves], axis=1)
-    pushed = push(filtered.before[:, None], changes)
-    scores = pushed * factors[:, None]
-    own = np.eye(k, dtype=dtype)[None, None, :, :, None]
-    sources = pushed[:, :, :, None] * own - scores[:, :, :, None] * after[:, None, None]
-    sources = sources.reshape(-1, size, k, count)
+    size, ratios = p * k + moves.size, filtered.ratios
+    slopes = jnp.where(ratios[:, None] > 0, terms[1], 0)
+    after, fresh = filtered.predicted * ratios, begins[:, None].astype(dtype)
+    origins = jnp.concatenate([filtered.before * (1 - fresh), fresh], axis=1)
+    # What each parameter adds to its own state's probability, at each row.
+    pushes = jnp.concatenate([slopes * after[:, None], origins[:, :, None] * ratios[:, None]], 1)
+    scores = (pushes * factors[:, None]).reshape(-1, size, 1, count)
+    rows = filtered.chances * ratios[:, None], pushes.reshape(scores.shape), scores, after[:, None]
+    own = np.tile(np.eye(k, dtype=dtype), (size // k, 1))[..., None]
+    # Two parameters of one state also meet within a row. The Hessian's other half mirrors this.
+    meeting = own * np.where(np.arange(size) < p * k, 0.5, 1).astype(dtype)[:, None, None]
 
     def advance(tangents: Array, row: Any) -> tuple[Array, None]:
-        return push(tangents, row[0]) + row[1], None
+        matrix, pushed, score, after = row
+        return push(tangents, matrix) + own * pushed - score * after, None
 
     def cross(tangent: Array, piece: Any) -> tuple[Array, Array]:
         return (tangent[:, :, None] * piece[0][None]).sum(1) + piece[1], tangent
 
     def accumulate(state: Any, row: Any) -> tuple[Any, None]:
-        (tangents, pairs), (*own, before, score, weighted) = state, row
-        led = tangents - score.reshape(size, 1, count) * before[None] / 2
-        return (advance(tangents, own)[0], pairs + push(led[:, None], weighted)), None
+        (tangents, sums), (*row, before, fresh, ratio, factor, slope, bend) = state, row
+        (_, pushed, score, after), following = row, advance(tangents, row)[0]
+        led = following + (meeting - own) * pushed + score * after / 2
+        ahead = (ratio * factor)[None]
+        parts = (
+            led[:, None] * (slope * factor[None])[None],
+            (tangents - score * before[None] / 2)[:, :, None] * (ahead * (1 - fresh[None]))[None],
+            score * (ahead * fresh[None] / -2),
+            jnp.where(after[None] > 0, bend, 0) * (after * factor[None] / 2)[None],
+            score,
+        )
+        return (following, tuple(map(jnp.add, sums, parts))), None
 
     zeros = jnp.zeros((size, k, count), dtype)
-    alone = jnp.moveaxis(lax.scan(advance, zeros, (matrices, sources))[0], -1, 0)
+    alone = jnp.moveaxis(lax.scan(advance, zeros, rows)[0], -1, 0)
     tangent = zeros[..., 0] if tangent is None else tangent
     tangent, firsts = lax.scan(cross, tangent, (filtered.products, alone))
-    start = jnp.moveaxis(firsts, 0, -1), jnp.zeros((size, *scores.shape[1:]), dtype)
-    each = matrices, sources, filtered.before, scores, changes * factors[:, None, None]
-    pairs = lax.scan(accumulate, start, each)[0][1].sum(-1).reshape(size, size)
+    shapes = (size, p, k), (size, k, k), (size, k), (p, p, k), (size, 1)
+    start = jnp.moveaxis(firsts, 0, -1), tuple(jnp.zeros((*each, count), dtype) for each in shapes)
+    rows = *rows, filtered.before, fresh, ratios, factors, slopes, terms[2]
+    *pairs, bent, grad = (each.sum(-1) for each in lax.scan(accumulate, start, rows)[0][1])
 
-    # Within one row, two parameters meet only if they are of one state. Here is half of that.
-    within = _total(slopes[:, :, None] * scores[:, None])
-    bent = _total(bends * (after * factors)[:, None, None])
-    within = jnp.concatenate([(within[:, :p] + bent) / 2, within[:, p:]], axis=1)
-    within = within[:, None] * np.eye(k, dtype=dtype)[None, :, None]
-    half = pairs + jnp.pad(within.reshape(p * k, size), [(0, moves.size), (0, 0)])
-    return filtered.last, tangent, (_total(filtered.logs), _total(scores).ravel(), half + half.T)
-
-
-def _total(pieces: Array) -> Array:
-    return pieces.sum(0).sum(-1)
+    half = jnp.concatenate([each.reshape(size, -1) for each in pairs], axis=1)
+    bent = (bent[:, None] * np.eye(k, dtype=dtype)[None, :, None]).reshape(p * k, p * k)
+    half += jnp.pad(bent, (0, moves.size))
+    return filtered.last, tangent, (filtered.logs.sum(0).sum(), grad[:, 0], half + half.T)

@@ -127,7 +127,9 @@ def _chain(moves: Array) -> Params:
 
 
 @kernel(static=1, loops=True)
-def _polish(estimator: Estimator[HiddenLayout], rows: Rows, starts: Params, gaps: Array) -> Estimate:
+def _polish(
+    estimator: Estimator[HiddenLayout], rows: Rows, starts: Params, gaps: Array
+) -> Estimate:
     model, n = estimator.model, rows.weights.shape[1]
     coordinates = Coordinates(model, tuple(sorted(rows.fixed)))
 
@@ -144,7 +146,9 @@ def _polish(estimator: Estimator[HiddenLayout], rows: Rows, starts: Params, gaps
         loss=coordinates.loss,
         params=coordinates.params,
         margin=margin,
-        rough_loss=lambda x, data: jnp.where((data.starts == x[None]).all(1), data.scores, jnp.inf).min(),
+        rough_loss=lambda x, data: jnp.where(
+            (data.starts == x[None]).all(1), data.scores, jnp.inf
+        ).min(),
         keeps_hessian=True,
         unbounded=True,
         derivatives=coordinates.derivatives,

@@ -38,8 +38,8 @@ class Filtered(NamedTuple):
 
 
 def piece_count(n: int) -> int:
-    """About the square root of n, and enough to fill a vector."""
-    return max(1 << (n.bit_length() - 1) // 2, 8)
+    """About the square root of n, but enough for XLA to vectorise its loops."""
+    return max(1 << (n.bit_length() - 1) // 2, 32)
 
 
 def in_pieces(values: Array, count: int) -> Array:

@@ -29,6 +29,8 @@ from jaxcirc.numerics.waves import half_waves
 FLOAT = np.dtype(np.float32)
 MOST_ROWS = 8192
 _STRETCH = 256
+_DRAWS = 3
+_PIECE = 32
 _AGREEMENT = 0.7  # The search ends once this share of its runs have met at the best one.
 _SAME = 0.05  # In the mean of a statistic, or in a probability of staying.
 _SETTLED = 0.01  # A round's gain in the log-likelihood.
@@ -153,26 +155,30 @@ class Scout:
         return Statistics(values, least, sample.begins, last, self._seeds(values, sample))
 
     def _seeds(self, values: Array, sample: Sample) -> Array:
-        rng, shape = np.random.default_rng(0), (self.k, self.batches * self.lanes)
-        u = (
-            rng.permuted(np.indices(shape)[1] % self.lanes, axis=1) + rng.random(shape)
-        ) / self.lanes
-        widths = np.resize([1, 6, 1, 24, 3], shape[1])[None]
-        counts = jnp.cumsum(sample.shares > 0, dtype=jnp.int32)
-        wanted = (u.astype(FLOAT) * counts[-1].astype(FLOAT)).astype(jnp.int32) + 1
-        firsts = jnp.searchsorted(counts, wanted, method="scan")
-        totals = jnp.cumulative_sum(values, axis=-1, include_initial=True)
-        ends = jnp.minimum(firsts + widths.astype(np.int32), len(counts))
-        overall = totals[..., -1] / jnp.maximum(totals[:, :1, -1], 1)
-        share = (widths * rng.choice([0.02, 0.1, 0.5], shape)).astype(FLOAT)
-        sums = (
-            totals[..., ends] - totals[..., firsts] + overall[..., None, None] * share[None, None]
+        """The first runs take the most unlike of a few sets of stretches, and so settle sooner."""
+        lanes, k = self.lanes, self.k
+        rng, shape = np.random.default_rng(0), (k, (self.batches + _DRAWS - 1) * lanes)
+        u = ((rng.permuted(np.indices(shape)[1], axis=1) + rng.random(shape)) / shape[1]).astype(
+            FLOAT
         )
-        return sums[:, 1:] / (sums[:, :1] + 1e-20)
+        widths = np.resize([1, 6, 1, 24, 3, 1, 3, 12], shape[1])[None].astype(np.int32)
+        counts = jnp.cumsum(sample.shares > 0, dtype=jnp.int32)
+        firsts = jnp.searchsorted(counts, (u * counts[-1].astype(FLOAT)).astype(jnp.int32) + 1)
+        totals = jnp.cumulative_sum(values, axis=-1, include_initial=True)
+        sums = totals[..., jnp.minimum(firsts + widths, len(counts))] - totals[..., firsts]
+        overall = (totals[..., -1] / jnp.maximum(totals[:, :1, -1], 1))[..., None, None]
+        sums += overall * (widths * rng.choice([0.02, 0.1, 0.5], shape)).astype(FLOAT)[None, None]
+        drawn, later = jnp.split(sums[:, 1:] / (sums[:, :1] + 1e-20), [_DRAWS * lanes], axis=-1)
+        drawn = drawn.reshape(*drawn.shape[:-1], _DRAWS, lanes)
+        apart = jnp.log(((drawn[:, :, None] - drawn[:, :, :, None]) ** 2).sum((0, 1)) + 1e-3).sum(
+            (0, 1)
+        )
+        chosen = jnp.take_along_axis(drawn, apart.argmax(0)[None, None, None, None], 3)[:, :, :, 0]
+        return jnp.concatenate([chosen, later], axis=-1)
 
     def search(self, statistics: Statistics) -> Runs:
         """All the runs. Those that were not needed have a score of -inf."""
-        k, lanes, count = self.k, self.lanes, recursion.piece_count(len(statistics.begins))
+        k, lanes, count = self.k, self.lanes, -(-len(statistics.begins) // _PIECE)
         # A last statistic counts the states at the start of each sequence.
         own, begins = statistics.values, statistics.begins
         values = jnp.concatenate(
