@@ -16,7 +16,7 @@ from jaxcirc.models.names import ModelLike, as_model
 
 @jax.tree_util.register_pytree_node_class
 class Process:
-    """A series with known parameters. It is to a model of a series what a distribution is to a family.
+    """A model of a series with known parameters.
 
     It serves as the truth of a `study`.
 

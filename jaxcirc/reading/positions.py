@@ -12,7 +12,7 @@ from jaxcirc.reading.opening import open_table
 
 
 def read_positions(selection: Selection) -> tuple[np.ndarray, np.ndarray, Any]:
-    """The selection's two columns, with NaN for what is missing, and the labels of any sequences."""
+    """The selection's two columns, with NaN where missing, and the labels of any sequences."""
     with open_table(selection) as table:
         places = [*map(table.position, selection.columns, ("--x", "--y"))]
         named = (

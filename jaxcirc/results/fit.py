@@ -183,7 +183,7 @@ class Fit(ModelResult):
         return rowwise.membership(self._task, self._estimate)
 
     def states(self) -> Any:
-        """For a hidden Markov model the likeliest path of states, or each row's likeliest component.
+        """A hidden Markov model's likeliest path of states, or each row's likeliest component.
 
         Returns:
             Whole numbers from 0, of shape (..., n), which index the parameters. They are -1 for a

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.distributions._support.composite import Composite, pick
 from jaxcirc.distributions.base import StableDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.distributions.domains import Params
-from jaxcirc.distributions.family import as_parameter
+from jaxcirc.distributions.family import as_order, as_parameter
 from jaxcirc.distributions.mixture import Mixture, log_weighted_sum
 from jaxcirc.errors import InputError
 from jaxcirc.models.families.model import FamilyModel
@@ -25,7 +26,7 @@ def blend(emission: Emission, weights: Array, params: Mapping[str, Any]) -> Any:
     if isinstance(emission.model, FamilyModel):
         return Mixture(weights, emission.whole(params), validate_args=False)
     states = tuple(
-        {name: jnp.take(params[name], j, weights.ndim - 1) for name in emission.declared}
+        {name: params[name].take(j, weights.ndim - 1) for name in emission.declared}
         for j in range(weights.shape[-1])
     )
     return (Blend if emission.is_paired else AngleBlend)(emission, weights, states)
@@ -66,15 +67,22 @@ class Blend(StableDistribution):
         return self._margin(1)
 
     def log_prob(self, value: ArrayLike) -> Array:
-        value = jnp.asarray(as_parameter(value))
+        return self._log_prob(as_parameter(value))
+
+    def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
+        draws = self._sample(key, tuple(sample_shape))
+        return (
+            draws if self.event_shape or not self.emission.is_paired else draws[..., self.variable]
+        )
+
+    @small_jit
+    def _log_prob(self, value: Array) -> Array:
         seen = jnp.ones(value.shape, bool)
         return log_weighted_sum(*self._each(lambda own: self.emission.logs(own, value, seen)))
 
-    def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
-        shape, (choice_key, *keys) = (
-            tuple(sample_shape),
-            jax.random.split(key, len(self.states) + 1),
-        )
+    @with_static("shape")
+    def _sample(self, key: Array, shape: Shape) -> Array:
+        choice_key, *keys = jax.random.split(key, len(self.states) + 1)
         chosen = pick(choice_key, jnp.asarray(self.weights), shape + self.batch_shape)
         draws = [self.emission.sample(*each, shape) for each in zip(keys, self.states, strict=True)]
         chosen = chosen[..., None] if self.emission.is_paired else chosen
@@ -99,19 +107,20 @@ class Blend(StableDistribution):
 class MarginBlend(Blend):
     """Of one variable."""
 
-    def log_prob(self, value: ArrayLike) -> Array:
-        given = self.variable, as_parameter(value)
+    @small_jit
+    def _log_prob(self, value: Array) -> Array:
+        given = self.variable, value
         return log_weighted_sum(*self._each(lambda own: self.emission.margin_logs(own, *given)))
 
     def cdf(self, value: ArrayLike) -> Array:
-        (value,) = promote(as_parameter(value))
+        return self._cdf(as_parameter(value))
+
+    @small_jit
+    def _cdf(self, value: Array) -> Array:
+        (value,) = promote(value)
         jump = 1 + (value == 0) * bool(self.variable and self.emission.has_zeros)
         levels = self._mean_of(lambda own: self.emission.levels(own, self.variable, value))
         return jnp.multiply(*promote(levels, jump))
-
-    def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
-        draws = super().sample(key, sample_shape)
-        return draws[..., self.variable] if self.emission.is_paired else draws
 
     @property
     def mean(self) -> Array:
@@ -125,4 +134,8 @@ class AngleBlend(MarginBlend, Composite):
     mean = Composite.mean
 
     def trig_moment(self, p: ArrayLike) -> Array:
+        return self._trig_moment(as_order(p))
+
+    @small_jit
+    def _trig_moment(self, p: Array) -> Array:
         return self._mean_of(lambda own: self._own(own).trig_moment(p))

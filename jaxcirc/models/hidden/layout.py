@@ -78,9 +78,9 @@ class HiddenLayout(Model):
 
     def by_state(self, params: Mapping[str, Any]) -> Params:
         """The emission's parameters. One that the states share is stored once."""
-        ones = jnp.ones_like(params["transition"][..., 0])
+        ones = 1 + 0 * params["transition"][..., 0]
         return {
-            name: value if np.ndim(value) >= ones.ndim else jnp.asarray(value)[..., None] * ones
+            name: value if np.ndim(value) >= ones.ndim else value[..., None] * ones
             for name in self.emission.declared
             for value in [params[name]]
         }
@@ -93,7 +93,7 @@ class HiddenLayout(Model):
 
     def distribution(self, params: Mapping[str, Any]) -> Any:
         """That of a row in the long run."""
-        shares = recursion.stationary_distribution(jnp.asarray(params["transition"]))
+        shares = recursion.stationary_distribution(params["transition"])
         return blend(self.emission, shares, self.by_state(params))
 
     def conditional(self, params: Params, sample: Sample) -> Any:
@@ -143,14 +143,14 @@ class HiddenLayout(Model):
         shares = [outlook]
         for _ in range(steps):
             shares.append(np.einsum("...i,...ij->...j", shares[-1], params["transition"]))
-        return self._blends(jnp.asarray(np.stack(shares[1:], axis=-2)), self.by_state(params))
+        return self._blends(np.stack(shares[1:], axis=-2), self.by_state(params))
 
-    def _blends(self, shares: Array, own: Params) -> Any:
+    def _blends(self, shares: Any, own: Params) -> Any:
         """For probabilities with one more axis than the parameters, before that of the states."""
-        rank = shares.ndim - 2
+        rank, xp = shares.ndim - 2, shares.__array_namespace__()
         spread = {
-            name: jnp.broadcast_to(
-                jnp.expand_dims(value, rank), shares.shape + value.shape[rank + 1 :]
+            name: xp.broadcast_to(
+                xp.expand_dims(value, rank), shares.shape + value.shape[rank + 1 :]
             )
             for name, value in own.items()
         }

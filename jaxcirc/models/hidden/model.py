@@ -94,7 +94,8 @@ def hidden_markov(
 def _parse(text: str) -> Model:
     if (match := _NAME.fullmatch(text)) is None:
         raise InputError(
-            f"a hidden Markov model is named like hmm:2 or hmm(vonmises,gamma):3+stationary, got {text!r}"
+            "a hidden Markov model is named like hmm:2 or hmm(vonmises,gamma):3+stationary, "
+            f"got {text!r}"
         )
     parts: Any = tuple(each.strip() for each in listed(match[1] or "vonmises"))
     states = 2 if match[2] is None else as_number(match[2].strip())

@@ -8,7 +8,7 @@ Arrays in pieces have the step within a piece first, and the piece last.
 `moves` has shape (k + 1, k): the transition matrix, over the initial distribution.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -76,16 +76,17 @@ def stationary_distribution(transition: Array) -> Array:
         out = matrix[..., m, :m]
         inflows.append(matrix[..., :m, m] / out.sum(-1, keepdims=True))
         matrix = matrix[..., :m, :m] + inflows[-1][..., None] * out[..., None, :]
-    shares = jnp.ones_like(transition[..., 0, :1])
+    xp: Any = transition.__array_namespace__()  # A fit's own arrays stay NumPy's, in float64.
+    shares = xp.ones_like(transition[..., 0, :1])
     for inflow in reversed(inflows):
-        shares = jnp.concatenate([shares, (shares * inflow).sum(-1, keepdims=True)], axis=-1)
+        shares = xp.concatenate([shares, (shares * inflow).sum(-1, keepdims=True)], axis=-1)
         shares /= shares.sum(-1, keepdims=True)
     return shares
 
 
 @jax.jit
 def forward(moves: Array, logs: Array, begins: Array, entering: Array) -> Filtered:
-    """`logs` has each state's log density, and 0 in a gap. `entering` is an earlier part's `last`."""
+    """`logs` is each state's log density, or 0 in a gap. `entering` is an earlier part's `last`."""
     k, moves = moves.shape[1], moves + least_chance(moves)
     top = lax.stop_gradient(logs.max(1))
     densities = exp(logs - jnp.where(jnp.isinf(top), 0, top)[:, None])

@@ -205,7 +205,7 @@ class Scout:
 
         def is_unsure(state: tuple[Runs, Array]) -> Array:
             is_open = _agreeing(state[0]) <= _AGREEMENT * (state[1] * lanes).astype(FLOAT)
-            return (state[1] < self.batches) & is_open & ((state[1] == 0) | (statistics.last > 0))
+            return (state[1] < self.batches) & is_open & (statistics.last > 0)
 
         size = self.batches * lanes
         empty = Runs(

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,6 +13,7 @@ from jaxcirc.distributions._support.composite import Composite
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.common import Shape
 from jaxcirc.numerics.arrays import epsilon, promote
+from jaxcirc.numerics.elementary import sincos
 
 _TERMS = 64, 512, 4096
 
@@ -21,18 +21,18 @@ _TERMS = 64, 512, 4096
 class Lagged(Composite):
     """At one step it is the binding density, and elsewhere the Fourier series of some `moments`.
 
-    Those are along a last axis. With none, it is uniform: the two angles are independent.
+    Their last two axes are (cosine and sine, order). With none, the two angles are independent.
     """
 
     pytree_data_fields = ("binding", "is_next", "moments")
 
-    def __init__(self, binding: CircularDistribution, is_next: Array, moments: Array) -> None:
+    def __init__(self, binding: CircularDistribution, is_next: Any, moments: Any) -> None:
         self.binding, self.is_next, self.moments = binding, is_next, moments
         super().__init__(self.batch_shape, validate_args=False)
 
     @classmethod
-    def after(cls, binding: Any, q: Array, lags: Array) -> Self:
-        """A sum of binding angles, of alternating signs if q is -1. A lag of 0 is no link at all."""
+    def after(cls, binding: Any, q: np.ndarray, lags: np.ndarray) -> Self:
+        """A sum of binding angles, whose signs alternate if q is -1. A lag of 0 is no link."""
         for terms in _TERMS:
             orders = np.arange(1, terms + 1).reshape(-1, *[1] * lags.ndim)
             each = np.asarray(binding.trig_moment(orders))
@@ -40,40 +40,42 @@ class Lagged(Composite):
                 break
         other = np.where(q > 0, each, each.conj())
         moments = np.where(lags > 0, each ** (lags - lags // 2) * other ** (lags // 2), 0)
-        return cls(binding, jnp.asarray(lags == 1), jnp.asarray(np.moveaxis(moments, 0, -1)))
+        parts = np.stack([moments.real, moments.imag], axis=-1)
+        return cls(binding, lags == 1, np.moveaxis(parts, 0, -1))
 
     @property
     def batch_shape(self) -> Shape:
         return self.is_next.shape
 
     def _own_ranks(self) -> dict[str, int]:
-        return {"binding": 0, "is_next": 0, "moments": 1}
+        return {"binding": 0, "is_next": 0, "moments": 2}
 
     def log_prob(self, value: ArrayLike) -> Array:
-        density = 1 + 2 * self._series(value, lambda wave, _: wave.real)
+        density = 1 + 2 * self._series(value, lambda p, a, b, sin, cos: a * cos + b * sin)
         far = jnp.log(jnp.maximum(density, epsilon(density))) - LOG_TAU
         return self._either(self.binding.log_prob(value), far)
 
     def cdf(self, value: ArrayLike) -> Array:
         theta = wrap_for_cdf(*promote(value))
-        rises = (self._series(at, lambda wave, p: wave.imag / p) for at in (0 * theta, theta))
-        start, end, theta = promote(*rises, theta)
-        return self._either(self.binding._quick_cdf(value), (theta + 2 * (start - end)) / TAU)
+        rise = self._series(theta, lambda p, a, b, sin, cos: (a * sin + b * (1 - cos)) / p)
+        return self._either(
+            self.binding._quick_cdf(value), jnp.add(*promote(theta, 2 * rise)) / TAU
+        )
 
-    def _series(self, value: ArrayLike, term: Callable[[Array, Array], Array]) -> Array:
+    def _series(self, value: ArrayLike, term: Callable[..., Array]) -> Array:
+        """The sum of term(order, its moment's two parts, the sine and cosine of order times value)."""
         theta, _ = promote(value, self.is_next)
         total = jnp.zeros(jnp.broadcast_shapes(theta.shape, self.batch_shape), theta.dtype)
         if not self.moments.shape[-1]:
             return total
 
         def add(total: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
-            with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-                return total + term(row[0] * jnp.exp(-1j * row[1] * theta), row[1]).astype(
-                    total.dtype
-                ), None
+            p, (a, b) = row
+            return total + term(*promote(p, a, b, *sincos(p * theta))), None
 
         orders = jnp.arange(1, self.moments.shape[-1] + 1, dtype=theta.dtype)
-        return lax.scan(add, total, (jnp.moveaxis(self.moments, -1, 0), orders))[0]
+        moments = jnp.moveaxis(self.moments, (-1, -2), (0, 1)).astype(theta.dtype)
+        return lax.scan(add, total, (orders, moments))[0]
 
     def _either(self, near: Array, far: Array) -> Array:
         is_next, near, far = promote(self.is_next, near, far)

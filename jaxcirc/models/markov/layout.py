@@ -1,4 +1,4 @@
-"""What a Wehrly-Johnson process claims: each angle and the next follow a circula with equal margins."""
+"""A Wehrly-Johnson process: each angle and the next follow a circula with equal margins."""
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -113,7 +113,9 @@ class MarkovLayout(Model):
 
     def conditional(self, params: Params, sample: Sample) -> CircularConditional:
         follows = follows_one(sample)
-        binding = Lagged(self.binding_of(params), follows, jnp.zeros((len(follows), 0)))
+        binding = Lagged(
+            self.binding_of(params), follows, jnp.zeros((len(follows), 2, 0), sample.n.dtype)
+        )
         shift = -params["q"] * jnp.roll(self.levels(params, sample), 1)
         return CircularConditional(self.distribution(params), binding, shift, jnp.ones_like(shift))
 
@@ -156,9 +158,9 @@ class MarkovLayout(Model):
         rank, level, age = outlook.ndim - 1, outlook[..., :1], np.nan_to_num(outlook[..., 1:])
         params = {name: np.expand_dims(value, rank) for name, value in params.items()}
         lags = np.where(age < 0, 0, age + np.arange(1, steps + 1)).astype(int)
-        shift = jnp.asarray(-(params["q"] ** lags) * level)
+        shift: Any = -(params["q"] ** lags) * level
         binding = Lagged.after(self.binding_of(params), params["q"], lags)
-        return CircularConditional(self.distribution(params), binding, shift, jnp.ones_like(shift))
+        return CircularConditional(self.distribution(params), binding, shift, 1 + 0 * shift)
 
 
 def follows_one(sample: Sample) -> Array:

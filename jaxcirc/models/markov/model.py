@@ -32,7 +32,7 @@ def markov(
         q: 1 if an angle follows the last, -1 if it mirrors it, or None for the likelier of the two.
 
     Returns:
-        A model for `fit`, `compare` and `posterior`. Its short name is like "markov(vonmises,vonmises)".
+        A model for `fit`, `compare` and `posterior`. Its short name is "markov(MARGIN,BINDING)".
 
     Example:
         >>> walk = np.cumsum(np.random.default_rng(0).vonmises(0, 4, 200)) % (2 * np.pi)
