@@ -30,6 +30,8 @@ NESTED = {
     "vonmises:3": ("vonmises:2",),
     "vonmises:2+uniform": ("vonmises:2",),
     "ssb:2": ("ssb",),
+    "markov": ("vonmises",),
+    "hmm:2": ("vonmises",),
     "bernstein": (),
     "kde": (),
     "circula(vonmises,vonmises,uniform)": (),
@@ -96,6 +98,25 @@ def log_densities(dist: Any, values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values).reshape(*logs.shape, -1).any(-1), 0, logs)
 
 
+def series_logliks(fit: jc.Fit, values: np.ndarray) -> np.ndarray:
+    """A row at a time, from the densities of the model's parts."""
+    model, params, angles = as_model(fit.model), fit._estimate.arguments, np.nan_to_num(values)
+    with jax.enable_x64(True), np.errstate(all="ignore"):
+        if not model.has_states:
+            pair = jc.Circula(
+                fit.dist, fit.dist, model.binding_of(params), params["q"], validate_args=False
+            )
+            joint = log_densities(pair, np.stack([values[1:], values[:-1]], axis=-1))
+            own = log_densities(fit.dist, values)
+            return own[0] + (joint - own[:-1] * ~np.isnan(values[1:])).sum(0)
+        densities = np.exp(fit.dist.components.log_prob(angles[..., None]))
+        total, shares = 0, params.get("initial", fit.dist.weights)
+        for row in np.where(np.isnan(values)[..., None], 1, densities):
+            total += np.log((shares := shares * row).sum(1))
+            shares = np.einsum("bi,bij->bj", shares / shares.sum(1)[:, None], params["transition"])
+        return total
+
+
 def differs(one: jc.Fit, other: jc.Fit) -> np.ndarray:
     """Whether one is ranked and the other is not, or both are and their maxima differ."""
     ours, theirs = (np.where(fit.converged, fit.loglik, 1e300) for fit in (one, other))
@@ -132,16 +153,19 @@ def lacks_errors(fit: jc.Fit) -> np.ndarray:
 def breaches(name: str, samples: Samples, fitted: Fitter, seed: int) -> dict[str, np.ndarray]:
     """For each law, which samples break it. `fitted` gives a model's fit to those samples."""
     fit, rng = fitted(name), np.random.default_rng(seed)
-    logs = log_densities(fit.dist, padded(samples))
+    is_series, values = as_model(name).space.series, padded(samples)
+    direct = series_logliks(fit, values) if is_series else log_densities(fit.dist, values).sum(0)
     loglik = np.where(fit.converged, fit.loglik, np.nan)
     floors = [np.where(f.converged, f.loglik, -np.inf) for f in map(fitted, NESTED.get(name, ()))]
     distinct = [np.unique(theta, axis=0, return_counts=True) for theta in samples]
     found = {
         "ranked spike": fit.converged & spiked(fit.dist, padded(samples)),
         "broken nesting": loglik + TOLERANCE < np.max(floors or [-np.inf], axis=0),
-        "loglik mismatch": fit.converged & ~(np.abs(loglik - logs.sum(0)) <= TOLERANCE),
+        "loglik mismatch": fit.converged & ~(np.abs(loglik - direct) <= TOLERANCE),
         "no standard error": (fit.status == "converged") & lacks_errors(fit),
-        "weights differ": differs(fit, jc.fit(name, *map(list, zip(*distinct, strict=True)))),
+        "weights differ": np.zeros(len(samples), bool)  # A series refuses them.
+        if is_series
+        else differs(fit, jc.fit(name, *map(list, zip(*distinct, strict=True)))),
     }
     moves = np.zeros(len(samples), bool)
     for sign in () if as_model(name).depends_on_zero else (1, -1):

@@ -22,6 +22,8 @@ BELL = RNG.vonmises(2.0, 2.0, N) + 0 * ANGLES
 PAIRS = np.c_[BELL, RNG.vonmises(1 + np.sin(np.nan_to_num(BELL) - 2), 5.0)]
 X = RNG.normal(size=N)
 TREND = BELL + 2 * np.arctan(0.7 * X)
+DRIFT = np.cumsum(RNG.vonmises(0.0, 2.0, N)) % (2 * np.pi) + 0 * ANGLES
+SERIES = ("hidden", "markov", "own series")
 
 SMOOTHER = {"intervals": "need a parametric model", "posterior": "posterior takes a smooth family"}
 NO_FIT = dict.fromkeys(("fit", "compare", "intervals", "gof", "save", "plot"), "no point estimate")
@@ -35,6 +37,8 @@ KINDS = {
     "kernels": ("kde", ANGLES, SMOOTHER),
     "dirichlet": ("dp", ANGLES, NO_FIT),
     "regressions": (None, TREND, {}),
+    "hidden": ("hmm:2", ANGLES, {}),
+    "markov": ("markov", DRIFT, {}),
     "own family": (toys.Skewed, BELL, {}),
     "own torus": (toys.Torus(), PAIRS, {}),
     "own series": (toys.TwoStates(), ANGLES, {}),
@@ -77,7 +81,7 @@ def step_fit(kind, folder):
     fit, data = fitted(kind), KINDS[kind][1]
     assert (fit.converged, fit.n, fit.n_missing) == (True, N - 1, 1)
     assert fit.loglik > -(N - 1) * data.ndim * np.log(2 * np.pi)
-    if kind != "own series":  # Its likelihood is checked against every path of states.
+    if kind not in SERIES:  # Their likelihoods are checked in their own tests.
         dist = fit.distribution({"x": X}) if kind == "regressions" else fit.dist
         with jax.enable_x64(True):
             assert np.nansum(dist.log_prob(data)) == pytest.approx(fit.loglik)
@@ -89,8 +93,8 @@ def step_compare(kind, folder):
         ("uniform", "mle") if data.ndim == 1 else ("circula(uniform,uniform,uniform)", "two_step")
     )
     fits = [jc.fit(flat[0], data, method=flat[1], units="degrees"), fit]
-    # A kernel estimate has no other criterion, and the last two have their own kinds of folds.
-    held_out = kind in ("kernels", "regressions", "own series")
+    # A kernel estimate has no other criterion, and the others have their own kinds of folds.
+    held_out = kind in ("kernels", "regressions", *SERIES)
     ranking = jc.compare(fits, criterion="cv" if held_out else "aic", folds=2)
     assert ranking.best is fit
     assert not held_out or ranking.cv_loglik[fit.model] < fit.loglik

@@ -116,6 +116,9 @@ def test_a_constructor_shows_its_parameters(family):
 @pytest.mark.parametrize(
     "name",
     ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
+    + ["Process", "steps_and_turns", "models.markov", "models.hidden_markov"]
+    + [f"Fit.{each}" for each in ("states", "residuals", "forecast")]
+    + [f"statistics.{each}" for each in ("autocorrelation", "serial_independence_test")]
     + [f"models.{each}" for each in ("Model", "Parameter", "Space", "register")]
     + [f"domains.{each}" for each in jc.domains.__all__],
 )

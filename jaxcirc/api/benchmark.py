@@ -67,6 +67,10 @@ def _two_modes(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     return rng.vonmises(np.where(rng.random(shape) < 0.6, 1.0, 4.0), 6.0)
 
 
+def _regimes(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    return rng.vonmises(1.0 + 2 * (np.cumsum(rng.random(shape) < 0.15, axis=1) % 2), 6.0)
+
+
 def _pairs(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     first = _one_mode(rng, shape)
     return np.stack([first, rng.vonmises(first, 2.0)], axis=-1)
@@ -116,6 +120,8 @@ CASES = {
         ("ssb", _one_mode, 32),
         ("bernstein", _one_mode, 128),
         ("kde", _two_modes, 128),
+        ("hmm:2", _regimes, 256),
+        ("markov", _regimes, 32),
     ]
 } | {
     "regression": Case(_trend, _regressed, 1024, _EXACT),

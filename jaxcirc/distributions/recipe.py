@@ -43,7 +43,7 @@ class Chart(NamedTuple):
     stalls: bool = False
     """Whether a descent that stops short with no spike still counts, even if `unbounded`."""
     keeps_hessian: bool = False
-    """Whether the search hands back its Hessian at the minimum, for a chart where that is costly."""
+    """Whether the search hands back its Hessian at the minimum, since that is costly."""
 
 
 class Likelihood(NamedTuple):

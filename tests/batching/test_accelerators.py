@@ -36,6 +36,8 @@ KINDS = {
     "polynomials": lambda: jc.fit("bernstein", THETA),
     "kernels": lambda: jc.fit("kde", THETA),
     "dirichlet": lambda: jc.posterior("dp", THETA),
+    "hidden": lambda: jc.fit("hmm:2", THETA),
+    "markov": lambda: jc.fit("markov(vonmises,vonmises,q=1)", THETA),
     "regressions": lambda: jc.regress(THETA, {"x": THETA[::-1]}, local=True),
 }
 

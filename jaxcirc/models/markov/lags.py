@@ -63,7 +63,7 @@ class Lagged(Composite):
         )
 
     def _series(self, value: ArrayLike, term: Callable[..., Array]) -> Array:
-        """The sum of term(order, its moment's two parts, the sine and cosine of order times value)."""
+        """The sum over the orders p of term(p, its moment's parts, sin(p value), cos(p value))."""
         theta, _ = promote(value, self.is_next)
         total = jnp.zeros(jnp.broadcast_shapes(theta.shape, self.batch_shape), theta.dtype)
         if not self.moments.shape[-1]:
