@@ -22,6 +22,7 @@ Every public name, as `jc.NAME`. `help` has the types too. `make reference` writ
 SECTIONS = {
     "[Fitting](fitting.md)": "fit Fit compare Comparison likelihood_ratio_test mle Estimate Status",
     "[Models](flexible-models.md)": "models",
+    "[Series](series.md)": "steps_and_turns Process",
     "[Your own model](own-models.md)": "family domains",
     "[Bayes](bayes.md)": "posterior Posterior",
     "[Dirichlet processes](dirichlet.md)": (
@@ -33,6 +34,7 @@ SECTIONS = {
     "[Files](files.md)": "read_angles convention plot load datasets InputError",
 }
 PROTOCOL = "distribution conditional log_densities residuals simulate membership starts nests"
+PROTOCOL += " states outlook forecast"
 SHARED = Result, ModelResult, Specification, jc.Regression.__mro__[1]
 RESULTS = {"read_angles": Observations, "statistics": TestResult}
 

@@ -110,7 +110,7 @@ def step_intervals(kind, folder):
         return
     ends = [(fit.params[name], *interval) for name, interval in fit.confint().items()]
     value, low, high = np.concatenate([np.reshape(each, (3, -1)) for each in ends], axis=1)
-    known = np.isfinite(np.hstack(list(fit.stderr.values())))
+    known = np.isfinite(np.hstack([*map(np.ravel, fit.stderr.values())]))
     assert known.any() or kind == "ssb"  # Its origin may sit at a jump.
     assert ((low < value) & (value < high))[known].all()
 

@@ -30,7 +30,7 @@ def pack_samples(samples: Samples) -> Tree:
         "columns": samples.columns,
     }
     if samples.sequences:
-        tree["sequences"] = flat(samples.sequences)[0] > 0
+        tree["sequences"] = np.asarray(flat(samples.sequences)[0], bool)
     if samples.halves:
         tree["halves"] = True
     others = [flat(each.storage)[0] for each in samples.others]

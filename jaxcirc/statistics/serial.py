@@ -42,7 +42,7 @@ def autocorrelation(
     Example:
         >>> walk = np.cumsum(np.random.default_rng(0).vonmises(0, 4, 2000)) % (2 * np.pi)
         >>> print(jc.statistics.autocorrelation(walk, 3).round(1))
-        [0.7 0.6 0.4]
+        [0.7 0.5 0.4]
     """
     if method not in METHODS[:2]:
         raise InputError(f"method must be one of {', '.join(METHODS[:2])}, got {method!r}")

@@ -36,7 +36,7 @@ class Blend(StableDistribution):
     """Of pairs. `first` and `second` are its margins, and `weights` the states' probabilities."""
 
     pytree_data_fields = ("weights", "states")
-    pytree_aux_fields = ("emission", "variable")
+    pytree_aux_fields: Any = ("emission", "variable")
 
     def __init__(
         self, emission: Emission, weights: Array, states: tuple[Params, ...], variable: int = 0

@@ -162,7 +162,7 @@ class Coordinates:
                 params[name] = x**2 if isinstance(domain, Weight) else domain.from_free(x)
         for name in (name for name in self.shapes if isinstance(domains[name], Weights)):
             names = [each for each in (name, rest_of(name, domains)) if each]
-            total = sum(params[each].sum() for each in names)
+            total = jnp.hstack([params[each] for each in names]).sum()
             params |= {each: params[each] / total for each in names}
             penalty += _off_one(total) / self.model.k
         return params, penalty
@@ -206,7 +206,7 @@ class Coordinates:
                 return of_state(column, fixed), slopes(column), rows_of_jacobian(slopes, column)
 
             shared = {name: jnp.broadcast_to(value, k) for name, value in fixed.items()}
-            terms = jax.vmap(with_derivatives, out_axes=-2)(free, shared)
+            terms = [*jax.vmap(with_derivatives, out_axes=-2)(free, shared)]
         logs, slopes, bends = (
             jnp.moveaxis(a.reshape(*a.shape[:-1], steps, count), -2, 0) for a in terms
         )

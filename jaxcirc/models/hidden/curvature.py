@@ -46,8 +46,9 @@ def expand(
         return backward(filtered, leaving)[1], leaving
 
     def go_on(state: Any, segment: Any) -> tuple[Any, Any]:
-        *state, sums = _of_segment(moves, terms_of(segment[0]), segment[1], *state, segment[2])
-        return tuple(state), sums
+        (entering, tangent), (own, flags, leaving) = state, segment
+        last, tangent, sums = _of_segment(moves, terms_of(own), flags, entering, tangent, leaving)
+        return (last, tangent), sums
 
     leavings = lax.scan(go_back, ones, (rows, begins), reverse=True)[1]
     size = jax.eval_shape(terms_of, first)[1].shape[1] * len(ones) + moves.size
@@ -103,8 +104,8 @@ def _of_segment(
     tangent, firsts = lax.scan(cross, tangent, (filtered.products, alone))
     shapes = (size, p, k), (size, k, k), (size, k), (p, p, k), (size, 1)
     start = jnp.moveaxis(firsts, 0, -1), tuple(jnp.zeros((*each, count), dtype) for each in shapes)
-    rows = *rows, filtered.before, fresh, ratios, factors, slopes, terms[2]
-    *pairs, bent, grad = (each.sum(-1) for each in lax.scan(accumulate, start, rows)[0][1])
+    more = *rows, filtered.before, fresh, ratios, factors, slopes, terms[2]
+    *pairs, bent, grad = (each.sum(-1) for each in lax.scan(accumulate, start, more)[0][1])
 
     half = jnp.concatenate([each.reshape(size, -1) for each in pairs], axis=1)
     bent = (bent[:, None] * np.eye(k, dtype=dtype)[None, :, None]).reshape(p * k, p * k)

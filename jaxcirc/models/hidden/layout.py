@@ -124,7 +124,7 @@ class HiddenLayout(Model):
         (chain_key, key), n = jax.random.split(key), len(like.shares)
         totals = jnp.cumsum(self.moves(params), axis=1)
 
-        def step(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        def step(state: Array, row: Any) -> tuple[Array, Array]:
             own = totals[jnp.where(row[1], self.k, state)]
             state = jnp.sum(own[:-1] <= row[0] * own[-1], dtype=jnp.int32)
             return state, state

@@ -97,7 +97,7 @@ def forward(moves: Array, logs: Array, begins: Array, entering: Array) -> Filter
         following = push(product, matrix)
         return following * (1 / following.sum((0, 1), keepdims=True)), product
 
-    def cross(state: Array, product: Array) -> tuple[Array, tuple[Array, Array]]:
+    def cross(state: Array, product: Array) -> tuple[Array, Any]:
         following = (state[:, None] * product).sum(0)
         return following / following.sum(), (state, product / following.sum())
 

@@ -240,7 +240,7 @@ class Scout:
         return recursion.smooth(moves, logs, statistics.begins)
 
     def _fitted(self, means: Array, least: Array) -> tuple[Array, Array]:
-        laws = [law(*means[i], least[i]) for i, law in enumerate(self.laws)]
+        laws = [law(means[i, 0], means[i, 1], least[i]) for i, law in enumerate(self.laws)]
         capped = jnp.stack([each.is_capped for each in laws]).any((0, 1))
         return jnp.stack([jnp.stack(each.coefficients) for each in laws]), capped
 

@@ -146,6 +146,7 @@ class MarkovLayout(Model):
 
     def outlook(self, params: Params, sample: Sample, last: Array) -> Array:
         """The level of the sequence's last angle, and how long ago that was, or -1 without one."""
+        assert sample.begins is not None
         places = jnp.arange(len(sample.shares))
         seen, begun = (
             jnp.where(flags & (places <= last), places, -1).max()
