@@ -43,7 +43,8 @@ if TYPE_CHECKING:
     from jaxcirc.results.fit import Fit
     from jaxcirc.results.partitions import Partitions
     from jaxcirc.results.posterior import Posterior
-    from jaxcirc.results.regression import Regression
+    from jaxcirc.results.regression import MixedRegression, Regression
+    from jaxcirc.results.regression_posterior import RegressionPosterior
     from jaxcirc.results.study import Study
     from jaxcirc.statistics.summary import describe
     from jaxcirc.studies.api import study
@@ -84,6 +85,8 @@ _HOMES = {
     "read_angles": "reading.api",
     "regress": "api.regression",
     "Regression": "results.regression",
+    "MixedRegression": "results.regression",
+    "RegressionPosterior": "results.regression_posterior",
     "describe": "statistics.summary",
 }
 __all__ = [
@@ -102,12 +105,14 @@ __all__ = [
     "InputError",
     "JonesPewsey",
     "KatoJones",
+    "MixedRegression",
     "Mixture",
     "Partitions",
     "Posterior",
     "Process",
     "ProjectedNormal",
     "Regression",
+    "RegressionPosterior",
     "ShiftedScaledBeta",
     "Status",
     "Study",

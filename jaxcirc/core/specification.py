@@ -49,6 +49,10 @@ class Specification(ABC):
         """A distribution for each row, given the earlier rows of a series. By default the same."""
         return self.distribution(params)
 
+    def given_covariates(self, params: Mapping[str, Any], covariates: Any) -> Any:
+        """For a regression that `mle` fitted, the distribution in each of some new rows."""
+        raise InputError(f"{self.name} was fitted without covariates: use dist")
+
     def log_densities(self, params: Params, sample: Sample) -> Array:
         """Each row's term of the log-likelihood. By default from `conditional`."""
         return self.conditional(params, sample).log_prob(sample.theta)
@@ -109,6 +113,13 @@ class Specification(ABC):
     def margins(self, params: Params) -> tuple[Any, Any] | None:
         """For pairs, each variable's own distribution. Without them a plot sums the density."""
         return None
+
+    def drift(self, params: Params) -> Params:
+        """How much of some parameters is owed only to where the zero direction lies.
+
+        A regression holds the rest of each constant. The values have a first axis, for the rows.
+        """
+        return {}
 
     def meaning(self, name: str) -> Hashable:
         """What is equal in two models if a parameter of this name estimates the same thing."""

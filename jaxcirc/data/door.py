@@ -32,7 +32,7 @@ def to_samples(
         if by is not None and np.ndim(sequences):
             raise InputError("with by, sequences must be the name of a column")
         require_one_index(theta, sequences)
-        theta = _from_table(theta, weights, units, axial, column, by, linear, named)
+        theta = from_table(theta, weights, units, axial, column, by, linear, named)
         sequences = sequences if named is None else None
     elif isinstance(theta, Observations) and (weights is not None or units is not None or axial):
         raise InputError(
@@ -74,7 +74,7 @@ def to_samples(
     )
 
 
-def _from_table(
+def from_table(
     frame: Any,
     weights: Any,
     units: Any,
@@ -82,7 +82,7 @@ def _from_table(
     column: Any,
     by: Any,
     linear: bool,
-    sequences: Any,
+    sequences: Any = None,
 ) -> Observations:
     import pandas as pd
 

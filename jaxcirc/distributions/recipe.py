@@ -42,6 +42,10 @@ class Chart(NamedTuple):
     """The inverse of `params`, for a chart of a family that nests others."""
     stalls: bool = False
     """Whether a descent that stops short with no spike still counts, even if `unbounded`."""
+    examine: Callable[[Array, Any], tuple[Array, Array, Array, Array]] | None = None
+    """`derivatives` and then `is_spike`, for a chart in which they share their work."""
+    finds_rivals: bool = False
+    """Whether the search reports how near the other optima come to the best."""
     keeps_hessian: bool = False
     """Whether the search hands back its Hessian at the minimum, since that is costly."""
 
@@ -125,6 +129,8 @@ class Recipe:
     turns: Mapping[str, int] | None = None
     """The parameters that change sign when the data are reflected, each with the multiple of a
     rotation that is added to it. None if the family depends on its zero, or has not said."""
+    shift: str | None = None
+    """For a family without `turns`, a direction that does nothing but turn the density."""
     nested: Mapping[Any, Callable[[Params], Params]] = field(default_factory=dict)
     """For each family within this one: its fit -> the same density as a member of this one."""
     beside_nested: Callable[[Params, Sample], Params] | None = None

@@ -41,6 +41,7 @@ def open_table(selection: Selection) -> Iterator[Table]:
         *selection.by,
         selection.weights,
         selection.calm,
+        *selection.covariates,
         selection.sequences,
     )
     wanted = [str(each) for each in asked if each is not None]

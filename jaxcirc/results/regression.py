@@ -1,94 +1,79 @@
-"""`Regression`, the result of `regress`, and its posterior."""
+"""What `regress` returns: a fit, or a mixed model that awaits its sampler."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxcirc.batching.progress import waiting
 from jaxcirc.core.estimate import flatten_batch
-from jaxcirc.core.sampling.runs import Request
+from jaxcirc.core.task import Task
 from jaxcirc.data.samples import Samples
-from jaxcirc.errors import InputError, require_level
-from jaxcirc.inference.sampling import read_settings, sample_posterior
-from jaxcirc.io.samples import unpack_samples
-from jaxcirc.models.regressions.design import Design, named_columns
-from jaxcirc.models.regressions.model import LINKS, Link
+from jaxcirc.errors import InputError
+from jaxcirc.inference.residuals import quantile_residuals
+from jaxcirc.models.regressions import saving
+from jaxcirc.models.regressions.design import Design
+from jaxcirc.models.regressions.effects import Uncertainty, Wald
+from jaxcirc.models.regressions.formula_design import FormulaDesign
+from jaxcirc.models.regressions.model import RegressionModel
 from jaxcirc.plots.overlays import Overlay
+from jaxcirc.results import curves
 from jaxcirc.results.base import Tree
 from jaxcirc.results.fit import Fit, unpack_task
-from jaxcirc.results.posterior import Posterior
+from jaxcirc.results.regression_posterior import RegressionPosterior, posterior_of
+from jaxcirc.results.with_covariates import WithCovariates
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_DRAWS_IN_A_PLOT = 100
-
-
-def link_for(family: str, design: Design, local: bool) -> Link:
-    if not isinstance(family, str) or family not in LINKS:
-        raise InputError(f"model must be one of {', '.join(LINKS)}, got {family!r}")
-    mean, spread = (tuple(design.terms(each)) for each in (design.mean, design.concentration))
-    if spread and family != "vonmises":
-        raise InputError(f"concentration is for vonmises: in {family} it follows from the mean")
-    return LINKS[family](mean, spread, bool(local))
-
-
-class _WithCovariates:
-    """What a regression's fit and its posterior share."""
-
-    _design: Design
-    _model: Any
-    _samples: Any
-
-    @property
-    def terms(self) -> dict[str, list[str]]:
-        """What each coefficient multiplies."""
-        mean, spread = self._model.mean, self._model.concentration
-        every = {"beta": mean, "gamma": spread} | dict.fromkeys(
-            ("cos", "sin"), ("intercept", *mean)
-        )
-        return {name: list(every[name]) for name in self._model.domains if name in every}
-
-    def _given(self, params: dict[str, Any], matrix: np.ndarray) -> Any:
-        """The distribution for each set of parameters, on the leading axes, and each row."""
-        given, (name, shape) = self._model.given, next(iter(self._model.shapes.items()))
-        for _ in range(params[name].ndim - len(shape)):
-            given = jax.vmap(given, (0, None))
-        with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, given(params, jnp.asarray(matrix)))
-
-    def _pack_model(self) -> Tree:
-        link = self._model
-        return {"model": link.family, "local": link.local, "design": self._design.pack()}
-
-    @staticmethod
-    def _unpack_model(tree: Tree) -> tuple[Link, Design]:
-        design = Design.unpack(tree["design"])
-        return link_for(tree["model"], design, tree["local"]), design
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression(_WithCovariates, Fit):
+class Regression(WithCovariates, Fit):
     """One regression, or a batch of them. It is a `Fit`, with intervals, tests, plots and `save`.
 
     Since its distribution depends on covariates, `distribution` takes the place of `dist` and
-    `sample`. Collinear covariates, or a perfect fit, have the status "degenerate".
+    `sample`. The status is "degenerate" for collinear covariates, a perfect fit or a step, and
+    "boundary" if a parameter runs to an end of its range in some of the rows.
     """
 
-    _design: Design
+    _design: Design | FormulaDesign
+
+    @property
+    def in_doubt(self) -> np.ndarray:
+        """Whether other slopes of a direction fit nearly as well, or a step fits far better."""
+        return np.logical_or(*self._model.doubts(self._estimate))
 
     def distribution(self, covariates: Any) -> Any:
         """The fitted distribution in radians, of batch shape (*batch, rows)."""
-        return self._given(self._estimate.params, self._design.matrix(named_columns(covariates)))
+        return self._given(self._estimate.params, covariates)
 
     def predict(self, covariates: Any) -> np.ndarray:
-        """The mean direction for each row of new covariates, in the caller's units."""
-        return self.distribution(covariates).mu % math.tau * self._samples.units.per_radian
+        """The mean direction for each row of new covariates, in the caller's units.
+
+        A circula gives the means of its two margins, along a last axis.
+        """
+        return self._predicted(self.distribution(covariates))
+
+    def residuals(self) -> Any:
+        """Quantile residuals, which are standard normal if the model is true.
+
+        Each is the normal score of an angle's place in its row's distribution, cut open opposite
+        the mean direction. So its sign says on which side of the mean the angle lies.
+
+        Returns:
+            An array of shape (*batch, n), with NaN for a missing row. Groups of unequal sizes give
+            a list, and a circula a dict with those of "first", "second" and "binding".
+
+        Example:
+            >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
+            >>> print(fit.residuals().std().round(1))
+            1.0
+        """
+        return quantile_residuals(self._task, self._estimate)
 
     def posterior(
         self,
@@ -104,69 +89,130 @@ class Regression(_WithCovariates, Fit):
         if not np.all(self.converged):
             ends = set(np.ravel(self.status))
             raise InputError(f"posterior needs every fit to have converged, got {ends}")
-        settings, fits = read_settings(draws, warmup, chains, seed), flatten_batch(self._estimate)
-        accept = require_level(target_accept, "target_accept")
-        request = Request(self._samples, priors, {}, settings, accept, False, lambda _: fits)
-        records = sample_posterior(self._model, request)
-        return RegressionPosterior(self._model, self._samples, records, self._design)._announced()
+        settings = priors, draws, warmup, chains, seed, target_accept
+        return posterior_of(self._task, self._design, lambda: self._estimate, *settings)
+
+    @waiting("plotting")
+    def plot(self, kind: str | None = None, ax: Axes | None = None, *, band: bool = False) -> Any:
+        """Draw each parameter against each variable, with 95% bands, and a P-P plot.
+
+        `kind` may be "pp" for that alone. On `ax`, only the first effect is drawn. Without a
+        formula, the figure shows the fitted directions against each term.
+        """
+        if self._has_formula and kind in (None, "overview"):
+            return self._draw_effects(ax)
+        return super().plot(kind, ax, band=band)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample."""
-        return super().to_frame().assign(model=self._model.family).drop(columns="aicc")
+        if self._has_formula:
+            return super().to_frame().assign(in_doubt=np.ravel(self.in_doubt))
+        return super().to_frame().assign(model=self._model.base.name).drop(columns="aicc")
 
     def __repr__(self) -> str:
-        head = f"Regression by {self._model.family}, in {self._samples.units.label}"
+        head = f"Regression by {self._model.base.name}, in {self._samples.units.label}"
         if self._samples.shape:
             shape, converged = self._samples.shape, self.converged.sum()
-            return f"{head}, for a batch of shape {shape}: {converged} converged"
-        lines = [
-            f"  {name:<20} {value:.6g} ({error:.4g})"
-            for name, (value, error) in self._estimates().items()
-        ]
-        last = f"  {'loglik':<20} {self.loglik:.6f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"
-        return "\n".join([f"{head}, n = {self.n:.10g}: {self.status}", *lines, last])
+            doubted = f", {self.in_doubt.sum()} in doubt" * bool(self.in_doubt.any())
+            return f"{head}, for a batch of shape {shape}: {converged} converged{doubted}"
+        estimates = self._estimates()
+        cells = self._format(*({k: each[i] for k, each in estimates.items()} for i in (0, 1)))
+        doubt = ", in doubt" * bool(self.in_doubt)
+        width = max(20, *map(len, cells))
+        missing = f" ({self.n_missing} missing)" if self.n_missing else ""
+        return "\n".join(
+            [
+                f"{head}, n = {self.n:.10g}{missing}: {self.status}{doubt}",
+                *(f"  {name:<{width}} {', '.join(each)}" for name, each in cells.items()),
+                f"  {'loglik':<{width}} {self.loglik:.6f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"
+                + self._footnote(),
+            ]
+        )
+
+    if TYPE_CHECKING:
+
+        @property
+        def _model(self) -> RegressionModel: ...
+
+    @property
+    def _has_estimates(self) -> bool:
+        return bool(self.converged)
+
+    def _uncertainty(self) -> Uncertainty:
+        return Wald(self._model, self._estimate)
+
+    def _overlay(self, label: str, with_means: bool) -> Overlay:
+        if not self.converged:
+            return Overlay(label, failure=self.status)
+        with jax.enable_x64(True):
+            checks = curves.checks_of(self._estimate, self._samples)
+        return Overlay(label, checks=checks, means=self._row_means(self._estimate.params))
 
     def _estimates(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        found, terms = {}, self.terms
+        found, terms = {}, {} if self._has_formula else self.terms
         for name, (values, errors) in super()._estimates().items():
             for j, term in enumerate(terms.get(name, ())):
                 found[f"{name}[{term}]"] = values[..., j], errors[..., j]
             found |= {} if name in terms else {name: (values, errors)}
         return found
 
+    def _pack_model(self) -> Tree:
+        return saving.pack(
+            self._model, self._design, self._samples, flatten_batch(self._estimate).params
+        )
+
     @classmethod
     def _unpack_fit(cls, tree: Tree, samples: Samples) -> Self:
-        link, design = cls._unpack_model(tree)
-        return cls(*unpack_task(link, tree, samples), design)
+        model, design = saving.unpack(tree)
+        return cls(*unpack_task(model, tree, samples), design)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionPosterior(_WithCovariates, Posterior):
-    """A `Posterior` whose density depends on covariates, so that it has `predict` for the rest."""
+class MixedRegression:
+    """A regression with random effects. It has no estimates until `posterior` samples it.
 
-    _model: Link
-    _design: Design
+    Example:
+        >>> table = {"heading": [10, 25, 80, 95, 40, 50], "bird": list("aabbcc")}
+        >>> print(jc.regress("heading", table, units="degrees", formula="(1 | bird)"))
+        Mixed regression vonmises: mu ~ (1 | bird), with 3 levels of bird
+        Call posterior() to fit it.
+    """
+
+    _task: Task
+    _design: Design | FormulaDesign
 
     @property
-    def model(self) -> str:
-        return self._model.family
+    def n_missing(self) -> np.ndarray:
+        return self._task.samples.n_missing
 
-    def predict(self, covariates: Any) -> np.ndarray:
-        """Draws of the mean direction, of shape (chains, draws, *batch, rows), in `units`."""
-        return self.distribution(covariates).mu % math.tau * self._samples.units.per_radian
+    def posterior(
+        self,
+        priors: Any = None,
+        draws: int = 1000,
+        warmup: int = 1000,
+        chains: int = 4,
+        seed: int = 0,
+        *,
+        target_accept: float = 0.9,
+    ) -> RegressionPosterior:
+        """By NUTS, with non-centred effects. The arguments are those of `jaxcirc.posterior`."""
+        estimator = self._task.estimator
+        pooled = replace(estimator, model=estimator.model.without_groupings())
+        settings = priors, draws, warmup, chains, seed, target_accept
+        return posterior_of(
+            self._task, self._design, replace(self._task, estimator=pooled).run, *settings
+        )
 
-    def distribution(self, covariates: Any) -> Any:
-        """Each draw's distribution in radians, with a batch of that same shape."""
-        draws = {name: self._by_chain(name) for name in self._model.domains}
-        return self._given(draws, self._design.matrix(named_columns(covariates)))
+    def __getattr__(self, name: str) -> NoReturn:
+        hint = ": a model with random effects is fitted by its posterior()" * hasattr(
+            Regression, name
+        )
+        raise AttributeError(f"a MixedRegression has no {name}{hint}")
 
-    def _overlay(self, label: str, with_means: bool) -> Overlay:
-        draws = self._joined(0)
-        some = {k: v[:: len(v) // _DRAWS_IN_A_PLOT + 1] for k, v in draws.items()}
-        mu = self._given(some, next(iter(self._samples))[0][:, 1:]).mu
-        return Overlay(label, means=np.angle(np.exp(1j * mu).mean(0)))
-
-    @classmethod
-    def _unpack(cls, tree: Tree) -> Self:
-        link, design = cls._unpack_model(tree)
-        return cls(link, unpack_samples(tree["samples"]), tree["records"], design)
+    def __repr__(self) -> str:
+        model = self._task.estimator.model
+        counts = dict.fromkeys(
+            f"{len(each.levels)} levels of {each.factor}" for each in model.groupings
+        )
+        head = f"Mixed regression {model.name}, with {' and '.join(counts)}"
+        return f"{head}\nCall posterior() to fit it."
