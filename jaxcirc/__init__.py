@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from jaxcirc.core.estimate import Estimate, Status
     from jaxcirc.data.tracks import steps_and_turns
     from jaxcirc.distributions.bernstein import Bernstein
+    from jaxcirc.distributions.bivariate_von_mises import (
+        CosineBivariateVonMises,
+        SineBivariateVonMises,
+    )
     from jaxcirc.distributions.cardioid import Cardioid
     from jaxcirc.distributions.cartwright import Cartwright
     from jaxcirc.distributions.circula import Circula
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     from jaxcirc.distributions.jones_pewsey import JonesPewsey
     from jaxcirc.distributions.kato_jones import KatoJones
     from jaxcirc.distributions.mixture import Mixture
+    from jaxcirc.distributions.pair_mixture import PairMixture
     from jaxcirc.distributions.projected_normal import ProjectedNormal
     from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
     from jaxcirc.distributions.uniform import CircularUniform
@@ -64,6 +69,9 @@ _HOMES = {
     "Bernstein": "distributions.bernstein",
     "Circula": "distributions.circula",
     "Mixture": "distributions.mixture",
+    "PairMixture": "distributions.pair_mixture",
+    "SineBivariateVonMises": "distributions.bivariate_von_mises",
+    "CosineBivariateVonMises": "distributions.bivariate_von_mises",
     "InputError": "errors",
     "family": "api.families",
     "compare": "api.fitting",
@@ -97,6 +105,7 @@ __all__ = [
     "Circula",
     "CircularUniform",
     "Comparison",
+    "CosineBivariateVonMises",
     "DeletionCheck",
     "Estimate",
     "ExponentiatedCardioid",
@@ -107,6 +116,7 @@ __all__ = [
     "KatoJones",
     "MixedRegression",
     "Mixture",
+    "PairMixture",
     "Partitions",
     "Posterior",
     "Process",
@@ -114,6 +124,7 @@ __all__ = [
     "Regression",
     "RegressionPosterior",
     "ShiftedScaledBeta",
+    "SineBivariateVonMises",
     "Status",
     "Study",
     "VonMises",

@@ -117,6 +117,7 @@ def test_a_constructor_shows_its_parameters(family):
 @pytest.mark.parametrize(
     "name",
     ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
+    + ["SineBivariateVonMises", "CosineBivariateVonMises", "PairMixture"]
     + ["Process", "steps_and_turns", "models.markov", "models.hidden_markov"]
     + [f"Fit.{each}" for each in ("states", "residuals", "forecast")]
     + [f"statistics.{each}" for each in ("autocorrelation", "serial_independence_test")]

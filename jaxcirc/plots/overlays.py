@@ -5,7 +5,7 @@ Nothing here imports Matplotlib.
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Overlay(NamedTuple):
     """Draws of whole numbers."""
     means: np.ndarray = np.empty(0)
     """In a regression, each row's fitted direction."""
+    centre: tuple[float, float] = math.pi, math.pi
+    """For pairs, the middle of the window on each angle, in radians."""
 
 
 class Curve(NamedTuple):
@@ -71,6 +73,24 @@ def check_count(samples: int) -> None:
         raise InputError(f"a plot must show from 1 to {MAX_SAMPLES} samples, got {samples}")
 
 
+def read_centre(centre: Any, samples: Samples) -> tuple[float, float]:
+    """In radians, from one angle for both variables or one for each, in their own units."""
+    if not samples.space.event_shape:
+        raise InputError("centre is for a plot of pairs, got single angles")
+    try:
+        both = np.broadcast_to(np.asarray(centre, float), 2)
+    except (TypeError, ValueError):
+        both = np.full(2, np.nan)
+    if not np.isfinite(both).all():
+        raise InputError(f"centre must be one angle or a pair of them, got {centre!r}")
+    if np.ndim(centre) and samples.units_of(1) == LINEAR:
+        raise InputError(
+            f"centre must be one angle if the second variable is linear, got {centre!r}"
+        )
+    first, second = (both[i] / samples.units_of(i).per_radian for i in (0, 1))
+    return first, second
+
+
 def pp_points(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Angles in (0, 2 pi], and the middle of the sample cdf's step at each."""
     distinct, places = np.unique(math.tau - (-theta % math.tau), return_inverse=True)
@@ -84,11 +104,12 @@ class Axis(NamedTuple):
     units: Units
     label: str
     cells: int
+    centre: float = math.pi
 
     @property
     def limits(self) -> tuple[float, float]:
         if self.units != LINEAR:
-            return 0, math.tau
+            return self.centre - math.pi, self.centre + math.pi
         low, high = self.values.min(), self.values.max()
         room = 0.05 * (high - low) or 1
         return (0 if 0 < low < high / 3 else low - room), high + room
@@ -100,7 +121,8 @@ class Axis(NamedTuple):
 
     @property
     def shown(self) -> np.ndarray:
-        return self.values if self.units == LINEAR else self.values % math.tau
+        low = self.limits[0]
+        return self.values if self.units == LINEAR else low + (self.values - low) % math.tau
 
 
 class Plane(NamedTuple):
@@ -110,9 +132,13 @@ class Plane(NamedTuple):
     y: Axis
 
     @classmethod
-    def of(cls, samples: Samples, cells: int) -> Self:
+    def of(
+        cls, samples: Samples, cells: int, centre: tuple[float, float] = (math.pi, math.pi)
+    ) -> Self:
         pairs, labels = next(iter(samples))[0], samples.columns or ("first", "second")
-        return cls(*(Axis(pairs[:, i], samples.units_of(i), labels[i], cells) for i in (0, 1)))
+        return cls(
+            *(Axis(pairs[:, i], samples.units_of(i), labels[i], cells, centre[i]) for i in (0, 1))
+        )
 
     @property
     def mesh(self) -> np.ndarray:

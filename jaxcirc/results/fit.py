@@ -161,7 +161,8 @@ class Fit(ModelResult):
         """Kuiper's and Watson's tests, by a parametric bootstrap that refits each replication.
 
         With `replications=0`, only the statistics are computed. A circula gets a dict, with the
-        tests of "first", "second" and "binding".
+        tests of "first", "second" and "binding". Other models of pairs have "sum" and "difference"
+        in place of the last.
         """
         return goodness.goodness_of_fit(self._task, self._estimate, replications, seed)
 
@@ -243,14 +244,17 @@ class Fit(ModelResult):
         ax: Axes | None = None,
         *,
         band: bool = False,
+        centre: Any = None,
         positions: Any = None,
     ) -> Any:
         """Draw the fit over its data, on `ax` or in a new figure.
 
         `kind` is "rose", "dots", "density" or "pp", with a panel for each sample, or "overview"
         for a row of three views. The default is "overview" for up to four samples, and "rose" for
-        more or on `ax`. A circula gets its contours, its margins and a P-P plot for each part.
+        more or on `ax`. Pairs get their contours, their margins and a P-P plot for each test.
         `band` shades the 95% `density_band` in the view "density", which is then the default.
+        For pairs, `centre` is the middle of the window, in the fit's units: one angle, or one for
+        each variable. With 0 it is a Ramachandran plot.
 
         The kind "states" draws the rows in their order, coloured by `states`. "track" draws the
         steps between `positions` in those colours: x and y, each with a value for each row.
@@ -263,7 +267,7 @@ class Fit(ModelResult):
             raise InputError("a track needs positions=(x, y), with a position for each row")
         if kind in ("states", "track") and not band:
             return self._draw_states(positions, ax)
-        samples, overlays = overlays_of({self.model: self})
+        samples, overlays = overlays_of({self.model: self}, centre)
         if band:
             if (kind := kind or "density") not in ("density", "overview"):
                 raise InputError(f"a band is drawn for kind density or overview, got {kind!r}")

@@ -12,6 +12,7 @@ import numpy as np
 from jaxcirc.core.model import Model
 from jaxcirc.data.spaces import CIRCLE, CYLINDER, TORUS, Space
 from jaxcirc.distributions._support import margins
+from jaxcirc.distributions._support.pairs import PairDistribution
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Direction
@@ -44,7 +45,7 @@ class Scenario:
     def space(self) -> Space:
         if isinstance(self.dist, Process):
             return self.dist.model.space
-        if not isinstance(self.dist, Circula):
+        if not self.dist.event_shape:
             return CIRCLE
         return TORUS if isinstance(self.dist.second, CircularDistribution) else CYLINDER
 
@@ -69,7 +70,7 @@ def _scenario(label: str, dist: Any) -> Scenario:
         return Scenario(
             label or repr(dist), jax.tree.map(np.float64, dist), dist.model, params, digest
         )
-    if not isinstance(dist, CircularDistribution | Circula):
+    if not isinstance(dist, CircularDistribution | Circula | PairDistribution):
         raise InputError(
             f"truth must be a distribution of jaxcirc, like VonMises(0, 2), got {dist!r}"
         )
@@ -100,9 +101,9 @@ def nodes_for(dist: Any) -> Nodes | None:
     if isinstance(dist, Process):  # For one angle, its density in the long run is measured.
         with jax.enable_x64(True):
             return None if dist.model.space.event_shape else nodes_for(dist.dist)
-    parts = [dist.first, dist.second] if isinstance(dist, Circula) else [dist]
+    parts = [dist.first, dist.second] if dist.event_shape else [dist]
     with jax.enable_x64(True):
-        for part in [*parts, *([dist.binding] if len(parts) == 2 else [])]:
+        for part in [*parts, *([dist.binding] if isinstance(dist, Circula) else [])]:
             near, nearer = np.asarray(margins.log_prob(part, np.array([1e-20, 1e-40]))).tolist()
             if nearer > near + 1e-6:
                 return None
