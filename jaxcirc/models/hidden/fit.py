@@ -27,6 +27,7 @@ from jaxcirc.numerics.arrays import epsilon
 from jaxcirc.numerics.linalg import positive_inverse
 
 _COST = 16  # Of a row, in angles of a family.
+_BULK = 5  # The recursions are many small loops, which are slow to compile.
 
 
 def estimate_hidden(estimator: Estimator[HiddenLayout], rows: Rows) -> Estimate:
@@ -67,7 +68,7 @@ def _short(model: HiddenLayout, values: Array) -> tuple[Array, Sample]:
     return rows, _observe(model, rows)
 
 
-@kernel(static=1, loops=True)
+@kernel(static=1, loops=True, bulk=_BULK)
 def _von_mises_starts(model: HiddenLayout, values: Array) -> tuple[Params, Array]:
     """The scout's stand-in is then the model itself."""
     samples = each_row(partial(_short, model))(values)[1]
@@ -86,7 +87,7 @@ def _gaps(statistics: Statistics, like: Array) -> Array:
     return jnp.sqrt(8 * statistics.least).astype(like.dtype)
 
 
-@kernel(static=1, loops=True)
+@kernel(static=1, loops=True, bulk=_BULK)
 def _partitions(model: HiddenLayout, rows: Rows) -> tuple[Rows, Array, Array, Array]:
     """For each state of each rival, the rows with their shares, and the share of zeros."""
     values, samples = each_row(partial(_short, model))(rows.values)
@@ -126,7 +127,7 @@ def _chain(moves: Array) -> Params:
     return {"transition": moves[..., :-1, :], "initial": moves[..., -1, :]}
 
 
-@kernel(static=1, loops=True)
+@kernel(static=1, loops=True, bulk=_BULK)
 def _polish(
     estimator: Estimator[HiddenLayout], rows: Rows, starts: Params, gaps: Array
 ) -> Estimate:
