@@ -150,10 +150,17 @@ def step_plot(kind, folder):
     assert has_model_lines(fitted(kind).plot())
 
 
+SLOW = {(kind, step) for kind in ("hidden", "markov") for step in ("gof", "posterior")}
+
+
 @pytest.mark.parametrize(
-    "step", ["fit", "compare", "intervals", "gof", "posterior", "save", "plot"]
+    ("kind", "step"),
+    [
+        pytest.param(kind, step, marks=[pytest.mark.slow] * ((kind, step) in SLOW))
+        for kind in KINDS
+        for step in ("fit", "compare", "intervals", "gof", "posterior", "save", "plot")
+    ],
 )
-@pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_takes_every_step(kind, step, tmp_path):
     if (reason := KINDS[kind][2].get(step)) is None:
         globals()[f"step_{step}"](kind, tmp_path)

@@ -47,6 +47,15 @@ def test_the_benchmark_of_the_torus(capsys, monkeypatch):
     assert "the peer ended higher in 0," in capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_the_benchmark_of_series_reaches_its_peers_optimum(monkeypatch, capsys):
+    pytest.importorskip("numba")
+    monkeypatch.setenv("JAXCIRC_CACHE", "off")  # The harness sets it, and this puts it back.
+    monkeypatch.syspath_prepend(Path(__file__).parent.parent / "experiments" / "benchmarks")
+    import_module("series").main(["--quick"])
+    assert float(re.search(r"least gain is (\S+)\.", capsys.readouterr().out)[1]) > -1e-6
+
+
 def numbers(*cells):
     return np.array(re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", " ".join(cells)), float)
 

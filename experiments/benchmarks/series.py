@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from harness import print_table
 from scipy import optimize, special
+from threadpoolctl import threadpool_limits
 
 import jaxcirc as jc
 
@@ -95,7 +96,8 @@ def batch(count: int, n: int, peer_samples: int) -> None:
                     gains.append(target - loglik)
                     break
 
-    per_start = clocks(run_peer) / sum(needed)
+    with threadpool_limits(1):  # Idle BLAS threads would slow the peer tenfold.
+        per_start = clocks(run_peer) / sum(needed)
     cases = {
         "as many as 95% of the series need": np.quantile(needed, 0.95, method="higher"),
         "only until it reaches our optimum": np.mean(needed),
@@ -138,18 +140,22 @@ def first_fits(n: int) -> None:
     print_table([f"first fit of {n}", "CPU s", "clock s", "against vonmises:2"], rows)
 
 
-if __name__ == "__main__":
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["batch", "lengths", "first"])
     parser.add_argument("--peer-samples", type=int, default=100)
     parser.add_argument("--quick", action="store_true", help="A tiny batch, to see that it runs.")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     if options.quick:
         batch(1, 100, 1)
-        sys.exit()
+        return
     if options.only in (None, "batch"):
         batch(200, 500, options.peer_samples)
     if options.only in (None, "lengths"):
         lengths([250_000, 1_000_000])
     if options.only in (None, "first"):
         first_fits(500)
+
+
+if __name__ == "__main__":
+    main()
