@@ -5,17 +5,20 @@ Run it on an idle machine.
 
 import argparse
 import math
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+if __name__ == "__main__":  # Idle BLAS threads can slow the peer tenfold.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import numba
 import numpy as np
 from harness import print_table
 from scipy import optimize, special
-from threadpoolctl import threadpool_limits
 
 import jaxcirc as jc
 
@@ -96,8 +99,7 @@ def batch(count: int, n: int, peer_samples: int) -> None:
                     gains.append(target - loglik)
                     break
 
-    with threadpool_limits(1):  # Idle BLAS threads would slow the peer tenfold.
-        per_start = clocks(run_peer) / sum(needed)
+    per_start = clocks(run_peer) / sum(needed)
     cases = {
         "as many as 95% of the series need": np.quantile(needed, 0.95, method="higher"),
         "only until it reaches our optimum": np.mean(needed),
