@@ -18,7 +18,7 @@ from jaxcirc.core.search import derivatives
 from jaxcirc.distributions.domains import Params, Sign, Weight, Weights
 from jaxcirc.models.hidden.curvature import Terms, expand, in_segments
 from jaxcirc.models.hidden.layout import HiddenLayout, seen_in
-from jaxcirc.numerics.arrays import epsilon, rows_of_jacobian
+from jaxcirc.numerics.arrays import epsilon, once, rows_of_jacobian
 from jaxcirc.numerics.elementary import sincos
 
 
@@ -210,7 +210,7 @@ class Coordinates:
         logs, slopes, bends = (
             jnp.moveaxis(a.reshape(*a.shape[:-1], steps, count), -2, 0) for a in terms
         )
-        return logs, slopes, bends
+        return (once(logs), once(slopes), bends) if self.is_by_hand else (logs, slopes, bends)
 
 
 def _off_one(total: Array) -> Array:
