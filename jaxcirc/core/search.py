@@ -47,6 +47,8 @@ class Minimum(NamedTuple):
     """Whether any descent was given up because it formed a spike."""
     rival: Array | None = None
     """If the chart `finds_rivals`: the loss at the next best optimum, and the least at a spike."""
+    hessian: Array | None = None
+    """From just before the last small step, if the chart `keeps_hessian`."""
 
 
 class _Descent(NamedTuple):
@@ -138,7 +140,8 @@ def _begin(chart: Chart, size: int, solver: Solver, data: Any, extra: Array | No
     descent, scores = _next_descent(solver, starts, scores)
     margin = infinity if chart.margin is None else chart.margin(data)
     rival = jnp.stack([infinity, infinity]) if chart.finds_rivals else None
-    best = Minimum(descent.x, infinity, no, no, rival)
+    hessian = jnp.nan * jnp.outer(descent.x, descent.x) if chart.keeps_hessian else None
+    best = Minimum(descent.x, infinity, no, no, rival, hessian)
     return _Search(starts, scores, margin, descent, best, ~no)
 
 
@@ -171,6 +174,7 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
     spike = downhill & spike if chart.is_spike or chart.examine else spike
     best = best._replace(met_spike=best.met_spike | spike)
     here = Minimum(polished, value, (arrived | (decrement < eps**0.6)) & ~spike, best.met_spike)
+    here = here._replace(hessian=hessian if chart.keeps_hessian else None)
     # Among optima that are equal but for rounding, the first one found stays.
     may_tie = (least <= best.value) | ~best.converged
     leading = downhill & jnp.where(

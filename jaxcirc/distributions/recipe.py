@@ -46,6 +46,8 @@ class Chart(NamedTuple):
     """`derivatives` and then `is_spike`, for a chart in which they share their work."""
     finds_rivals: bool = False
     """Whether the search reports how near the other optima come to the best."""
+    keeps_hessian: bool = False
+    """Whether the search hands back its Hessian at the minimum, since that is costly."""
 
 
 class Likelihood(NamedTuple):

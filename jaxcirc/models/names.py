@@ -38,7 +38,7 @@ def register(model: Model | str, parse: Parse | None = None) -> None:
 
     Args:
         model: The model. Or, for models with settings, the first word of their names.
-        parse: With a word, a function from a whole name, such as "hmm:3", to its model.
+        parse: With a word, a function from a whole name, such as "chain:3", to its model.
 
     Example:
         >>> class Flat(jc.models.Model):

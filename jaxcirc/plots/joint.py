@@ -73,8 +73,8 @@ def _contour(axes: Axes, x: Axis, y: Axis, density: np.ndarray, color: str) -> N
 
 def _scatter(axes: Axes, x: Axis, y: Axis, weights: np.ndarray) -> None:
     """Areas follow the weights. Very many points are drawn as a shaded histogram."""
-    _mark(x, axes.xaxis)
-    _mark(y, axes.yaxis)
+    mark(x, axes.xaxis)
+    mark(y, axes.yaxis)
     axes.set(xlim=x.limits, ylim=y.limits)
     if len(weights) > _MOST_POINTS:
         bins = [_histogram(each, weights)[0] for each in (x, y)]
@@ -94,7 +94,7 @@ def _histogram(variable: Axis, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.r_[edges[:-1] - math.tau, edges[:-1], edges + math.tau], np.tile(heights, 3)
 
 
-def _mark(variable: Axis, axis: Any) -> None:
+def mark(variable: Axis, axis: Any) -> None:
     if variable.units != LINEAR:
         low, high = np.array(variable.limits) / (math.tau / 4)
         fractions = np.arange(math.ceil(low - 1e-9), math.floor(high + 1e-9) + 1) / 4

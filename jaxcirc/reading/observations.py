@@ -34,6 +34,8 @@ class Selection:
     """The margin that needs that column to be above 0."""
     covariates: Sequence[str] = ()
     """More columns to keep, for a regression."""
+    sequences: Any = None
+    """The column that labels the sequences of a series."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +59,10 @@ class Observations:
     _index: Any = None
     """That of the DataFrame that was read, if any."""
     _covariates: dict[str, Any] = field(default_factory=dict)
+    sequences: list[np.ndarray] | None = None
+    """For each group, the label of each row's sequence."""
+    halves: list[np.ndarray] | None = None
+    """`samples` with the other half of each incomplete pair, for the models that can use it."""
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd

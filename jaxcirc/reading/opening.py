@@ -42,6 +42,7 @@ def open_table(selection: Selection) -> Iterator[Table]:
         selection.weights,
         selection.calm,
         *selection.covariates,
+        selection.sequences,
     )
     wanted = [str(each) for each in asked if each is not None]
     with sources.opened(source, name) as file:

@@ -53,7 +53,7 @@ def study(
     """Simulate samples, and measure the errors of estimators and the power of tests.
 
     Args:
-        truth: A distribution or a fitted regression, a list of them, or a dict of them by label.
+        truth: A distribution, a `Process` or a fitted regression, or a list or a dict of them.
             Within those, a list of distributions stands for groups, which a test compares.
         methods: Names such as "mle", or functions of one sample in `jax.numpy` that return a dict
             of parameters, a distribution or the result of `mle`. A dict labels them. By default,

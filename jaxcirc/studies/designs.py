@@ -8,6 +8,7 @@ from jaxcirc.api.loading import load
 from jaxcirc.errors import InputError
 from jaxcirc.models.members import checked
 from jaxcirc.models.names import as_model
+from jaxcirc.models.processes import Process
 from jaxcirc.results.regression import Regression
 
 _KEYS = (
@@ -59,5 +60,5 @@ def _truth(table: Any, folder: Path) -> Any:
         )
     model = as_model(table.pop("model"))
     if model.space.series:
-        raise InputError(f"a study draws independent rows, but {model.name} is of a series")
+        return Process(model, **table)
     return model.distribution(checked(model, table))

@@ -18,6 +18,7 @@ from jaxcirc.distributions.circula import Circula
 from jaxcirc.distributions.domains import Direction
 from jaxcirc.errors import InputError
 from jaxcirc.models.members import identify
+from jaxcirc.models.processes import Process
 from jaxcirc.numerics.quadrature import gauss_legendre
 from jaxcirc.results.regression import Regression
 from jaxcirc.studies.regressions import Given, digest_of, rows_of, variants
@@ -57,6 +58,8 @@ class Scenario:
 
     @property
     def space(self) -> Space:
+        if isinstance(self.dist, Process):
+            return self.dist.model.space
         if self.regression is not None:
             return self.regression._model.space
         if self.groups > 1 or not self.dist.event_shape:
@@ -105,6 +108,12 @@ def _groups(label: str, dists: Sequence[Any]) -> Scenario:
 def _scenario(label: str, dist: Any) -> Scenario:
     if isinstance(dist, list | tuple):
         return _groups(label, dist)
+    if isinstance(dist, Process):
+        params = {name: np.asarray(value, float) for name, value in dist.params.items()}
+        digest = hashlib.sha256(repr(dist).encode()).hexdigest()
+        return Scenario(
+            label or repr(dist), jax.tree.map(np.float64, dist), dist.model, params, digest
+        )
     if not isinstance(dist, CircularDistribution | Circula | PairDistribution):
         raise InputError(
             f"truth must be a distribution of jaxcirc, like VonMises(0, 2), or a fitted "
@@ -134,6 +143,9 @@ def _spell_out(item: Any, form: str) -> str:
 
 def nodes_for(dist: Any) -> Nodes | None:
     """None if the density has a pole, which leaves its squared errors without a finite mean."""
+    if isinstance(dist, Process):  # For one angle, its density in the long run is measured.
+        with jax.enable_x64(True):
+            return None if dist.model.space.event_shape else nodes_for(dist.dist)
     parts = [dist.first, dist.second] if dist.event_shape else [dist]
     with jax.enable_x64(True):
         for part in [*parts, *([dist.binding] if isinstance(dist, Circula) else [])]:
