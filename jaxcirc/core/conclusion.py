@@ -37,15 +37,6 @@ class Optimum(NamedTuple):
     """A model's own way to what `_inverse_information` gives, from the flags on what is smooth."""
 
 
-class Information(NamedTuple):
-    """What the standard errors need, at an optimum."""
-
-    mean_logpdf: Array
-    variances: Params
-    """The diagonal of the inverse of one observation's information."""
-    is_definite: Array
-
-
 def onto_bounds(
     domains: Mapping[str, Domain],
     params: Params,
@@ -79,9 +70,8 @@ def conclude(
     sample: Sample,
     optimum: Optimum,
     fixed: Collection[str],
-    mean_logpdf: Callable[[Params], Array] | Information,
+    mean_logpdf: Callable[[Params], Array],
 ) -> Estimate:
-    """An estimator that already has the `Information` may pass that for the likelihood."""
     domains: Mapping[str, Domain] = estimator.model.domains
     dtype = sample.theta.dtype
     free = [name for name in domains if name not in fixed]
@@ -105,10 +95,7 @@ def conclude(
         | optimum.capped.get(name, False)
         for name in free
     }
-    if isinstance(mean_logpdf, Information):
-        mean, every, definite = mean_logpdf
-        variances = {k: jnp.where(on_bound[k] | void[k], jnp.nan, every[k]) for k in free}
-    elif estimator.method == "mle" and free:
+    if estimator.method == "mle" and free:
         smooth = {
             name: ~(on_bound[name] | void[name] | rough[name])
             for name in free
@@ -164,11 +151,12 @@ def any_flag(flags: Iterable[Array | bool]) -> Array:
 
 def _inverse_information(
     mean_logpdf: Callable[[Params], Array], params: Params, smooth: Params, shares: list[str]
-) -> Information:
-    """Only the parameters flagged as `smooth` vary. The others are held, and get NaN.
+) -> tuple[Array, Params, Array]:
+    """The mean log density, the diagonal of the inverse of one observation's information, and
+    whether that information is positive definite.
 
-    `shares` vary freely, as a Poisson process's rates would, and the variance of their total is
-    then taken out.
+    Only the parameters flagged as `smooth` vary. The others are held, and get NaN. `shares` vary
+    freely, as a Poisson process's rates would, and the variance of their total is then taken out.
     """
     x, unravel = ravel_pytree({name: params[name] for name in smooth})
     varies = ravel_pytree(smooth)[0]
@@ -179,4 +167,4 @@ def _inverse_information(
     variances = unravel(jnp.where(varies & definite, diagonal(inverse.matrix), jnp.nan))
     for name in shares:  # A lone share of 1 is no estimate.
         variances[name] = jnp.where(params[name] < 1, variances[name] - params[name] ** 2, jnp.nan)
-    return Information(value, variances, definite)
+    return value, variances, definite

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import ndtri
 
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.blocks import Block, plan_blocks, run_blocks
@@ -19,6 +20,7 @@ from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require_count
 
 _MOST_STEPS = 10**4
+_LEAST_TAIL = 1e-15  # The cdfs are good to about this, so no score lies beyond 7.94.
 
 
 def membership(task: Task, estimate: Estimate) -> Any:
@@ -32,7 +34,11 @@ def states(task: Task, estimate: Estimate) -> Any:
 
 def residuals(task: Task, estimate: Estimate) -> Any:
     found = _run(_residuals, task, estimate, task.samples.lengths)
-    found = {name: _by_sample(task.samples, each) for name, each in found.items()}
+    scores = {
+        name: ndtri(np.clip(np.float64(u), _LEAST_TAIL, 1 - _LEAST_TAIL))
+        for name, u in found.items()
+    }
+    found = {name: _by_sample(task.samples, each) for name, each in scores.items()}
     return found["whole"] if list(found) == ["whole"] else found
 
 

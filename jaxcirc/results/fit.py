@@ -198,14 +198,18 @@ class Fit(ModelResult):
         return rowwise.states(self._task, self._estimate)
 
     def residuals(self) -> Any:
-        """Each row's fitted cdf, given the rows before it. They are uniform if the model is true.
+        """Quantile residuals, which are standard normal if the model is true.
+
+        Each is the normal score of a row's fitted cdf, given its covariates or the rows before it.
+        A regression's cdf starts opposite the row's mean direction, and any other at 0.
 
         Returns:
-            Shape (..., n), with NaN for what is missing. A model of pairs gives a dict of them.
+            Shape (..., n), with NaN for what is missing. Samples of unequal lengths give a list,
+            and a model of pairs a dict with one for each of its tests of fit.
 
         Example:
-            >>> print(jc.fit("uniform", [90, 180], units="degrees").residuals())
-            [0.25 0.5 ]
+            >>> print(jc.fit("uniform", [90, 180, 351], units="degrees").residuals().round(2))
+            [-0.67  0.    1.96]
         """
         return rowwise.residuals(self._task, self._estimate)
 

@@ -13,7 +13,6 @@ from jaxcirc.core.estimate import flatten_batch
 from jaxcirc.core.task import Task
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
-from jaxcirc.inference.residuals import quantile_residuals
 from jaxcirc.models.regressions import saving
 from jaxcirc.models.regressions.design import Design
 from jaxcirc.models.regressions.effects import Uncertainty, Wald
@@ -58,23 +57,6 @@ class Regression(WithCovariates, Fit):
         """
         return self._predicted(self.distribution(covariates))
 
-    def residuals(self) -> Any:
-        """Quantile residuals, which are standard normal if the model is true.
-
-        Each is the normal score of an angle's place in its row's distribution, cut open opposite
-        the mean direction. So its sign says on which side of the mean the angle lies.
-
-        Returns:
-            An array of shape (*batch, n), with NaN for a missing row. Groups of unequal sizes give
-            a list, and a circula a dict with those of "first", "second" and "binding".
-
-        Example:
-            >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
-            >>> print(fit.residuals().std().round(1))
-            1.0
-        """
-        return quantile_residuals(self._task, self._estimate)
-
     def posterior(
         self,
         priors: Any = None,
@@ -93,15 +75,15 @@ class Regression(WithCovariates, Fit):
         return posterior_of(self._task, self._design, lambda: self._estimate, *settings)
 
     @waiting("plotting")
-    def plot(self, kind: str | None = None, ax: Axes | None = None, *, band: bool = False) -> Any:
+    def plot(self, kind: str | None = None, ax: Axes | None = None, **options: Any) -> Any:
         """Draw each parameter against each variable, with 95% bands, and a P-P plot.
 
         `kind` may be "pp" for that alone. On `ax`, only the first effect is drawn. Without a
         formula, the figure shows the fitted directions against each term.
         """
-        if self._has_formula and kind in (None, "overview"):
+        if self._has_formula and kind in (None, "overview") and options.keys() <= {"band"}:
             return self._draw_effects(ax)
-        return super().plot(kind, ax, band=band)
+        return super().plot(kind, ax, **options)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample."""

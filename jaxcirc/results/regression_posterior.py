@@ -81,11 +81,11 @@ class RegressionPosterior(WithCovariates, Posterior):
         return self._summary(figures)
 
     @waiting("plotting")
-    def plot(self, *, ax: Axes | None = None) -> Any:
+    def plot(self, *, ax: Axes | None = None, centre: Any = None) -> Any:
         """Draw each parameter against each variable with 95% bands, as `Regression.plot` does."""
-        if self._has_formula:
+        if self._has_formula and centre is None:
             return self._draw_effects(ax)
-        return super().plot(ax=ax)
+        return super().plot(ax=ax, centre=centre)
 
     @property
     def _levels(self) -> dict[str, tuple[str, ...]]:

@@ -156,7 +156,7 @@ def test_states_residuals_and_forecasts():
     cdf = stats.gamma.cdf(y[:, None], params["second_shape"], scale=params["second_scale"])
     levels = np.where(y[:, None] == 0, mass / 2, mass + (1 - mass) * cdf)
     np.testing.assert_allclose(
-        fit.residuals()["second"], (predicted[:-1] * levels).sum(1), atol=1e-9
+        stats.norm.cdf(fit.residuals()["second"]), (predicted[:-1] * levels).sum(1), atol=1e-9
     )
     np.testing.assert_array_equal(np.isnan(fit.residuals()["first"]), np.isnan(x))
 

@@ -65,7 +65,9 @@ def test_residuals_and_forecasts_match_quadrature(x64):
     params, grid = [*fit.params.values()], (np.arange(400) + 0.5) * math.tau / 400
     share = np.exp(log_given(grid * theta[5] / math.tau, theta[4], *params)).mean() * theta[5]
     expected = [share, np.nan, *cdf(theta[[18, 50]], *params[:2])]
-    np.testing.assert_allclose(fit.residuals()[[5, 17, 18, 50]], expected, atol=1e-4)
+    np.testing.assert_allclose(
+        stats.norm.cdf(fit.residuals()[[5, 17, 18, 50]]), expected, atol=1e-4
+    )
     step = np.exp(log_given(grid[None], grid[:, None], *params)) * math.tau / 400
     # The second sequence ends in a gap, so that its forecast starts two steps on.
     for sequence, last, skipped in (0, theta[49], 0), (1, theta[78], 1):

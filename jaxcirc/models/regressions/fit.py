@@ -13,7 +13,7 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import LOG_TAU
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import lane_count, map_lanes, may_loop, row_by_row
-from jaxcirc.core.conclusion import Information, Optimum, conclude
+from jaxcirc.core.conclusion import Optimum, conclude
 from jaxcirc.core.estimate import Estimate, Estimator, Rows, Status, make_estimator
 from jaxcirc.core.labels import in_order
 from jaxcirc.core.maximum import is_too_tall
@@ -174,10 +174,15 @@ def _conclude(
     capped = {name: each > 0 for name, each in named(ran_off.astype(reach.dtype)).items()}
 
     found = jnp.isfinite(best.value)
-    optimum = Optimum(params, best.converged & found, ~found & best.met_spike, capped)
-    choices = {name: jnp.nan * params[name] for name in model.with_role("choice")}
-    information = Information(-at.loss, named(variances) | choices, definite)
-    fit = conclude(estimator, sample, optimum, data.fixed, information)
+
+    def information(smooth: Params) -> tuple[Array, Params, Array]:
+        every = named(variances)
+        return -at.loss, {k: jnp.where(smooth[k], every[k], jnp.nan) for k in smooth}, definite
+
+    ends = best.converged & found, ~found & best.met_spike
+    choices = model.with_role("choice")
+    optimum = Optimum(params, *ends, capped, discrete=choices, information=information)
+    fit = conclude(estimator, sample, optimum, data.fixed, lambda _: -at.loss)
     size = coordinates.size
     collinear = jnp.stack([each.is_collinear for each in data.bases]).any()
     few = sample.size <= size

@@ -49,5 +49,5 @@ def lines(sample: Sample, basis: Basis, count: int, kappa: float) -> tuple[Array
         best = jnp.argmax(weighted_sum(shares.astype(jnp.float32), jnp.log(rest + heights)))
         return jnp.where(np.arange(count) == j, best, chosen), None
 
-    chosen = lax.scan(pick, jnp.full(count, -1), np.arange(2 * count) % count)[0]
+    chosen = lax.scan(pick, jnp.full(count, -1), jnp.arange(2 * count) % count)[0]
     return turns[chosen // len(slopes)], jnp.asarray(slopes, dtype)[chosen % len(slopes)]

@@ -10,6 +10,7 @@ from jax import Array
 from jaxcirc.batching.compiling import with_static
 from jaxcirc.distributions.base import CircularDistribution
 from jaxcirc.distributions.domains import Params
+from jaxcirc.errors import InputError
 from jaxcirc.models.regressions.layout import RegressionLayout, centre_of
 
 
@@ -44,8 +45,9 @@ def distribution_at(model: RegressionLayout, params: dict[str, Any], matrix: np.
 def means_of(dist: Any) -> np.ndarray:
     """The mean direction in [0, 2 pi), or for pairs each margin's mean."""
     if dist.event_shape:
-        parts = (dist.first, dist.second) if hasattr(dist, "first") else dist.margins()
-        return np.stack(np.broadcast_arrays(*map(means_of, parts)), axis=-1)
+        if not hasattr(dist, "second"):
+            raise InputError("the means of pairs need a distribution with a first and a second")
+        return np.stack(np.broadcast_arrays(means_of(dist.first), means_of(dist.second)), axis=-1)
     with jax.enable_x64(True):
         if isinstance(dist, CircularDistribution):
             return np.asarray(centre_of(dist)) % math.tau
