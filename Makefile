@@ -40,6 +40,8 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/mixtures.py
 	$(BIN)/python experiments/benchmarks/circulas.py
 	$(BIN)/python experiments/benchmarks/regressions.py
+	$(BIN)/python experiments/benchmarks/torus.py
+	$(BIN)/python experiments/benchmarks/series.py
 	$(BIN)/python experiments/benchmarks/posteriors.py
 	$(BIN)/python experiments/benchmarks/studies.py
 	$(BIN)/python experiments/benchmarks/reader.py

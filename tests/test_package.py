@@ -117,6 +117,7 @@ def test_a_constructor_shows_its_parameters(family):
 @pytest.mark.parametrize(
     "name",
     ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
+    + ["regress", "mle", "Regression.effects", "MixedRegression", "Fit.residuals"]
     + ["head", "kl_divergence", "study"]
     + ["SineBivariateVonMises", "CosineBivariateVonMises", "PairMixture"]
     + ["Process", "steps_and_turns", "models.markov", "models.hidden_markov"]

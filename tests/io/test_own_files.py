@@ -115,6 +115,15 @@ def test_a_faulty_file_is_one_line_of_error(tmp_path, capsys, source, reference,
     assert (status, message in error, error.count("\n")) == (2, True, 1)
 
 
+def test_a_saved_formula_opens_whole():
+    snails, fit = jc.datasets.load("periwinkles"), jc.load(SAVED / "formula.jc")
+    dist = fit.distribution(snails)
+    logs = stats.vonmises.logpdf(np.radians(snails["direction"]), dist.kappa, dist.mu)
+    assert logs.sum() == pytest.approx(fit.loglik)
+    assert fit.terms["mu"] == ["center(distance)"]
+    assert fit.distribution(snails[:3]).kappa == pytest.approx(dist.kappa[:3])
+
+
 def test_a_saved_regression_opens_whole():
     snails, fit = jc.datasets.load("periwinkles"), jc.load(SAVED / "regression.jc")
     far = pd.cut(snails["distance"], [0, 30, 200])
