@@ -1,5 +1,6 @@
 """The commands for series: `steps`, `autocorrelation`, `states` and `forecast`."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -52,7 +53,9 @@ def steps(
     if sequences in columns:
         raise InputError(f"--sequences cannot be called {sequences!r}, like a column of the result")
     tell(f"{len(xs)} positions, {frame.step.count()} steps and {frame.turn.count()} turns")
-    deliver(to_csv_columns(({sequences: labels} if sequences else {}) | columns), output)
+    text = to_csv_columns(({sequences: labels} if sequences else {}) | columns)
+    # A row with no cell filled would be skipped on reading, and its gap lost.
+    deliver(re.sub(r"(?m)^,,,$", "NA,NA,NA,NA", text), output)
 
 
 @reads_data
@@ -107,23 +110,28 @@ def states(
             return np.concatenate(found)
         return found.reshape(-1, *found.shape[len(fit.shape) + 1 :])
 
-    columns = {name: np.repeat([each[name] for each in groups], lengths) for name in groups[0]}
-    columns["row"] = np.concatenate([np.arange(1, length + 1) for length in lengths])
+    columns = {"row": np.concatenate([np.arange(1, length + 1) for length in lengths])}
     if fit._model.component_groups and (fit._model.has_states or not fit._model.space.series):
         columns["state"] = joined(fit.states())
         columns |= {f"probability_{j}": p for j, p in enumerate(joined(fit.membership()).T)}
     found = fit.residuals()
     for name, each in found.items() if isinstance(found, dict) else [("", found)]:
         columns[f"{name}_residual".lstrip("_")] = joined(each)
+    labels = {
+        f"group_{name}" if name in columns else name: np.repeat([g[name] for g in groups], lengths)
+        for name in groups[0]
+    }
     track = read_positions(Selection(positions, (x, y)))[:2] if positions else None
     options.Outlet(None, None, plot).draw(lambda figure: fit._draw_states(track, None, figure))
-    deliver(to_csv_columns(columns), output)
+    deliver(to_csv_columns(labels | columns), output)
 
 
 def forecast(
     saved: Saved,
     steps: Annotated[int, Option(min=1, help="How many rows ahead.")] = 10,
-    sequence: Annotated[int, Option(help="Which to continue, from 0. By default the last.")] = -1,
+    sequence: Annotated[
+        int, Option(help="Which to continue, by its place from 0. By default the last.")
+    ] = -1,
     own: options.Define = None,
     output_format: options.Format = None,
     output: options.Output = None,

@@ -23,15 +23,20 @@ def read_positions(selection: Selection) -> tuple[np.ndarray, np.ndarray, Any]:
         if len({*places, *named}) < len(places + named):
             raise InputError("--x, --y and --sequences must name different columns")
         columns = [Values(table.names[i], selection.missing, True) for i in places]
-        labels, rows = Labels(selection.sequences), 0
+        labels, rows = Labels(selection.sequences), []
         for piece in table.pieces(places, named, places):
             for place, each in zip(places + named, [*columns, labels], strict=False):
                 each.add(piece[place])  # type: ignore[attr-defined]
-            rows += len(piece[places[0]])
-        if not rows:
+            rows.append(piece[places[0]].index.to_numpy())
+        if not sum(map(len, rows)):
             raise InputError(f"{table.source} has column names but no rows of data")
     x, y = (np.where(causes > 0, np.nan, values) for values, causes in map(Values.finish, columns))
-    if not named:
-        return x, y, None
-    codes, names = labels.finish()
-    return x, y, np.array(names, object)[codes]
+    codes, names = labels.finish() if named else (np.zeros(len(x), int), [])
+    numbers = np.concatenate(rows)
+    # A table skips a row with no cell filled, which would join the positions around it.
+    if (skipped := (np.diff(numbers) > 1) & (np.diff(codes) == 0)).any():
+        raise InputError(
+            f"row {numbers[skipped.argmax()] + 1} of {table.source} is inside a track, but is "
+            "empty or a comment: write NA in its cells if a position is missing, or else delete it"
+        )
+    return x, y, np.array(names, object)[codes] if named else None

@@ -76,7 +76,8 @@ def test_it_sees_angles_that_follow_or_mirror_the_last():
         statistics.serial_independence_test([1, 2, NAN, 3, 4])
 
 
-def test_the_commands_go_from_positions_to_states_and_forecasts(tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def run(command, status=0):
@@ -86,6 +87,10 @@ def test_the_commands_go_from_positions_to_states_and_forecasts(tmp_path, monkey
         assert end.value.code == status, output.err
         return output.err if status else output.out
 
+    return run
+
+
+def test_the_commands_go_from_positions_to_states_and_forecasts(run, tmp_path):
     rng, state = np.random.default_rng(0), np.arange(80) // 10 % 2
     steps = rng.gamma(4, 1 + 9 * state) * (np.arange(80) != 5)
     path = np.cumsum(steps * np.exp(1j * np.cumsum(rng.vonmises(3 - 3 * state, 3))))
@@ -107,3 +112,23 @@ def test_the_commands_go_from_positions_to_states_and_forecasts(tmp_path, monkey
     expected = statistics.serial_independence_test(moves["turn"], sequences=frame["id"])
     assert test["statistic"] == pytest.approx(expected.statistic)
     assert "for a model of a series" in run(f"fit {data}", 2)
+
+
+def test_a_missing_position_keeps_its_row_in_a_file(run, tmp_path):
+    (tmp_path / "track.csv").write_text("x,y\n0,0\n1,0\n2,1\nNA,NA\n3,3\n4,3\n5,5\n")
+    run("steps track.csv --output moves.csv")
+    (turns,) = jc.read_angles("moves.csv", "turn", "radians").samples
+    np.testing.assert_array_equal(np.flatnonzero(~np.isnan(turns)), [1, 5])
+    (tmp_path / "track.csv").write_text("x,y\n0,0\n1,0\n2,1\n,\n3,3\n4,3\n5,5\n")
+    assert "row 5 of track.csv is inside a track" in run("steps track.csv", 2)
+    (tmp_path / "track.csv").write_text("id,x,y\na,0,0\na,1,0\n\nb,3,3\nb,4,3\n")
+    assert len(run("steps track.csv --sequences id").splitlines()) == 5
+
+
+def test_a_group_called_state_keeps_its_labels(run):
+    angles = np.random.default_rng(0).vonmises(np.arange(40) // 5 % 2 * 3, 9)
+    frame = pd.DataFrame({"state": "Ohio", "angle": angles})
+    jc.fit("hmm:2", frame, column="angle", by="state", units="radians").save("fit.jc")
+    rows = pd.read_csv(io.StringIO(run("states fit.jc")))
+    assert set(rows["group_state"]) == {"Ohio"}
+    assert set(rows["state"]) == {0, 1}
