@@ -61,15 +61,39 @@ def draw_track(
         )
     steps = np.stack([points[:-1], points[1:]], axis=1)
     drawn = ~begins[1:] & np.isfinite(steps).all((1, 2))
+    if crosses := _crosses_the_date_line(points, steps[drawn]):
+        points[:, 0] = _side_by_side(points[:, 0])
+        moves = np.diff(points, axis=0)
+        moves[:, 0] = (moves[:, 0] + 180) % 360 - 180
+        steps = np.stack([points[:-1], points[:-1] + moves], axis=1)
     for state in np.unique(own):
         lines = LineCollection(list(steps[drawn & (own[:-1] == state)]), colors=_colour(state))
         axes.add_collection(lines).set_rasterized(len(own) > _MOST_VECTOR_POINTS)
+        # A resting state's steps may be too short to see.
+        axes.plot(*points[own == state].T, ".", **_dots(state, len(own)))
     axes.plot(*points[begins].T, "^", color="0.2", markersize=5)
-    axes.set(xlabel="x", ylabel="y")
+    axes.set(xlabel="longitude" if crosses else "x", ylabel="latitude" if crosses else "y")
     axes.set_aspect("equal", "datalim")
     axes.autoscale_view()
     _legend(axes, own)
     return figure or axes
+
+
+def _crosses_the_date_line(points: np.ndarray, steps: np.ndarray) -> bool:
+    """Whether these could be longitudes and latitudes, and each long step is nearly a full turn."""
+    across = np.abs(steps[:, 1, 0] - steps[:, 0, 0])
+    jumps = across[across > 180]
+    is_global = not (np.abs(points) > [360, 90]).any()
+    return bool(is_global and len(jumps) and ((jumps > 330) & (jumps <= 360)).all())
+
+
+def _side_by_side(longitudes: np.ndarray) -> np.ndarray:
+    """With the map's edge in the widest stretch that has none of them."""
+    known = np.sort(longitudes[~np.isnan(longitudes)] % 360)
+    widths = np.diff(known, append=known[0] + 360)
+    edge = known[widths.argmax()] + widths.max() / 2
+    edge = (edge + 270) % 360 - 270  # So that the track lies near 0 or near 180.
+    return edge + (longitudes - edge) % 360
 
 
 def _only(ax: Axes, states: list[np.ndarray]) -> Axes:
@@ -79,14 +103,17 @@ def _only(ax: Axes, states: list[np.ndarray]) -> Axes:
 
 
 def _scatter(axes: Axes, variable: Axis, states: np.ndarray) -> None:
-    size, is_dense = np.clip(60 / len(states) ** 0.4, 1, 6), len(states) > _MOST_VECTOR_POINTS
     for state in np.unique(states):
         (rows,) = np.nonzero(states == state)
-        style = {"color": _colour(state), "markersize": size, "rasterized": is_dense}
-        axes.plot(rows + 1, variable.shown[rows], ".", **style)
+        axes.plot(rows + 1, variable.shown[rows], ".", **_dots(state, len(states)))
     mark(variable, axes.yaxis)
     if variable.units != LINEAR:
         axes.set_ylim(0, math.tau)
+
+
+def _dots(state: int, count: int) -> dict[str, Any]:
+    size = np.clip(60 / count**0.4, 1, 6)
+    return {"color": _colour(state), "markersize": size, "rasterized": count > _MOST_VECTOR_POINTS}
 
 
 def _colour(state: int) -> str:

@@ -183,6 +183,17 @@ def test_a_table_a_file_and_a_saved_fit_agree(tmp_path):
     assert sum(len(each.get_segments()) for each in drawn) == N - 2  # None joins two tracks.
 
 
+@pytest.mark.parametrize(("middle", "west"), [(180, -180), (0, 0)])
+def test_a_track_across_the_date_line_is_drawn_in_one_piece(middle, west):
+    east = middle + np.linspace(-2, 2, N)
+    (axes,) = fitted().plot(positions=((east - west) % 360 + west, np.linspace(60, 61, N))).axes
+    steps = np.concatenate([each.get_segments() for each in axes.collections])
+    np.testing.assert_allclose(np.diff(steps[..., 0]), 4 / (N - 1))
+    assert np.ptp(steps[..., 0]) == pytest.approx(4)
+    (plane,) = fitted().plot(positions=(350.0 * (np.arange(N) % 2), np.arange(N) * 9.0)).axes
+    assert plane.dataLim.width == 350
+
+
 def test_the_padding_does_not_sway_the_last_state():
     theta = np.random.default_rng(0).vonmises(np.where(np.arange(N) % 20 < 17, 1, 4), 30)
     fit = jc.fit("hmm:2", theta)
