@@ -56,7 +56,8 @@ def common_space(models: Sequence[Model]) -> Space:
     """The data that all of these models can take."""
     spaces = [model.space for model in models]
     strictest = max(spaces, key=lambda each: (bool(each.positive_for), not each.takes_zero))
-    return replace(strictest, halves=all(each.halves for each in spaces))
+    series, halves = any(each.series for each in spaces), all(each.halves for each in spaces)
+    return replace(strictest, series=series, halves=halves)
 
 
 def read_bins(model: Model, width: Any, samples: Samples) -> float | None:

@@ -46,6 +46,11 @@ def to_samples(
             theta, units = as_angles(theta, units, axial)
             samples = as_samples(theta, weights, units)
         return with_sequences(samples.on(space), sequences)
+    if space.series and theta._skipped:
+        raise InputError(
+            f"row {theta._skipped} is inside a series, but is empty or a comment: write NA in its "
+            "cells if it is a gap, or else delete it"
+        )
     if theta.sequences and sequences is not None:
         raise InputError("what read_angles gave has its own sequences")
 

@@ -145,11 +145,23 @@ def read(selection: Selection) -> Observations:
         left_out,
         notes + table.notes,
         _rows=members,
+        _skipped=_first_skipped(rows, members, tracks[0] if tracks else None),
         _index=selection.source.index if hasattr(selection.source, "iloc") else None,
         _covariates={name: each.finish() for name, each in covariates.items()},
         sequences=tracks and [np.array(tracks[1], object)[tracks[0][each]] for each in members],
         halves=None if halves is None else [halves[each] for each in members],
     )
+
+
+def _first_skipped(rows: np.ndarray, members: list[Any], sequences: Any) -> int | None:
+    if int(rows[-1]) - int(rows[0]) < len(rows):
+        return None
+    owners = np.zeros(len(rows), int)
+    for number, each in enumerate(members):
+        owners[each] = number
+    inside = (np.diff(rows) > 1) & (np.diff(owners) == 0)
+    inside &= True if sequences is None else np.diff(sequences) == 0
+    return int(rows[inside.argmax()]) + 1 if inside.any() else None
 
 
 def _only_column(table: Table, selection: Selection) -> Any:

@@ -58,6 +58,8 @@ class Observations:
     """The places in the table of each sample's rows."""
     _index: Any = None
     """That of the DataFrame that was read, if any."""
+    _skipped: int | None = None
+    """The first empty or comment row that lay inside a sequence."""
     _covariates: dict[str, Any] = field(default_factory=dict)
     sequences: list[np.ndarray] | None = None
     """For each group, the label of each row's sequence."""

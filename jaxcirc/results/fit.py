@@ -269,6 +269,8 @@ class Fit(ModelResult):
             raise InputError(f"positions are drawn for kind track, got {kind!r}")
         if kind == "track" and positions is None:
             raise InputError("a track needs positions=(x, y), with a position for each row")
+        if kind in ("states", "track") and centre is not None:
+            raise InputError(f"centre is for the overview of pairs, got kind {kind!r}")
         if kind in ("states", "track") and not band:
             return self._draw_states(positions, ax)
         samples, overlays = overlays_of({self.model: self}, centre)

@@ -125,6 +125,14 @@ def test_a_missing_position_keeps_its_row_in_a_file(run, tmp_path):
     assert len(run("steps track.csv --sequences id").splitlines()) == 5
 
 
+def test_an_empty_row_inside_a_series_is_refused_and_not_skipped(run, tmp_path):
+    (tmp_path / "s.csv").write_text("id,angle\na,10\na,50\n\nb,20\nb,90\n,\nb,70\nb,30\n")
+    data = "s.csv --column angle --units degrees"
+    assert "row 4 is inside a series" in run(f"fit {data} --model vonmises,markov", 2)
+    assert "row 7 is inside a series" in run(f"autocorrelation {data} --sequences id", 2)
+    assert "converged" in run(f"fit {data}")
+
+
 def test_a_group_called_state_keeps_its_labels(run):
     angles = np.random.default_rng(0).vonmises(np.arange(40) // 5 % 2 * 3, 9)
     frame = pd.DataFrame({"state": "Ohio", "angle": angles})
