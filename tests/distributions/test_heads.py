@@ -22,6 +22,8 @@ MODELS = [
     "bernstein:6",
     "circula(ec,wrappedcauchy:2,cardioid,q=-1,zero_mean)",
     *(f"circula(cardioid,{k},cardioid)" for k in ("weibull", "gamma", "lognormal", "normal")),
+    "circula(ec,weibull,cardioid):2",
+    pytest.param("bvmcosine:2", marks=pytest.mark.slow),
     toys.Torus(),
 ]
 

@@ -65,6 +65,16 @@ class PairMixtureLayout(Model):
         }
         return PairMixture(weights, self.component.distribution(each), validate_args=False)
 
+    def from_outputs(self, outputs: Mapping[str, Array]) -> Params:
+        """The component keeps its parameters from their extremes. Directions start apart."""
+        params, counts = super().from_outputs(outputs), self.component.output_counts()
+        shape = params["weights"].shape
+        own = self.component.from_outputs(
+            {name: outputs[name].reshape(*shape, count) for name, count in counts.items()}
+        )
+        sizes = (name for name in counts if counts[name] and not self.domains[name].is_direction)
+        return params | {name: own[name] for name in sizes}
+
     def margins(self, params: Params) -> tuple[Any, Any]:
         dist = self.distribution(params)
         return dist.first, dist.second
