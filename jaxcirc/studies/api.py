@@ -14,7 +14,6 @@ from jaxcirc.batching.progress import current_reporter, progress_bar
 from jaxcirc.batching.settings import read_dtype
 from jaxcirc.batching.workers import as_executor, in_order, where_jobs_run
 from jaxcirc.container import PathLike
-from jaxcirc.data.spaces import CIRCLE
 from jaxcirc.distributions.family import DEFINED, families_in
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.models.names import own_words
@@ -200,9 +199,11 @@ def _columns(rows: list[Any], *names: str) -> dict[str, list[Any]]:
 def _with_moments(
     contenders: list[Contender], scenario: Scenario, moments: bool | None
 ) -> tuple[Contender, ...]:
-    if scenario.space != CIRCLE:
+    if scenario.space.event_shape or scenario.regression:
         if moments:
-            raise InputError(f"moments needs a truth of one angle, got {scenario.label}")
+            raise InputError(
+                f"moments needs a truth of one angle without covariates, got {scenario.label}"
+            )
         return tuple(contenders)
     return tuple(
         replace(c, has_moments=c.is_misspecified if moments is None else moments and c.has_density)

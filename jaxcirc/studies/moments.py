@@ -16,12 +16,14 @@ from jaxcirc.core.parameters import rest_of
 from jaxcirc.core.search import derivatives
 from jaxcirc.distributions._support.measures import polar
 from jaxcirc.distributions.domains import Params, Weights
+from jaxcirc.models.processes import Process
 from jaxcirc.numerics.linalg import positive_inverse
 
 
 def true_moments(dist: Any) -> np.ndarray:
+    """Those of a series are of one row in the long run."""
     with jax.enable_x64(True):
-        found = dist.describe()
+        found = (dist.dist if isinstance(dist, Process) else dist).describe()
         return np.array([found["mean_direction"], found["resultant_length"]], float)
 
 
@@ -50,10 +52,12 @@ def _delta_method(fit: Estimate, theta: Array) -> Array:
         """Weights vary freely, as a Poisson process's rates would, and are scaled to sum to 1."""
         params, penalty = arguments | unravel(x), jnp.zeros((), x.dtype)
         for name in (k for k, domain in model.domains.items() if isinstance(domain, Weights)):
-            shares = [name, *filter(None, [rest_of(name, model.domains)])]
-            total = sum(params[k].sum() for k in shares)
-            params |= {k: params[k] / total for k in shares}
-            penalty += total - jnp.log(total)
+            total = params[name].sum(-1)  # Each row of a transition matrix has its own.
+            if rest := rest_of(name, model.domains):
+                total += params[rest]
+                params[rest] = params[rest] / total
+            params[name] = params[name] / total[..., None]
+            penalty += (total - jnp.log(total)).sum()
         return params, penalty
 
     def loss(x: Array) -> Array:

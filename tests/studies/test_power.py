@@ -15,6 +15,9 @@ from jaxcirc.studies import moments
 
 TRUTH = jc.VonMises(0.0, 0.6)
 GROUPS = [jc.VonMises(0.0, 8.0), jc.VonMises(0.2, 8.0)]
+SERIES = jc.Process(
+    "hmm:2+stationary", mu=[4, 1], kappa=[8, 4], transition=[[0.95, 0.05], [0.2, 0.8]]
+)
 
 
 def assert_near(found, error, expected, own_error=0.0):
@@ -138,6 +141,44 @@ def test_a_true_mixture_gives_its_moments_the_errors_that_the_sample_does(x64):
     turned = np.exp(1j * theta) / mean
     expected = np.c_[turned.imag.std(1), (turned.real * np.abs(mean)).std(1)] / 20
     np.testing.assert_allclose(found, expected, rtol=0.03)
+
+
+def series_moments(v):
+    """Of two states' directions, concentrations and chances of leaving."""
+    moment = v[:3:-1] @ (np.exp(1j * v[:2]) * special.i1e(v[2:4]) / special.i0e(v[2:4]))
+    return np.array([np.angle(moment) % (2 * np.pi), abs(moment) / v[4:].sum()])
+
+
+def test_ignoring_the_order_of_a_series_costs_coverage():
+    table = jc.study(SERIES, model="vonmises", sizes=30, replications=200, density=False).to_frame()
+    assert list(table.parameter) == ["mean_direction", "resultant_length"]
+    np.testing.assert_allclose(table.truth, series_moments(np.array([4, 1, 8, 4, 0.05, 0.2])))
+    assert table.coverage[1] < 0.7
+
+
+@pytest.mark.slow
+def test_a_hidden_markov_model_gives_its_moments_the_errors_of_its_own_information(x64):
+    theta = np.asarray(SERIES.sample(jax.random.key(0), (200,)))
+
+    def loglik(v):
+        moves, total = np.array([[1 - v[4], v[4]], [v[5], 1 - v[5]]]), 0.0
+        states = v[:3:-1] / v[4:].sum()
+        for densities in stats.vonmises.pdf(theta[:, None], v[2:4], v[:2]):
+            total += np.log(states @ densities)
+            states = states * densities / (states @ densities) @ moves
+        return total
+
+    def slopes(function):
+        return lambda v: (
+            np.array([function(v + h) - function(v - h) for h in 1e-4 * np.eye(6)]) / 2e-4
+        )
+
+    fit = jc.fit(SERIES.model, theta)
+    at = np.r_[fit.params["mu"], fit.params["kappa"], fit.params["transition"][[0, 1], [1, 0]]]
+    jacobian = slopes(series_moments)(at)
+    variances = np.diag(jacobian.T @ np.linalg.solve(-slopes(slopes(loglik))(at), jacobian))
+    found = jax.jit(moments._delta_method)(fit._estimate, theta)
+    np.testing.assert_allclose(found, variances**0.5, rtol=1e-3)
 
 
 def test_the_command_runs_tests_on_groups(tmp_path, capsys):
