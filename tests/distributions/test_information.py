@@ -218,6 +218,26 @@ def test_pairs_match_a_grid(on_torus):
     np.testing.assert_allclose(found, pair_grid(p, q, y, widths), atol=1e-6, rtol=0)
 
 
+@pytest.mark.parametrize("on_torus", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_mixtures_of_pairs_and_their_margins_match_a_grid(on_torus):
+    y, widths = (np.arange(200) + 0.5) * TAU / 200, TAU / 200
+    parts = jc.SineBivariateVonMises([5.2, 0.0], [5.5, 2.4], [30, 5], [25, 8], [-12, -1])
+    q = jc.CosineBivariateVonMises(1.0, 2.0, 3.0, 2.0, 4.0)
+    if not on_torus:
+        y = np.exp(np.arange(-17, 3.2, 0.02))
+        widths = 0.02 * y
+        speeds = distributions.Weibull(np.array([1.0, 5.0]), np.array([2.0, 3.0]))
+        first, binding = jc.VonMises([1.0, 4.0], [2.0, 3.0]), jc.VonMises([0.0, 1.0], [3.0, 1.0])
+        parts = jc.Circula(first, speeds, binding, np.array([1, -1]))
+        q = jc.Circula(jc.Cardioid(2.0, 0.2), distributions.LogNormal(0.3, 0.9), jc.VonMises(2, 1))
+    p = jc.PairMixture([0.3, 0.7], parts)
+    found = p.entropy(), jc.kl_divergence(p, q)
+    np.testing.assert_allclose(found, pair_grid(p, q, y, widths), atol=1e-6, rtol=0)
+    for each in (p.second, p.conditional(first=5.0)):
+        logs = np.asarray(each.log_prob(y))
+        np.testing.assert_allclose(each.entropy(), -(np.exp(logs) * logs * widths).sum(), atol=1e-6)
+
+
 @pytest.mark.slow
 def test_circulas_with_the_same_margins_diverge_as_their_sharp_bindings_do():
     def joint(mu):
