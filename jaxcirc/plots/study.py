@@ -1,6 +1,7 @@
 """A study's mean squared errors against the sample size, and its power curves."""
 
 import math
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -71,7 +72,7 @@ def _errors_panel(axes: Axes, rows: pd.DataFrame, panel: str) -> tuple[pd.Series
 
 def _power_panel(axes: Axes, rows: pd.DataFrame, panel: str) -> tuple[pd.Series, str, str]:
     title = f"n = {rows['n'].iloc[0]}" if panel == "n" else rows["scenario"].iloc[0]
-    axes.set_title(title, parse_math=False, fontsize="medium")
+    axes.set_title(textwrap.fill(title, 36), parse_math=False, fontsize="medium")
     alpha, top = rows["alpha"].iloc[0], (rows["power"] + 2 * rows["power_se"]).max()
     axes.axhline(alpha, color="0.6", linestyle=":")
     axes.set(ylabel="share rejected", ylim=(0, 3 * alpha if top < 3 * alpha else 1.02))
