@@ -165,6 +165,11 @@ def _of_models(
     if name == "likelihood_ratio":
         return trials.OfRatio(label, identity, models[0], models[1], options.get("replications"))
     if name == "independence":
+        if not models[0].has_independence_test():
+            raise InputError(
+                f"test {label} needs a circula whose binding is not uniform, as in "
+                f"independence(circula), got {models[0].name}"
+            )
         count = options.get("replications", _REFITS)
         return trials.OfIndependence(label, identity, models[0], count)
     return _of_fit(label, identity, models[0], options)

@@ -209,6 +209,7 @@ def test_the_command_runs_tests_on_groups(tmp_path, capsys):
         ({"tests": "likelihood_ratio(vonmises)"}, "NULL, ALTERNATIVE"),
         ({"tests": "gof(circula)"}, "not of data like"),
         ({"tests": "gof(vonmises, statistic=ks)"}, "watson or kuiper"),
+        ({"tests": "independence"}, r"as in independence\(circula\)"),
         ({"tests": "wald(mu)"}, "needs a regression"),
         ({"tests": lambda theta: 2.0}, "must return a p-value"),
         ({"tests": lambda theta: theta[0] > 1}, "must return a p-value"),
