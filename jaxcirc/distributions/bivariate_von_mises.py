@@ -25,7 +25,7 @@ from jaxcirc.distributions.domains import AtLeast, Direction, Domain, Real
 from jaxcirc.distributions.family import as_parameter
 from jaxcirc.errors import InputError
 from jaxcirc.numerics import bessel
-from jaxcirc.numerics.arrays import epsilon, promote
+from jaxcirc.numerics.arrays import promote
 from jaxcirc.numerics.elementary import haversine, sin
 
 
@@ -112,7 +112,10 @@ class BivariateVonMises(PairDistribution):
         return _entropy(self)
 
     def correlation(self, method: str = "fisher_lee") -> Array:
-        """What `statistics.correlation` estimates: "fisher_lee" or "jammalamadaka_sengupta"."""
+        """What `statistics.correlation` estimates: "fisher_lee" or "jammalamadaka_sengupta".
+
+        The second is NaN if the angles are coupled and either has no mean direction.
+        """
         if method not in (methods := ("fisher_lee", "jammalamadaka_sengupta")):
             raise InputError(f"method must be one of {', '.join(methods)}, got {method!r}")
         return _correlations(self)[methods.index(method)]
@@ -223,8 +226,11 @@ def _correlations(dist: BivariateVonMises) -> tuple[Array, Array]:
     of_sines = at.mean(at.sin * ratio * sin_b) / jnp.sqrt(first * second)
     of_cosines = at.mean(cos_a * ratio * cos_b) / jnp.sqrt((1 - first) * (1 - second))
     # A negative coupling can put the mean direction of a cosine model's margin opposite its mu.
-    flipped = at.mean(cos_a) * at.mean(ratio * cos_b) < -epsilon(kappa)
-    found = of_sines * of_cosines, jnp.where(flipped, -of_sines, of_sines)
+    flipped = at.mean(cos_a) * at.mean(ratio * cos_b) < 0
+    # Independent angles have no correlation about any pair of directions.
+    is_void = jnp.isnan(dist.first.mean + dist.second.mean) & (strengths.coupling != 0)
+    about_means = jnp.where(is_void, jnp.nan, jnp.where(flipped, -of_sines, of_sines))
+    found = of_sines * of_cosines, about_means
     return jnp.broadcast_to(found[0], dist.batch_shape), jnp.broadcast_to(
         found[1], dist.batch_shape
     )

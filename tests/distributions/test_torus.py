@@ -110,6 +110,17 @@ def test_margins_conditionals_and_correlations_follow_from_the_density(kind):
 
 
 @both
+def test_a_margin_with_no_mean_direction_has_no_correlation_about_it(kind):
+    dist = kind(1.0, 5.0, [0, 0, 0, 0, 0, 2], [0, 0, 0, 0, 2, 0], [3, -3, -1e3, -1e4, 5, -5])
+    # Through its coupling, one concentration gives both of a cosine model's margins a direction.
+    is_void = [True] * 4 + [not kind.is_cosine] * 2
+    assert np.isnan(dist.first.mean + dist.second.mean).tolist() == is_void
+    assert np.isnan([dist.first.mean[:4], dist.second.mean[:4]]).all()
+    assert np.isnan(dist.correlation("jammalamadaka_sengupta")).tolist() == is_void
+    assert np.isfinite(dist.correlation()).all()
+
+
+@both
 def test_draws_follow_the_density(kind):
     sharp = np.array([[1e4, 1e4, 9e3], [1e4, 100, -1e4], [0, 0, 1e4]]).T
     dist = kind(1.0, 5.0, *np.c_[STRENGTHS, sharp])

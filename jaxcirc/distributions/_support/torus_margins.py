@@ -154,6 +154,8 @@ def _spread(dist: TorusMargin) -> Spread:
     is_opposite = at.mean(at.drop) > 1
     drop = jnp.where(is_opposite[..., None], 2 - at.drop, at.drop)
     variance = at.mean(drop)
-    length = jnp.where(1 - variance < 64 * epsilon(drop), 0, 1 - variance)
+    # A large coupling's rounding would lend a direction to a cosine model's uniform margin.
+    is_free = (strengths.kappa1 == 0) & (strengths.kappa2 == 0)
+    length = jnp.where(is_free | (1 - variance < 64 * epsilon(drop)), 0, 1 - variance)
     direction = jnp.where(is_opposite, mu + math.pi, mu)
     return Spread.symmetric(direction, length, variance, at.mean(drop**2))
