@@ -82,7 +82,8 @@ def _notes(comparison: Comparison, fits: list[Record], units: Units) -> list[str
     order = f" Best first, by {comparison.criterion.upper()}." if len(comparison.fits) > 1 else ""
     binned = next(iter(comparison.fits.values()))._task.estimator.bin_width is not None
     scale = "of the bins' probabilities" if binned else "per radian"
-    notes = [f"Directions are in {units.label}; likelihoods are {scale}.{order}"]
+    label = comparison._first._samples.units_label
+    notes = [f"Directions are in {label}; likelihoods are {scale}.{order}"]
     if units.axial:
         notes.append("The data are axial: concentrations describe the doubled angles.")
     statuses = {fit["status"] for fit in fits}

@@ -111,7 +111,7 @@ def _table(found: list[Record], posteriors: list[Posterior]) -> str:
             return own.direction_text(value, 4)
         return format(value, form)
 
-    units = posteriors[0]._samples.units
+    units = posteriors[0]._samples.units_label
     directions = {each.model: each._direction_rows() for each in posteriors}
     estimates = dict.fromkeys(("mean", "sd", "low", "high"), ".4g") | {"r_hat": ".3f", "ess": ".0f"}
     criteria = {"n": ".10g"} | dict.fromkeys(("dic3", "delta", "waic"), ".2f")
@@ -121,7 +121,7 @@ def _table(found: list[Record], posteriors: list[Posterior]) -> str:
         render(_rows(found), ["model", "parameter"], estimates)
         + "\n"
         + render(found, ["model", "status"], criteria)
-        + f"\nDirections are in {units.label}; densities are per radian. Intervals hold 95%."
+        + f"\nDirections are in {units}; densities are per radian. Intervals hold 95%."
         + "".join(each._footnote() for each in posteriors)
         + "\n"
     )

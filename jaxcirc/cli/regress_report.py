@@ -96,7 +96,7 @@ def _table(fit: Regression, fits: list[Record], rows: list[Record]) -> str:
 
     statuses = {each["status"] for each in fits}
     notes = [
-        f"Directions are in {fit._samples.units.label}, and coefficients on the scale of their "
+        f"Directions are in {fit._samples.units_label}, and coefficients on the scale of their "
         "links. Intervals are Wald's, of 95%.",
         *(f"{status}: {note}." for status, note in STATUS_NOTES.items() if status in statuses),
     ]

@@ -125,6 +125,13 @@ class Samples:
         scales = [each.units.per_radian for each in self.variables]
         return np.array(scales[:2]) if self.space.event_shape else scales[0]
 
+    @property
+    def units_label(self) -> str:
+        """In words. Two angles may differ in their units."""
+        angles = zip(self.variables, self.space.angular, strict=False)
+        labels = dict.fromkeys(each.units.label for each, is_angle in angles if is_angle)
+        return " and ".join(labels) or self.units.label
+
     def units_of(self, variable: int | None) -> Units:
         """Those of a variable, or with None of an angle that is derived from several."""
         if variable is None:  # It is never axial, and is no time of day.

@@ -295,7 +295,7 @@ class Fit(ModelResult):
         return (self[i] for i in range(len(self)))
 
     def __repr__(self) -> str:
-        head = f"Fit of {self.model} by {self.method}, in {self._samples.units.label}"
+        head = f"Fit of {self.model} by {self.method}, in {self._samples.units_label}"
         head += ", axial" * self._samples.units.axial
         if self.shape:
             counts = ", ".join(f"{n} {name}" for name, n in Counter(self.status.ravel()).items())

@@ -92,7 +92,7 @@ class Regression(WithCovariates, Fit):
         return super().to_frame().assign(model=self._model.base.name).drop(columns="aicc")
 
     def __repr__(self) -> str:
-        head = f"Regression by {self._model.base.name}, in {self._samples.units.label}"
+        head = f"Regression by {self._model.base.name}, in {self._samples.units_label}"
         if self._samples.shape:
             shape, converged = self._samples.shape, self.converged.sum()
             doubted = f", {self.in_doubt.sum()} in doubt" * bool(self.in_doubt.any())
