@@ -29,6 +29,7 @@ _REFERENCES = 8
 _RAYS = 12
 _KEPT = 10
 _KEPT_WITH_FITS = 4
+_STRONG = 15  # A gain in log-likelihood, for each slope.
 _ROOM = 0.02
 _LINE_KAPPAS = (3.0, 8.0, 30.0)
 
@@ -95,6 +96,9 @@ def windings(sample: Sample, basis: Basis, local: bool) -> Windings:
 
     slopes, found, heights = lax.scan(pick, gains, length=_KEPT)[1]
     promising = heights > 0.6 * heights[0] - (3 + len(basis.rows)) / sample.n
+    # Where the signal is strong, slopes with no dip between them and the best lead to it.
+    rises = gain(residual((slopes[1:] + slopes[:1]) / 2)) > heights[1:]
+    promising &= jnp.append(True, ~rises | (sample.n * heights[0] < _STRONG * len(basis.rows)))
     return Windings(
         jnp.concatenate([zero, slopes]),
         jnp.concatenate([means[:1], found]),
