@@ -28,6 +28,7 @@ SECTIONS = {
     "[Dirichlet processes](dirichlet.md)": (
         "bayes_factor BayesFactor Partitions deletion_check DeletionCheck"
     ),
+    "[Networks](networks.md)": "head kl_divergence",
     "[Studies](studies.md)": "study Study",
     "[Scale](scale.md)": "memory_budget",
     "[Statistics](statistics.md)": "describe statistics",
