@@ -212,6 +212,9 @@ def _step(chart: Chart, solver: Solver, search: _Search, data: Any) -> _Search:
         apart = (hessian * jnp.outer(miss, miss)).sum() > 0.1 * decrement + 1e-3
         other = downhill & (here.converged | futile) & apart & ~spike
         seen = jnp.stack([jnp.maximum(value - decrement / 2, best.value), value])
+        # Until there is an optimum, the lowest spike stands in its place.
+        stands_in = spike & jnp.isinf(best.value) & (value < rival[1])
+        best = best._replace(x=jnp.where(stands_in, x, best.x))
         rival = jnp.where(jnp.stack([other, spike]), jnp.minimum(rival, seen), rival)
     best = select(leading, here, best._replace(rival=None))._replace(rival=rival)
     running = ~ended | (search.scores.min() < best.value + search.margin)

@@ -56,7 +56,7 @@ def test_a_fit_that_meets_all_rows_or_one_level_exactly_is_degenerate():
     site = {"site": pd.Categorical(SITE == 2)}
     level = np.where(SITE == 2, 140.0, 100.0)
     theta = [level, level + NOISE * (SITE == 2), level + NOISE * (SITE != 2), level + NOISE]
-    with pytest.warns(UserWarning, match="no proper maximum in 3 of 4 samples"):
-        fit = jc.regress(np.array(theta), site, units="degrees", concentration="site", local=True)
+    fit = jc.regress(np.array(theta), site, units="degrees", concentration="site", local=True)
     assert list(fit.status) == ["degenerate"] * 3 + ["converged"]
     assert np.isnan(fit.stderr["kappa"][:3]).all()
+    np.testing.assert_allclose(fit[0].predict(site), level, 1e-6)

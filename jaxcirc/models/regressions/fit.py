@@ -187,7 +187,9 @@ def _conclude(
     collinear = jnp.stack([each.is_collinear for each in data.bases]).any()
     few = sample.size <= size
     status = jnp.select([few, collinear], [Status.TOO_FEW_DATA, Status.DEGENERATE], fit.status)
-    blank = partial(jnp.where, few | collinear | ~found, jnp.nan)
+    # A perfect fit keeps its coefficients, but those of a step would only mislead.
+    is_shown = found | (best.met_spike & _collapses(model, at.logs, data))
+    blank = partial(jnp.where, few | collinear | ~is_shown, jnp.nan)
     assert best.rival is not None
     extras = {
         COVARIANCE: jnp.where(status <= Status.BOUNDARY, covariance / sample.n, jnp.nan),

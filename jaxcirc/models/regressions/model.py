@@ -94,8 +94,8 @@ class RegressionModel(RegressionLayout):
             ),
             (
                 improper & np.isnan(estimate.loglik),
-                "the likelihood has no proper maximum{}: either a slope of the direction runs off "
-                "to a step, or some angles are met exactly",
+                "the likelihood has no proper maximum{}: a slope of the direction runs off to a "
+                "step. Try fewer terms",
             ),
         ]
         size = estimate.n.size
