@@ -87,7 +87,7 @@ class Model(Specification):
 
     def independence_test(self, task: Task, replications: int, seed: int) -> TestResult:
         raise InputError(
-            f"independence_test needs a single circula whose binding is not uniform, got {self.name}"
+            f"independence_test needs one circula whose binding is not uniform, got {self.name}"
         )
 
     def has_independence_test(self, quick: bool = False) -> bool:
