@@ -213,8 +213,8 @@ class Posterior(ModelResult):
     def __repr__(self) -> str:
         chains, draws = self._records[next(iter(self._model.domains))].shape[1:3]
         runs = f"{chains} chain{'s' * (chains > 1)} of {draws} draws"
-        units = self._samples.units_label if self._samples.space.event_shape else self.units
-        head = f"Posterior of {self.model}, {runs}, in {units}"
+        label = self._samples.units_label if self._samples.space.event_shape else self.units
+        head = f"Posterior of {self.model}, {runs}, in {label}"
         if self.shape:
             return f"{head}, for a batch of shape {self.shape}: {self.converged.sum()} converged"
         frame: Any = self.summary().astype(object)
