@@ -20,6 +20,7 @@ from jaxcirc.cli.datasets import datasets
 from jaxcirc.cli.describe import describe
 from jaxcirc.cli.fit import fit
 from jaxcirc.cli.hypothesis import run_tests
+from jaxcirc.cli.plot import plot
 from jaxcirc.cli.posterior import posterior
 from jaxcirc.cli.printing import tell
 from jaxcirc.cli.regress import regress
@@ -35,7 +36,7 @@ _SECONDS_TO_UNWIND = 2.0
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _ANALYSES = fit, posterior, regress, bayes_factor, study, describe, run_tests
 _FOR_SERIES = steps, autocorrelation, states, forecast
-for command in (*_ANALYSES, *_FOR_SERIES, show, sample, datasets, benchmark):
+for command in (*_ANALYSES, *_FOR_SERIES, plot, show, sample, datasets, benchmark):
     app.command("test" if command is run_tests else None)(command)
 
 

@@ -41,3 +41,8 @@ __all__ = [
     "watson_two_sample_test",
     "watson_williams_test",
 ]
+
+from jaxcirc.statistics import _more
+from jaxcirc.statistics._more import *  # noqa: F403
+
+__all__ += _more.__all__

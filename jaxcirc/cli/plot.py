@@ -1,0 +1,6 @@
+"""The `plot` command."""
+
+
+def plot() -> None:
+    """Draw data before any fit."""
+    raise NotImplementedError
