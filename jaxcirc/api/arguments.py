@@ -10,8 +10,9 @@ from jax.core import Tracer
 from jaxcirc.angles.quantities import Unit, without_units
 from jaxcirc.angles.units import Units, in_units, read_bin_width
 from jaxcirc.core.model import Model
-from jaxcirc.data.door import to_samples
+from jaxcirc.data.grids import Grid
 from jaxcirc.data.inputs import as_numbers, refuse_tracers
+from jaxcirc.data.labelled import Dims, is_array, labelled_samples
 from jaxcirc.data.resident import resident_samples
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.spaces import CIRCLE, Space
@@ -21,7 +22,11 @@ from jaxcirc.errors import InputError, warn
 
 
 def read_samples(
-    models: Sequence[Model], *data: Any, sequences: Any = None, in_place: bool = False
+    models: Sequence[Model],
+    *data: Any,
+    sequences: Any = None,
+    dim: Dims = None,
+    in_place: bool = False,
 ) -> Samples:
     """`data` is `theta`, `weights`, `units`, `axial`, `column` and `by`.
 
@@ -32,10 +37,12 @@ def read_samples(
         kinds = ", ".join(f"{name} on the {space}" for space, name in names.items())
         raise InputError(f"models must describe the same kind of data, got {kinds}")
     space, (theta, weights, units, axial, column, by) = common_space(models), data
-    stays = in_place and all(each is None for each in (column, by, sequences)) and not space.halves
+    stays = (
+        in_place and all(each is None for each in (column, by, sequences, dim)) and not space.halves
+    )
     if stays and (samples := resident_samples(theta, weights, units, axial, space)) is not None:
         return samples
-    samples = to_samples(theta, weights, units, axial, column, by, space, sequences)
+    samples = labelled_samples(theta, weights, units, axial, column, by, space, sequences, dim)
     series = [model for model in models if model.space.series]
     if sequences is not None and not series:
         raise InputError(
@@ -70,6 +77,8 @@ def read_bins(model: Model, width: Any, samples: Samples) -> float | None:
 def read_fixed(model: Model, fixed: Any, samples: Samples) -> dict[str, np.ndarray]:
     """In radians, with a value for each sample of the flattened batch."""
     refuse_tracers(fixed, "fixed")
+    if isinstance(fixed, Mapping) and isinstance(grid := samples.groups, Grid):
+        fixed = {k: grid.arrange(v, f"fixed {k}") if is_array(v) else v for k, v in fixed.items()}
     if isinstance(fixed, Mapping):
         fixed = {
             name: _as_direction(

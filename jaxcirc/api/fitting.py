@@ -14,6 +14,7 @@ from jaxcirc.batching.settings import read_dtype
 from jaxcirc.batching.workers import as_executor
 from jaxcirc.core.estimate import Estimator, make_estimator
 from jaxcirc.core.task import Task, compiling_for
+from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require_count, require_seed
 from jaxcirc.inference.cross_validation import held_out_loglik
@@ -36,6 +37,7 @@ def fit(
     bin_width: float | str | None = None,
     column: Any = None,
     by: Any = None,
+    dim: Dims = None,
     axial: bool = False,
     max_steps: int | None = None,
     dtype: DTypeLike = "float64",
@@ -69,7 +71,9 @@ def fit(
     """
     estimator = make_estimator(as_model(model), method, optimizer, max_steps)
     data = theta, weights, units, axial, column, by
-    samples = read_samples([estimator.model], *data, sequences=sequences, in_place=executor is None)
+    samples = read_samples(
+        [estimator.model], *data, sequences=sequences, dim=dim, in_place=executor is None
+    )
     task = _make_task(estimator, samples, fixed, bin_width, dtype)
     return Fit(task, task.run(as_executor(executor)))._announced()
 
@@ -89,6 +93,7 @@ def compare(
     bin_width: float | str | None = None,
     column: Any = None,
     by: Any = None,
+    dim: Dims = None,
     axial: bool = False,
     dtype: DTypeLike = "float64",
     executor: Any = None,
@@ -106,7 +111,7 @@ def compare(
     folds, seed = require_count(folds, "folds", 2, 1000), require_seed(seed)
     executor = as_executor(executor)
     if theta is None:
-        given = weights, method, units, bin_width, column, by, sequences
+        given = weights, method, units, bin_width, column, by, sequences, dim
         if axial or any(each is not None for each in given):
             raise InputError("without theta, compare takes fits, which have their own data")
         fits = _comparable(models)
@@ -117,6 +122,7 @@ def compare(
             [each.model for each in estimators],
             *data,
             sequences=sequences,
+            dim=dim,
             in_place=executor is None,
         )
         tasks = {e.model.name: _make_task(e, samples, None, bin_width, dtype) for e in estimators}

@@ -14,6 +14,7 @@ from jaxcirc.batching.program import Size
 from jaxcirc.core.estimate import Estimate, flatten_batch, make_estimator
 from jaxcirc.core.sampling.runs import FLOAT, Request
 from jaxcirc.core.task import Task
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import require_level
 from jaxcirc.inference.sampling import read_settings, sample_posterior
 from jaxcirc.models.names import ModelLike, as_one_model
@@ -35,6 +36,7 @@ def posterior(
     units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
     column: Any = None,
     by: Any = None,
+    dim: Dims = None,
     axial: bool = False,
     fixed: Mapping[str, ArrayLike] | None = None,
     target_accept: float = 0.85,
@@ -69,7 +71,9 @@ def posterior(
     model = as_one_model(model)
     settings = read_settings(draws, warmup, chains, seed)
     target_accept = require_level(target_accept, "target_accept")
-    samples = read_samples([model], theta, weights, units, axial, column, by, sequences=sequences)
+    samples = read_samples(
+        [model], theta, weights, units, axial, column, by, sequences=sequences, dim=dim
+    )
     held = read_fixed(model, fixed, samples)
     width = read_bins(model, bin_width, samples)
 

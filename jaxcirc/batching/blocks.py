@@ -1,6 +1,6 @@
 """Cut a batch into blocks of a few standard shapes, and run them on all cores."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from contextlib import closing
 from functools import partial
 from operator import itemgetter
@@ -138,6 +138,14 @@ def run_jobs(
             gathered = _place(gathered, result, block.members, total) if count < total else result
             done += count
             report(done, total)
+    return gathered
+
+
+def gather(members: Iterable[np.ndarray], results: Iterable[Any], total: int) -> Any:
+    """One pytree for a batch, from pytrees that have a row for each of some members."""
+    gathered = None
+    for own, result in zip(members, results, strict=True):
+        gathered = _place(gathered, result, own, total)
     return gathered
 
 

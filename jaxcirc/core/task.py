@@ -13,6 +13,7 @@ import numpy as np
 from jaxcirc.batching.blocks import (
     Block,
     footprint_of,
+    gather,
     plan_blocks,
     rehearsals,
     run_blocks,
@@ -24,7 +25,15 @@ from jaxcirc.batching.planning import Device, this_device
 from jaxcirc.batching.program import Size
 from jaxcirc.batching.settings import device_count
 from jaxcirc.batching.workers import Job, thread_count, where_jobs_run
-from jaxcirc.core.estimate import Estimate, Estimator, Rows, reshape_batch, trim_padding
+from jaxcirc.core.estimate import (
+    Estimate,
+    Estimator,
+    Rows,
+    flatten_batch,
+    reshape_batch,
+    trim_padding,
+)
+from jaxcirc.data.chunks import Chunked
 from jaxcirc.data.resident import Resident
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.shards import Shards
@@ -82,7 +91,12 @@ class Task:
 
     def run(self, executor: Any = None) -> Estimate:
         """Fit every sample. The result holds NumPy arrays of the batch's shape."""
-        if executor is None:
+        storage = self.samples.storage
+        if executor is None and isinstance(storage, Chunked) and self.samples.is_whole:
+            work = partial(_fit_chunk, self.estimator, self.fixed, self.dtype)
+            members = (each.ravel() for each in storage.source.chunks.cells)
+            found = gather(members, storage.source.map(work), len(storage.lengths))
+        elif executor is None:
             with compiling_for([self]):
                 threads = thread_count(len(self._shards.parts) if self._shards else 1)
                 found = run_blocks(self._fit, self._blocks, self.dtype, threads)
@@ -133,12 +147,23 @@ class Task:
             return self.job(block, *self._shards.load(numbers, block, self.dtype), block.members)()
 
 
+def _fit_chunk(
+    estimator: Estimator[Any],
+    fixed: dict[str, np.ndarray],
+    dtype: np.dtype,
+    cells: np.ndarray,
+    samples: Samples,
+) -> Estimate:
+    own = {name: values[cells.ravel()] for name, values in fixed.items()}
+    return flatten_batch(Task(estimator, samples.on(estimator.model.space), own, dtype).run())
+
+
 def compiling_for(tasks: Iterable[Task]) -> AbstractContextManager[None]:
     """Compile side by side the stages of these fits."""
     jobs = [
         job
         for task in sorted(tasks, key=lambda task: not task.estimator.model.is_costly)
-        if is_staged(task.estimator)
+        if is_staged(task.estimator) and not isinstance(task.samples.storage, Chunked)
         for job in rehearsals(task._fit, task._blocks, task.dtype, (task.estimator, *task.fixed))
     ]
     return compiling_ahead(*jobs)

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jax.core import Tracer
 
+from jaxcirc.angles.carried import as_magnitudes, read_carried, refuse_unnamed_axis
 from jaxcirc.angles.clock import clock_hours
 from jaxcirc.angles.units import LINEAR, Units, in_units
-from jaxcirc.data.carried import as_magnitudes, read_carried, refuse_unnamed_axis
 from jaxcirc.data.samples import Ragged, Rectangular, Samples, Storage
 from jaxcirc.errors import InputError, require, warn
 from jaxcirc.reading.observations import Observations

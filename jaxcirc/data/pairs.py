@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxcirc.angles.carried import as_magnitudes, refuse_unnamed_axis
 from jaxcirc.angles.quantities import split_unit, units_in
 from jaxcirc.angles.units import LINEAR, Units, for_each_half
 from jaxcirc.batching.blocks import plan_blocks
 from jaxcirc.batching.planning import HOST
-from jaxcirc.data.carried import as_magnitudes, refuse_unnamed_axis
 from jaxcirc.data.inputs import as_angles, as_samples, refuse_tracers
 from jaxcirc.data.samples import Samples, Variable
 from jaxcirc.data.spaces import CYLINDER, TORUS, Space

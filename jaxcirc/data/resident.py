@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from jax.core import Tracer
 
+from jaxcirc.angles.carried import as_magnitudes
 from jaxcirc.angles.units import Units
 from jaxcirc.batching.settings import platform
-from jaxcirc.data.carried import as_magnitudes
 from jaxcirc.data.inputs import COPY_UP_TO, as_angles, as_numbers, doubt, joint_shape
 from jaxcirc.data.pairs import read_halves
 from jaxcirc.data.samples import Rectangular, Samples, Storage, Variable

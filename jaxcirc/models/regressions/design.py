@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from jaxcirc.angles.carried import read_carried, refuse_unnamed_axis
 from jaxcirc.angles.quantities import Unit, split_unit
 from jaxcirc.angles.units import Units
-from jaxcirc.data.carried import read_carried, refuse_unnamed_axis
 from jaxcirc.data.inputs import as_numbers
 from jaxcirc.errors import InputError, require, warn
 from jaxcirc.models.regressions import factors

@@ -9,6 +9,9 @@ from jaxcirc.angles.quantities import Unit, is_labelled, units_in, without_units
 from jaxcirc.angles.units import Units, in_units, parse_units
 from jaxcirc.errors import InputError, warn
 
+OBSERVATIONS = "observations of each sample"
+"""The last dimension of an array whose user has said which one that is."""
+
 _NAMES_BY_DEGREES = {180 / math.pi: "radians", 360.0: "turns", 15.0: "hours"}
 
 
@@ -57,12 +60,16 @@ def refuse_unnamed_axis(values: Any, name: str, most: int = 1) -> None:
     for each in values if isinstance(values, list | tuple) and values[:1] else [values]:
         if not is_labelled(each):
             return
-        if len(each.dims) > most:
+        if len(each.dims) > most and each.dims[-1] != OBSERVATIONS:
             raise InputError(
                 f"{name} has the dims {tuple(each.dims)}, and it is not known which holds the "
-                f"observations: put that one {'last' if most == 1 else 'before the pairs'} with "
-                "`transpose`, and pass the array's `values` and its `units`"
+                f"observations: name it, as in dim={likely_dim(each.dims)!r}"
             )
+
+
+def likely_dim(dims: Any) -> Any:
+    """For an error's example of the dimension that holds the observations."""
+    return next((dim for dim in dims if "time" in str(dim).lower()), dims[0])
 
 
 def _own_name(unit: Unit, name: str) -> str:
