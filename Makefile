@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
 
-.PHONY: demo test test-slow test-newer lint bench reference experiments clean
+.PHONY: demo test test-slow test-newer lint bench docs guide-figures experiments clean
 
 demo: $(VENV)/.core
 	$(BIN)/jaxcirc describe milwaukee --column morning --units radians
@@ -12,6 +12,7 @@ demo: $(VENV)/.core
 # TESTS names files or folders, to run only those.
 test: CHOSEN = not slow
 test-slow: CHOSEN = slow
+test-slow: $(VENV)/.docs
 test test-slow: $(VENV)/.test
 	$(PYTEST) -m "$(CHOSEN) and not optimised" --quick-compile
 	$(PYTEST) -m "$(CHOSEN) and optimised"
@@ -51,8 +52,13 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/growth.py
 	$(BIN)/python experiments/benchmarks/memory.py
 
-reference: $(VENV)/.core
-	$(BIN)/python docs/make_reference.py
+# The manual, as a site that starts at build/site/index.html. A broken link or anchor is an error.
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# Run the code of each guide, and keep the figures that it shows.
+guide-figures: $(VENV)/.core
+	$(BIN)/python docs/guides/draw.py
 
 # TIMES names a file of Chicago's crimes, for the two papers that use them.
 experiments: $(VENV)/.core
@@ -70,6 +76,6 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

@@ -8,7 +8,6 @@ import ast
 import contextlib
 import io
 import re
-import runpy
 import shlex
 from decimal import Decimal
 from pathlib import Path
@@ -22,7 +21,9 @@ import jaxcirc as jc
 from jaxcirc.cli.app import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = {page.name: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+DOCS = ROOT / "docs"
+PAGES = {"README.md": ROOT / "README.md"}
+PAGES |= {page.relative_to(DOCS).as_posix(): page for page in sorted(DOCS.rglob("*.md"))}
 
 
 def blocks(name, language):
@@ -95,6 +96,14 @@ def mean_arcs(degrees):
     return np.abs((degrees[:, None] - degrees + 180) % 360 - 180).mean(1)
 
 
+def valley_score(hour, direction):
+    """The mean negative log density of the model that the guide for networks simulates."""
+    phase = hour * np.pi / 12
+    share = special.expit(-4 * np.cos(phase))
+    up, down = (stats.vonmises.pdf(direction, 10, mu) for mu in (3.3 - 0.5 * np.sin(phase), 0.2))
+    return -np.log(share * up + (1 - share) * down).mean()
+
+
 TURTLES, MORNING = column("turtles", "direction"), column("milwaukee", "morning")
 RESULTANT = 21 * (1 - stats.circvar(MORNING, 360))
 ARRIVALS = pd.to_timedelta(column("icu", "time") + ":00").total_seconds() / 3600
@@ -131,6 +140,19 @@ INDEPENDENT = {
     ],
     "distributions.md": [("d.cdf(np.pi)", (0.5 + 0.6 * np.sin(1) / np.pi) ** 2, 1e-5)],
     "studies.md": [("result.to_frame()['mse'][0]", 1 / INFORMATION, 0.004)],
+    # The guides simulate their data, so these are the true values, to about four standard errors.
+    "guides/proteins.md": [
+        ("np.sort(ranking['bvmsine:3'].params['mu1'])", [60, 245, 297], 9),
+        ("np.sort(ranking['bvmsine:3'].params['weights'])", [0.1, 0.4, 0.5], 0.1),
+    ],
+    "guides/networks.md": [
+        (
+            "-mixture.log_prob(direction[test]).mean()",
+            "valley_score(hour[test], direction[test])",
+            0.05,
+        ),
+        ("-single.log_prob(direction[test]).mean()", 1.0, 0.15),
+    ],
     "scale.md": [
         (
             "fits.params['kappa'][0]",
@@ -147,13 +169,17 @@ def test_python_examples(name):
     for block in blocks(name, "python"):
         run_example(block, names)
         for check in list(waiting):
-            scope, (expression, expected, tolerance) = names | {"np": np, "stats": stats}, check
+            scope = names | {"np": np, "stats": stats, "valley_score": valley_score}
+            expression, expected, tolerance = check
             with contextlib.suppress(NameError):
                 found = eval(expression, scope)
                 expected = eval(expected, scope) if isinstance(expected, str) else expected
                 np.testing.assert_allclose(found, expected, 0, tolerance, err_msg=expression)
                 waiting.remove(check)
     assert not waiting
+    if name.startswith("guides/"):  # `make guide-figures` relies on this.
+        figures = re.findall(r"!\[[^]]*\]\(([^/)]+)\)", PAGES[name].read_text(encoding="utf-8"))
+        assert all(Path(figure).exists() for figure in figures)
 
 
 def figures_of(arguments):
@@ -203,16 +229,8 @@ def test_links_lead_somewhere_and_no_example_is_in_another_language(name):
     text = PAGES[name].read_text(encoding="utf-8")
     assert set(re.findall(r"```(\w+)", text)) <= {"python", "sh", "toml", "json"}
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
-        target = PAGES[name].parent / (file or name)
+        target = PAGES[name].parent / (file or PAGES[name].name)
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
-
-
-def test_the_reference_is_current_and_has_every_public_name():
-    text = PAGES["reference.md"].read_text(encoding="utf-8")
-    assert text == runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"](), (
-        "run `make reference`"
-    )
-    assert set(jc.__all__) <= set(re.findall(r"`(\w+)[`.]", text))

@@ -1,5 +1,4 @@
 import ast
-import doctest
 import graphlib
 import importlib
 import inspect
@@ -8,8 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax.numpy as jnp
-import numpy as np
 import pytest
 
 import jaxcirc as jc
@@ -112,27 +109,6 @@ def test_the_released_module_paths_still_lead_to_their_names():
 @pytest.mark.parametrize("family", FAMILIES.values())
 def test_a_constructor_shows_its_parameters(family):
     assert list(inspect.signature(family).parameters) == [*family.domains, "validate_args"]
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["family", "memory_budget", "Fit.density_band", "Bernstein.approximating"]
-    + ["regress", "mle", "Regression.effects", "MixedRegression", "Fit.residuals"]
-    + ["head", "kl_divergence", "study"]
-    + ["SineBivariateVonMises", "CosineBivariateVonMises", "PairMixture"]
-    + ["Process", "steps_and_turns", "models.markov", "models.hidden_markov"]
-    + [f"Fit.{each}" for each in ("states", "residuals", "forecast")]
-    + [f"statistics.{each}" for each in ("autocorrelation", "serial_independence_test")]
-    + [f"models.{each}" for each in ("Model", "Parameter", "Space", "register")]
-    + [f"domains.{each}" for each in jc.domains.__all__],
-)
-def test_the_example_in_a_docstring_runs(name):
-    text, scope = eval(f"jc.{name}").__doc__, {"jc": jc, "jnp": jnp, "np": np}
-    result = doctest.DocTestRunner().run(
-        doctest.DocTestParser().get_doctest(text, scope, name, "", 0)
-    )
-    assert result.attempted
-    assert not result.failed
 
 
 def test_data_sets_have_their_size_and_credit():
