@@ -18,7 +18,7 @@ theme:
   font: false  # The default fonts come from another host.
   icon:
     logo: material/compass-outline
-  features: [content.code.copy, navigation.footer, navigation.indexes, search.highlight]
+  features: [content.code.copy, navigation.footer, search.highlight]
   palette:
     primary: teal
     accent: deep orange
@@ -97,7 +97,7 @@ nav:
       - scale.md
       - performance.md
   - Reference:  # hooks/generated_pages.py adds the rest of this section.
-      - reference.md
+      - All names: reference.md
   - Background:
       - papers.md
       - architecture.md

@@ -17,6 +17,7 @@ from jaxcirc.cli.app import app
 
 README = Path(__file__).parents[2] / "README.md"
 INDEX_MARK = "<!-- The built site lists every name here. -->"
+RESULTS = "Other results"
 COMMANDS = "reference/commands.md"
 
 
@@ -24,12 +25,13 @@ def place_of(path: str, item: Any) -> tuple[str, str]:
     """The section of the reference that a name belongs to, and its page there."""
     *home, name = path.split(".")[1:]
     if path in returned_types():
-        return "Classes", "Other results"
+        return "Classes", RESULTS
     if is_distribution(item) or home[:1] == ["distributions"]:
         module = home[1] if len(home) > 1 else getattr(item, "__module__", "").rpartition(".")[2]
         if name.startswith("SineSkewed"):
             module = "sine_skewed"
-        return "Distributions", module or "family"
+        is_shared = home in (["distributions"], ["distributions", "base"])
+        return "Distributions", "All distributions" if is_shared else module
     if home:
         return "Modules", home[0]
     return ("Classes" if inspect.isclass(item) else "Functions"), name
@@ -54,25 +56,28 @@ def reference_page(title: str, names: Names) -> str:
     if [path.rpartition(".")[2] for path in names] == [title]:
         return f"::: {next(iter(names))}\n    options:\n      heading_level: 1\n"
     classes_first = sorted(names, key=lambda path: not is_distribution(names[path]))
-    return "\n\n".join([f"# {title}", *(f"::: {path}" for path in classes_first)])
+    options = "\n    options:\n      show_root_full_path: false" * (title == RESULTS)
+    return "\n\n".join([f"# {title}", *(f"::: {path}{options}" for path in classes_first)])
 
 
 def index_lines() -> Iterator[str]:
     """Each name is a link to its entry, so a name without one fails the build."""
     for section, pages in sections().items():
         yield from ("", f"## {section}", "", "| name | summary |", "| --- | --- |")
-        for names in pages.values():
+        for title, names in pages.items():
             for path, item in names.items():
                 text = item.__doc__ if callable(item) else None
                 summary = " ".join((text or "").strip().partition("\n\n")[0].split())
                 summary = summary.replace("|", "&#124;")
-                yield f"| [`{path.removeprefix('jaxcirc.')}`][{path}] | {summary} |"
+                name = item.__name__ if title == RESULTS else path.removeprefix("jaxcirc.")
+                yield f"| [`{name}`][{path}] | {summary} |"
     yield from ("", "## Commands", "", f"[Commands and options]({COMMANDS}) lists them all.")
 
 
 def command_lines() -> Iterator[str]:
     yield "# Commands and options\n"
-    yield "This is what `jaxcirc COMMAND --help` prints. [Command line](../command-line.md) has examples."
+    yield "This is what `jaxcirc COMMAND --help` prints."
+    yield "[Command line](../command-line.md) has examples."
     group: Any = typer.main.get_command(app)
     for name, command in group.commands.items():
         context = typer.Context(command)

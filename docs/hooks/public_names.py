@@ -2,12 +2,11 @@
 
 import inspect
 import re
-import sys
 from collections.abc import Iterator
 from enum import Enum
 from functools import cache, cached_property
 from types import ModuleType
-from typing import Any
+from typing import Any, get_args
 
 from numpyro.distributions import Distribution
 
@@ -37,23 +36,16 @@ def public_names() -> Names:
 @cache
 def returned_types() -> Names:
     """The classes that users meet only as results, such as that of a test."""
-    public = public_names().values()
-    classes = {
-        name: item
-        for home, module in list(sys.modules.items())
-        for name, item in vars(module).items()
-        if home.startswith("jaxcirc.") and inspect.isclass(item) and item.__module__ == home
-    }
-    methods = [
-        member for each in public if inspect.isclass(each) for member in members(each).values()
-    ]
-    results = " ".join(
-        str(getattr(each, "__annotations__", {}).get("return", ""))
+    public = list(public_names().values())
+    methods = [item for each in public if inspect.isclass(each) for item in members(each).values()]
+    found = {
+        _path(cls): cls
         for each in (*public, *methods)
-        if inspect.isroutine(each)
-    )
-    found = (classes.get(word) for word in sorted(set(re.findall(r"\b[A-Z]\w+", results))))
-    return {_path(each): each for each in found if each and each not in public}
+        if inspect.isfunction(each)
+        for cls in _classes_returned_by(inspect.unwrap(each))
+        if cls not in public and not cls.__name__.startswith("_")
+    }
+    return dict(sorted(found.items(), key=lambda entry: entry[1].__name__))
 
 
 def listed_parents(cls: type) -> list[type]:
@@ -68,7 +60,7 @@ def members(cls: type) -> Names:
     explained = {base for parent in listed_parents(cls) for base in parent.__mro__}
     found: Names = {}
     for owner in cls.__mro__:
-        if owner in explained or not owner.__module__.startswith("jaxcirc"):
+        if owner in explained or not _is_ours(owner):
             continue
         for name, kind in inspect.get_annotations(owner).items():
             if "ClassVar" not in str(kind):
@@ -102,6 +94,19 @@ def _pure_functions(module: ModuleType) -> list[str]:
         if inspect.isfunction(item) and item.__module__ == module.__name__
         if name[0] != "_" and name not in PURE_FUNCTIONS and ">>>" in (item.__doc__ or "")
     ]
+
+
+def _classes_returned_by(function: Any) -> Iterator[type]:
+    result = function.__annotations__.get("return")
+    if isinstance(result, str):
+        named = [function.__globals__.get(word) for word in re.findall(r"\w+", result)]
+    else:
+        named = [result, *get_args(result)]
+    return (each for each in named if inspect.isclass(each) and _is_ours(each))
+
+
+def _is_ours(cls: type) -> bool:
+    return cls.__module__.startswith("jaxcirc.")
 
 
 def _path(cls: type) -> str:
