@@ -53,7 +53,6 @@ plugins:
             docstring_style: google
             docstring_section_style: list
             docstring_options:
-              returns_multiple_items: false
               warn_missing_types: false
               warn_unknown_params: false
             filters: []

@@ -6,6 +6,7 @@ makes has no signature or docstring. So each public name is described from the i
 
 import inspect
 import re
+import textwrap
 from contextlib import suppress
 from enum import Enum
 from typing import Any
@@ -39,8 +40,9 @@ class LiveObjects(griffe.Extension):
     def describe_class(self, name: str, cls: type) -> griffe.Class:
         text = inspect.cleandoc(cls.__doc__ or "")
         if parents := listed_parents(cls):
-            path = next(path for path, item in public_names().items() if item is parents[0])
-            text += f"\n\nIt also has the members of [`{parents[0].__name__}`][{path}]."
+            paths = {id(item): path for path, item in public_names().items()}
+            links = " and ".join(f"[`{each.__name__}`][{paths[id(each)]}]" for each in parents)
+            text += f"\n\nIt also has the members of {links}."
         entry = griffe.Class(name, docstring=self.docstring(text))
         if _is_made_by_users(cls):
             entry.set_member("__init__", self.describe_function("__init__", cls, None))
@@ -72,8 +74,14 @@ class LiveObjects(griffe.Extension):
             return None
         text = re.sub(r"(?m)^Example:$", "Examples:", inspect.cleandoc(text))  # Griffe's spelling.
         text = re.sub(r"\]\((?=[\w/-]+\.md)", "](../", text)  # The reference is a folder down.
+        text = re.sub(r"(?m)^Returns:\n((?: .*\n?|\n)+)", _returns_as_prose, text)
         parser, options = self.loader.docstring_parser, self.loader.docstring_options
         return griffe.Docstring(text, parser=parser, parser_options=options)
+
+
+def _returns_as_prose(section: re.Match[str]) -> str:
+    """Griffe would make it a list of names and types, which our one paragraph does not have."""
+    return f"**Returns:** {textwrap.dedent(section[1])}"
 
 
 def _is_made_by_users(cls: type) -> bool:
