@@ -43,7 +43,7 @@ def test_every_public_name_is_in_the_reference():
 
 def test_results_and_inherited_members_are_in_the_reference():
     results = jc.head("vonmises"), jc.read_angles("turtles"), jc.statistics.rayleigh_test([1, 2, 3])
-    assert {type(each) for each in results} <= set(ENTRIES.values())
+    assert all(type(each) in ENTRIES.values() for each in results)
     assert {"params", "confint", "save", "n_missing"} <= set(members(jc.Fit))
     assert "predict" in members(jc.Regression)
 
