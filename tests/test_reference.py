@@ -17,6 +17,20 @@ from docs.hooks.public_names import members, public_names, returned_types
 ROOT = Path(__file__).parent.parent
 ENTRIES = public_names() | returned_types()
 
+# Most examples compile a fit or a sampler, so only these are run by `make test`, and the others by
+# `make test-slow`. A module's name stands for all that it holds.
+QUICK = """family memory_budget head kl_divergence mle regress study steps_and_turns Process
+    Bernstein.approximating SineBivariateVonMises CosineBivariateVonMises PairMixture
+    Fit.density_band Fit.residuals Fit.states Fit.forecast Regression.effects MixedRegression
+    models.markov models.hidden_markov models.Model models.Parameter models.Space models.register
+    datasets domains statistics"""
+
+
+def marks_of(name):
+    home = name.partition(".")[0]
+    chosen_as = home if inspect.ismodule(getattr(jc, home, None)) else name
+    return () if {name, chosen_as} & set(QUICK.split()) else pytest.mark.slow
+
 
 def docstrings():
     """Each distinct docstring that has an example, under the first name that shows it."""
@@ -26,7 +40,7 @@ def docstrings():
         for name, each in {path: item, **{f"{path}.{k}": v for k, v in parts.items()}}.items():
             if ">>>" in (each.__doc__ or ""):
                 found.setdefault(each.__doc__, name.removeprefix("jaxcirc."))
-    return [pytest.param(text, id=name) for text, name in found.items()]
+    return [pytest.param(text, id=name, marks=marks_of(name)) for text, name in found.items()]
 
 
 def test_every_public_name_is_in_the_reference():
