@@ -1,4 +1,4 @@
-"""The ranges that a parameter of your own family or model may have."""
+"""The ranges that a parameter may have, for `jaxcirc.family` and for your own models."""
 
 from jaxcirc.distributions.domains import (
     AtLeast,

@@ -10,16 +10,27 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-_NOT_THE_USERS = "jaxcirc.", "contextlib"  # The second runs our decorators.
+_NOT_THE_USERS = "jaxcirc.", "contextlib"  # contextlib's frames come from our decorators.
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 class InputError(ValueError):
-    """Bad input. The message names the argument, the rule and the value."""
+    """The error that jaxcirc raises for bad input. It is a `ValueError`.
+
+    Its message names the argument, the rule that was broken and the value.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> try:
+        ...     jc.VonMises(mu=0.0, kappa=-1.0)
+        ... except jc.InputError as error:
+        ...     print(error)
+        kappa must be in [0, inf), got -1.0
+    """
 
 
 def warn(message: str) -> None:
-    """At the user's line, however deep in the package the cause was found."""
+    """Issue a warning that points at the user's own line, however deep in the package it arose."""
     if _quiet.get():
         return
     frame, level = sys._getframe(), 1

@@ -26,15 +26,28 @@ _METHODS = ("exact", "gibbs")
 
 
 class BayesFactor(NamedTuple):
-    """Each figure has the batch's shape, and is NaN where a sample is empty."""
+    """The evidence that two samples have the same mean direction, as `bayes_factor` returns.
+
+    Each attribute has one entry for each pair of samples, which is NaN if either is empty.
+
+    Attributes:
+        value: The Bayes factor. Above 1, the data favour equal mean directions.
+        log_value: Its natural logarithm, which stays finite where `value` would overflow.
+        probability: The posterior probability that the mean directions are equal. Their prior
+            probability is 1 / (mass + 1).
+        stderr: The Monte Carlo standard error of `value`, or 0 for the exact method.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> found = jc.bayes_factor([0.1, 0.3, 0.4], [0.2, 0.5], kappa=4)
+        >>> print(f"{found.value:.2f} {found.probability:.2f}")
+        5.26 0.84
+    """
 
     value: np.ndarray
-    """Above 1, the data favour equal mean directions."""
     log_value: np.ndarray
     probability: np.ndarray
-    """The posterior probability that they are equal. The prior one is 1/(mass + 1)."""
     stderr: np.ndarray
-    """The Monte Carlo error of `value`, or 0 if it is exact."""
 
 
 @waiting("finding the Bayes factor")
@@ -55,29 +68,44 @@ def bayes_factor(
     warmup: int = 1000,
     seed: int = 0,
 ) -> Any:
-    """Weigh equal mean directions of von Mises samples against different ones.
+    """The Bayes factor for von Mises samples having equal mean directions, against different ones.
+
+    The means come from a Dirichlet process (Ghosh, Jammalamadaka and Tiwari). With a known kappa, a
+    uniform base, and Z1 and Z2 the sums of exp(i theta) over two samples, the factor is
+
+        I0(kappa |Z1 + Z2|) / (I0(kappa |Z1|) I0(kappa |Z2|))
 
     Args:
-        x, y: Two samples, or batches of them whose shapes broadcast, as in `fit`. Without `y`,
-            `x` holds from 2 to 10 samples, and every partition of them is weighed.
+        x: The first sample, or a batch of them, as in `fit`. Without `y`, it is a list of 2 to 10
+            samples, and every partition of them into groups with equal means is weighed.
+        y: The second sample, or a batch whose shape broadcasts against that of `x`.
         kappa: The known concentration, a grid on which it has a uniform prior, or a continuous
             prior from NumPyro.
         shared_kappa: Whether all samples share one kappa, or each has its own.
-        base: The means' prior, in radians: one of jaxcirc's distributions, or None for the uniform.
-        mass: The prior odds against two samples' equality. No Bayes factor depends on it.
-        method: "exact", or "gibbs" to count ties in a chain of `draws` after `warmup`.
-        cluster_kappa: Whether samples share a kappa just when they share a mean, so that equality
-            is that of their distributions.
+        base: The prior of each mean, in radians: one of jaxcirc's distributions, or None for the
+            uniform.
+        mass: The Dirichlet process's mass, which is the prior odds against two means being equal.
+            It changes the posterior probabilities, but no Bayes factor.
+        method: "exact", or "gibbs" to count how often the two means are tied in a Markov chain.
+        cluster_kappa: Whether samples share a kappa just when they share a mean, so that the
+            hypothesis is that their distributions are equal.
         weights: The frequencies of `x` and of `y`, as a pair. Without `y`, those of `x`.
+        units: The units of the angles, as in `fit`. By default they are radians, unless the data
+            carry their own.
+        axial: Whether opposite directions are the same, so that the doubled angles are modelled.
+        draws: For "gibbs", the number of draws that are kept.
+        warmup: For "gibbs", the number of draws that are discarded first.
+        seed: For "gibbs", the seed of the random numbers.
 
     Returns:
-        A `BayesFactor`, or without `y` the `Partitions`.
+        A `BayesFactor` or, without `y`, the `Partitions`.
 
     Example:
+        >>> import jaxcirc as jc
         >>> samples = [[0.1, 0.3, 0.4], [0.2, 0.5], [3.0, 3.3]]
-        >>> print(jc.bayes_factor(*samples[:2], kappa=4).value.round(2))
+        >>> print(f"{jc.bayes_factor(samples[0], samples[1], kappa=4).value:.2f}")
         5.26
-        >>> jc.bayes_factor(samples, kappa=4).blocks[0].tolist()
+        >>> jc.bayes_factor(samples, kappa=4).blocks[0].tolist()  # The most probable partition.
         [0, 0, 1]
     """
     if method not in _METHODS:

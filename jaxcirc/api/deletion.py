@@ -26,21 +26,32 @@ def deletion_check(
     axial: bool = False,
     **settings: Any,
 ) -> DeletionCheck:
-    """Measure how much the predictive density depends on a few observations of one sample.
+    """Measure how much a posterior's predictive density depends on a few observations.
 
-    The posterior is sampled afresh without them, so the check holds for outliers too.
+    The posterior is sampled afresh without each set of observations, so the check holds for
+    outliers too. With f and g the predictive densities with and without a set, it reports the total
+    variation distance
+
+        (1/2) integral of |f(theta) - g(theta)|
 
     Args:
         model: Any model of independent angles that `posterior` takes.
-        delete: How many to delete of the observations with the lowest predictive density, as
-            one set. Or a list of sets of positions, counted from 0. A position deletes one
-            observation, so it lowers a frequency in `weights` by 1.
-        settings: Further arguments of `posterior`, such as `draws` and `seed`.
+        theta: One sample of angles, as in `fit`.
+        delete: A number of observations, to delete together those of lowest predictive density. Or
+            a list of sets of positions, counted from 0. A position deletes one observation, so it
+            lowers a frequency in `weights` by 1.
+        weights: The frequency of each angle.
+        units: The units of the angles, as in `fit`. By default they are radians, unless the data
+            carry their own.
+        column: The column that holds the angles, if `theta` is a table.
+        axial: Whether opposite directions are the same, so that the doubled angles are modelled.
+        **settings: Further arguments of `posterior`, such as `draws` and `seed`.
 
     Returns:
         A `DeletionCheck`, with a `distance` for each set.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.deletion_check("dp", [0.1, 0.3, 0.4, 3.0], delete=1).deleted
         [[3]]
     """
@@ -68,7 +79,7 @@ def deletion_check(
         sets = [np.repeat(order, np.minimum(counts[order], count).astype(int))[:count].tolist()]
     left = np.array([*(counts - np.bincount(each, minlength=len(counts)) for each in sets), counts])
     copies = np.broadcast_to(values, left.shape)
-    with warnings.catch_warnings():  # Those would speak of a batch that the user never gave.
+    with warnings.catch_warnings():  # They would refer to our own batch of reruns.
         warnings.filterwarnings("ignore", r"the chains of|\d+ trajectories of")
         reruns = posterior(model, copies, weights=left, units=samples.units, **settings)
     if not reruns.converged.all():

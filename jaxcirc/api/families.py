@@ -30,37 +30,42 @@ def family(
 ) -> type[Family]:
     """Make a family of distributions from its log density, which need not be normalised.
 
-    The normaliser, cdf, quantiles, draws, moments and modes come by adaptive quadrature, with
-    derivatives. Defining a name again replaces it. See [Your own model](own-models.md).
+    The normalising constant, cdf, quantiles, draws, moments and modes are computed by adaptive
+    quadrature, and have derivatives. The family can then be used wherever a built-in one can, as in
+    a mixture or a circula. Defining a name again replaces it.
 
     Args:
         name: The short name, as in `fit("skewed:2", theta)` and in saved results.
-        log_density: A function of one angle in radians and the parameters, in `jax.numpy`. It
-            must be periodic and continuous.
-        domains: Each parameter's range, from `jaxcirc.domains`.
-        log_normaliser: The log of the integral of exp(log_density), as a function of the
-            parameters. Like the next three, it is optional, and is checked against quadrature.
-        cdf, icdf, trig_moment: Closed forms. Each takes an angle in [0, 2 pi], a probability or
-            an order, and then the parameters.
+        log_density: A function of one angle in radians and the parameters, written with
+            `jax.numpy`. It must be periodic and continuous.
+        log_normaliser: A closed form for the log of the integral of exp(log_density), as a function
+            of the parameters. Each closed form is optional, and is checked by quadrature.
+        cdf: A closed form for the cdf, as a function of an angle in [0, 2 pi] and the parameters.
+        icdf: A closed form for the quantiles, as a function of a probability and the parameters.
+        trig_moment: A closed form for E exp(i p theta), as a function of p and the parameters.
         starts: A function of a sample that returns a dict of starting values, or of vectors of
             them. The sample has `theta`, `mean(values)` and `resultant()`.
         nests: The families that are special cases, each with the values that give it, such as
-            `{"vonmises": {"nu": 0}}`. Their fits are starts, and have a likelihood-ratio test.
-        symmetric: Whether it is symmetric about its first parameter, `mu`, so that it can be
-            sine-skewed.
+            `{"vonmises": {"nu": 0}}`. The search then starts from their fits too, and
+            `likelihood_ratio_test` accepts them as null hypotheses.
+        symmetric: Whether the density is symmetric about its first parameter, `mu`, so that it can
+            be sine-skewed.
+        **domains: The range of each parameter, from `jaxcirc.domains`, under that parameter's name.
 
     Returns:
         The family's class, which is used as `VonMises` is.
 
     Example:
+        >>> import jax.numpy as jnp
+        >>> import jaxcirc as jc
         >>> Flat = jc.family(
         ...     "flattopped",
         ...     lambda theta, mu, kappa: kappa * jnp.cos(theta - mu - jnp.sin(theta - mu) / 2),
         ...     mu=jc.domains.Direction(),
         ...     kappa=jc.domains.Positive(),
         ... )
-        >>> print(f"{Flat(mu=0.0, kappa=2.0).cdf(np.pi):.4f}")
-        0.5000
+        >>> print(f"{Flat(mu=0.0, kappa=2.0).cdf(jnp.pi):.3f}")  # It is symmetric about 0.
+        0.500
     """
     name = free_name(name)
     check_names(domains)

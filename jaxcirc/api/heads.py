@@ -19,24 +19,39 @@ from jaxcirc.numerics.arrays import promote
 @jax.tree_util.register_static
 @dataclass(frozen=True, repr=False)
 class Head:
-    """What `head` returns. Call it on outputs of shape (..., size), to get a distribution."""
+    """A map from a network's outputs to a distribution, as `jaxcirc.head` returns.
+
+    Call it on an array of shape (..., size), to get a distribution of batch shape (...).
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> jc.head("vonmises").slices
+        {'mu': slice(0, 2, None), 'kappa': slice(2, 3, None)}
+    """
 
     _model: Model
 
     @property
     def size(self) -> int:
-        """How many outputs it takes."""
+        """The number of outputs that the network must have."""
         return sum(self._model.output_counts().values())
 
     @property
     def slices(self) -> dict[str, slice]:
-        """Which outputs each parameter takes."""
+        """For each parameter, the slice of the outputs that determines it."""
         counts = self._model.output_counts()
         ends = zip(counts.items(), np.cumsum([*counts.values()]).tolist(), strict=True)
         return {name: slice(end - count, end) for (name, count), end in ends}
 
     def params(self, outputs: ArrayLike) -> dict[str, Array]:
-        """The parameters that these outputs stand for, as `fit` names them, in radians."""
+        """The parameters that a network's outputs stand for.
+
+        Args:
+            outputs: Any real numbers, of shape (..., size).
+
+        Returns:
+            A dict of arrays, named as in a fit, with directions in radians.
+        """
         values = jnp.asarray(outputs)
         if values.shape[-1:] != (self.size,) or jnp.iscomplexobj(values):
             raise InputError(
@@ -62,24 +77,27 @@ def _params(head: Head, outputs: Array) -> dict[str, Array]:
 
 
 def head(model: ModelLike) -> Head:
-    """A map from any real numbers, such as a network's outputs, to a valid distribution.
+    """Make the last layer of a network that predicts a distribution of angles.
 
-    It has no seam in a direction, and works under `jit`, `vmap` and `grad`. See
-    [Networks](networks.md).
+    It maps any real numbers to valid parameters. A direction is the angle of two outputs, so it has
+    no discontinuity at 0. It works under `jit`, `vmap` and `grad`, and the usual loss is
+    `-head(outputs).log_prob(theta).mean()`.
 
     Args:
         model: A family, a mixture, a circula or a model of your own, or its short name.
 
     Returns:
         A function of outputs of shape (..., size), which gives a distribution whose batch has the
-        shape (...). Its `size` is the number of outputs, `slices` says which of them each
-        parameter takes, and `params(outputs)` gives the parameters alone.
+        shape (...). Its `size` is the number of outputs, `slices` says which of them each parameter
+        takes, and `params(outputs)` gives the parameters alone.
 
     Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
         >>> head = jc.head("vonmises:3")
         >>> head.size
         12
-        >>> head(jnp.zeros((5, head.size))).log_prob(1.0).shape
+        >>> head(np.zeros((5, head.size))).log_prob(1.0).shape
         (5,)
     """
     chosen = as_model(model)

@@ -13,8 +13,15 @@ from jaxcirc.statistics.results import exceedance
 
 
 class LikelihoodRatio(NamedTuple):
+    """The result of `likelihood_ratio_test`. Each attribute has one entry for each sample.
+
+    Attributes:
+        statistic: Twice the gain in log-likelihood. It is NaN unless both fits converged.
+        pvalue: The probability under the null model of a statistic at least as large.
+        df: How many more free parameters the alternative has than the null.
+    """
+
     statistic: np.ndarray
-    """Twice the gain in log-likelihood. NaN unless both fits converged."""
     pvalue: np.ndarray
     df: np.ndarray
 
@@ -23,11 +30,33 @@ class LikelihoodRatio(NamedTuple):
 def likelihood_ratio_test(
     null: Fit, alternative: Fit, *, replications: int | None = None, seed: int = 0
 ) -> LikelihoodRatio:
-    """Test one maximum-likelihood fit against another to the same samples.
+    """The likelihood-ratio test of one fitted model against another, on the same data.
 
-    The p-value is from the chi-squared distribution, which needs the null to be nested in the
-    alternative. With `replications` it is from a parametric bootstrap, which needs no nesting and
-    also holds in small samples and on a boundary.
+    The statistic is
+
+        2 (alternative.loglik - null.loglik)
+
+    By default it is referred to the chi-squared distribution (Wilks, 1938), which needs the null to
+    be a special case of the alternative. A parametric bootstrap needs no nesting, and also serves
+    in small samples, on a boundary and for the number of a mixture's components.
+
+    Args:
+        null: The maximum-likelihood fit of the null model.
+        alternative: That of the alternative, to the same sample or batch.
+        replications: If given, the p-value comes from this many samples that are drawn from the
+            null fit, to each of which both models are fitted again.
+        seed: The seed of the bootstrap's random numbers.
+
+    Returns:
+        A named tuple of `statistic`, `pvalue` and the degrees of freedom `df`, each with one entry
+        for each sample. The first two are NaN unless both fits converged.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> turtles = jc.read_angles("turtles")
+        >>> test = jc.likelihood_ratio_test(jc.fit("uniform", turtles), jc.fit("vonmises", turtles))
+        >>> print(f"{test.statistic:.2f} on {test.df:.0f} df, p = {test.pvalue:.1e}")
+        40.27 on 2 df, p = 1.8e-09
     """
     from scipy.special import chdtrc
 

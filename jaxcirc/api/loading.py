@@ -27,10 +27,22 @@ _RESULTS = (
 
 
 def load(path: PathLike) -> Any:
-    """Open any saved result, such as a `Fit`, a `Posterior` or a `Study`. It runs no code.
+    """Open a result that its `save` method wrote. Opening a file never runs code from it.
 
-    The result of your own family or model has all its figures. For the rest, such as its
-    distribution and its plots, define the model before you load the file.
+    A result of your own family or model always has its estimates and tables. To use its
+    distribution or its plots, define the model before you load the file.
+
+    Args:
+        path: The file's path.
+
+    Returns:
+        The result, of the class that was saved, such as a `Fit`, a `Posterior` or a `Study`.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> jc.fit("vonmises", jc.read_angles("turtles")).save("turtles.jc")
+        >>> print(f"{jc.load('turtles.jc').loglik:.3f}")
+        -119.545
     """
     kind, content = container.read(path)
     with container.interpreting(path):

@@ -41,22 +41,37 @@ def mle(
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
 ) -> Estimate:
-    """Maximum likelihood that works inside `jit`, `vmap` and `grad`, in the caller's precision.
+    """Fit a model by maximum likelihood, as a pure function for use in `jit`, `vmap` and `grad`.
 
-    `theta` holds radians, with shape (..., n) or (..., n, 2) and NaN for a missing value.
-    Derivatives with respect to `theta`, `weights` and `fixed` come by implicit differentiation. A
-    fit that fails says so in its `status`.
+    It makes the same search as `fit`, but takes only radians and works in JAX's current precision.
+    A fit that fails says so in its `status`, and adds nothing to a gradient. Derivatives with
+    respect to `theta`, `weights`, `covariates` and `fixed` come by implicit differentiation.
 
-    `covariates` makes it a [regression](regression.md#inside-jit-and-grad), which has derivatives
-    in them too. It maps a parameter to its terms: a dict of arrays like `theta`, or an array of
-    shape (n,) or (..., n, p), whose columns are named x1, x2 and so on.
+    Args:
+        model: A family's class, a model from `jaxcirc.models` or of your own, or a short name.
+        theta: Angles in radians, of shape (..., n), or (..., n, 2) for pairs. Leading axes make a
+            batch of samples, and NaN marks a missing value.
+        weights: The frequency of each observation, which broadcasts against (..., n).
+        covariates: For a regression, a dict from a parameter to its terms. Those are a dict of
+            arrays like `theta`, or an array of shape (n,) or (..., n, p), whose columns are named
+            x1, x2 and so on.
+        fixed: Parameters to hold at given values, with directions in radians.
+        optimizer: An optax optimiser to use in place of Newton's method.
+        max_steps: The most steps to take from each starting value.
+
+    Returns:
+        An `Estimate`, with `params`, `stderr`, `loglik`, `status` and the fitted `dist`.
 
     Example:
-        >>> x = np.linspace(-1, 1, 40)
-        >>> theta = 1 + 2 * np.arctan(0.5 * x) + 0.1 * np.sin(np.arange(40) ** 2)
-        >>> fit = jc.mle("vonmises", theta, covariates={"mu": {"x": x}})
-        >>> print(f"{fit.params['mu[x]']:.1f}")
-        0.5
+        >>> import jax
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> theta = np.array([0.1, 0.4, 6.1, 0.9])
+        >>> print(f"{jc.mle('vonmises', theta).params['kappa']:.2f}")
+        6.66
+        >>> influence = jax.grad(lambda x: jc.mle("vonmises", x).params["mu"])(theta)
+        >>> print(f"{influence.sum():.2f}")  # Turning all the angles turns the mean by as much.
+        1.00
     """
     model, matrix = as_model(model), None
     if covariates is not None:
@@ -116,7 +131,7 @@ def _as_rows(
     theta = jnp.broadcast_to(theta, (*shape, *event)).reshape(-1, n, *event)
     weights = jnp.broadcast_to(1 if weights is None else weights, shape).reshape(-1, n)
     fixed = {name: jnp.broadcast_to(value, shape[:-1]).ravel() for name, value in fixed.items()}
-    # What a traced caller could not be told in an error makes that row fail.
+    # Traced input cannot raise an error, so invalid values make their own fit fail.
     if covariates is not None:
         covariates = jnp.broadcast_to(covariates, (*shape, covariates.shape[-1]))
         parts = [

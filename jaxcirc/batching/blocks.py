@@ -83,7 +83,7 @@ def _measure(footprint: Footprint, whole: Block, rows: int) -> int:
 
 
 def footprint_of(work: Callable[[Block], Any], dtype: np.dtype) -> Footprint:
-    """From the compiled programs of work that can be rehearsed."""
+    """A function that gives a block's memory, by compiling the work on it without running it."""
     return lambda block: memory_of(partial(run_job, partial(work, block), dtype))
 
 
@@ -95,10 +95,10 @@ def size_of(blocks: list[Block]) -> Size:
 def rehearsals(
     work: Callable[[Block], Any], blocks: list[Block], dtype: np.dtype, purpose: Hashable
 ) -> list[Job]:
-    """For `compiling_ahead`, a job for each shape of block that this purpose has not met lately."""
+    """The jobs for `compiling_ahead`: one for each block shape not yet rehearsed for `purpose`."""
     if len(_rehearsed) > _MOST_REHEARSED:
         _rehearsed.clear()
-    # The purpose itself would keep a user's family alive.
+    # Only hashes are kept, since `purpose` itself would keep a user's family from being freed.
     marks = {hash((purpose, dtype, block.rows, block.length)): block for block in blocks}
     new = [block for mark, block in marks.items() if mark not in _rehearsed]
     _rehearsed.update(marks)

@@ -1,4 +1,8 @@
-"""Our two forms of `jit`. Outside any trace, a call goes to a `Program` on the shelf."""
+"""`kernel` and `small_jit`, our two forms of `jit`.
+
+Within a trace both act as `jax.jit`. Outside one, a call goes to a cached `Program`, which chooses
+between NumPy and XLA.
+"""
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
@@ -40,7 +44,10 @@ _rehearsal: ContextVar[Callable[[Program, list[Any]], Any] | None] = ContextVar(
 
 @contextmanager
 def job_of(size: Size) -> Iterator[None]:
-    """Declare the size of the job that the kernels within belong to. A pinned one stays so."""
+    """Declare the size of the job that the kernels called within belong to.
+
+    A small job inside a pinned one stays pinned.
+    """
     stays = size is Size.SMALL and _size.get() is Size.PINNED
     token = _size.set(Size.PINNED if stays else size)
     try:
@@ -116,7 +123,7 @@ def kernel(
                     submit(program, leaves)
                 return outcome
             result = program.run(leaves, size)
-            # NumPy's wait is deaf to Ctrl-C, and work that is queued ahead cannot be abandoned.
+            # Wait here: Ctrl-C cannot interrupt a conversion to NumPy, nor cancel queued work.
             with suppress(IndexError, AttributeError):
                 jax.tree.leaves(result)[0].block_until_ready()
             return result
@@ -218,7 +225,7 @@ def _is_plain(leaf: Any) -> bool:
 
 
 def _is_at_home(leaf: Any) -> bool:
-    """Whether an array lies on the one device that has been chosen for the work."""
+    """Whether an array is already on the device that the user has chosen for the work."""
     chosen = jax.default_device.value
     return chosen is not None and isinstance(leaf, jax.Array) and leaf.devices() == {chosen}
 

@@ -25,7 +25,7 @@ def across_devices(function: Callable[..., Any], static: Any, shared: Any, *rows
 
 
 def map_costly(function: Callable[[Any], Any], rows: Any) -> Any:
-    """`lax.map` on a CPU, where one such row fills the cache. An accelerator takes all at once."""
+    """Map over rows that each fill a CPU's cache: in turn on a CPU, and all at once elsewhere."""
     return jax.lax.map(function, rows) if platform() == "cpu" else each_row(function)(rows)
 
 

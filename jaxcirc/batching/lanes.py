@@ -1,4 +1,7 @@
-"""Traced loops over a batch, a cache-sized group of its members at a time."""
+"""Traced loops over a batch, which work on as many members at a time as fit in the cache.
+
+Each member of such a group takes one "lane" of a `vmap`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -26,7 +29,7 @@ def lane_count(size: int) -> int:
 
 
 def each_row(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`vmap`, which a lone row is spared. It doubles the time to trace, and burdens each loop."""
+    """`vmap`, except for a batch of one row, where it would only slow the tracing and the loops."""
 
     def call(*batch: Any) -> Any:
         if len(jax.tree.leaves(batch)[0]) != 1:
@@ -58,11 +61,12 @@ def may_loop(batch: Any) -> bool:
 
 
 def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function of a batch, which a CPU runs on one row after another, all as one kernel.
+    """Make a CPU run a function of a batch on one row after another, within a single kernel.
 
-    A row then stays in the nearest cache, takes only its own steps, and pays for no launches.
-    The function must be fit for `as_one_loop`, and what it closes over must not be mapped or
-    differentiated. It takes the batch whole on another device, and within a user's `jit`.
+    Each row then stays in the fastest cache, takes only the steps that it needs, and avoids the
+    cost of launching each operation. The function must meet the conditions of `as_one_loop`, and
+    what it closes over must not be mapped or differentiated. On another device, and within a user's
+    `jit`, the function is called on the whole batch as usual.
     """
 
     def of_one(row: Any) -> Any:
@@ -88,7 +92,7 @@ def row_by_row(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def map_rows(function: Callable[..., Any], lanes: int, *batch: Any) -> Any:
-    """`map_lanes` for a function that may hold anything. It goes `row_by_row` if it can."""
+    """Map any function over a batch: `row_by_row` if its operations allow, or else by lanes."""
     jitted = jax.jit(function)  # So that it is traced once.
     if may_loop(batch):
         row = jax.tree.map(lambda leaf: leaf[0], batch)

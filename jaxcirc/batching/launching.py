@@ -1,4 +1,4 @@
-"""Call compiled code so that a device has one kernel at work, and the next one's data."""
+"""Call compiled code so that a device runs one kernel while it receives the next one's data."""
 
 from collections import defaultdict
 from collections.abc import Sequence

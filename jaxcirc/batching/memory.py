@@ -18,7 +18,7 @@ _budget: ContextVar[int | None] = ContextVar("budget", default=None)
 
 
 class OutOfMemory(MemoryError):
-    """`excess` is by what factor the work is too large, as far as is known."""
+    """The work does not fit in memory. `excess` estimates by what factor it is too large."""
 
     def __init__(self, message: str, excess: float = 2.0) -> None:
         super().__init__(message)
@@ -29,14 +29,19 @@ class OutOfMemory(MemoryError):
 def memory_budget(size: float | str | None) -> Iterator[None]:
     """Limit the memory that one block of a batch may take on a device, within a `with` statement.
 
-    Fits, studies, bootstraps and posteriors then use smaller blocks, which changes their results
-    only by rounding. If even one sample needs more, they raise a `MemoryError`.
+    Fits, studies, bootstraps and posteriors then work on fewer samples at a time, which changes
+    their results only by rounding. If even one sample needs more, they raise a `MemoryError`.
 
     Args:
-        size: A number of bytes, or text such as "500MB" or "4GiB". None is the default, which is
-            half of a GPU's free memory, and no limit on a CPU.
+        size: A number of bytes, or text such as "500MB" or "4GiB". None restores the default, which
+            is half of a GPU's free memory, and no limit on a CPU.
+
+    Returns:
+        A context manager.
 
     Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
         >>> theta = np.random.default_rng(0).vonmises(1, 2, (1000, 100))
         >>> with jc.memory_budget("1MB"):
         ...     print(jc.fit("vonmises", theta).converged.all())
@@ -65,7 +70,7 @@ def require_room(needed: int) -> None:
 
 @contextmanager
 def noticing_exhaustion() -> Iterator[None]:
-    """XLA has one type for all its errors, and tells this one only by its words."""
+    """Turn XLA's out-of-memory error, which only its message identifies, into `OutOfMemory`."""
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:

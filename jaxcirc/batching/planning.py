@@ -21,7 +21,7 @@ class Device(NamedTuple):
 
     platform: str = "cpu"
     memory: int | None = None
-    """The free bytes of each device, if it says."""
+    """The free bytes of each device, if it reports them."""
     sharing: int = 1
     """How many devices share the rows of a block."""
     chosen_budget: int | None = None
@@ -52,12 +52,15 @@ def this_device(shared: bool = False) -> Device:
 
 
 def padded_lengths(lengths: np.ndarray, is_costly: bool) -> np.ndarray:
-    """Each new shape costs a compilation, so there are few. They are the same on any device."""
+    """The length to which each sample is padded, which is the same on any device.
+
+    There are few such lengths, since each new shape costs a compilation.
+    """
     longest = int(lengths.max())
     if is_costly:
         return _round_up(lengths, [128, 256, *(2**k for k in range(10, 40))])
     if lengths.min() == longest and len(lengths) * longest >= _CPU_ELEMENTS:
-        padded = np.full(len(lengths), close_length(longest))  # A big, even batch repays it.
+        padded = np.full(len(lengths), close_length(longest))  # Worth a shape of its own.
     else:
         padded = _round_up(lengths, [32, 128, 512, 2048, *(2**k for k in range(13, 40))])
     # In a small batch, a second compilation would cost more than the padding does.
@@ -84,7 +87,7 @@ def block_rows(
         if budget is not None:
             elements = min(elements, budget // _LEAST_BYTES_PER_ELEMENT)
         rows = _even_rows(max(share, least), elements / length)
-    # To measure is to compile, as the real run must anyway, unless it is small enough for NumPy.
+    # Measuring a block compiles it. The real run needs that too, unless NumPy can run it.
     while footprint and budget is not None and rows > 1 and sharing * rows * length > SMALL:
         if (needed := footprint(sharing * rows)) <= budget:
             break
@@ -93,7 +96,7 @@ def block_rows(
 
 
 def close_length(length: int) -> int:
-    """A padded length, of which there are four to each doubling."""
+    """Round a length up to a standard one, of which there are four to each doubling."""
     grain = 1 << max(length.bit_length() - 3, 2)
     return -(-length // grain) * grain
 
@@ -106,7 +109,7 @@ def _rows_in_cache(count: int, length: int, is_costly: bool) -> int:
 
 
 def _even_rows(count: int, most: float) -> int:
-    """For the fewest blocks, with the last about as full as the others."""
+    """The rows in a block: at most `most`, for the fewest blocks, which are about equally full."""
     limit = _power_of_two(most)
     rows = -(-count // -(-count // limit))
     return rows if rows <= 2 else min(close_length(rows), limit)

@@ -34,22 +34,24 @@ from jaxcirc.numerics.introspection import jaxprs_in
 
 MOST_SMALL_RUNS = 16
 _SECONDS_PER_EQUATION = 4e-4
-_LEAST_EQUATIONS = 100  # What the least compilation costs.
-_OVERHEAD = 1000  # What the least program holds.
+_LEAST_EQUATIONS = 100  # The fixed cost of any compilation, counted in equations.
+_OVERHEAD = 1000  # The fixed memory of any program, counted in equations.
 
 
 class Size(enum.Enum):
-    """Of the job that a call is part of."""
+    """The size of the job that a call is part of, which decides whether NumPy may run it."""
 
     LARGE = enum.auto()
     SMALL = enum.auto()
     PINNED = enum.auto()
-    """Small, and to be run in the same way each time, since a Markov chain magnifies a last bit."""
+    """Small, and always run the same way, since a Markov chain magnifies a rounding difference."""
 
 
 class _Outline(NamedTuple):
+    """What is known of a program from its trace, without compiling it."""
+
     structure: Any
-    """Of the result."""
+    """The pytree structure of the result."""
     forms: list[tuple[tuple[int, ...], Any]]
     """The shape and type of each of its leaves."""
     equations: int
@@ -64,7 +66,10 @@ class Memory(NamedTuple):
 
 
 class Program:
-    """JAX frees its code once this is dropped. It takes the leaves of the arguments."""
+    """One function, traced for one set of argument shapes, which NumPy or XLA can run.
+
+    Its methods take the flattened arguments. JAX frees the compiled code once this is dropped.
+    """
 
     def __init__(
         self,
@@ -73,7 +78,10 @@ class Program:
         loops: bool | None = None,
         bulk: float = 1,
     ) -> None:
-        """`identity` is what tells it from any other. Without `loops`, XLA gets no options."""
+        """`identity` is the key that tells this program from others in the cache on disk.
+
+        `loops` and `bulk` are as in `kernel`. If `loops` is None, XLA's default options are used.
+        """
         self._structure: Any = None
 
         def jitted(our_options: bool) -> Any:
@@ -100,7 +108,7 @@ class Program:
         return _OVERHEAD + self._outline.equations if self._outline else 0
 
     def nest(self, leaves: Sequence[Any]) -> Any:
-        """Call it as any jitted function, as within someone's `jit`."""
+        """Call the function through `jax.jit`, as is needed within another trace."""
         flat = self._flat if has_our_options() else self._portable
         with full_precision():
             if self._outline is None:
@@ -125,21 +133,21 @@ class Program:
         return self._result(launch(self.compile(leaves), leaves))
 
     def memory(self, leaves: Sequence[Any]) -> Memory:
-        """By XLA's own analysis, or zeros if the backend makes none."""
+        """The memory that XLA says the program needs, or zeros if the backend does not say."""
         if (sizes := self.compile(leaves).memory_analysis()) is None:
             return Memory(0, 0)
         results = sizes.output_size_in_bytes
         return Memory(sizes.argument_size_in_bytes + sizes.temp_size_in_bytes + results, results)
 
     def outcome(self, leaves: Sequence[Any]) -> Any:
-        """Zeros in the shapes of the result, or for a random key just the shape."""
+        """A placeholder result for a rehearsal: zeros, or just the shape of a random key."""
         if self._outline is None:
             self._prepare(self._find_outline, leaves)
         assert self._outline is not None
         return self._result([_blank(*form) for form in self._outline.forms])
 
     def plan(self, leaves: Sequence[Any], size: Size) -> Plan | None:
-        """The plan for NumPy, if this call is to have one."""
+        """The list of NumPy calls that runs the program, or None if XLA should run this call."""
         if not self._may_interpret(size):
             return None
         if self._plans is None:
@@ -238,7 +246,7 @@ class Program:
 
 
 def _strong(leaf: Any) -> Any:
-    """NumPy has no weak types, and they would make the next program of a chain compile twice."""
+    """Drop a result's weak type. NumPy has none, so the next program would compile twice."""
     return jax.numpy.asarray(leaf, kind.dtype) if (kind := jax.typeof(leaf)).weak_type else leaf
 
 

@@ -1,4 +1,4 @@
-"""Telling whoever listens what is happening, and how far a batch has come."""
+"""Progress bars and status lines for long computations."""
 
 import sys
 import time
@@ -53,7 +53,7 @@ class _Activity:
 
 
 def _is_watched() -> bool:
-    """Whether this is a terminal or a notebook, and nobody else is listening."""
+    """Whether to show progress: on a terminal or in a notebook, unless a reporter is set."""
     if _reporter.get() is not None or sys.stderr is None:
         return False
     with suppress(AttributeError, ValueError):
@@ -63,7 +63,10 @@ def _is_watched() -> bool:
 
 @contextmanager
 def progress_bar(label: str, show: bool | None = None) -> Iterator[None]:
-    """By default, only if it would be watched. `show=False` silences the waits within, too."""
+    """Show a bar for the work within, by default only on a terminal or in a notebook.
+
+    `show=False` also silences any `waiting` within.
+    """
     if not (_is_watched() if show is None else show):
         with reporting(current_reporter()):
             yield
@@ -82,7 +85,7 @@ def progress_bar(label: str, show: bool | None = None) -> Iterator[None]:
 
 @contextmanager
 def waiting(label: str) -> Iterator[None]:
-    """If the work within takes long and is watched, keep a line on what it is doing."""
+    """Show a status line on a terminal or in a notebook, if the work within takes long."""
     if current_thread() is not main_thread() or not _is_watched():
         yield
         return

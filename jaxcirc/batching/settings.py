@@ -24,7 +24,10 @@ _CHANGE_PROGRAMS = [
 
 
 def current_settings(remote: bool = False) -> Settings:
-    """This thread's. Another machine has its own devices, and gets only what it needs."""
+    """This thread's JAX settings and memory budget.
+
+    With `remote`, for another machine with its own devices, only those that must be the same there.
+    """
     ours = {"memory_budget": chosen_budget()}
     if remote:
         return ours | {name: _STATES[name].value for name in _CHANGE_RESULTS if name in _STATES}

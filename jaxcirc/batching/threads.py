@@ -34,7 +34,7 @@ def check_wanted() -> None:
 
 
 class Crew:
-    """Up to `size` threads, with the JAX settings of the one that made them."""
+    """A pool of up to `size` threads, which have the JAX settings of the thread that made it."""
 
     def __init__(self, size: int) -> None:
         self._size, self._started = size, 0
@@ -74,7 +74,7 @@ class Crew:
 
 
 def wait_for(future: Future[Any]) -> Any:
-    """Its result. An endless wait is deaf to Ctrl-C on Windows, or if another thread gets it."""
+    """A future's result. It polls, since a blocking wait can miss Ctrl-C, as it does on Windows."""
     while not future.done():
         check_wanted()
         with suppress(TimeoutError):

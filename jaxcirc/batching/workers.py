@@ -29,7 +29,7 @@ from jaxcirc.numerics.backend import full_precision
 
 
 class Divisible(Protocol):
-    """The rows of one job."""
+    """The rows of one job, which can be cut into smaller jobs if memory runs out."""
 
     @property
     def rows(self) -> int: ...
@@ -88,7 +88,7 @@ def run_job(job: Job, dtype: np.dtype, size: Size = Size.LARGE) -> Any:
 
 
 def fewer_rows(item: Divisible, error: MemoryError) -> int:
-    """For an item that did not fit: its rows, halved as often as is known to be needed."""
+    """The number of rows to try next, after an item has run out of memory."""
     if item.rows == 1:
         raise error
     excess = error.excess if isinstance(error, OutOfMemory) else 2

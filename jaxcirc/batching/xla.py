@@ -79,7 +79,7 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
             return function(*args)
         closed, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
 
-        # XLA ends the process if such a call has no use for an operand, even after it has
+        # XLA aborts if such a call has an unused operand, even one left unused once it has
         # simplified. So all are handed back, through barriers that keep them from being dropped.
         @jax.jit
         def loop(constants: list[Any], leaves: list[Any]) -> tuple[Any, ...]:
@@ -98,9 +98,9 @@ def as_one_loop(function: Callable[..., Result]) -> Callable[..., Result]:
 
 @cache
 def compiler_options(loops: bool, arctangent: bool) -> dict[str, Any]:
-    """Those that this XLA knows.
+    """The compiler options for a CPU, less any that this version of XLA does not know.
 
-    With wide vectors, jax 0.10 gives 0 for the arctangent in some programs and not in others.
+    A program with an arctangent does without wide vectors, with which jax 0.10 sometimes gives 0.
     """
     wanted = dict([*[_OLDER_EMITTERS, _NO_LIBRARY] * loops, *[_WIDE_VECTORS] * (not arctangent)])
     if _are_known(wanted):

@@ -16,15 +16,28 @@ from jaxcirc.errors import InputError, require_count
 
 
 class Status(IntEnum):
-    """How one fit ended. `Fit.status` holds these names in lower case."""
+    """How a fit ended. `Estimate.status` holds these codes, and `Fit.status` their names.
+
+    Attributes:
+        CONVERGED: The search reached a proper optimum inside the parameters' range.
+        BOUNDARY: The optimum has a parameter on a bound, which then has no standard error.
+        DEGENERATE: There is no single optimum, as when all the angles are equal, or when the
+            density narrows to a spike on one of them.
+        TOO_FEW_DATA: There are fewer observations than free parameters.
+        NOT_CONVERGED: The search ended without reaching an optimum. `mle` also gives this for
+            invalid input, such as an infinite angle or a negative weight.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> estimate = jc.mle("vonmises", [0.1, 0.4, 6.1, 0.9])
+        >>> jc.Status(int(estimate.status)).name
+        'CONVERGED'
+    """
 
     CONVERGED = 0
     BOUNDARY = 1
-    """The optimum has a parameter on a bound of its range."""
     DEGENERATE = 2
-    """There is no single optimum, as when all the angles are equal or a spike forms on one."""
     TOO_FEW_DATA = 3
-    """There are fewer observations than free parameters."""
     NOT_CONVERGED = 4
 
 
@@ -42,7 +55,7 @@ class Estimator(Generic[Kind]):
     method: str
     solver: Solver
     bin_width: float | None = None
-    """In radians."""
+    """The width in radians of the bin that each angle stands for."""
 
 
 def make_estimator(
@@ -74,7 +87,27 @@ class Rows(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Estimate:
-    """The result of `mle`: a pytree of arrays with the batch's shape. Angles are in radians."""
+    """The result of `mle`. It is a pytree, so it can pass through `jit`, `vmap` and `grad`.
+
+    Each array has one entry for each sample of the batch, and directions are in radians.
+
+    Attributes:
+        params: The estimates, by parameter. A direction that has no meaning is NaN.
+        stderr: Their standard errors, from the observed information.
+        loglik: The maximised log-likelihood, of densities per radian.
+        n: The number of observations, or the sum of their weights.
+        n_params: The number of free parameters.
+        status: A `Status` code that says how each fit ended.
+        model: The model that was fitted.
+        extras: Results that are not parameters, such as whether a mixture's component met its limit
+            of concentration.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> estimate = jc.mle("vonmises", [0.1, 0.4, 6.1, 0.9])
+        >>> print(f"{estimate.params['mu']:.3f} {estimate.loglik:.2f} {estimate.converged}")
+        0.300 -2.06 True
+    """
 
     params: dict[str, Any]
     stderr: dict[str, Any]
@@ -82,10 +115,8 @@ class Estimate:
     n: Any
     n_params: Any
     status: Any
-    """A `Status` code for each fit."""
     model: Specification = field(metadata={"static": True})
     extras: dict[str, Any] = field(default_factory=dict)
-    """Not parameters: a kernel estimate's centres, or whether a mixture met its limit."""
 
     @property
     def converged(self) -> Any:
@@ -94,19 +125,27 @@ class Estimate:
 
     @property
     def dist(self) -> Any:
+        """The fitted distribution, with one batch member for each sample."""
         return self.model.distribution(self.arguments)
 
     def distribution(self, covariates: Any) -> Any:
-        """For a regression, each row's distribution. `covariates` are as `mle` took them."""
+        """For a regression, the fitted distribution at given values of the covariates.
+
+        Args:
+            covariates: Rows of covariates, in the form that `mle` took.
+
+        Returns:
+            A distribution whose last batch axis runs over the rows.
+        """
         return self.model.given_covariates(self.arguments, covariates)
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """What the model makes its distribution from."""
+        """The `params` and `extras` that make `dist`, with 0 for a direction without meaning."""
         params = self.params | self.extras
         for name, domain in self.model.domains.items():
             if isinstance(domain, Direction) and domain.void_without:
-                # Any value serves for a direction that was reported as NaN for lack of meaning.
+                # Such a direction is reported as NaN, and has no effect on the density.
                 xp = jnp if isinstance(params[name], jax.Array) else np
                 params[name] = xp.where(xp.isnan(params[name]), 0, params[name])
         return params

@@ -75,15 +75,45 @@ _CATALOGUE = {
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """List the data sets that come with jaxcirc.
+
+    Returns:
+        The names that `load` and `jaxcirc.read_angles` take, in alphabetical order.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> jc.datasets.names()[:4]
+        ['feldspar', 'icu', 'mallards', 'milwaukee']
+    """
     return list(_CATALOGUE)
 
 
 def load(name: str) -> pd.DataFrame:
-    """A data set as published.
+    """Load one of the classic data sets of Fisher (1993) and Mardia (1972), as published.
 
-    Its `attrs` hold `description`, `citation`, `angles` (the columns that are angles), their
-    `units`, whether they are `axial`, and the column of `weights` or None.
+    To get the angles with their units, ready to fit, use `jaxcirc.read_angles(name)`.
+
+        feldspar        133 long axes of feldspar laths, which are axial
+        icu             254 arrival times at an intensive care unit
+        mallards        vanishing directions of mallards, counted in 18 bins
+        milwaukee       21 wind directions at 6 am and at noon
+        ozone           19 wind directions with ozone concentrations
+        palaeocurrents  100 palaeocurrent azimuths at three sites
+        periwinkles     31 distances and directions moved by periwinkles
+        turtles         76 directions taken by turtles after laying eggs
+
+    Args:
+        name: One of the names above.
+
+    Returns:
+        A DataFrame. Its `attrs` hold a `description`, the `citation`, the columns that are
+        `angles`, their `units`, whether they are `axial`, and the column of `weights` or None.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.datasets.load("milwaukee")
+        >>> winds.shape, winds.attrs["angles"], winds.attrs["units"]
+        ((21, 2), ('morning', 'noon'), 'degrees')
     """
     import pandas as pd
 

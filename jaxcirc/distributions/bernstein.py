@@ -31,7 +31,7 @@ from jaxcirc.numerics.arrays import once, promote
 from jaxcirc.numerics.beta import MAX_SHAPE, log_normaliser, logs
 
 MAX_ORDER = MAX_SHAPE
-_LEAST_CELLS = 512  # Of the grid on which an approximation's origin is sought.
+_LEAST_CELLS = 512  # The size of the grid on which `approximating` seeks the origin.
 
 
 def _align(weights: ArrayLike, *others: ArrayLike) -> tuple[Array, ...]:
@@ -69,6 +69,31 @@ def binomial_probabilities(x: Array, trials: Array, rows: int) -> Array:
 
 @small_jit
 def logpdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
+    """The log density of the circular Bernstein polynomial, per radian.
+
+    The density is
+
+        f(theta) = sum over j = 1, ..., k of w_j b(x; j, k - j + 1) / (2 pi)
+        x = ((theta - origin) mod 2 pi) / (2 pi)
+
+    Here b is the beta density, and w_j is the j-th weight.
+
+    Args:
+        theta: Angles in radians, of any real value.
+        origin: The direction at which the polynomial starts and ends, in radians.
+        weights: The k weights along a last axis, which sum to 1. The order k is at most 1000.
+            Trailing NaNs are ignored, so that one batch can hold several orders.
+
+    Returns:
+        log f(theta), an array of the arguments' broadcast shape.
+
+    Example:
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import bernstein
+        >>> weights = np.array([0.1, 0.6, 0.2, 0.1])
+        >>> print(f"{bernstein.logpdf(2.0, origin=0.5, weights=weights):.3f}")
+        -1.589
+    """
     weights, order, theta, origin = _align(weights, theta, origin)
     height = _polynomial(weights, order - 1, *common.turn_fractions(theta - origin))
     return jnp.log(order * height / TAU)
@@ -76,6 +101,26 @@ def logpdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
 
 @small_jit
 def cdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
+    """The distribution function of the circular Bernstein polynomial, from the angle 0.
+
+    It is itself a Bernstein polynomial, in the cumulative sums of the weights.
+
+    Args:
+        theta: Angles in radians. Those outside [0, 2 pi] are first wrapped into it.
+        origin: The direction at which the polynomial starts and ends, in radians.
+        weights: The k weights along a last axis, which sum to 1. The order k is at most 1000.
+            Trailing NaNs are ignored, so that one batch can hold several orders.
+
+    Returns:
+        The probability of the arc from 0 to theta, an array of the arguments' broadcast shape.
+
+    Example:
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import bernstein
+        >>> weights = np.array([0.1, 0.6, 0.2, 0.1])
+        >>> print(f"{bernstein.cdf(2.0, origin=0.5, weights=weights):.3f}")
+        0.258
+    """
     weights, order, theta, origin = _align(weights, theta, origin)
     totals = jnp.cumulative_sum(weights, axis=-1, include_initial=True)
     j = lax.broadcast_to_rank(jnp.arange(totals.shape[-1], dtype=order.dtype), totals.ndim)
@@ -88,11 +133,56 @@ def cdf(theta: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
 
 
 def icdf(u: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
+    """The quantile function of the circular Bernstein polynomial, which inverts `cdf`.
+
+    It is found by Newton's method on the cdf, and has derivatives in the parameters.
+
+    Args:
+        u: Probabilities. One outside [0, 1] gives NaN.
+        origin: The direction at which the polynomial starts and ends, in radians.
+        weights: The k weights along a last axis, which sum to 1. The order k is at most 1000.
+            Trailing NaNs are ignored, so that one batch can hold several orders.
+
+    Returns:
+        Angles in [0, 2 pi], an array of the arguments' broadcast shape.
+
+    Example:
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import bernstein
+        >>> weights = np.array([0.1, 0.6, 0.2, 0.1])
+        >>> print(f"{bernstein.icdf(0.5, origin=0.5, weights=weights):.3f}")
+        3.121
+    """
     return Bernstein(origin, weights, validate_args=False).icdf(u)
 
 
 @with_static("shape")
 def sample(key: Array, origin: ArrayLike, weights: ArrayLike, shape: Shape | None = None) -> Array:
+    """Draw random angles from the circular Bernstein polynomial.
+
+    Each draw picks a term by its weight, and then comes from that term's beta distribution.
+
+    Args:
+        key: A JAX random key.
+        origin: The direction at which the polynomial starts and ends, in radians.
+        weights: The k weights along a last axis, which sum to 1. The order k is at most 1000.
+            Trailing NaNs are ignored, so that one batch can hold several orders.
+        shape: The shape of the result, against which the parameters broadcast. By default it is
+            that of the parameters.
+
+    Returns:
+        An array of angles in [0, 2 pi).
+
+    Example:
+        >>> import jax
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import bernstein
+        >>> weights = np.array([0.1, 0.6, 0.2, 0.1])
+        >>> key = jax.random.key(0)
+        >>> theta = bernstein.sample(key, origin=0.5, weights=weights, shape=(2000,))
+        >>> print(f"{np.mean(np.array(theta) < 3.121):.1f}")  # The share below the 50% quantile.
+        0.5
+    """
     weights, order, origin = _align(weights, origin)
     pick_key, draw_key = jax.random.split(key)
     j = pick(pick_key, weights, common.draw_shape(shape, origin, order))
@@ -108,7 +198,29 @@ def _discretise(panels: int, origin: Array, weights: Array) -> tuple[Array, Arra
 
 
 def trig_moment(p: ArrayLike, origin: ArrayLike, weights: ArrayLike) -> Array:
-    """By quadrature, since the closed form's alternating sum cancels. A traced p over 64 is NaN."""
+    """The trigonometric moment E exp(i p theta) of the circular Bernstein polynomial.
+
+    It is computed by quadrature. Under `jit`, an order above 64 must be a concrete value, and gives
+    NaN if it is traced.
+
+    Args:
+        p: The order, a whole number of either sign.
+        origin: The direction at which the polynomial starts and ends, in radians.
+        weights: The k weights along a last axis, which sum to 1. The order k is at most 1000.
+            Trailing NaNs are ignored, so that one batch can hold several orders.
+
+    Returns:
+        A complex array of the arguments' broadcast shape. For p = 1, its modulus is the mean
+        resultant length and its argument is the mean direction.
+
+    Example:
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import bernstein
+        >>> weights = np.array([0.1, 0.6, 0.2, 0.1])
+        >>> moment = bernstein.trig_moment(2, origin=0.5, weights=weights)
+        >>> print(f"{moment.real:.3f} {moment.imag:.3f}")
+        -0.037 -0.031
+    """
     return _trig_moment(by_quadrature.panels_for(p), p, origin, weights)
 
 
@@ -120,6 +232,27 @@ def _trig_moment(panels: int, p: Array, origin: Array, weights: Array) -> Array:
 
 
 def modes(origin: ArrayLike, weights: ArrayLike) -> Array:
+    """The modes of the circular Bernstein polynomial.
+
+    They are found by a scan of the density, and have no derivatives.
+
+    Args:
+        origin: The direction at which the polynomial starts and ends, in radians.
+        weights: The k weights along a last axis, which sum to 1. The order k is at most 1000.
+            Trailing NaNs are ignored, so that one batch can hold several orders.
+
+    Returns:
+        Angles in radians, along a new last axis of length k // 2 + 1, in rising order and padded
+        with NaN.
+
+    Example:
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import bernstein
+        >>> weights = np.array([0.1, 0.6, 0.2, 0.1])
+        >>> found = bernstein.modes(origin=0.5, weights=weights)
+        >>> print(*(f"{mode:.2f}" for mode in found))
+        2.81 nan nan
+    """
     return Bernstein(origin, weights, validate_args=False).modes()
 
 
@@ -163,7 +296,7 @@ def _approximate(dist: CircularDistribution, order: int) -> tuple[Array, Array]:
     scores = jnp.where(has_root, lax.map(mean_log_density, roots), -jnp.inf)
     origin = jnp.take_along_axis(roots, scores.argmax(0)[None], axis=0)[0]
 
-    # A Newton step of no length gives the root its derivatives.
+    # A Newton step whose value is 0 gives the root its implicit derivatives.
     slope = jax.jvp(lambda x: imbalance(x, still), (origin,), (jnp.ones_like(origin),))[1]
     gap = imbalance(origin, dist)
     origin -= (gap - lax.stop_gradient(gap)) / jnp.where(jnp.abs(slope) > noise, slope, jnp.inf)
@@ -176,7 +309,32 @@ def _approximate(dist: CircularDistribution, order: int) -> tuple[Array, Array]:
 
 
 class Bernstein(Composite):
-    """A Bernstein polynomial of order up to 1000. It is continuous if its end weights are equal."""
+    """The circular Bernstein polynomial: a mixture of beta densities with one origin.
+
+    Its density per radian is
+
+        f(theta) = sum over j = 1, ..., k of w_j b(x; j, k - j + 1) / (2 pi)
+        x = ((theta - origin) mod 2 pi) / (2 pi)
+
+    Here b is the beta density, and w_j is the j-th weight. With a high enough order it approximates
+    any continuous density (Carnicero, Wiper and Ausín, 2010). It is continuous at the origin if its
+    first and last weights are equal.
+
+    This is a NumPyro distribution. To fit it, use the short name "bernstein".
+
+    Args:
+        origin: The direction at which the polynomial starts and ends, in radians.
+        weights: The k weights along a last axis, which sum to 1. The order k is at most 1000.
+            Trailing NaNs are ignored, so that one batch can hold several orders.
+        validate_args: Whether to check that the parameters are in range, as is the default.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> d = jc.Bernstein(origin=0.5, weights=[0.1, 0.6, 0.2, 0.1])
+        >>> print(f"{np.exp(d.log_prob(2.0)):.3f} {d.cdf(2.0):.3f}")  # The density and the cdf.
+        0.204 0.258
+    """
 
     arg_constraints: ClassVar = {"origin": constraints.real, "weights": constraints.simplex}
 
@@ -188,10 +346,11 @@ class Bernstein(Composite):
 
     @classmethod
     def approximating(cls, distribution: CircularDistribution, order: int) -> Bernstein:
-        """The continuous polynomial whose weights are a distribution's masses on equal arcs.
+        """Approximate a distribution by a continuous Bernstein polynomial.
 
-        The origin is one at which the first arc and the last have the same mass. Of those, it is
-        the one whose polynomial is nearest to the distribution in Kullback-Leibler divergence.
+        The weights are the distribution's probabilities of `order` equal arcs. The origin is one at
+        which the first arc and the last have the same probability. Among such origins, it is the
+        one whose polynomial is nearest to the distribution in Kullback-Leibler divergence.
 
         Args:
             distribution: Any of jaxcirc's distributions of one angle, or a batch of them.
@@ -201,9 +360,10 @@ class Bernstein(Composite):
             A `Bernstein` of the same batch shape. It works inside `jit`, `vmap` and `grad`.
 
         Example:
-            >>> smooth = jc.Bernstein.approximating(jc.VonMises(1.0, 2.0), 200)
-            >>> print(f"{smooth.mean:.2f}")
-            1.00
+            >>> import jaxcirc as jc
+            >>> smooth = jc.Bernstein.approximating(jc.Cardioid(1.0, 0.3), order=20)
+            >>> print(smooth.weights.shape, f"{smooth.mean:.2f}")
+            (20,) 1.00
         """
         if not isinstance(distribution, CircularDistribution) or distribution.event_shape:
             raise InputError(
@@ -215,6 +375,7 @@ class Bernstein(Composite):
 
     @property
     def batch_shape(self) -> Shape:
+        """The shape to which the parameters broadcast, without the weights' last axis."""
         return np.broadcast_shapes(np.shape(self.origin), np.shape(self.weights)[:-1])
 
     def validate_args(self, strict: bool = True) -> None:
@@ -235,7 +396,7 @@ class Bernstein(Composite):
         return trig_moment(as_order(p), self.origin, self.weights)
 
     def _landmarks(self, like: Array) -> Landmarks:
-        # In the arcsine of the root of the share of the turn, every term is equally wide.
+        # On the scale arcsin(sqrt(x)), with x the fraction of the turn, all terms are equally wide.
         steps = np.linspace(0, np.pi / 2, 4 + int(1.5 * self.weights.shape[-1] ** 0.5))
         return Landmarks.of(self.origin, TAU * np.sin(steps) ** 2, 0)
 

@@ -31,7 +31,7 @@ from jaxcirc.numerics.elementary import haversine, sin
 
 @dataclass(frozen=True)
 class _Coupling(Real):
-    """Any number. Like a concentration, it may be of any order of size."""
+    """Any real number, searched on an arcsinh scale because it may be as large as a kappa."""
 
     def from_free(self, x: Array) -> Array:
         return jnp.sinh(x)
@@ -41,7 +41,7 @@ class _Coupling(Real):
 
 
 class BivariateVonMises(PairDistribution):
-    """What the sine and the cosine model share."""
+    """The base class of the sine and cosine models, with the methods that they share."""
 
     short_name: ClassVar[str]
     is_cosine: ClassVar[bool]
@@ -72,6 +72,7 @@ class BivariateVonMises(PairDistribution):
 
     @property
     def batch_shape(self) -> Shape:
+        """The shape to which the parameters broadcast."""
         return np.broadcast_shapes(*map(np.shape, self.get_args().values()))
 
     def validate_args(self, strict: bool = True) -> None:
@@ -81,40 +82,108 @@ class BivariateVonMises(PairDistribution):
 
     @property
     def first(self) -> TorusMargin:
-        """The distribution of the first angle alone."""
+        """The marginal distribution of the first angle. In general it is not von Mises."""
         return TorusMargin(self.mu1, self.kappa1, self.kappa2, self.coupling, self.is_cosine)
 
     @property
     def second(self) -> TorusMargin:
-        """The distribution of the second angle alone."""
+        """The marginal distribution of the second angle. In general it is not von Mises."""
         return TorusMargin(self.mu2, self.kappa2, self.kappa1, self.coupling, self.is_cosine)
 
     @property
     def log_normaliser(self) -> Array:
-        """The log of the integral of exp(kappa1 cos a + kappa2 cos b + coupling S)."""
+        """log Z, where Z is the normalising constant by which the density is divided."""
         return _log_normaliser(self)
 
     def log_prob(self, value: ArrayLike) -> Array:
+        """The log of the joint density, per square radian.
+
+        Args:
+            value: Pairs of angles in radians, of shape (..., 2).
+
+        Returns:
+            An array of shape (...), broadcast against the batch.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> pair = jc.SineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 2.0)
+            >>> print(f"{pair.log_prob([1.0, 2.0]):.3f}")
+            -0.807
+        """
         return _log_prob(self, as_pairs(value))
 
     def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
+        """Draw pairs: the first angle from its margin, and then the second given the first.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The shape of the draws from each member of the batch.
+
+        Returns:
+            Angles in [0, 2 pi), of shape `sample_shape + batch_shape + (2,)`.
+
+        Example:
+            >>> import jax
+            >>> import jaxcirc as jc
+            >>> pair = jc.SineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 2.0)
+            >>> pair.sample(jax.random.key(0), (5,)).shape
+            (5, 2)
+        """
         return _sample(self, key, tuple(sample_shape))
 
     def conditional(
         self, *, first: ArrayLike | None = None, second: ArrayLike | None = None
     ) -> TorusConditional:
-        """The von Mises distribution of one angle, given the value of the other."""
+        """The distribution of one angle given the other. Give exactly one of the two.
+
+        Args:
+            first: The value of the first angle, in radians.
+            second: The value of the second angle, in radians.
+
+        Returns:
+            The von Mises distribution of the angle that was not given.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> pair = jc.SineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 2.0)
+            >>> print(f"{pair.conditional(first=1.5).mu:.3f}")
+            2.309
+        """
         value = as_parameter(only_one(first, second))
         return TorusConditional(*_given(self, value, first is None), validate_args=False)
 
     def entropy(self) -> Array:
-        """The differential entropy in nats, of the density per square radian."""
+        """The differential entropy, -E log f, in nats, of the density per square radian.
+
+        Returns:
+            An array of the batch's shape.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> print(f"{jc.SineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 2.0).entropy():.3f}")
+            1.860
+        """
         return _entropy(self)
 
     def correlation(self, method: str = "fisher_lee") -> Array:
-        """What `statistics.correlation` estimates: "fisher_lee" or "jammalamadaka_sengupta".
+        """The circular correlation of the two angles, which `statistics.correlation` estimates.
 
-        The second is NaN if the angles are coupled and either has no mean direction.
+        With (x, y) and (x', y') independent pairs, it is E[s t] / sqrt(E[s^2] E[t^2]), where
+
+            s = sin(x - x'),      t = sin(y - y')      (Fisher and Lee, 1983)
+            s = sin(x - mean x),  t = sin(y - mean y)  (Jammalamadaka and SenGupta, 2001)
+
+        Args:
+            method: "fisher_lee" or "jammalamadaka_sengupta". The second gives NaN if the angles are
+                dependent and either has no mean direction.
+
+        Returns:
+            Correlations in [-1, 1], of the batch's shape.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> print(f"{jc.SineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 2.0).correlation():.3f}")
+            0.413
         """
         if method not in (methods := ("fisher_lee", "jammalamadaka_sengupta")):
             raise InputError(f"method must be one of {', '.join(methods)}, got {method!r}")
@@ -122,20 +191,28 @@ class BivariateVonMises(PairDistribution):
 
 
 class SineBivariateVonMises(BivariateVonMises):
-    """Two angles, with density proportional to exp(kappa1 cos a + kappa2 cos b + coupling S).
+    """The bivariate von Mises sine model, a distribution of two dependent angles.
 
-    Here a and b are the angles from mu1 and mu2, and S = sin a sin b (Singh, Hnizdo and Demchuk,
-    2002). It has two modes if coupling^2 > kappa1 kappa2.
+    With a and b the angles measured from mu1 and mu2, its density is
+
+        f = exp(kappa1 cos(a) + kappa2 cos(b) + coupling sin(a) sin(b)) / Z
+
+    It has two modes if coupling^2 > kappa1 kappa2 (Singh, Hnizdo and Demchuk, 2002). It is often
+    used for the dihedral angles of proteins.
+
+    This is a NumPyro distribution. To fit it, use the short name "bvmsine".
 
     Args:
         mu1: The centre of the first angle, in radians.
-        mu2: That of the second.
-        kappa1: The concentration of the first, at least 0.
-        kappa2: That of the second.
-        coupling: Any number. Its sign is that of the correlation, and 0 is independence.
+        mu2: The centre of the second angle, in radians.
+        kappa1: The concentration of the first angle, at least 0.
+        kappa2: The concentration of the second angle, at least 0.
+        coupling: Any number. Its sign is that of the correlation, and 0 gives independence.
+        validate_args: Whether to check that the parameters are in range, as is the default.
 
     Example:
-        >>> pair = jc.SineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 2.0)
+        >>> import jaxcirc as jc
+        >>> pair = jc.SineBivariateVonMises(mu1=1.0, mu2=2.0, kappa1=4.0, kappa2=3.0, coupling=2.0)
         >>> print(f"{pair.correlation():.2f} {pair.conditional(first=1.5).mean:.2f}")
         0.41 2.31
     """
@@ -144,20 +221,27 @@ class SineBivariateVonMises(BivariateVonMises):
 
 
 class CosineBivariateVonMises(BivariateVonMises):
-    """Two angles, with density proportional to exp(kappa1 cos a + kappa2 cos b + coupling S).
+    """The bivariate von Mises cosine model, a distribution of two dependent angles.
 
-    Here a and b are the angles from mu1 and mu2, and S = cos(a - b) (Mardia, Taylor and
-    Subramaniam, 2007, who give the coupling the opposite sign).
+    With a and b the angles measured from mu1 and mu2, its density is
+
+        f = exp(kappa1 cos(a) + kappa2 cos(b) + coupling cos(a - b)) / Z
+
+    It is due to Mardia, Taylor and Subramaniam (2007), who give the coupling the opposite sign.
+
+    This is a NumPyro distribution. To fit it, use the short name "bvmcosine".
 
     Args:
         mu1: The centre of the first angle, in radians.
-        mu2: That of the second.
-        kappa1: The concentration of the first, at least 0.
-        kappa2: That of the second.
-        coupling: Any number. Above 0 it draws a and b together, and 0 is independence.
+        mu2: The centre of the second angle, in radians.
+        kappa1: The concentration of the first angle, at least 0.
+        kappa2: The concentration of the second angle, at least 0.
+        coupling: Any number. Above 0 it draws a and b together, and 0 gives independence.
+        validate_args: Whether to check that the parameters are in range, as is the default.
 
     Example:
-        >>> pair = jc.CosineBivariateVonMises(1.0, 2.0, 4.0, 3.0, 3.0)
+        >>> import jaxcirc as jc
+        >>> pair = jc.CosineBivariateVonMises(1.0, 2.0, kappa1=4.0, kappa2=3.0, coupling=3.0)
         >>> print(f"{pair.conditional(first=1.5).mean:.2f}")
         2.25
     """

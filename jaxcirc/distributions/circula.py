@@ -36,13 +36,31 @@ from jaxcirc.numerics.arrays import epsilon, promote
 
 
 class Circula(StableDistribution):
-    """A joint distribution of two angles, or of an angle and a linear variable. Events are pairs.
+    """A joint distribution with given margins, for two angles or an angle and a linear variable.
+
+    A circula is the circle's counterpart of a copula. With margins f1 and f2, their cdfs F1 and F2,
+    and a binding density g on the circle, the joint density is (Wehrly and Johnson, 1980; Jones,
+    Pewsey and Kato, 2015)
+
+        f(x, y) = 2 pi g(2 pi (F1(x) - q F2(y))) f1(x) f2(y)
+
+    This is a NumPyro distribution, whose values are pairs. To fit one, use
+    `jaxcirc.models.circula`.
 
     Args:
-        first: The first margin: any circular distribution.
-        second: Another, or one of NumPyro's on the line: Weibull, Gamma, LogNormal or Normal.
-        binding: Any circular distribution. A uniform one makes the two independent.
+        first: The first margin, which is any of jaxcirc's distributions of one angle.
+        second: The second margin: another such, or one of NumPyro's distributions on the line, such
+            as Weibull, Gamma, LogNormal or Normal.
+        binding: The distribution g. The more concentrated it is, the stronger the dependence, and a
+            uniform one makes the two variables independent.
         q: 1 for positive association, and -1 for negative.
+        validate_args: Whether to check `q`, as is the default.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> pair = jc.Circula(jc.VonMises(1.0, 2.0), jc.VonMises(4.0, 3.0), jc.VonMises(0.0, 5.0))
+        >>> print(f"{pair.log_prob([2.0, 4.5]):.3f}")
+        -0.696
     """
 
     pytree_data_fields = ("first", "second", "binding", "q")
@@ -71,6 +89,7 @@ class Circula(StableDistribution):
 
     @property
     def batch_shape(self) -> Shape:
+        """The shape to which `q` and the batches of the three parts broadcast."""
         return np.broadcast_shapes(*map(shape_of, self.get_args().values()))
 
     @property
@@ -81,7 +100,7 @@ class Circula(StableDistribution):
 
     @property
     def has_rsample(self) -> bool:
-        # The second is drawn at a level that wraps from 1 to 0, which on a line is a jump.
+        # The second's quantile level wraps from 1 to 0, so a linear variable's draw can jump.
         on_torus = isinstance(self.second, CircularDistribution)
         return on_torus and self.first.has_rsample and self.binding.has_rsample
 
@@ -100,17 +119,64 @@ class Circula(StableDistribution):
         return jnp.isfinite(value).all(-1)
 
     def log_prob(self, value: ArrayLike) -> Array:
+        """The log of the joint density.
+
+        Args:
+            value: Pairs of shape (..., 2), with angles in radians.
+
+        Returns:
+            An array of shape (...), broadcast against the batch.
+        """
         return _log_prob_of_pairs(self, _as_pairs(value))
 
     def binding_angle(self, value: ArrayLike) -> Array:
-        """2 pi (F1 - q F2) of each pair, in [0, 2 pi). It follows the binding distribution."""
+        """The angle 2 pi (F1(x) - q F2(y)), which under the model has the binding distribution.
+
+        Args:
+            value: Pairs (x, y) of shape (..., 2), with angles in radians.
+
+        Returns:
+            Angles in [0, 2 pi), of shape (...).
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> flat = jc.CircularUniform()
+            >>> pair = jc.Circula(flat, flat, jc.VonMises(0.0, 5.0))
+            >>> print(f"{pair.binding_angle([2.0, 0.5]):.2f}")
+            1.50
+        """
         return wrap(_binding_angle(self, _as_pairs(value)))
 
     def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
+        """Draw independent pairs.
+
+        With x from the first margin and an angle w from the binding distribution, y solves
+
+            F2(y) = q (F1(x) - w / (2 pi)) mod 1
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The shape of the draws from each member of the batch.
+
+        Returns:
+            An array of shape `sample_shape + batch_shape + (2,)`, with angles in [0, 2 pi).
+        """
         return _sample(self, key, (*sample_shape, *self.batch_shape))
 
     def entropy(self) -> Array:
-        """That of the margins, less the binding density's divergence from the uniform."""
+        """The differential entropy in nats, from the entropies H of the three parts.
+
+            H(first) + H(second) + H(binding) - log(2 pi)
+
+        Returns:
+            An array of the batch's shape.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> flat = jc.CircularUniform()
+            >>> print(f"{jc.Circula(flat, flat, jc.VonMises(1.0, 2.0)).entropy():.3f}")
+            3.104
+        """
         with jax.numpy_rank_promotion("allow"):
             total = self.first.entropy() + self.second.entropy() + self.binding.entropy()
         return jnp.broadcast_to(total - LOG_TAU, self.batch_shape)
@@ -124,7 +190,23 @@ class Circula(StableDistribution):
     def conditional(
         self, *, first: ArrayLike | None = None, second: ArrayLike | None = None
     ) -> Conditional:
-        """The distribution of one variable, given the value of the other."""
+        """The distribution of one variable given the other. Give exactly one of the two.
+
+        Args:
+            first: The value of the first variable, in radians.
+            second: The value of the second variable.
+
+        Returns:
+            The distribution of the variable that was not given, with `log_prob`, `cdf`, `icdf` and
+            `sample`.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> flat = jc.CircularUniform()
+            >>> given = jc.Circula(flat, flat, jc.VonMises(1.0, 2.0)).conditional(second=0.5)
+            >>> print(f"{given.log_prob(2.5):.3f}")  # As for a von Mises whose mean is 1.5.
+            -1.581
+        """
         if (first is None) == (second is None):
             raise InputError("conditional needs the value of exactly one of first and second")
         if first is None:

@@ -56,12 +56,12 @@ def mode_unless_flat(mu: ArrayLike, concentration: ArrayLike) -> Array:
 
 
 def check_level(u: Array) -> Array:
-    """A probability, or NaN."""
+    """`u` where it lies in [0, 1], and NaN elsewhere."""
     return jnp.where((u >= 0) & (u <= 1), u, jnp.nan)
 
 
 def cdf_from_moments(theta: Array, moments: Array) -> Array:
-    """By the Fourier series. The moments of orders 1, 2 and so on lie along an extra first axis."""
+    """The cdf as a Fourier series. `moments` has the orders 1, 2 and so on along a first axis."""
     theta = wrap_for_cdf(theta)
     orders = jnp.arange(1, len(moments) + 1, dtype=theta.dtype).reshape(-1, *[1] * theta.ndim)
     terms, turned = 1j * jnp.conj(moments) / orders, lax.complex(*sincos(theta)[::-1])
@@ -97,14 +97,17 @@ def draw_by_inversion(
 def draw_about_mode(
     icdf: Callable[..., Array], key: Array, shape: Shape | None, *params: ArrayLike
 ) -> Array:
-    """By inversion from opposite mu, the first parameter, which keeps the gradients bounded."""
+    """Draw by inverting a cdf that starts opposite mu, the first parameter.
+
+    Starting there keeps the draws' derivatives bounded.
+    """
     mu, *rest = promote(*params)
     u = open_uniform(key, shape, mu, *rest)
     return rotate_draws(icdf(u, jnp.full_like(mu, jnp.pi), *rest) - jnp.pi, mu)
 
 
 def turn_fractions(offset: Array) -> tuple[Array, Array]:
-    """The share of a turn from an origin forward to an offset, and the share that is left."""
+    """An offset from an origin as a fraction x of the turn, and 1 - x, each to full accuracy."""
     x = signed(offset) / TAU
     return jnp.where(x < 0, 1 + x, x), jnp.where(x < 0, -x, 1 - x)
 

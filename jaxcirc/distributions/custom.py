@@ -1,4 +1,4 @@
-"""The class that `jaxcirc.family` makes, and its way to other processes."""
+"""Builds the class that `jaxcirc.family` returns, and pickles it for other processes."""
 
 import re
 import secrets
@@ -25,6 +25,15 @@ from jaxcirc.numerics.introspection import transcript
 
 _TAKEN = ("self", "weights", "uniform_weight")
 _BY_TOKEN: WeakValueDictionary[str, type[Family]] = WeakValueDictionary()
+_DOCSTRING = """The family "{name}", which `jaxcirc.family` made from its log density.
+
+Whatever was not given in closed form is computed from that density by adaptive quadrature.
+
+This is a NumPyro distribution. To fit it, use the short name "{name}".
+
+Args:{parameters}
+    validate_args: Whether to check that the parameters are in range, as is the default.
+"""
 
 
 class Definition(NamedTuple):
@@ -37,7 +46,10 @@ class Definition(NamedTuple):
 
 
 def build(definition: Definition, token: str | None = None) -> type[Family]:
-    """The token tells apart the definitions of one name, also after they have been pickled."""
+    """Make the family's class.
+
+    `token` identifies one definition among those of the same name, also after pickling.
+    """
     name, domains, functions, starts, nests, symmetric = definition
     token = token or secrets.token_hex(16)
     declarations.check_domains(domains)
@@ -51,7 +63,7 @@ def build(definition: Definition, token: str | None = None) -> type[Family]:
         location=None,
     )
     members = {
-        "__doc__": f"The family {name}, with the parameters {', '.join(domains) or 'none'}.",
+        "__doc__": _docstring(name, domains),
         "__module__": "jaxcirc.distributions",  # Where cloudpickle finds it again.
         "short_name": name,
         "domains": domains,
@@ -70,10 +82,20 @@ def build(definition: Definition, token: str | None = None) -> type[Family]:
     return family
 
 
-def _substance(definition: Definition, at_first: Any) -> Any:
-    """All that its programs depend on, for their keys. None if that is not known for sure.
+def _docstring(name: str, domains: Mapping[str, Domain]) -> str:
+    ranges = {
+        k: "A direction, in radians" if domain.is_direction else f"A number that is {domain.rule}"
+        for k, domain in domains.items()
+    }
+    parameters = "".join(f"\n    {k}: {words}." for k, words in ranges.items())
+    return _DOCSTRING.format(name=name, parameters=parameters)
 
-    The family keeps the globals that its functions saw at first, and only those of float64.
+
+def _substance(definition: Definition, at_first: Any) -> Any:
+    """All that the family's compiled code depends on, as a key for the cache on disk.
+
+    It is None, so that nothing is cached under it, unless the functions still trace in float64 to
+    what they did when the family was defined. A global that they read may have changed.
     """
     name, domains, _, starts, nests, symmetric = definition
     if starts or not jax.enable_x64.value or None in at_first.values():
@@ -112,7 +134,11 @@ def _own_starts(name: str, domains: Mapping[str, Domain], starts: Any) -> Any:
 
 
 def _embedding(domains: Mapping[str, Domain], inner: type[Family], values: Any) -> Any:
-    """A parameter that is not named is the inner family's of that name, or else has no effect."""
+    """A function from the parameters of the nested family `inner` to those of this one.
+
+    A parameter that `values` omits is the inner family's of the same name. If there is none, it is
+    taken to have no effect, and gets a typical value.
+    """
     if not isinstance(values, Mapping) or not all(
         name in domains
         and (isinstance(value, Real) or (isinstance(value, str) and value in inner.domains))

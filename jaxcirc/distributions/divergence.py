@@ -1,4 +1,4 @@
-"""The Kullback-Leibler divergence, which NumPyro's own function then knows too."""
+"""The Kullback-Leibler divergence, which is also registered with NumPyro's `kl_divergence`."""
 
 from typing import Any
 
@@ -13,18 +13,24 @@ from jaxcirc.errors import InputError
 
 
 def kl_divergence(p: Distribution, q: Distribution) -> Array:
-    """The Kullback-Leibler divergence E log(p/q) under p, in nats.
+    """The Kullback-Leibler divergence of the distribution q from the distribution p, in nats.
 
-    It works under `jit`, `vmap` and `grad`. See [Networks](networks.md#accuracy) for its accuracy.
+    It is the mean of the log density ratio under p (Kullback and Leibler, 1951):
+
+        KL(p || q) = integral of p(theta) log(p(theta) / q(theta))
+
+    Two von Mises or two wrapped Cauchy distributions have a closed form, and other pairs are
+    integrated by quadrature. It works under `jit`, `vmap` and `grad`.
 
     Args:
         p: Any distribution of jaxcirc, or a batch of them.
         q: Another on the same space, of any family. The two batches broadcast.
 
     Returns:
-        An array of the batches' shape.
+        An array of the broadcast batch shape. It is 0 if the two are equal, and otherwise positive.
 
     Example:
+        >>> import jaxcirc as jc
         >>> print(f"{jc.kl_divergence(jc.VonMises(0.0, 2.0), jc.WrappedCauchy(0.5, 0.6)):.4f}")
         0.2240
     """

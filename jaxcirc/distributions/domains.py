@@ -1,8 +1,9 @@
 """The ranges of parameters. One declaration drives validation, fitting and test inputs.
 
-Each domain is the image of the real line under `from_free`. A bound that belongs to the domain is
-a fold of that map, as 0 is of x^2. An optimum on the bound is then an ordinary stationary point,
-which Newton's method reaches as fast as any other and implicit differentiation handles unchanged.
+Each domain is the image of the real line under `from_free`, and the search works on that line.
+Where a bound belongs to the domain, the map turns back at it, as x^2 does at 0; we call that a
+fold. An optimum on the bound is then an ordinary stationary point, which Newton's method reaches as
+fast as any other and implicit differentiation handles unchanged.
 """
 
 import math
@@ -24,19 +25,38 @@ Params = dict[str, Array]
 
 @dataclass(frozen=True)
 class Domain(ABC):
+    """The range of a parameter, with a map onto it from the whole real line."""
+
     low: float = -math.inf
     high: float = math.inf
     closed: ClassVar[tuple[bool, bool]] = (False, False)
     is_direction: ClassVar[bool] = False
 
     @abstractmethod
-    def from_free(self, x: Array) -> Array: ...
+    def from_free(self, x: Array) -> Array:
+        """Map an unconstrained coordinate, in which the search works, into the range.
+
+        Args:
+            x: Any real numbers.
+
+        Returns:
+            Values of the parameter.
+        """
 
     @abstractmethod
-    def to_free(self, value: Array) -> Array: ...
+    def to_free(self, value: Array) -> Array:
+        """Invert `from_free`.
+
+        Args:
+            value: Values of the parameter.
+
+        Returns:
+            Unconstrained coordinates that map to them.
+        """
 
     @property
     def constraint(self) -> constraints.Constraint:
+        """The NumPyro constraint with the same bounds."""
         if self.high < math.inf:
             return constraints.interval(self.low, self.high)
         if self.low == -math.inf:
@@ -45,14 +65,38 @@ class Domain(ABC):
         return bound(self.low)
 
     def contains(self, value: Any) -> Any:
+        """Whether values lie in the range.
+
+        Args:
+            value: A number or an array.
+
+        Returns:
+            A boolean for each value. NaN gives False.
+        """
         above = value >= self.low if self.closed[0] else value > self.low
         return above & (value <= self.high if self.closed[1] else value < self.high)
 
     def on_bound(self, value: Any) -> Any:
+        """Whether values lie on a bound that belongs to the range.
+
+        Args:
+            value: A number or an array.
+
+        Returns:
+            A boolean for each value.
+        """
         return self.contains(value) & ((value == self.low) | (value == self.high))
 
     def tidy(self, value: Array) -> Array:
-        """An estimate as it is reported: exactly on a bound if within rounding error of it."""
+        """Put an estimate into the form in which it is reported.
+
+        Args:
+            value: An array of estimates.
+
+        Returns:
+            The estimates, with a direction wrapped, and a value within rounding error of a closed
+            bound put exactly on it.
+        """
         for bound, closed in zip((self.low, self.high), self.closed, strict=True):
             if closed:
                 # Sums that cancel, and a search's last step, leave more than a rounding error.
@@ -62,9 +106,15 @@ class Domain(ABC):
         return value
 
     def inside(self, value: Array) -> Array:
-        """A value that has rounded onto an open bound, moved just inside it.
+        """Move a value that has rounded onto an open bound to just inside it.
 
         In float32, sigmoid(18) is 1 and softplus(-110) is 0, where a density has no derivatives.
+
+        Args:
+            value: An array of values of the parameter.
+
+        Returns:
+            An array with the same derivatives, in which only such values have changed.
         """
         if not jnp.issubdtype(value.dtype, jnp.floating):
             return value
@@ -79,6 +129,12 @@ class Domain(ABC):
         return value
 
     def check(self, name: str, value: Any) -> None:
+        """Raise an `InputError` unless every value lies in the range.
+
+        Args:
+            name: The parameter's name, for the message.
+            value: A number or an array.
+        """
         values = np.asarray(value)
         if values.dtype.kind not in "iuf":
             raise InputError(f"{name} must be a real number, got {value!r}")
@@ -86,15 +142,21 @@ class Domain(ABC):
 
     @property
     def rule(self) -> str:
+        """The range in words, as an error message states it, such as "in [0, 1)"."""
         interval = f"{'(['[self.closed[0]]}{self.low:g}, {self.high:g}{')]'[self.closed[1]]}"
         return "finite" if self.low == -math.inf else f"in {interval}"
 
 
 @dataclass(frozen=True)
 class Real(Domain):
-    """Any number.
+    """The range of a parameter that may be any finite number.
+
+    Args:
+        low: Leave it at minus infinity. For a bounded parameter, use `AtLeast` or `Between`.
+        high: Leave it at infinity.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.domains.Real().contains(-3.0)
         True
     """
@@ -108,13 +170,18 @@ class Real(Domain):
 
 @dataclass(frozen=True)
 class Direction(Real):
-    """An angle, which is estimated on the circle and reported in the data's units.
+    """The range of an angle, which is estimated on the circle and reported in the data's units.
 
     Args:
-        void_without: A parameter that, when it is 0, leaves this direction without meaning.
-        period: The turn that changes nothing, such as pi for an axis. `family` finds it itself.
+        low: Leave it at minus infinity, since any real number is a direction.
+        high: Leave it at infinity.
+        void_without: The name of a parameter that, when it is 0, leaves this direction without
+            meaning, as kappa does mu in the von Mises. The direction is then reported as NaN.
+        period: The least rotation that leaves the density unchanged, such as pi for an axis.
+            `jaxcirc.family` finds it for itself.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.domains.Direction(void_without="kappa").contains(7.0)
         True
     """
@@ -142,9 +209,14 @@ class Sign(Real):
 
 @dataclass(frozen=True)
 class Positive(Domain):
-    """A number above 0.
+    """The range of a parameter that is above 0. It is searched on the log scale.
+
+    Args:
+        low: The lower bound, which is excluded.
+        high: Leave it at infinity. For an upper bound, use `Between`.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.domains.Positive().contains(0.0)
         False
     """
@@ -171,9 +243,14 @@ class Inverse(Positive):
 
 @dataclass(frozen=True)
 class AtLeast(Domain):
-    """A number from `low` up. An estimate may lie on that bound.
+    """The range of a parameter that is `low` or more. An estimate may lie on that bound.
+
+    Args:
+        low: The lower bound, which is included. It must be given.
+        high: Leave it at infinity. For an upper bound, use `Between`.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.domains.AtLeast(0).contains(0.0)
         True
     """
@@ -189,9 +266,14 @@ class AtLeast(Domain):
 
 @dataclass(frozen=True)
 class Between(Domain):
-    """A number from `low` to `high`. An estimate may lie on either bound.
+    """The range of a parameter in a closed interval. An estimate may lie on either bound.
+
+    Args:
+        low: The lower bound, which must be finite.
+        high: The upper bound, which must be finite.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.domains.Between(-1, 1).contains(1.0)
         True
     """
@@ -213,14 +295,21 @@ class Weight(Between):
     high: float = 1.0
 
     def on_bound(self, value: Any) -> Any:
-        return value == 0  # A share of 1 only follows from the others'.
+        return value == 0  # A weight is 1 only because the others are on their bound.
 
 
 @dataclass(frozen=True)
 class Weights(Weight):
-    """A vector of shares that sum to 1, for a `Parameter` with a shape.
+    """The range of a vector of probabilities that sum to 1, such as a mixture's weights.
+
+    Use it in a `jaxcirc.models.Parameter` that has a shape.
+
+    Args:
+        low: Leave it at 0.
+        high: Leave it at 1.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.domains.Weights().contains(0.3)
         True
     """
@@ -228,9 +317,14 @@ class Weights(Weight):
 
 @dataclass(frozen=True)
 class BelowOne(Domain):
-    """A number from 0 up to, but not including, 1.
+    """The range [0, 1), such as that of the wrapped Cauchy's rho. An estimate may lie at 0.
+
+    Args:
+        low: Leave it at 0.
+        high: Leave it at 1.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.domains.BelowOne().contains(1.0)
         False
     """
@@ -249,7 +343,7 @@ class BelowOne(Domain):
 
 @dataclass(frozen=True)
 class WithinOne(Domain):
-    """(-1, 1)."""
+    """The open interval (-1, 1)."""
 
     low: float = -1.0
     high: float = 1.0
@@ -266,5 +360,5 @@ def period_of(domain: Domain) -> float:
 
 
 def nearest_turn(offset: Any, domain: Domain) -> Any:
-    """A difference of directions, less the whole periods in it."""
+    """A difference of directions, wrapped to within half a period of 0."""
     return offset - period_of(domain) * (offset / period_of(domain)).round()

@@ -37,6 +37,29 @@ def _log_cardioid_cdf(theta: Array, mu: Array, rho: Array) -> Array:
 
 @small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    """The log density of the exponentiated cardioid distribution, per radian.
+
+    The density is
+
+        f(theta) = beta C(theta)^(beta - 1) (1 + 2 rho cos(theta - mu)) / (2 pi)
+        C(theta) = theta / (2 pi) + rho (sin(theta - mu) + sin(mu)) / pi
+
+    C is the cardioid's cdf. The support is (0, 2 pi], so an angle of 0 counts as a full turn.
+
+    Args:
+        theta: Angles in radians, of any real value.
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+
+    Returns:
+        log f(theta), an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import exponentiated_cardioid
+        >>> print(f"{exponentiated_cardioid.logpdf(2.0, mu=1.0, rho=0.3, beta=2.0):.3f}")
+        -1.600
+    """
     theta, mu, rho, beta = promote(theta, mu, rho, beta)
     log_base = log(beta * height(theta, mu, rho)) - LOG_TAU
     return log_base + (beta - 1) * _log_cardioid_cdf(theta, mu, rho)
@@ -44,6 +67,26 @@ def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> 
 
 @small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    """The distribution function of the exponentiated cardioid distribution, from the angle 0.
+
+    It has the closed form
+
+        F(theta) = (theta / (2 pi) + rho (sin(theta - mu) + sin(mu)) / pi)^beta
+
+    Args:
+        theta: Angles in radians. Those outside [0, 2 pi] are first wrapped into it.
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+
+    Returns:
+        The probability of the arc from 0 to theta, an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import exponentiated_cardioid
+        >>> print(f"{exponentiated_cardioid.cdf(2.0, mu=1.0, rho=0.3, beta=2.0):.3f}")
+        0.229
+    """
     theta, mu, rho, beta = promote(theta, mu, rho, beta)
     start = (wrap_for_cdf(theta) == 0) & ~jnp.isnan(mu + rho + beta)
     return jnp.where(start, 0, jnp.exp(beta * _log_cardioid_cdf(theta, mu, rho)))
@@ -51,6 +94,24 @@ def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Arr
 
 @small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
+    """The quantile function of the exponentiated cardioid distribution, which inverts `cdf`.
+
+    It is the cardioid's quantile at u^(1/beta), found numerically to full precision.
+
+    Args:
+        u: Probabilities. One outside [0, 1] gives NaN.
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+
+    Returns:
+        Angles in [0, 2 pi], an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import exponentiated_cardioid
+        >>> print(f"{exponentiated_cardioid.icdf(0.5, mu=1.0, rho=0.3, beta=2.0):.3f}")
+        3.660
+    """
     u, mu, rho, beta = promote(u, mu, rho, beta)
     log_level = log_positive(jnp.where(u == 0, 0.5, common.check_level(u))) / beta
     above = -log_level * expm1_ratio(log_level)
@@ -59,7 +120,26 @@ def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
 
 @small_jit
 def approximate_icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
-    """The paper's quantile, with the sine replaced by five Taylor pieces. `icdf` is exact."""
+    """The approximate quantile function of Paula, Nascimento and Amaral (their Theorem 2.1).
+
+    The sine in the cardioid's cdf is replaced by five Taylor polynomials of degree 1 or 2, which
+    can be inverted in closed form. It is here to reproduce the paper: `icdf` is exact.
+
+    Args:
+        u: Probabilities. One outside [0, 1] gives NaN.
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+
+    Returns:
+        Angles in [0, 2 pi], an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions.exponentiated_cardioid import approximate_icdf, icdf
+        >>> params = dict(mu=1.0, rho=0.3, beta=2.0)
+        >>> print(f"{approximate_icdf(0.5, **params):.2f} {icdf(0.5, **params):.2f}")
+        3.63 3.66
+    """
     u, mu, rho, beta = promote(u, mu, rho, beta)
     # x = theta - mu solves x + 2 rho sin(x) = y.
     y = TAU * common.check_level(u) ** (1 / beta) - mu - 2 * rho * sin(mu)
@@ -91,6 +171,30 @@ def approximate_icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLik
 def sample(
     key: Array, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike, shape: Shape | None = None
 ) -> Array:
+    """Draw random angles from the exponentiated cardioid distribution.
+
+    Each draw is the quantile of a uniform number, so it has derivatives in the parameters.
+
+    Args:
+        key: A JAX random key.
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+        shape: The shape of the result, against which the parameters broadcast. By default it is
+            that of the parameters.
+
+    Returns:
+        An array of angles in [0, 2 pi).
+
+    Example:
+        >>> import jax
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import exponentiated_cardioid
+        >>> key = jax.random.key(0)
+        >>> theta = exponentiated_cardioid.sample(key, mu=1.0, rho=0.3, beta=2.0, shape=(2000,))
+        >>> print(f"{np.mean(np.array(theta) < 3.660):.1f}")  # The share below the 50% quantile.
+        0.5
+    """
     params = promote(mu, rho, beta)
     draws = icdf(common.open_uniform(key, shape, *params), *params)
     # A draw that underflowed to 0 would be read as a full turn.
@@ -103,7 +207,27 @@ def _discretise(panels: int, *params: Array) -> tuple[Array, Array]:
 
 
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
-    """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
+    """The trigonometric moment E exp(i p theta) of the exponentiated cardioid distribution.
+
+    It is computed by quadrature. Under `jit`, an order above 64 must be a concrete value, and gives
+    NaN if it is traced.
+
+    Args:
+        p: The order, a whole number of either sign.
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+
+    Returns:
+        A complex array of the arguments' broadcast shape. For p = 1, its modulus is the mean
+        resultant length and its argument is the mean direction.
+
+    Example:
+        >>> from jaxcirc.distributions import exponentiated_cardioid
+        >>> moment = exponentiated_cardioid.trig_moment(2, mu=1.0, rho=0.3, beta=2.0)
+        >>> print(f"{moment.real:.3f} {moment.imag:.3f}")
+        0.028 -0.240
+    """
     return by_quadrature.family_moment(_discretise, p, mu, rho, beta)
 
 
@@ -124,7 +248,25 @@ def _rise(theta: Array, mu: Array, rho: Array, beta: Array) -> Array:
 
 @small_jit
 def modes(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
-    """The interior maxima, and 2 pi if the density still rises there. The pole is not counted."""
+    """The modes of the exponentiated cardioid distribution.
+
+    They are the maxima inside the turn, and 2 pi if the density still rises there. A pole at 0 is
+    not counted. They are found by a scan, which can miss a bump narrower than about 0.02.
+
+    Args:
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+
+    Returns:
+        Angles in radians, along a new last axis of length 2, in rising order and padded with NaN.
+
+    Example:
+        >>> from jaxcirc.distributions import exponentiated_cardioid
+        >>> found = exponentiated_cardioid.modes(mu=1.0, rho=0.3, beta=2.0)
+        >>> print(*(f"{mode:.2f}" for mode in found))
+        2.08 6.28
+    """
     params = jnp.broadcast_arrays(*promote(mu, rho, beta))
     return jnp.vectorize(_modes, signature="(),(),()->(k)")(*params)
 
@@ -149,18 +291,60 @@ def _modes(mu: Array, rho: Array, beta: Array) -> Array:
         high,
     )
     found = jnp.where(interior, roots, jnp.where(peaks >= 0, TAU, jnp.nan))
-    # Only the cardioid itself is continuous at 0, so that a rise there is no mode.
+    # At beta = 1 the density is continuous at 0, so a rise up to 2 pi is not a mode.
     plain = jnp.pad(cardioid.modes(mu, rho), (0, 1), constant_values=jnp.nan)
     return jnp.where(beta == 1, plain, found)
 
 
 def modality(mu: ArrayLike, rho: ArrayLike, beta: ArrayLike) -> Array:
-    """The paper's classification: 0 for amodal, 1 for unimodal and 2 for bimodal."""
+    """The number of modes of the exponentiated cardioid distribution, as `modes` finds them.
+
+    This is the classification in Table 1 of Paula, Nascimento and Amaral.
+
+    Args:
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+
+    Returns:
+        0 for amodal, 1 for unimodal or 2 for bimodal, in the parameters' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import exponentiated_cardioid
+        >>> print(exponentiated_cardioid.modality(mu=1.0, rho=0.3, beta=2.0))
+        2
+    """
     return jnp.sum(~jnp.isnan(modes(mu, rho, beta)), axis=-1)
 
 
 class ExponentiatedCardioid(Family):
-    """The cardioid of `mu` and `rho`, with its cdf raised to the power `beta` > 0."""
+    """The exponentiated cardioid (EC) distribution: a cardioid's cdf raised to a power.
+
+    Its density per radian is
+
+        f(theta) = beta C(theta)^(beta - 1) (1 + 2 rho cos(theta - mu)) / (2 pi)
+        C(theta) = theta / (2 pi) + rho (sin(theta - mu) + sin(mu)) / pi
+
+    C is the cardioid's cdf. The support is (0, 2 pi], so an angle of 0 counts as a full turn. The
+    distribution can be skewed and can have two modes (Paula, Nascimento and Amaral). Its density
+    jumps at 0 unless beta = 1, and has a pole there if beta < 1. A fit therefore depends on where
+    the zero direction lies, and on which way the angles run.
+
+    This is a NumPyro distribution. To fit it, use the short name "ec".
+
+    Args:
+        mu: The mean direction of the underlying cardioid, in radians.
+        rho: The mean resultant length of that cardioid, in [0, 1/2].
+        beta: The power to which its cdf is raised, above 0.
+        validate_args: Whether to check that the parameters are in range, as is the default.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> d = jc.ExponentiatedCardioid(mu=1.0, rho=0.3, beta=2.0)
+        >>> print(f"{np.exp(d.log_prob(2.0)):.3f} {d.cdf(2.0):.3f}")  # The density and the cdf.
+        0.202 0.229
+    """
 
     short_name = "ec"
     domains: ClassVar = {
@@ -181,9 +365,30 @@ class ExponentiatedCardioid(Family):
         super().__init__(mu, rho, beta, validate_args=validate_args)
 
     def approximate_icdf(self, q: ArrayLike) -> Array:
-        """The paper's five-piece approximation to `icdf`."""
+        """The closed-form approximation to `icdf` of Paula, Nascimento and Amaral.
+
+        Args:
+            q: Probabilities, which broadcast against the batch.
+
+        Returns:
+            Angles in [0, 2 pi].
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> print(f"{jc.ExponentiatedCardioid(1.0, 0.3, 2.0).approximate_icdf(0.5):.2f}")
+            3.63
+        """
         return approximate_icdf(as_parameter(q), **self.get_args())
 
     def modality(self) -> Array:
-        """The number of modes: 0, 1 or 2."""
+        """The number of modes. A rise up to 2 pi counts as one, and a pole at 0 does not.
+
+        Returns:
+            0, 1 or 2 for each member of the batch.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> print(jc.ExponentiatedCardioid(1.0, 0.3, 2.0).modality())
+            2
+        """
         return modality(**self.get_args())

@@ -1,5 +1,7 @@
 """The thin class that ties a family's pure functions to NumPyro."""
 
+from __future__ import annotations
+
 import copyreg
 import math
 from collections.abc import Callable, Mapping
@@ -32,12 +34,12 @@ from jaxcirc.errors import InputError, require, warn
 _MISSING: Any = None
 _ARRAY = "ArrayLike"
 
-FAMILIES: dict[str, type["Family"]] = {}
+FAMILIES: dict[str, type[Family]] = {}
 """The built-in families, by short name."""
-DEFINED: dict[str, type["Family"]] = {}
-"""The user's own."""
-MADE: WeakValueDictionary[str, type["Family"]] = WeakValueDictionary()
-"""Classes made at run time, by a name that no redefinition takes. Cloudpickle looks them up."""
+DEFINED: dict[str, type[Family]] = {}
+"""The families that the user has defined, by short name."""
+MADE: WeakValueDictionary[str, type[Family]] = WeakValueDictionary()
+"""Classes made at run time, each under a unique name by which cloudpickle can find it."""
 
 
 class Functions(NamedTuple):
@@ -53,7 +55,7 @@ class Functions(NamedTuple):
     trig_moment: Callable[..., Array] = _MISSING
     modes: Callable[..., Array] = _MISSING
     spread: Callable[..., Spread] | None = None
-    """Worth giving if the variance can be tiny. Otherwise it follows from `trig_moment`."""
+    """The summary measures. By default from `trig_moment`, which is inexact at a tiny variance."""
     quick_cdf: Callable[..., Array] | None = None
     """A faster `cdf` for circulas, whose error may be absolute."""
     log_density: Callable[..., Array] | None = None
@@ -64,17 +66,26 @@ class Functions(NamedTuple):
     entropy: Callable[..., Array] | None = None
     crps: Callable[..., Array] | None = None
     divergence: Callable[..., Array] | None = None
-    """Between two members, whose parameters follow each other. These three are closed forms."""
+    """Takes one member's parameters and then another's. Like the two above, it is a closed form."""
     landmarks: Callable[..., Landmarks] | None = None
-    """For quadrature. By default the modes, and a break opposite the first direction."""
+    """Where quadrature puts its panels. By default, at the modes and opposite the direction."""
 
 
 class _FamilyType(type(CircularDistribution)):  # type: ignore[misc]
-    """It lets `copyreg` pickle the families, and leave NumPyro's own classes alone."""
+    """A metaclass for families alone, so that `copyreg` can pickle them and no other class."""
 
 
 class Family(CircularDistribution, metaclass=_FamilyType):
-    """A parametric family. A subclass declares the class variables, as `jaxcirc.family` does."""
+    """The base class of a parametric family of distributions of one angle.
+
+    Most users need only `jaxcirc.family`, which makes a subclass from a log density.
+
+    Attributes:
+        short_name: The name by which `jaxcirc.fit` and saved results know the family.
+        domains: The range of each parameter, in the order of the constructor's arguments.
+        functions: The pure functions behind the methods.
+        recipe: Starting values and shortcuts for fitting.
+    """
 
     short_name: ClassVar[str]
     domains: ClassVar[Mapping[str, Domain]]
@@ -116,6 +127,7 @@ class Family(CircularDistribution, metaclass=_FamilyType):
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast."""
         # Read from the leaves, so that it stays true when vmap adds or removes an axis.
         return np.broadcast_shapes(*map(np.shape, self.get_args().values()))
 
@@ -190,20 +202,20 @@ class Family(CircularDistribution, metaclass=_FamilyType):
         return self.functions.logpdf(offsets, **params | turned)
 
     def _arguments(self) -> dict[str, Any]:
-        """The parameters. A traced one may have rounded onto a bound that its domain lacks."""
+        """The parameters, with any traced one that has rounded onto an open bound moved inside."""
         return {
             name: self.domains[name].inside(value) if isinstance(value, Tracer) else value
             for name, value in self.get_args().items()
         }
 
     def _vouched(self, result: Array) -> Array:
-        """Quadrature gives NaN for a density that it cannot resolve. Say so, unless traced."""
+        """Return a result, but first explain any NaN that came from a failure of quadrature."""
         if self.functions.is_resolved and not isinstance(result, Tracer) and np.isnan(result).any():
             self._require_resolved()
         return result
 
     def _require_resolved(self) -> None:
-        """An unchecked distribution, such as a batch of fits, only warns."""
+        """Raise if quadrature cannot resolve the density. Only warn if validation is off."""
         params = self.get_args()
         if not self.functions.is_resolved or any(isinstance(v, Tracer) for v in params.values()):
             return
@@ -235,7 +247,7 @@ class Family(CircularDistribution, metaclass=_FamilyType):
 
 
 def _constructor(parameters: Signature) -> Any:
-    """One whose signature names the parameters, for `help` and for editors."""
+    """An `__init__` whose signature names the parameters, for `help` and for editors."""
 
     def __init__(self: Family, /, *values: Any, **named: Any) -> None:
         Family.__init__(self, *values, **named)
@@ -248,7 +260,7 @@ def _constructor(parameters: Signature) -> Any:
 
 
 def _pickled(cls: type) -> Any:
-    """A class that was made at run time says how to make it again. Others go by their names."""
+    """Pickle a class made at run time as a call that rebuilds it, and any other by its name."""
     return vars(cls)["_reduce"]() if "_reduce" in vars(cls) else cls.__qualname__
 
 
@@ -256,7 +268,7 @@ copyreg.pickle(_FamilyType, _pickled)
 
 
 def require_resolved(dist: Any) -> None:
-    """For a distribution whose parts are evaluated where they cannot speak for themselves."""
+    """Check each family inside a mixture or a circula, since it cannot raise once under `jit`."""
     for part in jax.tree.leaves(dist, is_leaf=lambda part: isinstance(part, Family)):
         if isinstance(part, Family) and part.functions.log_normaliser is None:
             part._require_resolved()

@@ -47,7 +47,7 @@ def _log_normaliser(*params: Array) -> Array:
 
 
 def _moments(*params: Array) -> Array:
-    """Of the orders 0, 1 and so on, along a new last axis."""
+    """The trigonometric moments of orders 0, 1 and so on, along a new last axis."""
     return jnp.conj(jnp.fft.rfft(jax.nn.softmax(_on_grid(_NODES, *params))))
 
 
@@ -55,6 +55,30 @@ def _moments(*params: Array) -> Array:
 def logpdf(
     theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
+    """The log density of the generalised von Mises distribution, per radian.
+
+    The density is
+
+        f(theta) = c exp(kappa cos(theta - mu) + kappa2 cos(2 theta - phase))
+
+    The normalising constant c is computed by quadrature.
+
+    Args:
+        theta: Angles in radians, of any real value.
+        mu: The direction of the first harmonic, in radians.
+        kappa: The concentration of the first harmonic, in [0, 400].
+        phase: The phase of the second harmonic, in radians. It is twice the direction of its axis.
+        kappa2: The concentration of the second harmonic, in [0, 100].
+
+    Returns:
+        log f(theta), an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import generalised_von_mises
+        >>> value = generalised_von_mises.logpdf(2.0, mu=1.0, kappa=1.0, phase=3.0, kappa2=1.0)
+        >>> print(f"{value:.3f}")
+        -1.279
+    """
     theta, *params = promote(theta, mu, kappa, phase, kappa2)
     return _kernel(theta, *params) - _log_normaliser(*params)
 
@@ -63,6 +87,27 @@ def logpdf(
 def cdf(
     theta: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
+    """The distribution function of the generalised von Mises distribution, from the angle 0.
+
+    It is computed from the density's Fourier series, so its accuracy in the tails is absolute and
+    not relative.
+
+    Args:
+        theta: Angles in radians. Those outside [0, 2 pi] are first wrapped into it.
+        mu: The direction of the first harmonic, in radians.
+        kappa: The concentration of the first harmonic, in [0, 400].
+        phase: The phase of the second harmonic, in radians. It is twice the direction of its axis.
+        kappa2: The concentration of the second harmonic, in [0, 100].
+
+    Returns:
+        The probability of the arc from 0 to theta, an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import generalised_von_mises
+        >>> value = generalised_von_mises.cdf(2.0, mu=1.0, kappa=1.0, phase=3.0, kappa2=1.0)
+        >>> print(f"{value:.3f}")
+        0.705
+    """
     theta, *params = promote(theta, mu, kappa, phase, kappa2)
     return common.cdf_from_moments(theta, jnp.moveaxis(_moments(*params)[..., 1:], -1, 0))
 
@@ -71,6 +116,26 @@ def cdf(
 def icdf(
     u: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
+    """The quantile function of the generalised von Mises distribution, which inverts `cdf`.
+
+    It is found by Newton's method on the cdf, and has derivatives in the parameters.
+
+    Args:
+        u: Probabilities. One outside [0, 1] gives NaN.
+        mu: The direction of the first harmonic, in radians.
+        kappa: The concentration of the first harmonic, in [0, 400].
+        phase: The phase of the second harmonic, in radians. It is twice the direction of its axis.
+        kappa2: The concentration of the second harmonic, in [0, 100].
+
+    Returns:
+        Angles in [0, 2 pi], an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import generalised_von_mises
+        >>> value = generalised_von_mises.icdf(0.5, mu=1.0, kappa=1.0, phase=3.0, kappa2=1.0)
+        >>> print(f"{value:.3f}")
+        1.545
+    """
     return common.invert_cdf(cdf, u, mu, kappa, phase, kappa2)
 
 
@@ -83,6 +148,31 @@ def sample(
     kappa2: ArrayLike,
     shape: Shape | None = None,
 ) -> Array:
+    """Draw random angles from the generalised von Mises distribution.
+
+    Each draw is the quantile of a uniform number, so it has derivatives in the parameters.
+
+    Args:
+        key: A JAX random key.
+        mu: The direction of the first harmonic, in radians.
+        kappa: The concentration of the first harmonic, in [0, 400].
+        phase: The phase of the second harmonic, in radians. It is twice the direction of its axis.
+        kappa2: The concentration of the second harmonic, in [0, 100].
+        shape: The shape of the result, against which the parameters broadcast. By default it is
+            that of the parameters.
+
+    Returns:
+        An array of angles in [0, 2 pi).
+
+    Example:
+        >>> import jax
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import generalised_von_mises
+        >>> params = dict(mu=1.0, kappa=1.0, phase=3.0, kappa2=1.0)
+        >>> theta = generalised_von_mises.sample(jax.random.key(0), **params, shape=(2000,))
+        >>> print(f"{np.mean(np.array(theta) < 1.545):.1f}")  # The share below the 50% quantile.
+        0.5
+    """
     return common.draw_by_inversion(icdf, key, shape, mu, kappa, phase, kappa2)
 
 
@@ -90,6 +180,27 @@ def sample(
 def trig_moment(
     p: ArrayLike, mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike
 ) -> Array:
+    """The trigonometric moment E exp(i p theta) of the generalised von Mises distribution.
+
+    It is computed by a fast Fourier transform of the density.
+
+    Args:
+        p: The order, a whole number of either sign.
+        mu: The direction of the first harmonic, in radians.
+        kappa: The concentration of the first harmonic, in [0, 400].
+        phase: The phase of the second harmonic, in radians. It is twice the direction of its axis.
+        kappa2: The concentration of the second harmonic, in [0, 100].
+
+    Returns:
+        A complex array of the arguments' broadcast shape. For p = 1, its modulus is the mean
+        resultant length and its argument is the mean direction.
+
+    Example:
+        >>> from jaxcirc.distributions import generalised_von_mises
+        >>> moment = generalised_von_mises.trig_moment(2, mu=1.0, kappa=1.0, phase=3.0, kappa2=1.0)
+        >>> print(f"{moment.real:.3f} {moment.imag:.3f}")
+        -0.469 0.145
+    """
     p, *params = promote(p, mu, kappa, phase, kappa2)
     moments = _moments(*params)
     orders = lax.broadcast_to_rank(jnp.arange(moments.shape[-1], dtype=p.dtype), moments.ndim)
@@ -98,6 +209,25 @@ def trig_moment(
 
 
 def modes(mu: ArrayLike, kappa: ArrayLike, phase: ArrayLike, kappa2: ArrayLike) -> Array:
+    """The modes of the generalised von Mises distribution.
+
+    There are at most two, which are found numerically.
+
+    Args:
+        mu: The direction of the first harmonic, in radians.
+        kappa: The concentration of the first harmonic, in [0, 400].
+        phase: The phase of the second harmonic, in radians. It is twice the direction of its axis.
+        kappa2: The concentration of the second harmonic, in [0, 100].
+
+    Returns:
+        Angles in radians, along a new last axis of length 2, in rising order and padded with NaN.
+
+    Example:
+        >>> from jaxcirc.distributions import generalised_von_mises
+        >>> found = generalised_von_mises.modes(mu=1.0, kappa=1.0, phase=3.0, kappa2=1.0)
+        >>> print(*(f"{mode:.2f}" for mode in found))
+        1.40 4.80
+    """
     return by_quadrature.family_modes(_kernel, 2, mu, kappa, phase, kappa2)
 
 
@@ -121,7 +251,7 @@ def _mean_logpdf(
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
-    """The likelihood is concave in the natural parameters, so starts need only avoid folds."""
+    """The likelihood is concave in the natural parameters, so any start off the bounds serves."""
     first, second = _prepare(sample)
     turns = direction_grid(4, 1).astype(first.length.dtype)
     kappa = jnp.clip(2 * first.length / (0.01 + first.variance) ** 0.7, 0.2, 50)
@@ -135,7 +265,32 @@ def _starts(sample: Sample, fixed: Params) -> Params:
 
 
 class GeneralisedVonMises(Family):
-    """One peak or two, which may be skewed. `kappa` is up to 400, and `kappa2` up to 100."""
+    """The generalised von Mises distribution, which has one mode or two and may be skewed.
+
+    Its density per radian is
+
+        f(theta) = c exp(kappa cos(theta - mu) + kappa2 cos(2 theta - phase))
+
+    The normalising constant c is computed by quadrature. It is the von Mises distribution at kappa2
+    = 0 (Gatto and Jammalamadaka, 2007). That paper's second direction is `phase / 2`, which is
+    defined only up to half a turn.
+
+    This is a NumPyro distribution. To fit it, use the short name "generalisedvonmises".
+
+    Args:
+        mu: The direction of the first harmonic, in radians.
+        kappa: The concentration of the first harmonic, in [0, 400].
+        phase: The phase of the second harmonic, in radians. It is twice the direction of its axis.
+        kappa2: The concentration of the second harmonic, in [0, 100].
+        validate_args: Whether to check that the parameters are in range, as is the default.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> d = jc.GeneralisedVonMises(mu=1.0, kappa=1.0, phase=3.0, kappa2=1.0)
+        >>> print(f"{np.exp(d.log_prob(2.0)):.3f} {d.cdf(2.0):.3f}")  # The density and the cdf.
+        0.278 0.705
+    """
 
     short_name = "generalisedvonmises"
     domains: ClassVar = {

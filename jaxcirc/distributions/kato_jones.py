@@ -46,6 +46,31 @@ def _gap(rho: Array, angle: Array) -> Array:
 def logpdf(
     theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
+    """The log density of the Kato-Jones distribution, per radian.
+
+    The density is
+
+        f(theta) = (1 + 2 gamma (cos(theta - mu) - rho cos(lam)) / d) / (2 pi)
+        d = 1 + rho^2 - 2 rho cos(theta - mu - lam)
+        gamma = strength (1 - rho^2) / (2 (1 - rho cos(lam)))
+
+    Args:
+        theta: Angles in radians, of any real value.
+        mu: The mean direction, in radians.
+        strength: The mean resultant length gamma as a share of its largest possible value, in
+            [0, 1]. At 0 the distribution is uniform.
+        rho: The ratio of the lengths of successive trigonometric moments, in [0, 1). A larger one
+            gives a sharper peak.
+        lam: An angle in radians that sets the skew. The density is symmetric at 0 and at pi.
+
+    Returns:
+        log f(theta), an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import kato_jones
+        >>> print(f"{kato_jones.logpdf(2.0, mu=1.0, strength=0.8, rho=0.5, lam=0.7):.3f}")
+        -1.419
+    """
     theta, mu, strength, rho, lam = promote(theta, mu, strength, rho, lam)
     rho = _RHO.inside(rho)
     (sin, cos), gap = sincos((theta - mu) / 2), _gap(rho, lam)
@@ -59,6 +84,27 @@ def logpdf(
 def cdf(
     theta: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
+    """The distribution function of the Kato-Jones distribution, from the angle 0.
+
+    It has a closed form, as the imaginary part of a complex logarithm.
+
+    Args:
+        theta: Angles in radians. Those outside [0, 2 pi] are first wrapped into it.
+        mu: The mean direction, in radians.
+        strength: The mean resultant length gamma as a share of its largest possible value, in
+            [0, 1]. At 0 the distribution is uniform.
+        rho: The ratio of the lengths of successive trigonometric moments, in [0, 1). A larger one
+            gives a sharper peak.
+        lam: An angle in radians that sets the skew. The density is symmetric at 0 and at pi.
+
+    Returns:
+        The probability of the arc from 0 to theta, an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import kato_jones
+        >>> print(f"{kato_jones.cdf(2.0, mu=1.0, strength=0.8, rho=0.5, lam=0.7):.3f}")
+        0.640
+    """
     theta, mu, strength, rho, lam = promote(theta, mu, strength, rho, lam)
     rho = _RHO.inside(rho)
 
@@ -77,6 +123,27 @@ def cdf(
 
 @small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike) -> Array:
+    """The quantile function of the Kato-Jones distribution, which inverts `cdf`.
+
+    It is found by Newton's method on the cdf, and has derivatives in the parameters.
+
+    Args:
+        u: Probabilities. One outside [0, 1] gives NaN.
+        mu: The mean direction, in radians.
+        strength: The mean resultant length gamma as a share of its largest possible value, in
+            [0, 1]. At 0 the distribution is uniform.
+        rho: The ratio of the lengths of successive trigonometric moments, in [0, 1). A larger one
+            gives a sharper peak.
+        lam: An angle in radians that sets the skew. The density is symmetric at 0 and at pi.
+
+    Returns:
+        Angles in [0, 2 pi], an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import kato_jones
+        >>> print(f"{kato_jones.icdf(0.5, mu=1.0, strength=0.8, rho=0.5, lam=0.7):.3f}")
+        1.594
+    """
     return common.invert_cdf(cdf, u, mu, strength, rho, lam)
 
 
@@ -89,6 +156,33 @@ def sample(
     lam: ArrayLike,
     shape: Shape | None = None,
 ) -> Array:
+    """Draw random angles from the Kato-Jones distribution.
+
+    Each draw is the quantile of a uniform number, so it has derivatives in the parameters.
+
+    Args:
+        key: A JAX random key.
+        mu: The mean direction, in radians.
+        strength: The mean resultant length gamma as a share of its largest possible value, in
+            [0, 1]. At 0 the distribution is uniform.
+        rho: The ratio of the lengths of successive trigonometric moments, in [0, 1). A larger one
+            gives a sharper peak.
+        lam: An angle in radians that sets the skew. The density is symmetric at 0 and at pi.
+        shape: The shape of the result, against which the parameters broadcast. By default it is
+            that of the parameters.
+
+    Returns:
+        An array of angles in [0, 2 pi).
+
+    Example:
+        >>> import jax
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import kato_jones
+        >>> key = jax.random.key(0)
+        >>> theta = kato_jones.sample(key, mu=1.0, strength=0.8, rho=0.5, lam=0.7, shape=(2000,))
+        >>> print(f"{np.mean(np.array(theta) < 1.594):.1f}")  # The share below the 50% quantile.
+        0.5
+    """
     return common.draw_about_mode(icdf, key, shape, mu, strength, rho, lam)
 
 
@@ -96,6 +190,33 @@ def sample(
 def trig_moment(
     p: ArrayLike, mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike
 ) -> Array:
+    """The trigonometric moment E exp(i p theta) of the Kato-Jones distribution.
+
+    It is
+
+        gamma (rho exp(i lam))^(p - 1) exp(i p mu)
+
+    That holds for p >= 1, with gamma as in `logpdf`. A negative order gives the conjugate.
+
+    Args:
+        p: The order, a whole number of either sign.
+        mu: The mean direction, in radians.
+        strength: The mean resultant length gamma as a share of its largest possible value, in
+            [0, 1]. At 0 the distribution is uniform.
+        rho: The ratio of the lengths of successive trigonometric moments, in [0, 1). A larger one
+            gives a sharper peak.
+        lam: An angle in radians that sets the skew. The density is symmetric at 0 and at pi.
+
+    Returns:
+        A complex array of the arguments' broadcast shape. For p = 1, its modulus is the mean
+        resultant length and its argument is the mean direction.
+
+    Example:
+        >>> from jaxcirc.distributions import kato_jones
+        >>> moment = kato_jones.trig_moment(2, mu=1.0, strength=0.8, rho=0.5, lam=0.7)
+        >>> print(f"{moment.real:.3f} {moment.imag:.3f}")
+        -0.220 0.104
+    """
     p, mu, strength, rho, lam = promote(p, mu, strength, rho, lam)
     rho = _RHO.inside(rho)
     length = strength * ceiling(rho, lam) * whole_power(rho, jnp.maximum(jnp.abs(p) - 1, 0))
@@ -104,6 +225,27 @@ def trig_moment(
 
 
 def modes(mu: ArrayLike, strength: ArrayLike, rho: ArrayLike, lam: ArrayLike) -> Array:
+    """The modes of the Kato-Jones distribution.
+
+    There is one, unless `strength` is 0. It is found numerically.
+
+    Args:
+        mu: The mean direction, in radians.
+        strength: The mean resultant length gamma as a share of its largest possible value, in
+            [0, 1]. At 0 the distribution is uniform.
+        rho: The ratio of the lengths of successive trigonometric moments, in [0, 1). A larger one
+            gives a sharper peak.
+        lam: An angle in radians that sets the skew. The density is symmetric at 0 and at pi.
+
+    Returns:
+        Angles in radians, along a new last axis of length 1, with NaN where there is no mode.
+
+    Example:
+        >>> from jaxcirc.distributions import kato_jones
+        >>> found = kato_jones.modes(mu=1.0, strength=0.8, rho=0.5, lam=0.7)
+        >>> print(*(f"{mode:.2f}" for mode in found))
+        1.46
+    """
     return by_quadrature.family_modes(logpdf, 1, mu, strength, rho, lam)
 
 
@@ -114,7 +256,7 @@ def _landmarks(mu: Array, strength: Array, rho: Array, lam: Array) -> Landmarks:
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
-    """Three groups that match the first moment, and six that put the peak in a sector each."""
+    """Three groups of starts that match the first moment, and six with the peak in one sector."""
     first, dtype = sample.resultant(), sample.theta.dtype
     lam = jnp.asarray(np.repeat([[0, 0.3, -0.3], [0.9, 1.5, 2.5], [-0.9, -1.5, -2.5]], 4, 1), dtype)
     rho = jnp.append(jnp.asarray([0.1, 0.4, 0.7], dtype), jnp.clip(first.length, 0.2, 1 - 1e-7))
@@ -134,7 +276,10 @@ def _starts(sample: Sample, fixed: Params) -> Params:
 
 
 def _unsigned(working: Params, fixed: Collection[str]) -> Params:
-    """The search lets rho pass through 0. A fold there would trap it with the wrong lam."""
+    """Turn a negative rho into a positive one, by adding pi to lam.
+
+    The search lets rho change sign, since a bound at 0 would trap it there with the wrong lam.
+    """
     rho, lam = working["rho"], working["lam"]
     return working | {
         "rho": jnp.where(rho < 0, -rho, rho),
@@ -151,7 +296,39 @@ def _from_cardioid(fit: Params) -> Params:
 
 
 class KatoJones(Family):
-    """Mean direction `mu`. `rho` and `lam` set its peakedness and its skew."""
+    """The Kato-Jones family of unimodal distributions, with free skewness and kurtosis.
+
+    Its density per radian is
+
+        f(theta) = (1 + 2 gamma (cos(theta - mu) - rho cos(lam)) / d) / (2 pi)
+        d = 1 + rho^2 - 2 rho cos(theta - mu - lam)
+        gamma = strength (1 - rho^2) / (2 (1 - rho cos(lam)))
+
+    It contains the cardioid and the wrapped Cauchy distributions (Kato and Jones, 2015). The
+    paper's gamma has an upper limit that depends on rho and lam, so `strength` takes its place
+    here, and `from_gamma` accepts gamma itself. The likelihood grows without bound as the density
+    narrows to a spike on one angle, so a fit reports the highest proper maximum.
+
+    This is a NumPyro distribution. To fit it, use the short name "katojones".
+
+    Args:
+        mu: The mean direction, in radians.
+        strength: The mean resultant length gamma as a share of its largest possible value, in
+            [0, 1]. At 0 the distribution is uniform.
+        rho: The ratio of the lengths of successive trigonometric moments, in [0, 1). A larger one
+            gives a sharper peak.
+        lam: An angle in radians that sets the skew. The density is symmetric at 0 and at pi.
+        validate_args: Whether to check that the parameters are in range, as is the default.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> d = jc.KatoJones(mu=1.0, strength=0.8, rho=0.5, lam=0.7)
+        >>> print(f"{np.exp(d.log_prob(2.0)):.3f} {d.cdf(2.0):.3f}")  # The density and the cdf.
+        0.242 0.640
+        >>> print(f"{d.mean:.3f} {d.variance:.3f}")  # The mean direction and circular variance.
+        1.000 0.514
+    """
 
     short_name = "katojones"
     domains: ClassVar = {
@@ -190,5 +367,20 @@ class KatoJones(Family):
     def from_gamma(
         cls, mu: ArrayLike, gamma: ArrayLike, rho: ArrayLike, lam: ArrayLike
     ) -> KatoJones:
-        """From the paper's parameters. Its gamma is the resultant length that `describe` gives."""
+        """Make the distribution from the parameters of Kato and Jones (2015).
+
+        Args:
+            mu: The mean direction, in radians.
+            gamma: The mean resultant length, from 0 to (1 - rho^2) / (2 (1 - rho cos(lam))).
+            rho: The ratio of the lengths of successive trigonometric moments, in [0, 1).
+            lam: The angle that sets the skew, in radians.
+
+        Returns:
+            A `KatoJones`, whose `strength` is gamma divided by that upper limit.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> print(f"{jc.KatoJones.from_gamma(1.0, gamma=0.6, rho=0.5, lam=0.0).strength:.3f}")
+            0.800
+        """
         return cls(mu, jnp.divide(*promote(gamma, ceiling(*promote(rho, lam)))), rho, lam)

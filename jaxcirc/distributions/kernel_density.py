@@ -27,7 +27,17 @@ HARMONICS = 864  # Beyond them, the sharpest kernel's Fourier coefficients are u
 
 
 class KernelDensity(Composite):
-    """Kernels of concentration `bandwidth` at `centres`, with `weights` on the same last axis."""
+    """A kernel density estimate with von Mises kernels, which is the `dist` of a "kde" fit.
+
+    Its density per radian is
+
+        f(theta) = sum over j of w_j exp(bandwidth cos(theta - c_j)) / (2 pi I0(bandwidth))
+
+    Args:
+        centres: The angles c_j in radians, along a last axis.
+        weights: The weights w_j along that same axis, which sum to 1.
+        bandwidth: The kernels' concentration, up to 10,000. A larger one smooths less.
+    """
 
     arg_constraints: ClassVar = {
         "centres": constraints.real_vector,
@@ -41,6 +51,7 @@ class KernelDensity(Composite):
 
     @property
     def batch_shape(self) -> Shape:
+        """The shape to which the parameters broadcast, without the axis of the centres."""
         rows = np.shape(self.centres)[:-1], np.shape(self.weights)[:-1]
         return np.broadcast_shapes(*rows, np.shape(self.bandwidth))
 

@@ -26,12 +26,29 @@ from jaxcirc.numerics.arrays import promote, tiny
 
 
 class Mixture(Composite):
-    """A weighted sum of distributions.
+    """A finite mixture of distributions of one angle, with or without a uniform background.
+
+    Its density per radian is
+
+        f(theta) = sum over j of w_j f_j(theta) + uniform_weight / (2 pi)
+
+    This is a NumPyro distribution. To fit one, use a short name such as "vonmises:2" or
+    "vonmises:2+uniform".
 
     Args:
-        weights: Of shape (..., k).
-        components: A list of k distributions of any families, or one whose last batch axis is k.
-        uniform_weight: That of a further, uniform component. All the weights sum to 1.
+        weights: The components' weights w_j, of shape (..., k).
+        components: A list of k distributions of any families, or one distribution whose last batch
+            axis has length k.
+        uniform_weight: The weight of a further, uniform component, if there is one. All the weights
+            together sum to 1.
+        validate_args: Whether to check the weights, as is the default.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> d = jc.Mixture([0.7, 0.3], jc.VonMises(mu=[1.0, 4.0], kappa=[2.0, 9.0]))
+        >>> print(f"{np.exp(d.log_prob(3.0)):.4f}")
+        0.0269
     """
 
     pytree_data_fields = ("weights", "components", "uniform_weight")
@@ -60,6 +77,7 @@ class Mixture(Composite):
 
     @property
     def batch_shape(self) -> Shape:
+        """The shape to which the parameters broadcast, without the axis of the components."""
         shapes = (block.batch_shape[:-1] for block in self._blocks())
         rest = getattr(self.uniform_weight, "shape", ())
         return np.broadcast_shapes(self.weights.shape[:-1], rest, *shapes)
@@ -84,7 +102,20 @@ class Mixture(Composite):
         return _log_prob(self, as_parameter(value))
 
     def membership(self, value: ArrayLike) -> Array:
-        """The probability that each angle came from each component, the uniform one last."""
+        """The probability that an angle came from each component, w_j f_j(theta) / f(theta).
+
+        Args:
+            value: Angles in radians, which broadcast against the batch.
+
+        Returns:
+            Probabilities along a new last axis. A uniform component comes last.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> d = jc.Mixture([0.7, 0.3], jc.VonMises(mu=[1.0, 4.0], kappa=[2.0, 9.0]))
+            >>> print(*(f"{share:.2f}" for share in d.membership(3.0)))
+            0.79 0.21
+        """
         return _membership(self, as_parameter(value))
 
     def cdf(self, value: ArrayLike) -> Array:
@@ -111,7 +142,7 @@ class Mixture(Composite):
         return blocks + [CircularUniform()] * (self.uniform_weight is not None)
 
     def _each(self, function: Callable[[Family], Array]) -> tuple[Array, Array]:
-        """All the weights, and a function's values for all the components, at one rank."""
+        """The weights, and a function's value for each component, with the same number of axes."""
         values = _join([jnp.atleast_1d(function(block)) for block in self._blocks()])
         rest = [] if self.uniform_weight is None else [jnp.asarray(self.uniform_weight)[..., None]]
         weights = _join([jnp.asarray(self.weights), *rest])

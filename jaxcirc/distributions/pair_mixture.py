@@ -30,14 +30,22 @@ from jaxcirc.numerics.arrays import promote
 
 
 class PairMixture(PairDistribution):
-    """A weighted sum of bivariate von Mises distributions, or of circulas.
+    """A finite mixture of bivariate von Mises distributions, or of circulas.
+
+    Its density is
+
+        f(x, y) = sum over j of w_j f_j(x, y)
+
+    This is a NumPyro distribution. To fit one, use a short name such as "bvmsine:3".
 
     Args:
-        weights: Of shape (..., k). They sum to 1.
-        components: One distribution of pairs whose last batch axis is k, or a list of k that differ
-            only in the values of their parameters.
+        weights: The components' weights w_j, of shape (..., k). They sum to 1.
+        components: One distribution of pairs whose last batch axis has length k, or a list of k
+            that differ only in the values of their parameters.
+        validate_args: Whether to check the weights, as is the default.
 
     Example:
+        >>> import jaxcirc as jc
         >>> both = jc.SineBivariateVonMises([1.0, 4.0], [2.0, 5.0], 8.0, 8.0, [3.0, -3.0])
         >>> clusters = jc.PairMixture([0.7, 0.3], both)
         >>> print(clusters.membership([4.0, 5.0]).round(2))
@@ -69,6 +77,7 @@ class PairMixture(PairDistribution):
 
     @property
     def batch_shape(self) -> Shape:
+        """The shape to which the parameters broadcast, without the axis of the components."""
         return np.broadcast_shapes(self.weights.shape[:-1], shape_of(self.components)[:-1])
 
     @property
@@ -95,28 +104,61 @@ class PairMixture(PairDistribution):
 
     @property
     def first(self) -> Blend:
-        """The distribution of the first variable alone."""
+        """The marginal distribution of the first variable, which is itself a mixture."""
         return blend_of(self.weights, self.components.first)
 
     @property
     def second(self) -> Blend:
-        """The distribution of the second variable alone."""
+        """The marginal distribution of the second variable, which is itself a mixture."""
         return blend_of(self.weights, self.components.second)
 
     def log_prob(self, value: ArrayLike) -> Array:
+        """The log of the joint density.
+
+        Args:
+            value: Pairs of shape (..., 2), with angles in radians.
+
+        Returns:
+            An array of shape (...), broadcast against the batch.
+        """
         return _log_prob(self, as_pairs(value))
 
     def membership(self, value: ArrayLike) -> Array:
-        """The probability that each pair came from each component, along a new last axis."""
+        """The probability that a pair came from each component, w_j f_j(x, y) / f(x, y).
+
+        Args:
+            value: Pairs of shape (..., 2), with angles in radians.
+
+        Returns:
+            Probabilities of shape (..., k).
+        """
         return _membership(self, as_pairs(value))
 
     def sample(self, key: Array, sample_shape: Shape = ()) -> Array:
+        """Draw independent pairs, each from a component that is picked by its weight.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The shape of the draws from each member of the batch.
+
+        Returns:
+            An array of shape `sample_shape + batch_shape + (2,)`, with angles in [0, 2 pi).
+        """
         return _sample(self, key, (*sample_shape, *self.batch_shape))
 
     def conditional(
         self, *, first: ArrayLike | None = None, second: ArrayLike | None = None
     ) -> Blend:
-        """The distribution of one variable, given the value of the other."""
+        """The distribution of one variable given the other. Give exactly one of the two.
+
+        Args:
+            first: The value of the first variable, in radians.
+            second: The value of the second variable.
+
+        Returns:
+            The mixture of the components' conditional distributions. Each weight is multiplied by
+            that component's marginal density at the given value, and the weights are rescaled.
+        """
         value = jnp.asarray(as_parameter(only_one(first, second)))[..., None]
         name = "second" if first is None else "first"
         weights = updated(self.weights, margins.log_prob(getattr(self.components, name), value))

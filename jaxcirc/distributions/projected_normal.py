@@ -36,22 +36,45 @@ _FAR_SERIES = [1.0, -3, 15, -105, 945, -10395, 135135, -2027025, 34459425]
 
 @small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
+    """The log density of the projected normal distribution, per radian.
+
+    The density is
+
+        f(theta) = phi(b) (phi(a) + a Phi(a))
+        a = gamma cos(theta - mu),  b = gamma sin(theta - mu)
+
+    Here phi and Phi are the standard normal density and cdf.
+
+    Args:
+        theta: Angles in radians, of any real value.
+        mu: The mean direction, in radians.
+        gamma: The distance of the normal point's mean from the origin, at least 0. At 0 the
+            distribution is uniform.
+
+    Returns:
+        log f(theta), an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import projected_normal
+        >>> print(f"{projected_normal.logpdf(2.0, mu=1.0, gamma=1.5):.3f}")
+        -1.790
+    """
     theta, mu, gamma = promote(theta, mu, gamma)
     sin, cos = sincos(theta - mu)
     return _log_density(gamma * cos, gamma * sin)
 
 
 def log_density_at(sin: Array, cos: Array, x: Array, y: Array) -> Array:
-    """At the angle with this sine and cosine, for a normal point whose mean is (x, y)."""
+    """The log density at the angle with this sine and cosine, if the normal mean is (x, y)."""
     return _log_density(x * cos + y * sin, x * sin - y * cos)
 
 
 def _log_density(along: Array, across: Array) -> Array:
-    """From the parts of the mean along the angle and across it."""
+    """The log density, from the mean's components along the angle and perpendicular to it."""
     far = along < (-16 if along.dtype == jnp.float64 else -7)
     t, inverse = jnp.where(far, 0, along), 1 / jnp.where(far, along, 1) ** 2
     near = jnp.log(jnp.exp(-(t**2) / 2) + math.sqrt(TAU) * t * ndtr(t))
-    # Behind the mean those two terms cancel.
+    # Opposite the mean direction those two terms cancel, so an asymptotic series takes over.
     behind = jnp.log(inverse * horner(_FAR_SERIES, jnp.minimum(inverse, 0.03))) - along**2 / 2
     return jnp.where(far, behind, near) - across**2 / 2 - LOG_TAU
 
@@ -61,23 +84,104 @@ _BELL = bell.of_density(logpdf)
 
 @small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
+    """The distribution function of the projected normal distribution, from the angle 0.
+
+    It is computed by quadrature of the density.
+
+    Args:
+        theta: Angles in radians. Those outside [0, 2 pi] are first wrapped into it.
+        mu: The mean direction, in radians.
+        gamma: The distance of the normal point's mean from the origin, at least 0. At 0 the
+            distribution is uniform.
+
+    Returns:
+        The probability of the arc from 0 to theta, an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import projected_normal
+        >>> print(f"{projected_normal.cdf(2.0, mu=1.0, gamma=1.5):.3f}")
+        0.822
+    """
     return common.symmetric_cdf(_BELL.tail, logpdf, *promote(theta, mu, gamma))
 
 
 @small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
+    """The quantile function of the projected normal distribution, which inverts `cdf`.
+
+    It is found by Newton's method on the cdf, and has derivatives in the parameters.
+
+    Args:
+        u: Probabilities. One outside [0, 1] gives NaN.
+        mu: The mean direction, in radians.
+        gamma: The distance of the normal point's mean from the origin, at least 0. At 0 the
+            distribution is uniform.
+
+    Returns:
+        Angles in [0, 2 pi], an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import projected_normal
+        >>> print(f"{projected_normal.icdf(0.5, mu=1.0, gamma=1.5):.3f}")
+        1.147
+    """
     return common.invert_cdf(cdf, u, mu, gamma)
 
 
 @with_static("shape")
 def sample(key: Array, mu: ArrayLike, gamma: ArrayLike, shape: Shape | None = None) -> Array:
+    """Draw random angles from the projected normal distribution.
+
+    A draw is the direction of a point with independent standard normal errors about (gamma cos(mu),
+    gamma sin(mu)).
+
+    Args:
+        key: A JAX random key.
+        mu: The mean direction, in radians.
+        gamma: The distance of the normal point's mean from the origin, at least 0. At 0 the
+            distribution is uniform.
+        shape: The shape of the result, against which the parameters broadcast. By default it is
+            that of the parameters.
+
+    Returns:
+        An array of angles in [0, 2 pi).
+
+    Example:
+        >>> import jax
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import projected_normal
+        >>> key = jax.random.key(0)
+        >>> theta = projected_normal.sample(key, mu=1.0, gamma=1.5, shape=(2000,))
+        >>> print(f"{np.mean(np.array(theta) < 1.147):.1f}")  # The share below the 50% quantile.
+        0.5
+    """
     mu, gamma = promote(mu, gamma)
     x, y = jax.random.normal(key, (2, *common.draw_shape(shape, mu, gamma)), mu.dtype)
     return common.rotate_draws(jnp.arctan2(y, jnp.add(*promote(x, gamma))), mu)
 
 
 def trig_moment(p: ArrayLike, mu: ArrayLike, gamma: ArrayLike) -> Array:
-    """By quadrature, which is sized to p. A traced p above 64 gives NaN."""
+    """The trigonometric moment E exp(i p theta) of the projected normal distribution.
+
+    It is computed by quadrature. Under `jit`, an order above 64 must be a concrete value, and gives
+    NaN if it is traced.
+
+    Args:
+        p: The order, a whole number of either sign.
+        mu: The mean direction, in radians.
+        gamma: The distance of the normal point's mean from the origin, at least 0. At 0 the
+            distribution is uniform.
+
+    Returns:
+        A complex array of the arguments' broadcast shape. For p = 1, its modulus is the mean
+        resultant length and its argument is the mean direction.
+
+    Example:
+        >>> from jaxcirc.distributions import projected_normal
+        >>> moment = projected_normal.trig_moment(2, mu=1.0, gamma=1.5)
+        >>> print(f"{moment.real:.3f} {moment.imag:.3f}")
+        -0.166 0.363
+    """
     return by_quadrature.family_moment(_BELL.discretise, p, mu, gamma)
 
 
@@ -87,6 +191,24 @@ def _spread(mu: ArrayLike, gamma: ArrayLike) -> Spread:
 
 @small_jit
 def modes(mu: ArrayLike, gamma: ArrayLike) -> Array:
+    """The modes of the projected normal distribution.
+
+    The one mode is at mu. There is none if gamma is 0.
+
+    Args:
+        mu: The mean direction, in radians.
+        gamma: The distance of the normal point's mean from the origin, at least 0. At 0 the
+            distribution is uniform.
+
+    Returns:
+        Angles in radians, along a new last axis of length 1, with NaN where there is no mode.
+
+    Example:
+        >>> from jaxcirc.distributions import projected_normal
+        >>> found = projected_normal.modes(mu=1.0, gamma=1.5)
+        >>> print(*(f"{mode:.2f}" for mode in found))
+        1.00
+    """
     return common.mode_unless_flat(mu, gamma)
 
 
@@ -95,7 +217,7 @@ def _roughly(first: Resultant) -> Params:
 
 
 def _starts(sample: Sample, fixed: Params) -> Params:
-    """For mixtures, fixed parameters and the other methods."""
+    """Starting values for mixtures, fits with fixed parameters, and methods other than "mle"."""
     starts = location_scale_starts(_roughly)(sample, fixed)
     return {name: values.reshape(1, -1)[:, ::3] for name, values in starts.items()}
 
@@ -127,7 +249,7 @@ def _loss(mean: Array, data: _Prepared) -> Array:
 
 
 def _params(mean: Array, data: _Prepared) -> Params:
-    # Neither has a derivative at the origin, and rounding error must not lend them one.
+    # mu and gamma have no derivatives at the origin, so a mean within rounding of it counts as 0.
     x, y = jnp.unstack(mean)
     flat = ProjectedNormal.domains["gamma"].tidy(jnp.hypot(x, y)) == 0
     x = jnp.where(flat, 1, x)
@@ -135,7 +257,32 @@ def _params(mean: Array, data: _Prepared) -> Params:
 
 
 class ProjectedNormal(Family):
-    """Mean direction `mu`, and `gamma` >= 0, whose square is about von Mises' kappa when large."""
+    """The projected normal distribution: the direction of a normal point in the plane.
+
+    Its density per radian is
+
+        f(theta) = phi(b) (phi(a) + a Phi(a))
+        a = gamma cos(theta - mu),  b = gamma sin(theta - mu)
+
+    Here phi and Phi are the standard normal density and cdf. The point has the mean (gamma cos(mu),
+    gamma sin(mu)) and the identity as its covariance (Presnell, Morrison and Littell, 1998). For a
+    large gamma, the distribution is close to a von Mises with kappa = gamma^2.
+
+    This is a NumPyro distribution. To fit it, use the short name "projectednormal".
+
+    Args:
+        mu: The mean direction, in radians.
+        gamma: The distance of the normal point's mean from the origin, at least 0. At 0 the
+            distribution is uniform.
+        validate_args: Whether to check that the parameters are in range, as is the default.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> d = jc.ProjectedNormal(mu=1.0, gamma=1.5)
+        >>> print(f"{np.exp(d.log_prob(2.0)):.3f} {d.cdf(2.0):.3f}")  # The density and the cdf.
+        0.167 0.822
+    """
 
     short_name = "projectednormal"
     domains: ClassVar = {"mu": Direction(void_without="gamma"), "gamma": AtLeast(0.0)}

@@ -17,7 +17,10 @@ Terms = tuple[Array, list[Array], list[Array]]
 
 
 class Chart(NamedTuple):
-    """Unconstrained coordinates x, and a function to minimise in them."""
+    """A parameterisation for the search: unconstrained coordinates x, and a loss to minimise.
+
+    The search scores many starting values, and then "polishes" the best by Newton's method.
+    """
 
     starts: Callable[[Any], Array]
     """data -> shape (groups, candidates, len(x)). The best candidate of each group is polished."""
@@ -29,19 +32,19 @@ class Chart(NamedTuple):
     rough_loss: Callable[[Array, Any], Array] | None = None
     """A cheaper `loss`, good enough to rank the starts."""
     unbounded: bool = False
-    """Whether to pass over a descent that never arrives, however low it gets."""
+    """Whether the loss has no lower bound, so that a descent counts only if it converges."""
     derivatives: Callable[[Array, Any], tuple[Array, Array, Array]] | None = None
     """A faster way than autodiff to `loss` with its gradient and Hessian."""
     is_spike: Callable[[Array, Any], Array] | None = None
     """(x, data) -> whether the density has collapsed onto one angle, which ends a descent."""
     newton_steps: int = 200
-    """How many to allow from each start, unless the user has said."""
+    """The most steps from each start, unless the user gives `max_steps`."""
     prunes: bool = True
     """Whether to drop a descent that seems to head for a known or worse optimum."""
     locate: Callable[[Params], Array] | None = None
     """The inverse of `params`, for a chart of a family that nests others."""
     stalls: bool = False
-    """Whether a descent that stops short with no spike still counts, even if `unbounded`."""
+    """Whether an unconverged descent that has formed no spike counts, even if `unbounded`."""
     examine: Callable[[Array, Any], tuple[Array, Array, Array, Array]] | None = None
     """`derivatives` and then `is_spike`, for a chart in which they share their work."""
     finds_rivals: bool = False
@@ -64,12 +67,12 @@ class Likelihood(NamedTuple):
     rough_mean_logpdf: Callable[..., Array] | None = None
     """A cheaper `mean_logpdf`, good enough to rank the starts."""
     scout: Callable[..., tuple[Array, Array]] | None = None
-    """A cheaper one that is good enough to search, with a flag for where it can be trusted."""
+    """An approximate `mean_logpdf` for the search, which also flags where it can be trusted."""
     as_component: Callable[[Array, Array, Array], Terms] | None = None
     """(free coordinates of shape (k, p), sines, cosines) -> k log densities less the uniform's,
     with their derivatives by hand. It must be fit for `as_one_loop`."""
     is_lean: bool = False
-    """Whether it has derivatives by hand, and it and its chart are fit for `row_by_row`."""
+    """Whether its derivatives are hand-written, and `row_by_row` can run it and its chart."""
 
 
 class LeastSquares(NamedTuple):
@@ -97,11 +100,13 @@ class Working(NamedTuple):
     domains: Mapping[str, Domain] = {}
     """The ranges that differ from the parameters' own."""
     limit: Callable[[Params], Params] | None = None
-    """The member at the limit that is most like a given one. float32 can stop short of it."""
+    """params -> the nearest limiting member, which a search in float32 can stop short of."""
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """What a family tells the estimators: starting values, shortcuts and known difficulties."""
+
     starts: Callable[[Sample, Params], Params] | None = None
     """(sample, fixed) -> candidates for each parameter, broadcasting to (groups, candidates).
 
@@ -145,13 +150,13 @@ class Recipe:
     More is allowed in a small sample. By default, every start is polished.
     """
     location: str | None = "mu"
-    """The direction that means the same in the nested families, and has no bearing on spikes."""
+    """The location parameter, which nested families share. Fixing it does not prevent a spike."""
     proposals: Callable[[Sample, Params], Params] | None = None
     """In place of `starts`, the candidates for a mixture's new component."""
     stalls: bool = False
     """As in `Chart`, for a density that may have corners or be too sharp to integrate."""
     sampler: Literal["nuts", "normal", "slices"] = "nuts"
-    """NUTS, NUTS in `NormalPlane`'s coordinates, or slices for a density whose zero moves."""
+    """NUTS, NUTS in `NormalPlane`'s coordinates, or slice sampling if the density has a zero."""
     tame: Callable[[Params], Params] | None = None
     """For `head`: parameters -> ones whose density float32 can resolve, by a smooth map."""
 
@@ -162,7 +167,10 @@ class Recipe:
 
 
 def direction_grid(groups: int, candidates: int) -> np.ndarray:
-    """Evenly spaced directions, a sector to each group. They avoid round numbers, as data don't."""
+    """Evenly spaced directions, with one sector of the circle for each group.
+
+    They are offset so that no start equals a rounded observation.
+    """
     count = groups * candidates
     return ((np.arange(count) + 0.382) * TAU / count).reshape(groups, candidates)
 
@@ -212,8 +220,9 @@ def location_scale_starts(
 
 
 def telling_directions(sample: Sample, mean: Array) -> Array:
+    """Starting directions in four groups: some observations, an even grid, and the mean."""
     dtype = mean.dtype
-    levels = (jnp.arange(32, dtype=dtype) + 0.4472) / 32  # Never the end of an angle's share.
+    levels = (jnp.arange(32, dtype=dtype) + 0.4472) / 32  # Offset, to avoid ties with the sums.
     picked = jnp.searchsorted(jnp.cumsum(sample.shares), levels, method="compare_all")
     observed = sample.theta[jnp.minimum(picked, len(sample.theta) - 1)].reshape(4, 8)
     around = mean + jnp.asarray(direction_grid(4, 6), dtype)

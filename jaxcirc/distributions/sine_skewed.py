@@ -29,12 +29,34 @@ from jaxcirc.numerics.elementary import haversine
 
 PREFIX = "sineskewed-"
 
+_DOCSTRING = """The sine-skewed form of `{base}`, for data that lean to one side of their peak.
+
+With g the symmetric density of `{base}`, its density per radian is
+
+    f(theta) = g(theta) (1 + lam sin(theta - mu))
+
+It needs no new normalising constant (Abe and Pewsey, 2011), and may have two modes.
+
+This is a NumPyro distribution. To fit it, use the short name "{short_name}".
+
+Args:
+    mu: The centre of g, in radians. It is not the mean direction, unless lam is 0.{others}
+    lam: The skewness, in [-1, 1]. Above 0, it moves mass to the angles just after mu.
+    validate_args: Whether to check that the parameters are in range, as is the default.
+
+Example:
+    >>> import numpy as np
+    >>> import jaxcirc as jc
+    >>> d = jc.SineSkewedVonMises(mu=1.0, kappa=2.0, lam=0.5)  # The others are used alike.
+    >>> print(f"{{np.exp(d.log_prob(2.0)):.3f}} {{d.cdf(2.0):.3f}}")  # The density and the cdf.
+    0.292 0.779
+"""
 
 _BUILT: dict[type[Family], type[Family]] = {}
 
 
 def skewed(base: type[Family]) -> type[Family]:
-    """A family whose parameters are the base's, and then `lam` in [-1, 1]."""
+    """The class of a symmetric family's sine-skewed form. Its last parameter is `lam`."""
     if not base.symmetric:
         raise InputError(f"a sine-skewed family needs a symmetric one, got {base.short_name}")
     if "lam" in base.domains:
@@ -48,7 +70,7 @@ def skewed(base: type[Family]) -> type[Family]:
 def _build(base: type[Family]) -> type[Family]:
     domains = {**base.domains, "mu": Direction(), "lam": Between(-1.0, 1.0)}
     members = {
-        "__doc__": f"{base.__name__}, skewed by 1 + lam sin(theta - mu).",
+        "__doc__": _docstring(base),
         "__module__": "jaxcirc.distributions",  # Where cloudpickle finds it again.
         "short_name": PREFIX + base.short_name,
         "domains": domains,
@@ -59,6 +81,16 @@ def _build(base: type[Family]) -> type[Family]:
     }
     return new_class(
         f"SineSkewed{base.__name__}", (Family,), exec_body=lambda body: body.update(members)
+    )
+
+
+def _docstring(base: type[Family]) -> str:
+    name = base.__name__
+    others = (f"{k}: As in `{name}`, {d.rule}." for k, d in base.domains.items() if k != "mu")
+    return _DOCSTRING.format(
+        base=name,
+        short_name=PREFIX + base.short_name,
+        others="".join(f"\n    {each}" for each in others),
     )
 
 
@@ -121,7 +153,7 @@ def _functions(base: type[Family], names: list[str]) -> Functions:
 
 
 def _log_tilt(offset: Array, lam: Array) -> Array:
-    """As a sum of two terms of one sign, which keeps its digits at a zero."""
+    """log(1 + lam sin(offset)), from two non-negative terms so that it is accurate near a zero."""
     side = jnp.where(lam < 0, -1, 1).astype(lam.dtype)
     return jnp.log((1 - side * lam) + 2 * side * lam * haversine(offset + side * jnp.pi / 2))
 
@@ -130,7 +162,7 @@ def _recipe(family: type[Family]) -> Recipe:
     base = family.recipe
 
     def starts(sample: Sample, fixed: Params) -> Params:
-        """The base's own, under four skews. A skew drags the mean, so mu starts against it."""
+        """The base family's starts at four skews, with mu set back by the shift in the mean."""
         own = base.starts(sample, fixed) if base.starts else spread_over(family.domains, sample, {})
         flat = [each.ravel() for each in jnp.broadcast_arrays(*own.values())]
         some = np.linspace(0, len(flat[0]) - 1, min(len(flat[0]), 64)).astype(int)

@@ -38,6 +38,25 @@ def _squared_distance(haversine: Array, rho: Array) -> Array:
 
 @small_jit
 def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    """The log density of the wrapped Cauchy distribution, per radian.
+
+    The density is
+
+        f(theta) = (1 - rho^2) / (2 pi (1 + rho^2 - 2 rho cos(theta - mu)))
+
+    Args:
+        theta: Angles in radians, of any real value.
+        mu: The mean direction, in radians.
+        rho: The mean resultant length, in [0, 1). At 0 the distribution is uniform.
+
+    Returns:
+        log f(theta), an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import wrapped_cauchy
+        >>> print(f"{wrapped_cauchy.logpdf(2.0, mu=1.0, rho=0.6):.3f}")
+        -1.944
+    """
     theta, mu, rho = promote(theta, mu, rho)
     rho = _RHO.inside(rho)
     return jnp.log((1 - rho) * (1 + rho) / _squared_distance(haversine(theta - mu), rho)) - LOG_TAU
@@ -45,6 +64,23 @@ def logpdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
 
 @small_jit
 def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    """The distribution function of the wrapped Cauchy distribution, from the angle 0.
+
+    It has a closed form, as an arctangent.
+
+    Args:
+        theta: Angles in radians. Those outside [0, 2 pi] are first wrapped into it.
+        mu: The mean direction, in radians.
+        rho: The mean resultant length, in [0, 1). At 0 the distribution is uniform.
+
+    Returns:
+        The probability of the arc from 0 to theta, an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import wrapped_cauchy
+        >>> print(f"{wrapped_cauchy.cdf(2.0, mu=1.0, rho=0.6):.3f}")
+        0.727
+    """
     theta, mu, rho = promote(theta, mu, rho)
     rho = _RHO.inside(rho)
     theta = wrap_for_cdf(theta)
@@ -57,6 +93,23 @@ def cdf(theta: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
 
 @small_jit
 def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    """The quantile function of the wrapped Cauchy distribution, which inverts `cdf`.
+
+    It has a closed form, as an arctangent.
+
+    Args:
+        u: Probabilities. One outside [0, 1] gives NaN.
+        mu: The mean direction, in radians.
+        rho: The mean resultant length, in [0, 1). At 0 the distribution is uniform.
+
+    Returns:
+        Angles in [0, 2 pi], an array of the arguments' broadcast shape.
+
+    Example:
+        >>> from jaxcirc.distributions import wrapped_cauchy
+        >>> print(f"{wrapped_cauchy.icdf(0.5, mu=1.0, rho=0.6):.3f}")
+        1.228
+    """
     u, mu, rho = promote(u, mu, rho)
     rho = _RHO.inside(rho)
     u = common.check_level(u)
@@ -67,6 +120,31 @@ def icdf(u: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
 
 @with_static("shape")
 def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None) -> Array:
+    """Draw random angles from the wrapped Cauchy distribution.
+
+    With U uniform on (0, 1), a draw is
+
+        mu + 2 arctan(tan(pi (U - 1/2)) (1 - rho) / (1 + rho))
+
+    Args:
+        key: A JAX random key.
+        mu: The mean direction, in radians.
+        rho: The mean resultant length, in [0, 1). At 0 the distribution is uniform.
+        shape: The shape of the result, against which the parameters broadcast. By default it is
+            that of the parameters.
+
+    Returns:
+        An array of angles in [0, 2 pi).
+
+    Example:
+        >>> import jax
+        >>> import numpy as np
+        >>> from jaxcirc.distributions import wrapped_cauchy
+        >>> key = jax.random.key(0)
+        >>> theta = wrapped_cauchy.sample(key, mu=1.0, rho=0.6, shape=(2000,))
+        >>> print(f"{np.mean(np.array(theta) < 1.228):.1f}")  # The share below the 50% quantile.
+        0.5
+    """
     mu, rho = promote(mu, rho)
     rho = _RHO.inside(rho)
     u, rho = promote(common.open_uniform(key, shape, mu, rho), rho)
@@ -76,6 +154,27 @@ def sample(key: Array, mu: ArrayLike, rho: ArrayLike, shape: Shape | None = None
 
 @small_jit
 def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
+    """The trigonometric moment E exp(i p theta) of the wrapped Cauchy distribution.
+
+    It is
+
+        exp(i p mu) rho^|p|
+
+    Args:
+        p: The order, a whole number of either sign.
+        mu: The mean direction, in radians.
+        rho: The mean resultant length, in [0, 1). At 0 the distribution is uniform.
+
+    Returns:
+        A complex array of the arguments' broadcast shape. For p = 1, its modulus is the mean
+        resultant length and its argument is the mean direction.
+
+    Example:
+        >>> from jaxcirc.distributions import wrapped_cauchy
+        >>> moment = wrapped_cauchy.trig_moment(2, mu=1.0, rho=0.6)
+        >>> print(f"{moment.real:.3f} {moment.imag:.3f}")
+        -0.150 0.327
+    """
     p, mu, rho = promote(p, mu, rho)
     rho = _RHO.inside(rho)
     return common.rotate_moment(whole_power(rho, jnp.abs(p)), p, mu)
@@ -83,6 +182,23 @@ def trig_moment(p: ArrayLike, mu: ArrayLike, rho: ArrayLike) -> Array:
 
 @small_jit
 def modes(mu: ArrayLike, rho: ArrayLike) -> Array:
+    """The modes of the wrapped Cauchy distribution.
+
+    The one mode is at mu. There is none if rho is 0.
+
+    Args:
+        mu: The mean direction, in radians.
+        rho: The mean resultant length, in [0, 1). At 0 the distribution is uniform.
+
+    Returns:
+        Angles in radians, along a new last axis of length 1, with NaN where there is no mode.
+
+    Example:
+        >>> from jaxcirc.distributions import wrapped_cauchy
+        >>> found = wrapped_cauchy.modes(mu=1.0, rho=0.6)
+        >>> print(*(f"{mode:.2f}" for mode in found))
+        1.00
+    """
     return common.mode_unless_flat(mu, rho)
 
 
@@ -168,7 +284,10 @@ _CHART = Chart(_start, _loss, _params, derivatives=_derivatives)
 
 
 def _collapses(sample: Sample, estimate: Params) -> Array:
-    """Whether one angle holds half the weight (Kent and Tyler, 1988). A fit is drawn to it."""
+    """Whether one angle holds half the weight, so that no maximum exists (Kent and Tyler, 1988).
+
+    The search then converges on that angle, so only the one nearest to the estimate is checked.
+    """
     nearest = sample.theta[jnp.argmin(jnp.abs(signed(sample.theta - estimate["mu"])))]
     noise = 16 * epsilon(nearest)
     tied = jnp.abs(signed(sample.theta - nearest)) < noise
@@ -176,7 +295,32 @@ def _collapses(sample: Sample, estimate: Params) -> Array:
 
 
 class WrappedCauchy(Family):
-    """Mean direction `mu` and resultant length `rho` in [0, 1)."""
+    """The wrapped Cauchy distribution, which has a sharp peak and heavy tails.
+
+    Its density per radian is
+
+        f(theta) = (1 - rho^2) / (2 pi (1 + rho^2 - 2 rho cos(theta - mu)))
+
+    It is a Cauchy distribution of scale -log(rho), wrapped round the circle (Mardia and Jupp,
+    2000). Its likelihood has one maximum, unless half of the angles or more are equal (Kent and
+    Tyler, 1988).
+
+    This is a NumPyro distribution. To fit it, use the short name "wrappedcauchy".
+
+    Args:
+        mu: The mean direction, in radians.
+        rho: The mean resultant length, in [0, 1). At 0 the distribution is uniform.
+        validate_args: Whether to check that the parameters are in range, as is the default.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
+        >>> d = jc.WrappedCauchy(mu=1.0, rho=0.6)
+        >>> print(f"{np.exp(d.log_prob(2.0)):.3f} {d.cdf(2.0):.3f}")  # The density and the cdf.
+        0.143 0.727
+        >>> print(f"{d.mean:.3f} {d.variance:.3f}")  # The mean direction and circular variance.
+        1.000 0.400
+    """
 
     short_name = "wrappedcauchy"
     domains: ClassVar = {"mu": Direction(void_without="rho"), "rho": _RHO}

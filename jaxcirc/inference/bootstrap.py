@@ -120,7 +120,10 @@ def simulate(estimate: Estimate, n: int, seed: int) -> np.ndarray:
 
 
 def _patterns(samples: Samples, gaps: bool, wanted: np.ndarray) -> list[np.ndarray]:
-    """A row for each observation, whose covariates and gaps a simulated sample keeps."""
+    """Each sample's rows, repeated by their weights, as a template for the simulated samples.
+
+    A simulated sample keeps the template's covariates and gaps.
+    """
     found = []
     for (values, weights), is_wanted in zip(samples.rows(gaps), wanted, strict=True):
         require(weights % 1 == 0, weights, "weights", "whole numbers for this bootstrap")

@@ -43,7 +43,7 @@ def split(samples: Samples, folds: int, seed: int) -> tuple[Samples, Samples]:
 def held_out_loglik(
     task: Task, folds: int, seed: int, in_blocks: bool, executor: Any
 ) -> np.ndarray:
-    """Summed over the folds. NaN if a fit to any of them fails."""
+    """The held-out log-likelihood, summed over the folds. It is NaN if any fold's fit fails."""
     samples = task.samples
     training, scored = _blocks(samples, folds) if in_blocks else split(samples, folds, seed)
     fixed = {name: np.repeat(values, folds) for name, values in task.fixed.items()}
@@ -53,13 +53,13 @@ def held_out_loglik(
         return _logliks(task.estimator.bin_width, block.take(fits), *scored.load(block, task.dtype))
 
     scores = run_blocks(score, plan_blocks(scored.lengths), task.dtype)
-    if in_blocks:  # That leaves the density of each block, given all the rest.
+    if in_blocks:  # The difference is each block's log density given all the other rows.
         scores = scores - np.where(fits.converged, fits.loglik, np.nan)
     return scores.reshape(*samples.shape, -1).sum(-1)
 
 
 def _blocks(samples: Samples, folds: int) -> tuple[Samples, Samples]:
-    """Each series with a gap for each of its blocks in turn, and as many copies of it whole."""
+    """For each fold, the series with one block of rows made missing, and the whole series."""
     wholes, gapped = [], []
     for values, _ in samples.rows(gaps=True):
         for block in np.array_split(np.arange(len(values)), folds):

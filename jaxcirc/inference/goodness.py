@@ -26,16 +26,24 @@ Statistics = dict[str, tuple[Array, Array]]
 
 
 class GoodnessOfFit(NamedTuple):
-    """Each figure has the batch's shape, and is NaN for a fit that did not converge."""
+    """The result of `Fit.gof`.
+
+    Each attribute has one entry for each sample, which is NaN if its fit did not converge.
+
+    Attributes:
+        kuiper: Kuiper's statistic, sqrt(n) (D+ + D-), where D+ and D- are the largest distances of
+            the empirical cdf above and below the fitted one.
+        watson: Watson's statistic U^2.
+        kuiper_pvalue: The bootstrap p-value of Kuiper's statistic.
+        watson_pvalue: The bootstrap p-value of Watson's statistic.
+        failed: How many replications could not be refitted, and so were left out of the p-values.
+    """
 
     kuiper: np.ndarray
-    """sqrt(n) (D+ + D-)."""
     watson: np.ndarray
-    """U^2."""
     kuiper_pvalue: np.ndarray
     watson_pvalue: np.ndarray
     failed: np.ndarray
-    """How many replications could not be refitted, and so were left out of the p-values."""
 
 
 def goodness_of_fit(task: Task, estimate: Estimate, replications: int, seed: int) -> Any:

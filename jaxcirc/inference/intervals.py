@@ -28,6 +28,13 @@ _SLOPE_SPAN = 12.0  # In standard errors.
 
 
 class Interval(NamedTuple):
+    """The two ends of a confidence or credible interval, or of a pointwise band.
+
+    Attributes:
+        low: The lower end. For a direction it is not wrapped, so it may be below 0.
+        high: The upper end. For a direction it may be more than a full turn.
+    """
+
     low: np.ndarray
     high: np.ndarray
 
@@ -48,7 +55,7 @@ def confint(
     )
     if method == "profile" and not (holdable and model.is_smooth):
         raise InputError(f"method must be wald or bootstrap for {model.name}, got 'profile'")
-    # A smoothed fit's other parameters have their meaning only at these values.
+    # Refits keep the tuning parameters, such as an order, on which the others' meaning depends.
     tuned = model.with_role("tuning") if _smooths(model) else ()
     task = _holding(task, estimate, *model.with_role("choice"), *tuned)
     if method == "bootstrap":
@@ -72,7 +79,7 @@ def confint(
 def density_band(
     task: Task, estimate: Estimate, points: np.ndarray, level: float, replications: int, seed: int
 ) -> Interval:
-    """Percentiles of the refits' densities, of shape (*batch, points)."""
+    """Percentiles of the densities of bootstrap refits, of shape (*batch, points)."""
     require_level(level)
     model = _with_intervals(estimate)
     if model.space != CIRCLE:
@@ -106,7 +113,10 @@ def _with_intervals(estimate: Estimate) -> Specification:
 
 
 def _smooths(model: Specification) -> bool:
-    """Whether its fit is the data smoothed. A refit to draws from that would be smoothed twice."""
+    """Whether the fit is a smoothing of the data, as a Bernstein polynomial's is.
+
+    Its bootstrap resamples the data, since a refit to draws from the fit would smooth twice.
+    """
     return model.space == CIRCLE and bool(model.with_role("tuning"))
 
 
@@ -116,7 +126,7 @@ def _holding(task: Task, estimate: Estimate, *names: str) -> Task:
 
 
 def _central(draws: np.ndarray, level: float) -> Interval:
-    """Along the second axis, leaving out NaN."""
+    """The central interval of the draws along the second axis, leaving out NaN."""
     empty = np.isnan(draws).all(1)
     levels = [(1 - level) / 2, (1 + level) / 2]
     quantiles = np.nanquantile(np.where(empty[:, None], 0, draws), levels, axis=1)
@@ -182,7 +192,7 @@ def _profile(task: Task, estimate: Estimate, name: str, z: float) -> Interval:
         centre = _in_float64(domain.to_free, rows.params[name][places])
         span: Any = period_of(domain) / 2 if domain.is_direction else _OPEN_SPAN
         if estimate.model.space.has_covariates and type(domain) is Real:
-            # A slope's size follows its covariate's, and far out a direction's link is flat again.
+            # A slope has its covariate's scale, and far out the link of a direction levels off.
             span = np.nan_to_num(_SLOPE_SPAN * rows.stderr[name][places], nan=_OPEN_SPAN)
         limits = np.stack([centre - span, centre + span])
         bounds = np.array([domain.low, domain.high])

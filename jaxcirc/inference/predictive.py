@@ -1,4 +1,4 @@
-"""What follows from the density of each draw, taken a piece at a time so that memory stays flat."""
+"""Predictive densities, DIC3 and WAIC from posterior draws, in pieces to save memory."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,7 +15,7 @@ from jaxcirc.batching.workers import run_job
 from jaxcirc.core.model import Model
 
 Draws = dict[str, np.ndarray]
-"""One sample's, with the chains joined along the first axis."""
+"""The posterior draws for one sample, with the chains joined along the first axis."""
 
 _POINTS = 128
 _DRAWS = 256
@@ -52,7 +52,10 @@ def _by_draws(
 def _log_densities(
     model: Model, observed: bool, bin_width: float | None, draws: dict[str, Array], rows: Array
 ) -> Array:
-    """With `observed`, each row's is given its covariates or the rows before it."""
+    """The log density at each row under each draw.
+
+    With `observed`, the rows are the data, and each is conditional on its covariates or its past.
+    """
 
     def of_draw(params: dict[str, Array]) -> Array:
         if not observed:

@@ -56,7 +56,10 @@ def forecast(task: Task, estimate: Estimate, steps: int, sequence: int) -> Any:
 
 
 def _run(function: Callable[..., Any], task: Task, estimate: Estimate, places: np.ndarray) -> Any:
-    """The rows are last in each result, since blocks differ in their number."""
+    """Apply a kernel to every fit and its data, a block at a time.
+
+    Each result has the observations on its last axis, where blocks of unequal length are padded.
+    """
     samples, fits = task.samples, flatten_batch(estimate)
 
     def work(block: Block) -> Any:
@@ -74,11 +77,11 @@ def _by_sample(samples: Samples, found: np.ndarray) -> Any:
 
 
 def _observed(fit: Any, length: Array, values: Array, ones: Array) -> tuple[Sample, Array]:
-    """The sample, and flags on the rows that have a component."""
+    """The sample, and flags on the rows to which a component or a state can be assigned."""
     sample = fit.model.space.observe(values, ones)
     if not fit.model.has_states:
         return sample, sample.shares > 0
-    # The padding is a sequence of its own, or its likeliest path would sway the last states.
+    # Start a new sequence at the padding, so that it cannot affect the last rows' states.
     begins = sample.begins | (jnp.arange(len(ones)) == length)
     return sample._replace(begins=begins), jnp.broadcast_to(fit.converged, ones.shape)
 

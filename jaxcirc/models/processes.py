@@ -16,16 +16,15 @@ from jaxcirc.models.names import ModelLike, as_model
 
 @jax.tree_util.register_pytree_node_class
 class Process:
-    """A model of a series with known parameters.
-
-    It serves as the truth of a `study`.
+    """A model of a time series with known parameters, to simulate or to be the truth of a `study`.
 
     Args:
-        model: A model of a series, or its short name.
-        **params: All its parameters, with directions in radians.
+        model: A model of a series, such as `jaxcirc.models.hidden_markov()`, or its short name.
+        **params: All its parameters, named as in a fit, with directions in radians.
 
     Example:
         >>> import jax
+        >>> import jaxcirc as jc
         >>> truth = jc.Process(
         ...     "hmm:2+stationary", mu=[1, 4], kappa=[4, 2], transition=[[0.9, 0.1], [0.2, 0.8]]
         ... )
@@ -44,11 +43,19 @@ class Process:
 
     @property
     def dist(self) -> Any:
-        """The distribution of one row, in the long run."""
+        """The stationary distribution, which is that of one observation in the long run."""
         return self.model.distribution(jax.tree.map(jnp.asarray, self.params))
 
     def sample(self, key: Array, sample_shape: tuple[int, ...]) -> Array:
-        """Independent series in radians. Time is along the last axis of `sample_shape`."""
+        """Simulate independent series.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The shape of the batch of series, followed by the length of each.
+
+        Returns:
+            An array of that shape, with angles in radians. Pairs have a further axis of length 2.
+        """
         if not sample_shape:
             raise InputError("sample_shape must end in the length of a series, got ()")
         (*batch, n), space = sample_shape, self.model.space

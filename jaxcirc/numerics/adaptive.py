@@ -22,7 +22,7 @@ from jaxcirc.numerics.quadrature import gauss_legendre
 FIRST_PANELS = 12
 SLOTS = 64
 ORDER = 9
-"""Of the Gauss rule on each panel, which is about as exact as the polynomial that surveys it."""
+"""The Gauss rule's order on each panel. It is about as exact as the polynomial in `_survey`."""
 
 _DEGREE = 16
 _POINTS = chebyshev.chebpts2(_DEGREE + 1)
@@ -64,15 +64,16 @@ class _Panels(NamedTuple):
     top: Array
     mass: Array
     error: Array
-    """Both are relative to exp(top)."""
+    """The mass and its error are both divided by exp(top)."""
     suspect: Array
 
 
 def find_mesh(f: Callable[[Array], Array], clues: Callable[[Array], Array], breaks: Array) -> Mesh:
-    """`f` acts elementwise, and carries no derivatives. A panel ends at each of the `breaks`.
+    """Choose the panels on which to integrate exp(f). One ends at each of the `breaks`.
 
-    `clues` gives, along a new last axis, the exponents inside f. A narrow peak on a broad base can
-    leave no trace in f at any point, but its exponent is still a parabola.
+    `f` acts elementwise, and carries no derivatives. `clues` gives, along a new last axis, the
+    values that f exponentiates on its way. A narrow peak on a broad base may not show in f at any
+    node, but its exponent is still a parabola there, which reveals it.
     """
     survey = partial(_survey, f, clues)
     even = jnp.asarray(np.linspace(0, math.tau, FIRST_PANELS + 1), breaks.dtype)
@@ -120,7 +121,10 @@ def find_mesh(f: Callable[[Array], Array], clues: Callable[[Array], Array], brea
 def _survey(
     f: Callable[..., Array], clues: Callable[..., Array], left: Array, width: Array
 ) -> _Panels:
-    """A panel's error is the size of its last Chebyshev coefficients, or all of a hidden peak."""
+    """Estimate each panel's mass and error.
+
+    The error is the size of the last Chebyshev coefficients, plus the height of any hidden peak.
+    """
     points = left[:, None] + width[:, None] * _NODES[None].astype(left.dtype)
     hidden = _hidden_peak(logs := f(points))
     suspect = (jax.vmap(_hidden_peak, 2)(clues(points)) > -jnp.inf).any(0)

@@ -115,10 +115,10 @@ def nudge(x: Array, value: ArrayLike) -> Array:
 
 
 def once(x: Array) -> Array:
-    """A finite x, computed once.
+    """Return a finite x unchanged, but make XLA compute it only once.
 
-    On a CPU, XLA repeats what it takes for cheap in each use, and for each element that it
-    broadcasts to. It never does so with a division.
+    On a CPU, XLA recomputes an expression that it judges cheap at each use, and for each element
+    that it is broadcast to. It never does so with a division, so this divides by 1.
     """
     return x / (1 + 0 * lax.stop_gradient(x)) if platform() == "cpu" else x
 

@@ -22,7 +22,7 @@ _FRACTION_PAIRS = 64  # Enough for float64 at shapes up to MAX_SHAPE.
 
 
 def _stirling_error(x: Array) -> Array:
-    """What Stirling's formula lacks of log Gamma(x)."""
+    """The difference between log Gamma(x) and Stirling's approximation to it."""
     direct = gammaln(x) - (x - 0.5) * jnp.log(x) + x - _LOG_ROOT_TAU
     return jnp.where(x < 15, direct, horner(_STIRLING, 1 / x**2) / x)
 
@@ -36,7 +36,7 @@ def log_normaliser(a: Array, b: Array) -> Array:
 
 
 def logs(x: Array, rest: Array) -> tuple[Array, Array]:
-    """The logs of both. A floor keeps them and their derivatives finite at the ends."""
+    """The logs of x and of 1 - x, floored so that they and their derivatives stay finite."""
     floor, low = tiny(x) ** 0.25, x < 0.5
     near = jnp.where(low, x, rest)
     small, large = jnp.log(near + floor), jnp.log1p(-near)
@@ -49,7 +49,7 @@ def _log_kernel(x: Array, rest: Array, a: Array, b: Array) -> Array:
 
 
 def log_density(x: Array, rest: Array, a: Array, b: Array) -> Array:
-    """For x in [0, 1)."""
+    """The log of the Beta(a, b) density, for x in [0, 1)."""
     return jnp.where((x == 0) & (a > 1), -jnp.inf, _log_kernel(x, rest, a, b))
 
 

@@ -119,7 +119,7 @@ arctan.defjvps(lambda tangent, value, x: tangent * (1 / (1 + x**2)))
 @jax.custom_jvp
 @jax.jit
 def exp(x: Array) -> Array:
-    """A result under 1e-307 is 0, and one over 1e308 is infinite."""
+    """The exponential. A result under 1e-307 is 0, and one over 1e308 is infinite."""
     if _is_native(x):
         return jnp.exp(x)
     return _exp_polynomial(x)
@@ -170,7 +170,7 @@ def rough_log(x: Array) -> Array:
 
 
 def rough_log_shifted(x: Array, ones: Array) -> Array:
-    """`rough_log` of x + ones. Each of those is 0, or 1 if x is at most 1."""
+    """`rough_log(x + ones)`, where each of `ones` is 0, or may be 1 where x is at most 1."""
     total = x + ones
     return _rough_log(total, x - (total - ones))
 
@@ -219,7 +219,7 @@ def log_positive(x: Array) -> Array:
 
 
 def log(x: Array) -> Array:
-    """For any x."""
+    """The natural logarithm of any x, also one that is 0, negative or infinite."""
     return jnp.log(x) if _is_native(x) else _any_log(x)
 
 
@@ -245,4 +245,4 @@ POLYNOMIALS: dict[str, Callable[[Array], Array]] = {
     "log": _any_log,
     "log1p": _any_log1p,
 }
-"""By the name of JAX's primitive, for any float64 array of any size."""
+"""Our replacement for each of JAX's primitives, by name. Each takes float64 arrays of any size."""

@@ -15,7 +15,10 @@ Expansion = Callable[[Array, Any], tuple[Array, Array, Array]]
 
 
 def by_expansion(expand: Expansion) -> Callable[[Array, Any], Array]:
-    """The value alone. Derivatives in the data, and those past the second, come from autodiff."""
+    """Make a scalar function whose first two derivatives in x are those that `expand` gives.
+
+    Derivatives in the data, and those past the second, come from autodiff.
+    """
 
     @jax.jit
     def held_apart(x: Array, data: Any) -> tuple[Array, Array, Array]:

@@ -31,7 +31,7 @@ class Affine(NamedTuple):
         return log_shifted(self.floored(a, b), self.add_one)
 
     def rough_log_at(self, a: Array, b: Array) -> Array:
-        """To about five digits and in float32, for ranking."""
+        """`log_at` in float32 and to about five digits, which is enough to rank starting values."""
         # Scaled terms stay within that type's range.
         scale = jnp.where(self.add_one, 1, jnp.abs(self.base) + jnp.abs(self.u) + tiny(a))
         scaled = self.base / scale, self.u / scale, self.v / scale
@@ -56,8 +56,11 @@ class Affine(NamedTuple):
         return rough_sum(jnp.full(len(logs), shares.common), logs)
 
     def has_mild_products(self, shares: Shares) -> Array:
-        """Whether products of four terms, of about their base's size, keep to float32's range, and
-        are not all so near 1 as to lose their digits."""
+        """Whether `rough_mean_log` is safe.
+
+        The weights must be equal. Products of four terms must stay within float32's range, and must
+        not all be so near 1 that their logarithms lose their digits.
+        """
         products = product(quarters(jnp.where(shares.each > 0, self.base + self.add_one, 1), 1))
         size = weighted_sum(shares.each, jnp.abs(self.base))
         return (products > 1e-32).all() & (size > 1e-3) & ~jnp.isnan(shares.common)

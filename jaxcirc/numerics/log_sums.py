@@ -13,14 +13,14 @@ from jaxcirc.numerics.arrays import dense, epsilon, tiny, weighted_sum
 from jaxcirc.numerics.backend import platform
 from jaxcirc.numerics.elementary import log_positive, log_shifted
 
-_KEEPS_ITS_DIGITS = 1 / 32  # The least mean that a product's rounding is small beside.
+_KEEPS_ITS_DIGITS = 1 / 32  # Below this mean, the rounding of a product would show.
 
 
 class Shares(NamedTuple):
     each: Array
     """Shape (n,). They sum to 1."""
     common: Array
-    """The value of all those that are not 0, or NaN if they differ."""
+    """The one value that all the non-zero shares have, or NaN if they differ."""
 
     @classmethod
     def of(cls, shares: Array) -> Self:

@@ -25,7 +25,7 @@ def without_libraries() -> Iterator[None]:
 
 
 def combined(matrix: Array, rows: Array) -> Array:
-    """The matrix product."""
+    """The matrix product `matrix @ rows`."""
     if not _is_plain.get() or not len(rows):
         return jnp.dot(matrix, rows, precision=lax.Precision.HIGHEST)
     if len(rows) > _UNROLLED:

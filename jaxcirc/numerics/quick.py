@@ -22,7 +22,7 @@ _POWER_OF_TWO = Chebyshev.interpolate(np.exp2, 5, [0, 1]).convert(kind=Polynomia
 
 @jax.jit
 def log(x: Array) -> Array:
-    """For a positive, finite x. Of 0 it gives that of the least normal number, or less."""
+    """The logarithm of a positive, finite x. At 0 it is finite and very negative."""
     if platform() != "cpu":
         return jnp.log(jnp.maximum(x, jnp.finfo(x.dtype).tiny))
     if x.dtype != jnp.float32:
@@ -33,7 +33,7 @@ def log(x: Array) -> Array:
 
 @jax.jit
 def exp(x: Array) -> Array:
-    """For x <= 0. In float32, a result under 1e-38 is 0."""
+    """The exponential of an x <= 0. In float32, a result under 1e-38 is 0."""
     if x.dtype != jnp.float32 or platform() != "cpu":
         return elementary.exp(x)
     twos = jnp.maximum(x * (1 / math.log(2)), -127)

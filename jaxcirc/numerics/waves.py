@@ -34,7 +34,7 @@ def waves(x: Array) -> tuple[Array, Array]:
 
 
 def cosines_and_sines(turns: Array) -> Array:
-    """Those of 2 pi times any number of turns, along a new first axis."""
-    # The sine is a later cosine. Stacking the two would keep XLA from vectorising either.
+    """The cosine and the sine of 2 pi `turns`, along a new first axis."""
+    # The sine is taken as a shifted cosine, since XLA would not vectorise a stack of the two.
     turns = turns[None] - np.array([0, 0.25], turns.dtype).reshape(2, *[1] * turns.ndim)
     return once(waves(math.tau * (turns - jnp.round(turns)))[1])

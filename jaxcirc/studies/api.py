@@ -49,37 +49,46 @@ def study(
     dtype: DTypeLike = "float64",
     progress: bool | None = None,
 ) -> Study:
-    """Simulate samples, and measure the errors of estimators and the power of tests.
+    """Run a Monte Carlo study of the errors of estimators, or of the level and power of tests.
+
+    It simulates samples from each truth at each size, and gives the same samples to every method
+    and test. The result is reproducible from `seed`, however the work is divided.
 
     Args:
-        truth: A distribution, a `Process` or a fitted regression, or a list or a dict of them.
-            Within those, a list of distributions stands for groups, which a test compares.
-        methods: Names such as "mle", or functions of one sample in `jax.numpy` that return a dict
-            of parameters, a distribution or the result of `mle`. A dict labels them. By default,
-            each model's own default, unless there are `tests` and no `model`.
-        sizes: The sample sizes. By default 30 and 100, or a regression's own.
-        model: A model or a list of them. By default, that of each truth. For a regression, other
-            regressions of the same rows.
-        executor: A Dask client or a `concurrent.futures` executor, to run the chunks.
-        checkpoint: A file that keeps the progress. The same study resumes from it.
+        truth: A distribution, a `Process` or a fitted regression, or a list or a dict of them, each
+            of which is one scenario. Within those, a list of distributions stands for groups, which
+            a test compares.
+        methods: The estimators: names such as "mle", or functions of one sample, written with
+            `jax.numpy`, that return a dict of parameters, a distribution or the result of `mle`. A
+            dict labels them. By default each model is fitted by its default method, unless there
+            are `tests` and no `model`.
+        sizes: The sample sizes. By default they are 30 and 100, or a regression's own.
+        replications: The number of samples for each scenario and size.
+        seed: The seed of the random numbers.
+        model: The model to fit, or a list of them. By default it is that of each truth. If the
+            truth is a regression, these are other regressions fitted to the same rows.
+        executor: A Dask client or a `concurrent.futures` executor, to share the work.
+        checkpoint: A file that records the progress. The same study resumes from it.
         tests: Names such as "rayleigh", "v(direction=0)", "gof(vonmises)" or
             "likelihood_ratio(vonmises, jonespewsey)", functions of `jaxcirc.statistics`, or your
             own functions of one sample that return a p-value. A dict labels them.
-        coefficients: For a regression, true values in place of its estimates, named and in units
-            as in its `params`. A list of values makes a scenario of each.
-        alpha: The tests' nominal level, or several.
-        level: That of the Wald intervals whose coverage is measured.
-        density: Whether to measure the errors of the density too.
-        moments: Whether to measure those of the mean direction and the resultant length. By
-            default they are measured for a parametric model that is not the truth's.
+        coefficients: For a regression, true values in place of its estimates, with the names and
+            units of its `params`. A list of values makes a scenario of each.
+        alpha: The tests' nominal significance level, or a list of levels.
+        level: The confidence level of the Wald intervals whose coverage is measured.
+        density: Whether to measure the errors of the fitted density too.
+        moments: Whether to measure the errors of the mean direction and the mean resultant length.
+            By default they are measured for a parametric model that is not the true one.
         chunk_size: How many replications make one job. It changes the result only by rounding.
         dtype: "float64", or "float32" for GPUs. The two draw different samples.
-        progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+        progress: Whether to show a progress bar. By default it is shown only on a terminal or in a
+            notebook.
 
     Returns:
         A `Study`, whose `to_frame()` has the errors and whose `power()` has the rejection rates.
 
     Example:
+        >>> import jaxcirc as jc
         >>> result = jc.study(jc.VonMises(0.0, 1.0), tests="rayleigh", sizes=30, replications=3000)
         >>> print(f"{result.power()['power'][0]:.1f}")
         0.9
@@ -107,7 +116,7 @@ def study(
     tokens = dict[str, str]()
 
     if moments is None and lacks(checkpoint, "moments"):
-        moments = False  # The study goes on as it began.
+        moments = False  # A checkpoint that was made without moments resumes without them.
 
     cells, rows, scales, tested = [], [], [], []
     for scenario in scenarios:

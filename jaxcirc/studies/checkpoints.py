@@ -23,7 +23,10 @@ def lacks(path: PathLike | None, setting: str) -> bool:
 
 
 class Ledger:
-    """Sums arrive in the order of the replications, so a resumed study adds the same numbers."""
+    """A study's running sums, which are written to its checkpoint.
+
+    Chunks are added in the order of their replications, so a resumed study gives the same result.
+    """
 
     def __init__(self, design: dict[str, Any], sums: list[list[np.ndarray]], path: PathLike | None):
         self.design, self.path = design, path

@@ -37,7 +37,7 @@ class Cell(NamedTuple):
     nodes: Nodes | None
     n: int
     length: int
-    """What n is padded to."""
+    """The length to which each sample is padded."""
     stream: np.ndarray
     """The numbers that, with a replication's index, make its key."""
     contenders: tuple[Contender, ...]
@@ -112,7 +112,10 @@ def _simulate(sizes: tuple[int, int], shared: tuple[Any, Array], indices: Array)
 def _score(
     names: tuple[str, ...], shared: Any, fits: Estimate, further: Any, wanted: Array
 ) -> tuple[Array, Array]:
-    """The sums, and each replication's errors. `further` has errors and standard errors to add."""
+    """The sums of a chunk's errors, and each replication's own errors for the median.
+
+    `further` holds the errors and standard errors of the moments, if those are measured.
+    """
     truth, nodes, z = shared
 
     def of_one(fit: Estimate, further: Any, wanted: Array) -> Array:
@@ -149,7 +152,7 @@ def _score(
 def _matched(
     model: Specification, names: tuple[str, ...], figures: tuple[Params, ...], truth: Params
 ) -> Any:
-    """With each mixture's components in the order that best matches the true ones."""
+    """Reorder a mixture's estimated components so that they best match the true ones."""
     for group in model.component_groups:
         each = [name for name in group if name in names and figures[0][name].ndim]
         if each:

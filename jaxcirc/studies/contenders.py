@@ -28,7 +28,7 @@ from jaxcirc.studies.scenarios import Scenario
 
 @dataclass(frozen=True)
 class OwnEstimator:
-    """A user's function. Copies of it that reach a worker are equal, so it compiles only once."""
+    """A user's estimator. It is compared by `token`, so pickled copies share one compilation."""
 
     function: Callable[[Array], Any] = field(compare=False)
     token: str
@@ -38,7 +38,7 @@ class OwnEstimator:
 
 @dataclass(frozen=True)
 class _Partial(Model):
-    """Some parameters of a true model, which do not make a distribution."""
+    """Stands for the model when a user's estimator returns only some of the true parameters."""
 
     whole: Model | None
     names: tuple[str, ...]
@@ -56,14 +56,16 @@ class _Partial(Model):
 
 @dataclass(frozen=True)
 class Contender:
+    """One model with one method of fitting it, whose errors a study measures."""
+
     model: str
     method: str
     estimator: Estimator | OwnEstimator
     scored: tuple[str, ...]
-    """The parameters that mean the same in it and in the truth."""
+    """The parameters whose errors are measured, since they mean the same in the truth."""
     has_density: bool
     identity: str
-    """What a checkpoint knows it by."""
+    """Text that identifies it in a checkpoint."""
     is_misspecified: bool = False
     """Whether it is a parametric model that was asked for by name, and is not the truth's."""
     has_moments: bool = False
@@ -101,7 +103,7 @@ def name_methods(methods: Any) -> dict[str, Any]:
 def contenders_for(
     scenario: Scenario, n: int, models: Any, methods: dict[str, Any], tokens: dict[str, str]
 ) -> list[Contender]:
-    """Each model by each of the methods that it has, and then the user's functions."""
+    """Pair each model with each named method that it has, and add the user's own functions."""
     if scenario.regression is not None:
         return _regressions(scenario.regression, n, models, methods)
     names = {label: method for label, method in methods.items() if not callable(method)}

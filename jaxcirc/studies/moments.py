@@ -21,7 +21,7 @@ from jaxcirc.numerics.linalg import positive_inverse
 
 
 def true_moments(dist: Any) -> np.ndarray:
-    """Those of a series are of one row in the long run."""
+    """The true mean direction and resultant length. For a series, those of its stationary law."""
     with jax.enable_x64(True):
         found = (dist.dist if isinstance(dist, Process) else dist).describe()
         return np.array([found["mean_direction"], found["resultant_length"]], float)
@@ -29,7 +29,10 @@ def true_moments(dist: Any) -> np.ndarray:
 
 @kernel(static=1)
 def moment_errors(wald: bool, truth: Array, fits: Estimate, theta: Array) -> tuple[Array, Array]:
-    """For each fit, the errors in both. With `wald` their standard errors too, or else NaN."""
+    """Each fit's errors in its mean direction and resultant length, and their standard errors.
+
+    The standard errors are NaN unless `wald` is set.
+    """
 
     def of_one(fit: Estimate, theta: Array) -> tuple[Array, Array]:
         moment = (fit.extras.get("dist") or fit.dist).trig_moment(1)
@@ -42,7 +45,10 @@ def moment_errors(wald: bool, truth: Array, fits: Estimate, theta: Array) -> tup
 
 
 def _delta_method(fit: Estimate, theta: Array) -> Array:
-    """From the observed information, as if the model were true. A parameter on a bound is held."""
+    """The two standard errors by the delta method, as if the model were true.
+
+    They use the observed information, and treat a parameter on a bound as fixed.
+    """
     model, arguments = fit.model, fit.arguments
     sample = model.space.observe(theta, jnp.ones_like(theta))
     x, unravel = ravel_pytree({name: arguments[name] for name in fit.stderr})

@@ -36,7 +36,7 @@ class Chunk(NamedTuple):
 
 
 def chunk_sizes(cells: list[Cell], replications: int) -> list[int]:
-    """For this thread's device."""
+    """How many replications of each cell make one chunk, on this thread's device."""
     return [_rows(cell, replications, this_device(shared=True)) for cell in cells]
 
 

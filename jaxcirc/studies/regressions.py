@@ -23,7 +23,7 @@ from jaxcirc.results.regression import Regression
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Given:
-    """What stands for the true distribution. Its draws have a row for each row of `like`."""
+    """Takes the place of the true distribution: it draws angles at the covariates in `like`."""
 
     model: Any = field(metadata={"static": True})
     params: dict[str, Any]
@@ -57,7 +57,7 @@ class Refit:
         )
 
     def wald_reach(self, level: float) -> float:
-        """As `confint` has it."""
+        """The half-width of a Wald interval in standard errors, as in `confint`."""
         model, n = self.estimator.model, len(self.covariates)
         return float(model.wald_reach(level, n, self.n_params))
 
@@ -130,7 +130,7 @@ def _spell(value: np.ndarray) -> str:
 
 
 def digest_of(regression: Regression, params: Mapping[str, np.ndarray] | None = None) -> str:
-    """Of its model and its covariates, with the true parameters or else the fixed ones."""
+    """A hash of the model, its covariates, and the true parameters or else the fixed ones."""
     values = regression._task.fixed if params is None else params
     covariates = rows_of(regression)[:, len(regression._model.space.angular) :]
     text = regression._model.name + repr({k: v.tolist() for k, v in values.items()})
@@ -152,7 +152,10 @@ def rivals_of(truth: Regression, models: Any) -> list[Regression]:
 
 
 def shared_parameters(rival: Regression, truth: Regression) -> tuple[str, ...]:
-    """Those of one name and shape. Between two families, only directions mean the same."""
+    """The parameters that can be scored against the truth's: those of the same name and shape.
+
+    If the two families differ, only the direction and its slopes are comparable.
+    """
     model, true = rival._model, truth._model
     slopes = {name for each in model.turning for name in (*each.names, *each.listing)}
     return tuple(

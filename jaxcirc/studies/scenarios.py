@@ -30,21 +30,23 @@ class Nodes(NamedTuple):
     points: np.ndarray
     widths: np.ndarray
     density: np.ndarray
-    """The true one."""
+    """The true density at the points."""
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """One truth of a study, with its label and its parameters."""
+
     label: str
     dist: Any
-    """A tuple of them for groups, each of which gives a sample."""
+    """The true distribution or, for groups, a tuple with one for each."""
     model: Model | None
     params: dict[str, np.ndarray]
     """NaN for a direction that has no meaning."""
     digest: str
-    """Of the distribution alone, so that its samples do not depend on what else is studied."""
+    """A hash of this truth alone. It seeds the samples, so other scenarios cannot affect them."""
     regression: Regression | None = None
-    """If the truth is one. Then `dist` is None, since it depends on the sample's size."""
+    """The truth, if that is a regression. `dist` is then None, and `source` takes its place."""
 
     def source(self, n: int) -> Any:
         """What the samples of this size are drawn from."""
@@ -142,7 +144,10 @@ def _spell_out(item: Any, form: str) -> str:
 
 
 def nodes_for(dist: Any) -> Nodes | None:
-    """None if the density has a pole, which leaves its squared errors without a finite mean."""
+    """The quadrature rule for a true density's errors, or None if they cannot be measured.
+
+    That is so if the density has a pole, which leaves its squared errors without a finite mean.
+    """
     if isinstance(dist, Process):  # For one angle, its density in the long run is measured.
         with jax.enable_x64(True):
             return None if dist.model.space.event_shape else nodes_for(dist.dist)

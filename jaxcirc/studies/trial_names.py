@@ -18,7 +18,7 @@ from jaxcirc.studies.scenarios import Scenario
 
 _SIMULATIONS = 999
 _REFITS = 199
-"""With one added, both make 0.01, 0.05 and 0.1 exact levels."""
+"""With B simulations, a level is exact if it is a multiple of 1/(B + 1), as 0.01 and 0.05 are."""
 _OF_MODELS = ("gof", "likelihood_ratio", "independence", "wald")
 _OURS = {
     name.removesuffix("_test"): getattr(statistics, name)
@@ -178,7 +178,7 @@ def _of_models(
 def _of_regression(
     label: str, name: str, names: list[str], options: dict[str, Any], refit: Refit
 ) -> trials.Trial:
-    """Of the true regression's own model. The names are of coefficients that the null makes 0."""
+    """A test within the true regression. The names are the coefficients that the null sets to 0."""
     model = refit.estimator.model
     identity = f"{name} {names} {sorted(options.items())} {refit.fixed}"
     if name == "gof":

@@ -18,14 +18,16 @@ from jaxcirc.studies.regressions import Refit
 
 
 class Replications(NamedTuple):
+    """A chunk's simulated samples, as the tests receive them."""
+
     groups: Sequence[Any]
     """For each group, its samples along a first axis."""
     seeds: list[int]
-    """One for each replication, so that no two share the error of a simulated p-value."""
+    """One for each replication, so that simulated p-values have independent errors."""
     dtype: np.dtype
 
     def each(self) -> Iterator[tuple[slice, int]]:
-        """As batches of one, whose failures are statuses and not errors."""
+        """Each replication's slice and seed. As a batch of one, a failed fit does not raise."""
         for i, seed in enumerate(self.seeds):
             check_wanted()
             yield slice(i, i + 1), seed
@@ -38,18 +40,20 @@ class Replications(NamedTuple):
 
 @dataclass(frozen=True)
 class Trial(ABC):
+    """One hypothesis test in a study."""
+
     label: str
     identity: str
-    """What a checkpoint knows it by."""
+    """Text that identifies it in a checkpoint."""
 
     @abstractmethod
     def pvalues(self, samples: Replications) -> np.ndarray:
-        """NaN where the test fails."""
+        """A p-value for each replication, or NaN where the test fails."""
 
 
 @dataclass(frozen=True)
 class Classical(Trial):
-    """One of `jaxcirc.statistics`."""
+    """A test from `jaxcirc.statistics`."""
 
     function: Callable[..., Any]
     options: dict[str, Any]
@@ -59,7 +63,7 @@ class Classical(Trial):
         data = np.moveaxis(samples.groups[0], -1, 0) if self.takes_columns else samples.groups
         if "replications" not in self.options:
             return self.function(*data, **self.options).pvalue
-        # One call settles all those that have a formula.
+        # One call gives every p-value that has a formula. The rest are simulated one by one.
         first = self.function(*data, **self.options | {"replications": 1})
         found = np.array(first.pvalue)
         for row, seed in samples.each():
@@ -72,6 +76,8 @@ class Classical(Trial):
 
 @dataclass(frozen=True)
 class OfFit(Trial):
+    """Kuiper's or Watson's test of a model's fit, by a parametric bootstrap."""
+
     model: Model | Refit
     replications: int
     statistic: str
@@ -91,6 +97,8 @@ class OfFit(Trial):
 
 @dataclass(frozen=True)
 class OfRatio(Trial):
+    """The likelihood-ratio test of one model against another."""
+
     null: Model | Refit
     alternative: Model | Refit
     replications: int | None
@@ -124,6 +132,8 @@ class OfCoefficient(Trial):
 
 @dataclass(frozen=True)
 class OfIndependence(Trial):
+    """A circula's permutation test of independence."""
+
     model: Model
     replications: int
 
@@ -135,6 +145,8 @@ class OfIndependence(Trial):
 
 @dataclass(frozen=True)
 class OwnTest(Trial):
+    """A user's function of one sample, which returns a p-value."""
+
     function: Callable[..., Any]
     covariates: tuple[Any, ...] = ()
     """For a regression, the table of its terms, which the function gets after the angles."""
