@@ -23,6 +23,7 @@ MODULES = [
     for path in sorted(PACKAGE.rglob("*.py"))
     if ">>> " in path.read_text(encoding="utf-8")
 ]
+SLOW = {"jaxcirc.results.regression_posterior"}  # It compiles a sampler of its own.
 PURE = ("logpdf", "cdf", "icdf", "sample", "trig_moment", "modes", "approximate_icdf", "modality")
 CALLED_BY_JAX = ("tree_flatten", "tree_unflatten")
 
@@ -99,8 +100,13 @@ def failures_of(examples):
     return "".join(report)
 
 
-def examples_in(item):
-    found = doctest.DocTestFinder().find(item, globs={})
+def assert_they_run(examples):
+    if report := failures_of(examples):
+        pytest.fail(report, pytrace=False)
+
+
+def examples_in(item, recurse=True):
+    found = doctest.DocTestFinder(recurse=recurse).find(item, globs={})
     return [each for each in found if each.examples]
 
 
@@ -115,15 +121,20 @@ def _leaving_nothing_behind(tmp_path, monkeypatch):
         registry.update(entries)
 
 
-@pytest.mark.parametrize("name", MODULES)
-def test_the_examples_print_what_they_say(name):
-    module = import_module(name)
-    # A class that is made at run time has the docstring that its maker's module holds.
-    made = [jc.SineSkewedVonMises] * (name == "jaxcirc.distributions.sine_skewed")
-    examples = [each for item in (module, *made) for each in examples_in(item)]
-    assert examples
-    if report := failures_of(examples):
-        pytest.fail(report, pytrace=False)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in MODULES]
+)
+def test_the_examples_of_a_module_print_what_they_say(name):
+    assert_they_run(examples_in(import_module(name)))
+
+
+def test_the_examples_that_are_made_at_run_time_print_what_they_say():
+    """A generated class or function may belong to no module in which doctest would find it."""
+    seen = {each.docstring for name in MODULES for each in examples_in(import_module(name))}
+    others = [item for item in PUBLIC.values() if callable(item) and item.__doc__ not in seen]
+    examples = [each for item in others for each in examples_in(item, recurse=False)]
+    assert "SineSkewedVonMises" in [each.name for each in examples]
+    assert_they_run(examples)
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -52,7 +52,8 @@ def deletion_check(
 
     Example:
         >>> import jaxcirc as jc
-        >>> jc.deletion_check("dp", [0.1, 0.3, 0.4, 3.0], delete=1).deleted
+        >>> theta = [0.1, 0.3, 0.4, 3.0]
+        >>> jc.deletion_check("dp(kappa=4)", theta, delete=1, draws=300, warmup=50).deleted
         [[3]]
     """
     model = as_model(model)

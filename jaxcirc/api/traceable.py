@@ -69,7 +69,7 @@ def mle(
         >>> theta = np.array([0.1, 0.4, 6.1, 0.9])
         >>> print(f"{jc.mle('vonmises', theta).params['kappa']:.2f}")
         6.66
-        >>> influence = jax.grad(lambda x: jc.mle("vonmises", x).params["mu"])(theta)
+        >>> influence = jax.jit(jax.grad(lambda x: jc.mle("vonmises", x).params["mu"]))(theta)
         >>> print(f"{influence.sum():.2f}")  # Turning all the angles turns the mean by as much.
         1.00
     """

@@ -42,7 +42,7 @@ def memory_budget(size: float | str | None) -> Iterator[None]:
     Example:
         >>> import numpy as np
         >>> import jaxcirc as jc
-        >>> theta = np.random.default_rng(0).vonmises(1, 2, (1000, 100))
+        >>> theta = np.random.default_rng(0).vonmises(1, 2, (100, 100))
         >>> with jc.memory_budget("1MB"):
         ...     print(jc.fit("vonmises", theta).converged.all())
         True

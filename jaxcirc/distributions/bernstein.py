@@ -379,6 +379,11 @@ class Bernstein(Composite):
         return np.broadcast_shapes(np.shape(self.origin), np.shape(self.weights)[:-1])
 
     def validate_args(self, strict: bool = True) -> None:
+        """Raise an `InputError` if a parameter is out of range. The constructor calls this.
+
+        Args:
+            strict: It has no effect here, since traced parameters are never checked.
+        """
         if not isinstance(self.origin, Tracer):
             Direction().check("origin", self.origin)
         check_weights(self.weights, padded=True)

@@ -76,6 +76,11 @@ class BivariateVonMises(PairDistribution):
         return np.broadcast_shapes(*map(np.shape, self.get_args().values()))
 
     def validate_args(self, strict: bool = True) -> None:
+        """Raise an `InputError` if a parameter is out of range. The constructor calls this.
+
+        Args:
+            strict: It has no effect here, since traced parameters are never checked.
+        """
         for name, value in self.get_args().items():
             if not isinstance(value, Tracer):
                 self.domains[name].check(name, value)

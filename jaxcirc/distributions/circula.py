@@ -94,12 +94,14 @@ class Circula(StableDistribution):
 
     @property
     def support(self) -> constraints.Constraint:
+        """The NumPyro constraint for the torus or the cylinder on which the pairs lie."""
         if isinstance(self.second, CircularDistribution):
             return constraints.independent(constraints.circular, 1)
         return supports.cylinder(self.second.support)
 
     @property
     def has_rsample(self) -> bool:
+        """Whether differentiating the draws gives an unbiased gradient of an expectation."""
         # The second's quantile level wraps from 1 to 0, so a linear variable's draw can jump.
         on_torus = isinstance(self.second, CircularDistribution)
         return on_torus and self.first.has_rsample and self.binding.has_rsample
@@ -108,9 +110,19 @@ class Circula(StableDistribution):
         return dict.fromkeys(self.pytree_data_fields, 0)
 
     def get_args(self) -> dict[str, Any]:
+        """The arguments from which the distribution was made.
+
+        Returns:
+            A dict of them, by name.
+        """
         return {name: getattr(self, name) for name in self.pytree_data_fields}
 
     def validate_args(self, strict: bool = True) -> None:
+        """Raise an `InputError` if a parameter is out of range. The constructor calls this.
+
+        Args:
+            strict: It has no effect here, since traced parameters are never checked.
+        """
         if not isinstance(self.q, Tracer):
             Sign().check("q", self.q)
         require_resolved((self.first, self.second, self.binding))

@@ -132,6 +132,11 @@ class Family(CircularDistribution, metaclass=_FamilyType):
         return np.broadcast_shapes(*map(np.shape, self.get_args().values()))
 
     def validate_args(self, strict: bool = True) -> None:
+        """Raise an `InputError` if a parameter is out of range. The constructor calls this.
+
+        Args:
+            strict: Whether a traced parameter, which cannot be checked, is an error too.
+        """
         for name, value in self.get_args().items():
             if not isinstance(value, Tracer):
                 self.domains[name].check(name, value)

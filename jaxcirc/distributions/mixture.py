@@ -84,6 +84,7 @@ class Mixture(Composite):
 
     @property
     def has_rsample(self) -> bool:
+        """Whether differentiating the draws gives an unbiased gradient of an expectation."""
         return False  # The choice of a component carries no gradient in the weights.
 
     def _own_ranks(self) -> dict[str, int]:
@@ -91,10 +92,20 @@ class Mixture(Composite):
         return {"weights": 1, "components": int(stacked), "uniform_weight": 0}
 
     def get_args(self) -> dict[str, Any]:
+        """The arguments from which the distribution was made.
+
+        Returns:
+            A dict of them, by name.
+        """
         args = {name: getattr(self, name) for name in self.pytree_data_fields}
         return {name: value for name, value in args.items() if value is not None}
 
     def validate_args(self, strict: bool = True) -> None:
+        """Raise an `InputError` if a parameter is out of range. The constructor calls this.
+
+        Args:
+            strict: It has no effect here, since traced parameters are never checked.
+        """
         check_weights(self.weights, 0.0 if self.uniform_weight is None else self.uniform_weight)
         require_resolved(self.components)
 

@@ -82,10 +82,12 @@ class PairMixture(PairDistribution):
 
     @property
     def support(self) -> constraints.Constraint:
+        """The NumPyro constraint for the torus or the cylinder on which the pairs lie."""
         return self.components.support
 
     @property
     def has_rsample(self) -> bool:
+        """Whether differentiating the draws gives an unbiased gradient of an expectation."""
         return False  # The choice of a component carries no gradient in the weights.
 
     def _rule(self, like: Array, *others: Any) -> Rule:
@@ -97,9 +99,19 @@ class PairMixture(PairDistribution):
         return {"weights": 1, "components": 1}
 
     def get_args(self) -> dict[str, Any]:
+        """The arguments from which the distribution was made.
+
+        Returns:
+            A dict of them, by name.
+        """
         return {"weights": self.weights, "components": self.components}
 
     def validate_args(self, strict: bool = True) -> None:
+        """Raise an `InputError` if a parameter is out of range. The constructor calls this.
+
+        Args:
+            strict: It has no effect here, since traced parameters are never checked.
+        """
         check_weights(self.weights)
 
     @property
