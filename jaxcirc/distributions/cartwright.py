@@ -202,8 +202,8 @@ class Cartwright(Family):
 
         f(theta) = (1 + cos(theta - mu))^(1/zeta) / (2^(1/zeta + 1) B(1/zeta + 1/2, 1/2))
 
-    B is the beta function. It is symmetric about its one mode, mu, and its density is 0 in the
-    opposite direction. At zeta = 1 it is the cardioid with rho = 1/2 (Cartwright, 1963).
+    B is the beta function. The distribution is symmetric about its one mode, mu, and its density is
+    0 in the opposite direction. At zeta = 1 it is the cardioid with rho = 1/2 (Cartwright, 1963).
 
     This is a NumPyro distribution. To fit it, use the short name "cartwright".
 

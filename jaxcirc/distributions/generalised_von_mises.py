@@ -271,9 +271,9 @@ class GeneralisedVonMises(Family):
 
         f(theta) = c exp(kappa cos(theta - mu) + kappa2 cos(2 theta - phase))
 
-    The normalising constant c is computed by quadrature. It is the von Mises distribution at kappa2
-    = 0 (Gatto and Jammalamadaka, 2007). That paper's second direction is `phase / 2`, which is
-    defined only up to half a turn.
+    The normalising constant c is computed by quadrature. The distribution is the von Mises
+    distribution at kappa2 = 0 (Gatto and Jammalamadaka, 2007). That paper's second direction is
+    `phase / 2`, which is defined only up to half a turn.
 
     This is a NumPyro distribution. To fit it, use the short name "generalisedvonmises".
 

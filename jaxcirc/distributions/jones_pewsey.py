@@ -197,10 +197,10 @@ class JonesPewsey(Family):
 
         f(theta) = c (cosh(kappa psi) + sinh(kappa psi) cos(theta - mu))^(1/psi)
 
-    The normalising constant c is computed by quadrature. It is the wrapped Cauchy distribution at
-    psi = -1, the von Mises at psi = 0 and the cardioid at psi = 1 (Jones and Pewsey, 2005). Its
-    likelihood grows without bound as the density narrows to a spike on one angle, so a fit reports
-    the highest proper maximum.
+    The normalising constant c is computed by quadrature. The distribution is the wrapped Cauchy
+    distribution at psi = -1, the von Mises at psi = 0 and the cardioid at psi = 1 (Jones and
+    Pewsey, 2005). Its likelihood grows without bound as the density narrows to a spike on one
+    angle, so a fit reports the highest proper maximum.
 
     This is a NumPyro distribution. To fit it, use the short name "jonespewsey".
 

@@ -228,9 +228,9 @@ class ShiftedScaledBeta(Family):
         f(theta) = x^(alpha - 1) (1 - x)^(beta - 1) / (2 pi B(alpha, beta))
         x = ((theta - origin) mod 2 pi) / (2 pi)
 
-    B is the beta function. It is skewed unless the two shapes are equal, and uniform if both are 1.
-    If exactly one shape is 1, the density jumps at the origin, and takes there the value that
-    follows the jump. A fit restricts the shapes to whole numbers.
+    B is the beta function. The distribution is skewed unless the two shapes are equal, and uniform
+    if both are 1. If exactly one shape is 1, the density jumps at the origin, and takes there the
+    value that follows the jump. A fit restricts the shapes to whole numbers.
 
     This is a NumPyro distribution. To fit it, use the short name "ssb".
 

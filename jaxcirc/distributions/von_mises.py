@@ -277,9 +277,10 @@ class VonMises(Family):
 
         f(theta) = exp(kappa cos(theta - mu)) / (2 pi I0(kappa))
 
-    I0 is the modified Bessel function of the first kind and order 0. It is symmetric about its one
-    mode, mu. Its mean resultant length is I1(kappa) / I0(kappa), and for a large kappa it is close
-    to a normal distribution of variance 1 / kappa (von Mises, 1918; Mardia and Jupp, 2000).
+    I0 is the modified Bessel function of the first kind and order 0. The distribution is symmetric
+    about its one mode, mu. Its mean resultant length is I1(kappa) / I0(kappa), and for a large
+    kappa it is close to a normal distribution of variance 1 / kappa (von Mises, 1918; Mardia and
+    Jupp, 2000).
 
     This is a NumPyro distribution. To fit it, use the short name "vonmises".
 
