@@ -1,14 +1,10 @@
-"""The reference has every public name, and every example in a docstring prints what it shows."""
+"""The reference has every public name, and the site refuses what is broken."""
 
-import doctest
-import inspect
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import jax.numpy as jnp
-import numpy as np
 import pytest
 
 import jaxcirc as jc
@@ -16,31 +12,6 @@ from docs.hooks.public_names import members, public_names, returned_types
 
 ROOT = Path(__file__).parent.parent
 ENTRIES = public_names() | returned_types()
-
-# Most examples compile a fit or a sampler, so only these are run by `make test`, and the others by
-# `make test-slow`. A module's name stands for all that it holds.
-QUICK = """family memory_budget head kl_divergence mle regress study steps_and_turns Process
-    Bernstein.approximating SineBivariateVonMises CosineBivariateVonMises PairMixture
-    Fit.density_band Fit.residuals Fit.states Fit.forecast Regression.effects MixedRegression
-    models.markov models.hidden_markov models.Model models.Parameter models.Space models.register
-    datasets domains statistics"""
-
-
-def marks_of(name):
-    home = name.partition(".")[0]
-    chosen_as = home if inspect.ismodule(getattr(jc, home, None)) else name
-    return () if {name, chosen_as} & set(QUICK.split()) else pytest.mark.slow
-
-
-def docstrings():
-    """Each distinct docstring that has an example, under the first name that shows it."""
-    found = {}
-    for path, item in ENTRIES.items():
-        parts = members(item) if inspect.isclass(item) else {}
-        for name, each in {path: item, **{f"{path}.{k}": v for k, v in parts.items()}}.items():
-            if ">>>" in (each.__doc__ or ""):
-                found.setdefault(each.__doc__, name.removeprefix("jaxcirc."))
-    return [pytest.param(text, id=name, marks=marks_of(name)) for text, name in found.items()]
 
 
 def test_every_public_name_is_in_the_reference():
@@ -60,15 +31,6 @@ def test_results_and_inherited_members_are_in_the_reference():
     assert all(type(each) in ENTRIES.values() for each in results)
     assert {"params", "confint", "save", "n_missing"} <= set(members(jc.Fit))
     assert "predict" in members(jc.Regression)
-
-
-@pytest.mark.parametrize("text", docstrings())
-def test_the_example_in_a_docstring_runs(text, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(text, {"jc": jc, "jnp": jnp, "np": np}, "", "", 0)
-    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
-    assert result.attempted
-    assert not result.failed
 
 
 @pytest.mark.slow

@@ -43,31 +43,49 @@ def fit(
     dtype: DTypeLike = "float64",
     executor: Any = None,
 ) -> Fit:
-    """Fit a model to one sample, or to each sample of a batch.
+    """Fit a model to one sample, or to each sample of a batch, by default by maximum likelihood.
+
+    It needs no starting values. A fit that fails does not raise an error, but has a status that
+    says why, so that one bad sample cannot spoil a batch.
 
     Args:
         model: A family's class, a model from `jaxcirc.models` or of your own, or a short name
-            such as "ssb:2".
+            such as "vonmises", "vonmises:2" for a mixture, or "kde".
         theta: Angles of shape (..., n), or a list of samples of any lengths. NaN is missing.
-            A circula takes pairs: shape (..., n, 2), or a table of two columns. It may also be
-            what `read_angles` gave. A JAX array is fitted on the devices that hold it.
-        weights: How many times each angle was seen.
-        method: "mle" (the default), "qls" or "moments"; for Bernstein "empirical" or "mle";
-            for a circula "mle" or "two_step".
+            A model of pairs takes shape (..., n, 2), or a table of two columns. It may also be a
+            table, a labelled array, or the result of `read_angles`. A JAX array is fitted on the
+            devices that hold it.
+        weights: How many times each angle was seen. With `column`, the name of a column.
+        method: "mle" (the default), "qls" for quantile least squares, or "moments". A Bernstein
+            polynomial takes "empirical" or "mle", and a circula "mle" or "two_step".
         units: "radians", "degrees", "hours", "turns", "week", "year", the length of one period, or
-            a `convention`. Two angles may have a pair. By default radians, unless `column` shows
-            its own.
-        column, by: For a DataFrame, the angles and the groups. `weights` is then a column too.
-        fixed: Parameters to hold, by name: one value, or one for each sample. Angles in `units`.
+            a `convention`. Two angles may have a pair. The default is radians, unless the data
+            carry their own units.
+        fixed: Parameters to hold, by name: one value, or one for each sample. Directions are in
+            `units`.
         optimizer: An optax optimiser to use in place of Newton's method.
         sequences: For a model of a series, a label for each row, or with `column` the name of a
             column. Each run of one label is a sequence, and all of them share the parameters.
         bin_width: If given, each angle stands for an interval this wide about it, in `units`.
+        column: For a table or a Dataset, the name of the angles, or two names for pairs.
+        by: For a table, the columns that split it into samples, or a `pandas.Grouper`.
+        dim: For an xarray DataArray or Dataset, the dimension that holds the observations, or a
+            list of those to pool. Each cell of the other dimensions is then a sample.
         axial: Whether opposite directions are the same. The model describes the doubled angles.
-        max_steps: From each start: 200 or 1,000 by default, depending on the model, or 10,000
-            with an `optimizer`.
+        max_steps: The most steps from each start: 200 or 1,000 by default, depending on the model,
+            or 10,000 with an `optimizer`.
         dtype: "float64" or "float32", whatever JAX's own setting is.
         executor: A Dask client or a `concurrent.futures` executor, to fit the blocks of a batch.
+
+    Returns:
+        A `Fit`, with the estimates, standard errors, log-likelihood and status of each sample.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> turtles = jc.datasets.load("turtles")["direction"]
+        >>> fit = jc.fit("vonmises", turtles, units="degrees")
+        >>> print(f"{fit.params['mu']:.1f} {fit.params['kappa']:.2f} {fit.status}")
+        64.2 1.15 converged
     """
     estimator = make_estimator(as_model(model), method, optimizer, max_steps)
     data = theta, weights, units, axial, column, by
@@ -98,13 +116,41 @@ def compare(
     dtype: DTypeLike = "float64",
     executor: Any = None,
 ) -> Comparison:
-    """Fit several models to the same samples, and rank them by "bic", "aic", "aicc" or "cv".
+    """Fit several models to the same samples, and rank them by an information criterion.
 
-    "cv" is the log-likelihood of held-out data, over `folds` folds that `seed` draws. It is the
-    only criterion that a kernel estimate has. If a model is of a series, the folds are blocks.
+    With log-likelihood l, k parameters and n observations, and with lower values better:
 
-    Without `theta`, `models` is a list of fits or regressions to the same angles, or a dict of
-    them by label. The other arguments are those of `fit`.
+        AIC = 2k - 2l,   AICc = AIC + 2k(k + 1) / (n - k - 1),   BIC = k log n - 2l
+
+    Args:
+        models: Models as in `fit`, where a range such as "vonmises:1-3" stands for several.
+            Without `theta`, a list of fits or regressions to the same angles, or a dict of them by
+            label.
+        theta: The angles, in any form that `fit` takes.
+        method: The estimator of every model, as in `fit`.
+        criterion: "bic", "aic", "aicc", or "cv" for the log-likelihood of held-out data, which is
+            the only criterion that a kernel estimate has.
+        folds: How many folds "cv" uses. If a model is of a series, they are blocks of rows.
+        seed: The seed from which the folds are drawn.
+        weights: How many times each angle was seen.
+        units: The units of the angles, as in `fit`.
+        sequences: For a model of a series, the label of each row's sequence.
+        bin_width: If given, each angle stands for an interval this wide about it, in `units`.
+        column: For a table or a Dataset, the name of the angles, or two names for pairs.
+        by: For a table, the columns that split it into samples.
+        dim: For an xarray DataArray or Dataset, the dimension that holds the observations, or a
+            list of those to pool. Each cell of the other dimensions is then a sample.
+        axial: Whether opposite directions are the same.
+        dtype: "float64" or "float32", whatever JAX's own setting is.
+        executor: A Dask client or a `concurrent.futures` executor, to fit the blocks of a batch.
+
+    Returns:
+        A `Comparison`, which holds every fit. Only those that converged are ranked.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> jc.compare(["uniform", "vonmises"], jc.read_angles("turtles")).best_model
+        'vonmises'
     """
     if criterion not in CRITERIA:
         raise InputError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")

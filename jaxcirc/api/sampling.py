@@ -45,16 +45,28 @@ def posterior(
 ) -> Posterior:
     """Sample a model's posterior, for one sample or for each of a batch.
 
-    It warns if the chains diverge or do not mix. The data arguments and `fixed` are
-    as in `fit`.
+    It warns if the chains diverge or do not mix.
 
     Args:
         model: A family's class, a model from `jaxcirc.models` or of your own, or a short name.
             A range such as "ssb:1-6+uniform" is one mixture, whose number of components has a
             uniform prior. The result then has `order_probabilities`.
+        theta: The angles, in any form that `fit` takes.
         priors: NumPyro distributions in place of the defaults, by parameter. They are in radians.
-        draws: How many to keep from each chain, after `warmup` steps that are not kept.
+        draws: How many draws to keep from each chain.
+        warmup: How many steps each chain takes before those, to tune itself.
+        chains: How many independent chains to run.
+        seed: The seed of the random numbers.
+        weights: How many times each angle was seen.
+        units: The units of the angles, as in `fit`.
+        sequences: For a model of a series, the label of each row's sequence.
         bin_width: If given, each angle stands for an interval this wide about it, in `units`.
+        column: For a table or a Dataset, the name of the angles, or two names for pairs.
+        by: For a table, the columns that split it into samples.
+        dim: For an xarray DataArray or Dataset, the dimension that holds the observations, or a
+            list of those to pool. Each cell of the other dimensions is then a sample.
+        axial: Whether opposite directions are the same.
+        fixed: Parameters to hold, by name. Directions are in `units`.
         target_accept: The acceptance probability that NUTS aims for. A higher one takes shorter
             steps, and so diverges less.
         allocations: Whether a Dirichlet process keeps each observation's cluster in each draw.
@@ -64,6 +76,7 @@ def posterior(
         A `Posterior`, with the draws, their summary and diagnostics, and the predictive density.
 
     Example:
+        >>> import jaxcirc as jc
         >>> post = jc.posterior("vonmises", jc.read_angles("turtles"))
         >>> post.status
         'converged'

@@ -24,8 +24,13 @@ class Space:
             is a gap that stays in place, and weights are refused.
         halves: For a series of pairs, whether a row with one half missing still counts. The
             sample's `seen` then says which halves were observed.
+        has_covariates: Whether each row ends in the covariates of a regression.
+        positive_for: The name of a margin that needs the linear variable to be above 0, for the
+            error that refuses other values.
+        takes_zero: Whether that variable may be exactly 0 all the same.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.models.Space("torus").event_shape
         (2,)
         >>> print(jc.models.Space("circle", series=True))
@@ -37,11 +42,8 @@ class Space:
     series: bool = False
     halves: bool = False
     has_covariates: bool = False
-    """Whether each row ends in the covariates of a regression."""
     positive_for: str | None = field(default=None, compare=False, repr=False)
-    """The margin that needs the linear variable to be above 0."""
     takes_zero: bool = field(default=False, compare=False, repr=False)
-    """Whether it may be exactly 0 all the same."""
 
     def __post_init__(self) -> None:
         if self.name not in _ANGULAR:
@@ -66,11 +68,26 @@ class Space:
         return not (self.series or self.has_covariates)
 
     def absent(self, rows: np.ndarray) -> np.ndarray:
-        """Which of one sample's loaded rows hold no observation."""
+        """Find the rows of one sample that hold no observation.
+
+        Args:
+            rows: Its values, with a column for each variable if there are several.
+
+        Returns:
+            A flag for each row.
+        """
         return np.isnan(rows if rows.ndim == 1 else np.fmax(*rows.T[[0, len(self.angular) - 1]]))
 
     def observe(self, values: Array, weights: Array) -> Sample:
-        """One sample for traced code, from rows as `Samples.load` gives them."""
+        """Prepare one sample for a model's traced methods.
+
+        Args:
+            values: Its rows, in radians, with NaN for what is missing.
+            weights: How many times each row was seen.
+
+        Returns:
+            The sample, in which a missing row has a harmless value and no weight.
+        """
         if not self.series:
             return self._observe_whole(values, weights)
         begins, count = jnp.arange(len(values)) == 0, len(self.angular)
