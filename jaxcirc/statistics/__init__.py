@@ -1,15 +1,35 @@
-"""Sample summaries, correlations and classical tests."""
+"""Sample summaries, distances, correlations and classical tests."""
 
 from jaxcirc.statistics.association import correlation
-from jaxcirc.statistics.location import mean_interval, median, quantile
-from jaxcirc.statistics.one_sample import mean_direction_test, symmetry_test
-from jaxcirc.statistics.serial import autocorrelation, serial_independence_test
-from jaxcirc.statistics.several_samples import (
-    equal_concentrations_test,
-    mardia_watson_wheeler_test,
-    watson_two_sample_test,
+from jaxcirc.statistics.change_point import change_point_test
+from jaxcirc.statistics.chi_square import chi_square_test
+from jaxcirc.statistics.equal_directions import (
+    common_mean_test,
+    common_median_test,
     watson_williams_test,
 )
+from jaxcirc.statistics.equal_distributions import (
+    angular_randomisation_test,
+    mardia_watson_wheeler_test,
+    watson_two_sample_test,
+)
+from jaxcirc.statistics.equal_spreads import (
+    equal_concentrations_test,
+    rao_dispersion_test,
+    wallraff_test,
+)
+from jaxcirc.statistics.location import (
+    hodges_lehmann,
+    mean_interval,
+    median,
+    median_interval,
+    quantile,
+)
+from jaxcirc.statistics.one_sample import mean_direction_test, median_direction_test, symmetry_test
+from jaxcirc.statistics.pairwise import angular_difference, pairwise_distances
+from jaxcirc.statistics.regions import modal_region
+from jaxcirc.statistics.serial import autocorrelation, serial_independence_test
+from jaxcirc.statistics.spread import circular_range, mean_deviation, trig_moment
 from jaxcirc.statistics.uniformity import (
     hermans_rasson_test,
     hodges_ajne_test,
@@ -21,22 +41,38 @@ from jaxcirc.statistics.uniformity import (
 )
 
 __all__ = [
+    "angular_difference",
+    "angular_randomisation_test",
     "autocorrelation",
+    "change_point_test",
+    "chi_square_test",
+    "circular_range",
+    "common_mean_test",
+    "common_median_test",
     "correlation",
     "equal_concentrations_test",
     "hermans_rasson_test",
     "hodges_ajne_test",
+    "hodges_lehmann",
     "kuiper_test",
     "mardia_watson_wheeler_test",
+    "mean_deviation",
     "mean_direction_test",
     "mean_interval",
     "median",
+    "median_direction_test",
+    "median_interval",
+    "modal_region",
+    "pairwise_distances",
     "quantile",
+    "rao_dispersion_test",
     "rao_spacing_test",
     "rayleigh_test",
     "serial_independence_test",
     "symmetry_test",
+    "trig_moment",
     "v_test",
+    "wallraff_test",
     "watson_test",
     "watson_two_sample_test",
     "watson_williams_test",

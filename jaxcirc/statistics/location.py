@@ -1,4 +1,4 @@
-"""The median, quantiles, and an interval for the mean direction."""
+"""Medians and quantiles, and confidence intervals for the mean and the median."""
 
 import math
 from typing import Any
@@ -7,31 +7,143 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from jaxcirc.angles.units import UnitsLike
+from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.data.door import to_samples
-from jaxcirc.errors import require, require_level
-from jaxcirc.statistics.rows import blocks_of, half_turn_sums
+from jaxcirc.data.samples import Samples
+from jaxcirc.errors import InputError, require, require_level
+from jaxcirc.statistics.diameters import accepted_arc, grouped_median, medians
+from jaxcirc.statistics.rounding import find_steps
+from jaxcirc.statistics.rows import blocks_of, signed
+
+_MOST_PAIRED = 2500
+# An angle that was seen w times makes w (w + this) / 2 pairs with itself.
+_OWN_PAIRS = {"HL1": -1, "HL2": 1, "HL3": 0}
 
 
-def median(theta: Any, weights: Any = None, units: UnitsLike | None = None) -> np.ndarray:
-    """The direction of least mean arc length to the sample.
+def median(
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    bin_width: float | str | None = None,
+) -> np.ndarray:
+    """The median direction, which has the least mean arc length to the angles (Fisher, 1993).
 
     If several observations tie, it is their mean direction, provided that does as well as they
     do, and otherwise the one nearest to it. It is NaN if they are balanced round the circle.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        bin_width: For grouped data, the width in `units` of the bins whose midpoints are `theta`.
+            Each count is spread evenly over its bin, so the median is interpolated (Mardia, 1972).
+
+    Returns:
+        The median of each sample, in `units`.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> print(jc.statistics.median([350, 10, 40], units="degrees").round(1))
+        10.0
+        >>> mallards = jc.read_angles("mallards", "direction", weights="count")
+        >>> print(jc.statistics.median(mallards, bin_width=20).round(1))
+        313.8
     """
-    return quantile(theta, 0.5, weights, units)
+    if bin_width is None:
+        return quantile(theta, 0.5, weights, units)
+    samples = to_samples(theta, weights, units)
+    width = read_bin_width(bin_width, samples.units) or 0.0
+    return _as_directions(np.array([grouped_median(*each, width) for each in samples]), samples)
+
+
+def hodges_lehmann(
+    theta: Any, weights: Any = None, units: UnitsLike | None = None, *, method: str = "HL1"
+) -> np.ndarray:
+    """The Hodges-Lehmann estimate of direction: the median of the mean directions of all pairs.
+
+    It resists outliers better than the mean, and usually varies less than the median (Otieno and
+    Anderson-Cook, 2003). Opposite angles have no mean, so such pairs are left out. A sample may
+    have at most 2,500 distinct angles.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        method: "HL1" takes the pairs i < j, "HL2" those with i ≤ j, and "HL3" all n² of them.
+
+    Returns:
+        The estimate for each sample, in `units`.
+
+    Example:
+        >>> from jaxcirc import statistics
+        >>> print(statistics.hodges_lehmann([350, 0, 20, 30, 170], units="degrees").round(1))
+        15.0
+    """
+    if method not in _OWN_PAIRS:
+        raise InputError(f"method must be one of {', '.join(_OWN_PAIRS)}, got {method!r}")
+    samples = to_samples(theta, weights, units)
+    found = [_median_of_pairs(*each, _OWN_PAIRS[method]) for each in samples]
+    return _as_directions(np.array(found), samples)
+
+
+def _median_of_pairs(theta: np.ndarray, weights: np.ndarray, own_pairs: int) -> float:
+    theta, places = np.unique(theta % math.tau, return_inverse=True)
+    if len(theta) < 2:
+        return theta[0] if len(theta) else math.nan
+    if len(theta) > _MOST_PAIRED:
+        raise InputError(
+            f"hodges_lehmann takes at most {_MOST_PAIRED:,} distinct angles in a sample, got "
+            f"{len(theta):,}: round them, or use median"
+        )
+    counts, (i, j) = np.bincount(places, weights), np.triu_indices(len(theta), 1)
+    arcs = signed(theta[j] - theta[i])
+    means = np.r_[theta[i] + arcs / 2, theta] % math.tau % math.tau
+    repeats = np.maximum(counts * (counts + own_pairs) / 2, 0)
+    counts = np.r_[counts[i] * counts[j] * (np.abs(arcs) < math.pi - 1e-10), repeats]
+    order = np.flatnonzero(counts)[np.argsort(means[counts > 0])]
+    return medians(means[None, order], counts[None, order])[0] if len(order) else math.nan
+
+
+def _as_directions(
+    found: np.ndarray, samples: Samples, leading: tuple[int, ...] = ()
+) -> np.ndarray:
+    """Radians for the flattened batch, as directions in the samples' units and shape."""
+    found = np.where(np.abs(np.sin(found / 2)) < 1e-13, 0, found % math.tau)
+    return (found * samples.units.per_radian).reshape(leading + samples.shape)[()]
 
 
 def quantile(
     theta: Any, q: ArrayLike, weights: Any = None, units: UnitsLike | None = None
 ) -> np.ndarray:
-    """Of the sample cut open opposite its median. The shape is that of q, then the batch's."""
+    """Quantiles of the sample, after the circle is cut open opposite its median.
+
+    They are interpolated as NumPy's are, unless some weights are fractional.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        q: A probability from 0 to 1, or an array of them.
+
+    Returns:
+        Directions in `units`. The axes of `q` come first, and then those of the batch.
+
+    Example:
+        >>> from jaxcirc import statistics
+        >>> angles = [340, 350, 10, 20, 50]
+        >>> print(statistics.quantile(angles, [0.25, 0.75], units="degrees").round())
+        [350.  20.]
+    """
     samples, levels = to_samples(theta, weights, units), np.asarray(q, float)
     require((levels >= 0) & (levels <= 1), levels, "q", "from 0 to 1")
     found = np.empty((levels.size, len(samples.lengths)))
     for places, angles, counts in blocks_of(samples):
-        centre = _medians(angles, counts)[:, None]
-        offsets = (angles - np.nan_to_num(centre) + math.pi) % math.tau - math.pi
+        centre = medians(angles, counts)[:, None]
+        offsets = signed(angles - np.nan_to_num(centre))
         order = np.argsort(np.where(counts > 0, offsets, np.inf), axis=1)
         offsets, counts = (np.take_along_axis(a, order, 1) for a in (offsets, counts))
         totals = np.cumsum(counts, axis=1)
@@ -48,42 +160,7 @@ def quantile(
             )
             offset = 0 if level == 0.5 else below + (above - below) * (rank % 1)
             found[i, places] = (centre + offset)[:, 0]
-    found = np.where(np.abs(np.sin(found / 2)) < 1e-13, 0, found % math.tau)
-    return (found * samples.units.per_radian).reshape(levels.shape + samples.shape)[()]
-
-
-def _medians(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The least sum of arcs is always reached at an observation."""
-    n = weights.sum(1, keepdims=True)
-    ahead, moment = half_turn_sums(theta, weights, np.ones_like, np.positive)
-    forward = moment - ahead * theta
-    # Going forward to every angle, and taking the short way back to those past half a turn.
-    onward = (
-        (weights * theta).sum(1, keepdims=True)
-        - n * theta
-        + math.tau * (np.cumsum(weights, 1) - weights)
-    )
-    passed = n - ahead - weights
-    ties = _later_ties(theta, weights)
-    costs = np.where(weights > 0, 2 * forward + math.tau * (passed - ties) - onward, np.inf)
-    best = costs <= costs.min(1, keepdims=True) + 1e-9 * n
-    distinct = best & (ties == 0) & (weights > 0)
-    total = (distinct * np.exp(1j * theta)).sum(1)
-    lone = np.take_along_axis(theta, distinct.argmax(1)[:, None], 1)[:, 0]
-    centre = np.where(distinct.sum(1) == 1, lone, np.angle(total))
-    # Between separate minima lies a ridge. Of two that are as near, the later one is taken.
-    offsets = (theta - centre[:, None] + math.pi) % math.tau - math.pi
-    nearest = np.where(distinct, np.abs(offsets - 1e-9), np.inf).argmin(1)[:, None]
-    is_least = (weights * np.abs(offsets)).sum(1) <= costs.min(1) + 1e-9 * n[:, 0]
-    centre = np.where(is_least, centre, np.take_along_axis(theta, nearest, 1)[:, 0])
-    return np.where(np.abs(total) < 1e-9, np.nan, centre)
-
-
-def _later_ties(theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weight of the equal angles that follow each one in its row."""
-    totals = np.cumsum(weights, axis=1)
-    ends = np.diff(theta, append=np.inf) > 1e-10
-    return np.minimum.accumulate(np.where(ends, totals, np.inf)[:, ::-1], axis=1)[:, ::-1] - totals
+    return _as_directions(found, samples, levels.shape)
 
 
 def mean_and_error(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -99,9 +176,28 @@ def mean_and_error(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
 def mean_interval(
     theta: Any, weights: Any = None, units: UnitsLike | None = None, *, level: float = 0.95
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A confidence interval for the mean direction (Fisher and Lewis, 1983), with Student's t.
+    """A confidence interval for the mean direction that assumes no distribution.
 
-    It is not wrapped, and is a full turn wide if the data rule out no direction.
+    It is m ± arcsin(t se), where m is the mean direction, t is Student's quantile and
+    se² = Σ sin²(θ - m) / (n (n - 1) R²), with R the mean resultant length (Fisher and Lewis, 1983).
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        level: The confidence level.
+
+    Returns:
+        The lower and upper ends for each sample, in `units`. They are not wrapped, so the lower may
+        be negative. They are a full turn apart if the data rule out no direction.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> turtles = jc.read_angles("turtles")
+        >>> low, high = jc.statistics.mean_interval(turtles)
+        >>> print(low.round(1), high.round(1))
+        50.5 77.8
     """
     samples, tail = to_samples(theta, weights, units), (1 + require_level(level)) / 2
     ends = np.empty((2, len(samples.lengths)))
@@ -111,5 +207,46 @@ def mean_interval(
         reach = np.where(sine > 1, math.pi, np.arcsin(np.minimum(sine, 1)))
         mean = np.where(np.abs(mean) < 1e-13, 0, mean % math.tau)
         ends[:, places] = mean - reach, mean + reach
+    low, high = ends.reshape(2, *samples.shape) * samples.units.per_radian
+    return low, high
+
+
+def median_interval(
+    theta: Any, weights: Any = None, units: UnitsLike | None = None, *, level: float = 0.95
+) -> tuple[np.ndarray, np.ndarray]:
+    """A confidence interval for the median direction that assumes no distribution.
+
+    It spans the directions within a quarter turn of the sample's median that the sign test does not
+    reject. For a concentrated sample, its ends are the order statistics of Fisher (1993). The
+    counts are whole, so it covers somewhat more often than `level`. If ties show that the angles
+    are rounded, each count is spread evenly over its bin.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        level: The confidence level.
+
+    Returns:
+        The lower and upper ends for each sample, in `units`. They are not wrapped. They are a full
+        turn apart if the data are too few or too scattered to bound the median, and NaN if there is
+        no median.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> turtles = jc.read_angles("turtles")
+        >>> low, high = jc.statistics.median_interval(turtles)
+        >>> print(low.round(1), high.round(1))
+        47.7 88.0
+    """
+    samples, tail = to_samples(theta, weights, units), (1 - require_level(level)) / 2
+    ends = np.full((2, len(samples.lengths)), np.nan)
+    for places, angles, counts in blocks_of(samples):
+        centres, (steps, angles) = medians(angles, counts), find_steps(angles, counts)
+        centres = np.where(np.abs(np.sin(centres / 2)) < 1e-13, 0, centres % math.tau)
+        for i in np.flatnonzero(~np.isnan(centres)):
+            offsets = angles[i] - centres[i]
+            ends[:, places[i]] = centres[i] + accepted_arc(offsets, counts[i], steps[i], tail)
     low, high = ends.reshape(2, *samples.shape) * samples.units.per_radian
     return low, high

@@ -9,19 +9,34 @@ import numpy as np
 
 @dataclass(frozen=True)
 class TestResult:
-    """It unpacks as (statistic, pvalue), as SciPy's do. Each figure has the batch's shape."""
+    """The outcome of a test, with one entry for each sample in each attribute.
+
+    It unpacks as `statistic, pvalue`, as SciPy's results do.
+
+    Attributes:
+        statistic: The test's statistic.
+        pvalue: Its p-value.
+        status: The source of the p-value: "formula", "simulation", "permutation" or "bootstrap".
+            If the p-value is NaN, it gives the reason: "too_few_data" or "degenerate".
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> turtles = jc.read_angles("turtles")
+        >>> result = jc.statistics.rayleigh_test(turtles)
+        >>> print(result.statistic.round(1), result.status)
+        18.8 formula
+    """
 
     statistic: np.ndarray
     pvalue: np.ndarray
     status: Any
-    """Where the p-value is from: "formula", "simulation", "permutation" or "bootstrap". Or why it
-    is NaN: "too_few_data" or "degenerate"."""
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return iter((self.statistic, self.pvalue))
 
     @classmethod
     def of(cls, shape: tuple[int, ...], statistic: Any, pvalue: Any, status: Any) -> "TestResult":
+        """Arrange flat lists of figures in the shape of the batch."""
         figures = np.asarray(statistic, float), np.clip(pvalue, 0, 1), np.asarray(status, object)
         return cls(*(each.reshape(shape)[()] for each in figures))
 

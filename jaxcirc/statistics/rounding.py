@@ -29,6 +29,13 @@ def find_lattices(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, n
     return found, rounded
 
 
+def find_steps(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sorted row's step of rounding in radians, or 0 if none shows, and the rounded rows."""
+    counts, rounded = find_lattices(theta, weights)
+    shows = (counts > 0) & (counts < _FINEST)
+    return shows * math.tau / np.maximum(counts, 1), np.where(shows[:, None], rounded, theta)
+
+
 def _exact(turns: np.ndarray, count: int) -> int:
     while (off := np.abs(turns * count - np.rint(turns * count)) > 1e-6).any():
         factor = Fraction(turns[off.argmax()] * count).limit_denominator(_FINEST).denominator

@@ -51,8 +51,13 @@ def half_turn_sums(
     return [each[rows, end] - each[rows, start] for each in totals]
 
 
+def signed(theta: np.ndarray) -> np.ndarray:
+    """The same angles, in [-pi, pi)."""
+    return (theta + math.pi) % math.tau - math.pi
+
+
 def in_pieces(draw: Callable[[int], np.ndarray], replications: int, size: int) -> np.ndarray:
-    """draw(count) for as many replications at a time as are cheap to hold."""
+    """Call draw(count) repeatedly, for as many replications as are cheap to hold at once."""
     step = max(_ELEMENTS // size, 1)
     return np.concatenate([draw(min(step, replications - i)) for i in range(0, replications, step)])
 
@@ -67,7 +72,7 @@ def can_resample(weights: np.ndarray) -> bool:
 
 
 def refuse_too_few(name: str, shape: tuple[int, ...], status: Any, least: int) -> None:
-    """One test gets an error where a batch gets a status."""
+    """Raise if a single test is undefined. In a batch, the sample's status reports that."""
     if not shape and status[0] == "too_few_data":
         raise InputError(f"{name} needs at least {least} observations in each sample")
     if not shape and status[0] == "degenerate":
@@ -77,7 +82,7 @@ def refuse_too_few(name: str, shape: tuple[int, ...], status: Any, least: int) -
 
 
 def read_direction(direction: Any, samples: Samples) -> np.ndarray:
-    """In radians, with the batch's shape."""
+    """A direction in the samples' units, as radians with one entry for each sample."""
     values = as_numbers(direction, "direction", samples.units)
     require(np.isfinite(values), values, "direction", "finite")
     try:

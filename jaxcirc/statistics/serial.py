@@ -31,8 +31,12 @@ def autocorrelation(
 ) -> np.ndarray:
     """The circular correlation of each angle with the one 1, 2, ..., `lags` rows later.
 
+    This is the circular correlogram of Fisher and Lee (1994).
+
     Args:
         theta: A series in time order, in which NaN is a gap, or a batch of them.
+        lags: The longest lag.
+        units: The units of the angles, such as "degrees". The default is radians.
         sequences: A label for each row. No pair then spans two sequences.
         method: "fisher_lee" or "jammalamadaka_sengupta", as in `correlation`.
 
@@ -40,13 +44,19 @@ def autocorrelation(
         Shape (*batch, lags), with lag 1 first. It is NaN where there are too few pairs.
 
     Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
         >>> walk = np.cumsum(np.random.default_rng(0).vonmises(0, 4, 2000)) % (2 * np.pi)
         >>> print(jc.statistics.autocorrelation(walk, 3).round(1))
         [0.7 0.5 0.4]
     """
     if method not in METHODS[:2]:
         raise InputError(f"method must be one of {', '.join(METHODS[:2])}, got {method!r}")
-    samples, lags, found = _read(theta, units, sequences), require_count(lags, "lags", 1, 10**4), []
+    samples, lags, found = (
+        read_series(theta, units, sequences),
+        require_count(lags, "lags", 1, 10**4),
+        [],
+    )
     series = [*_each_series(samples)]
     for lag in range(1, lags + 1):
         later = [np.where(_pairs(x, own, lag), np.roll(x, -lag), np.nan) for x, own in series]
@@ -63,7 +73,7 @@ def serial_independence_test(
     replications: int = 9999,
     seed: int = 0,
 ) -> TestResult:
-    """Whether the angles of a series are independent draws, as a plain fit takes them to be.
+    """Test whether the angles of a series are independent, as the other tests and fits assume.
 
     The angles are spread evenly round the circle by their ranks. The statistic sums, over the lags,
     the number of pairs times their squared canonical correlations: Hosking's (1980) portmanteau of
@@ -72,18 +82,22 @@ def serial_independence_test(
     Args:
         theta: A series in time order, in which NaN is a gap, or a batch of them.
         lags: The lags from 1 up to this are tested together.
+        units: The units of the angles, such as "degrees". The default is radians.
         sequences: A label for each row. No pair then spans two sequences.
-        replications: How many times a short or heavily tied series is shuffled, from `seed`.
+        replications: How many times a short or heavily tied series is shuffled.
+        seed: The seed of those shuffles.
 
     Returns:
-        The `statistic`, its `pvalue`, and a `status` that says where that is from.
+        A `TestResult` with the portmanteau statistic.
 
     Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
         >>> walk = np.cumsum(np.random.default_rng(0).vonmises(0, 1, 200)) % (2 * np.pi)
         >>> print(jc.statistics.serial_independence_test(walk).pvalue < 1e-6)
         True
     """
-    samples, lags = _read(theta, units, sequences), require_count(lags, "lags", 1, 10**4)
+    samples, lags = read_series(theta, units, sequences), require_count(lags, "lags", 1, 10**4)
     rows.check_simulation(replications, seed)
     found = [_test(*each, lags, replications, seed) for each in _each_series(samples)]
     statistic, pvalue, status = zip(*found, strict=True)
@@ -95,7 +109,7 @@ def serial_independence_test(
     return TestResult.of(samples.shape, statistic, pvalue, status)
 
 
-def _read(theta: Any, units: Any, sequences: Any) -> Samples:
+def read_series(theta: Any, units: Any, sequences: Any) -> Samples:
     return to_samples(theta, None, units, space=_SERIES, sequences=sequences)
 
 

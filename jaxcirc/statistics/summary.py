@@ -37,10 +37,33 @@ def describe(
     axial: bool = False,
     bin_width: float | str | None = None,
 ) -> dict[str, np.ndarray]:
-    """`n`, `n_missing`, and the measures of a distribution's `describe`, for each sample.
+    """Summarise each sample by its mean direction, spread, skewness and kurtosis.
 
-    The arguments are those of `fit`. The mean direction and `std` come back in `units`.
-    With `bin_width`, the moments are corrected for the grouping of the angles into such bins.
+    Below, R is the mean resultant length, and a and b are the means of cos 2d and sin 2d, where d
+    is an angle's difference from the mean direction. The definitions are those of Fisher (1993).
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        column: The column of angles, if `theta` is a DataFrame. `weights` may then name a column.
+        by: The columns of that DataFrame that divide it into groups.
+        axial: Whether opposite directions are the same, as for the axes of crystals.
+        bin_width: The width of the bins into which the angles were grouped, in `units`. The moments
+            then get Sheppard's correction.
+
+    Returns:
+        A dictionary whose values have one entry for each sample. It holds `n`, `n_missing`,
+        `mean_direction` (in `units`), `resultant_length` R, `variance` 1 - R, `std` √(-2 log R)
+        (in `units`), `dispersion` (1 - a)/(2R²), `skewness` b/(1 - R)^1.5 and `kurtosis`
+        (a - R⁴)/(1 - R)².
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> summary = jc.describe([350, 10, 30], units="degrees")
+        >>> print(summary["mean_direction"].round(1), summary["resultant_length"].round(3))
+        10.0 0.96
     """
     samples, dtype = to_samples(theta, weights, units, axial, column, by), np.dtype(float)
     width = read_bin_width(bin_width, samples.units) or 0.0

@@ -1,21 +1,13 @@
-"""Tests of uniformity.
-
-Each takes data as `fit` does. Where its formula is poor, or ties show that the angles are rounded,
-the p-value comes from `replications` uniform samples that are rounded in the same way.
-"""
+"""The classical tests of uniformity."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
-from jaxcirc.data.samples import Samples
-from jaxcirc.errors import require, warn
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.departures import (
     ajne_pvalue,
@@ -32,155 +24,57 @@ from jaxcirc.statistics.departures import (
     watson,
     watson_limit,
 )
-from jaxcirc.statistics.results import TestResult, exceedance
-from jaxcirc.statistics.rounding import find_lattices
+from jaxcirc.statistics.results import TestResult
+from jaxcirc.statistics.uniform_null import UniformityTest
 
-
-@dataclass(frozen=True)
-class _Test:
-    name: str
-    statistic: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    """Of sorted rows and their weights. A large value speaks against uniformity."""
-    formula: Callable[[np.ndarray, np.ndarray], np.ndarray] | None
-    """(statistic, n) -> p."""
-    formula_from: float
-    minds_ties: bool = True
-
-    def run(self, samples: Samples, replications: int, seed: int, turn: Any = 0.0) -> TestResult:
-        rows.check_simulation(replications, seed)
-        found, as_rounded, pvalues, n = np.full((4, len(samples.lengths)), np.nan)
-        lattices, turns = np.zeros(len(n), int), np.broadcast_to(turn, samples.shape).ravel()
-        for places, theta, weights in rows.blocks_of(samples):
-            n[places], rounded = weights.sum(1), theta
-            if self.minds_ties:
-                lattices[places], rounded = find_lattices(theta, weights)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                found[places] = self.statistic(theta - turns[places, None], weights)
-                as_rounded[places] = (
-                    found[places] if (rounded == theta).all() else self.statistic(rounded, weights)
-                )
-        enough = n >= 2
-        found[~enough] = np.nan
-        by_formula = enough & (n >= self.formula_from) & (lattices <= 0)
-        if self.formula and by_formula.any():
-            pvalues[by_formula] = self.formula(found[by_formula], n[by_formula])
-        simulated = enough & ~by_formula
-        whole = np.abs(n - np.rint(n)) < 1e-9
-        require(
-            whole | ~simulated,
-            n,
-            "the sum of the weights",
-            f"whole for {self.name} to be simulated",
-        )
-        if (coarse := lattices[(lattices > 0) & (lattices < 8)]).size:
-            warn(f"{self.name} takes the angles as rounded to {coarse[0]} directions")
-        if (lattices < 0).any():
-            warn(
-                f"{self.name}: some angles are tied, but not by any rounding, so the p-value is "
-                "too small"
-            )
-
-        @cache
-        def null(size: int, lattice: int) -> np.ndarray:
-            return self._simulate(size, lattice, replications, np.random.default_rng([seed, size]))
-
-        for i in np.flatnonzero(simulated):
-            pvalues[i] = exceedance(
-                as_rounded[i, None], null(round(n[i]), max(lattices[i], 0))[None]
-            )[0]
-        status = np.select([by_formula, simulated], ["formula", "simulation"], "too_few_data")
-        rows.refuse_too_few(self.name, samples.shape, status, 2)
-        return TestResult.of(samples.shape, found, pvalues, status)
-
-    def _simulate(
-        self, n: int, lattice: int, replications: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        if self.formula is None and not lattice:
-            n = min(n, 300)  # By then its distribution has reached its limit.
-
-        def draw(count: int) -> np.ndarray:
-            if 0 < lattice <= n:
-                points = np.tile(np.arange(lattice) * math.tau / lattice, (count, 1))
-                return self.statistic(
-                    points, rng.multinomial(n, np.full(lattice, 1 / lattice), count)
-                )
-            u = (
-                rng.integers(lattice, size=(count, n)) / lattice
-                if lattice
-                else rng.random((count, n))
-            )
-            return self.statistic(math.tau * np.sort(u), np.ones((count, n)))
-
-        return rows.in_pieces(draw, replications, 4 * min(n, lattice or n))
-
-
-class _Public(Protocol):
-    def __call__(
-        self,
-        theta: Any,
-        weights: Any = None,
-        units: UnitsLike | None = None,
-        *,
-        replications: int = 9999,
-        seed: int = 0,
-    ) -> TestResult: ...
-
-
-def _publish(test: _Test, doc: str, scale: Callable[[Samples], float] = lambda _: 1) -> _Public:
-    def run(
-        theta: Any,
-        weights: Any = None,
-        units: UnitsLike | None = None,
-        *,
-        replications: int = 9999,
-        seed: int = 0,
-    ) -> TestResult:
-        result = test.run(samples := to_samples(theta, weights, units), replications, seed)
-        return replace(result, statistic=result.statistic * scale(samples) + 0.0)
-
-    run.__name__ = run.__qualname__ = test.name
-    run.__doc__ = doc
-    return run
-
-
-rayleigh_test = _publish(
-    _Test(
-        "rayleigh_test",
-        lambda t, w: abs(resultant(t, w)) ** 2 / w.sum(1),
-        rayleigh_pvalue,
-        10,
-        False,
-    ),
-    "Against one mode. The statistic is n R^2.",
+_RAYLEIGH = UniformityTest(
+    "rayleigh_test", lambda t, w: abs(resultant(t, w)) ** 2 / w.sum(1), rayleigh_pvalue, 10, False
 )
-kuiper_test = _publish(
-    _Test("kuiper_test", kuiper, kuiper_pvalue, 20),
-    "Against any departure. The statistic is D+ + D-, with Stephens' (1970) factor for n.",
+_V = UniformityTest(
+    "v_test", lambda t, w: resultant(t, w).real * np.sqrt(2 / w.sum(1)), v_pvalue, 10, False
 )
-watson_test = _publish(
-    _Test(
-        "watson_test",
-        watson,
-        lambda u2, n: watson_limit(modified_watson(u2, n)),
-        20,
-    ),
-    "Against any departure. The statistic is U^2.",
+_KUIPER = UniformityTest("kuiper_test", kuiper, kuiper_pvalue, 20)
+_WATSON = UniformityTest(
+    "watson_test", watson, lambda u2, n: watson_limit(modified_watson(u2, n)), 20
 )
-rao_spacing_test = _publish(
-    _Test("rao_spacing_test", rao, rao_pvalue, 1000),
-    "Against clusters. The statistic is half the arcs' departure from equal, in `units`.",
-    lambda samples: samples.units.per_radian,
-)
-hodges_ajne_test = _publish(
-    _Test("hodges_ajne_test", emptiest_half, ajne_pvalue, 2),
-    "Against one side being fuller. The statistic is the least count in a half circle.",
-    lambda _: -1,
-)
-hermans_rasson_test = _publish(
-    _Test("hermans_rasson_test", hermans_rasson, None, math.inf),
-    "Against one mode or several, in the form of Landler, Ruxton and Malkemper (2019).",
-)
-_V = _Test("v_test", lambda t, w: resultant(t, w).real * np.sqrt(2 / w.sum(1)), v_pvalue, 10, False)
+_RAO = UniformityTest("rao_spacing_test", rao, rao_pvalue, 1000)
+_HODGES_AJNE = UniformityTest("hodges_ajne_test", emptiest_half, ajne_pvalue, 2)
+_HERMANS_RASSON = UniformityTest("hermans_rasson_test", hermans_rasson, None, math.inf)
+
+
+def rayleigh_test(
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    replications: int = 9999,
+    seed: int = 0,
+) -> TestResult:
+    """Rayleigh's test of uniformity against a unimodal alternative.
+
+    The statistic is Z = n R², where R is the mean resultant length (Mardia and Jupp, 2000). The
+    test has little power against modes that balance each other, such as two opposite ones. The
+    p-value is simulated for fewer than 10 angles.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        replications: How many samples are drawn for a simulated p-value.
+        seed: The seed of those draws.
+
+    Returns:
+        A `TestResult` whose statistic is Z.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.read_angles("milwaukee", "morning")
+        >>> statistic, pvalue = jc.statistics.rayleigh_test(winds)
+        >>> print(f"{statistic:.2f} {pvalue:.3f}")
+        1.39 0.252
+    """
+    return _RAYLEIGH.run(to_samples(theta, weights, units), replications, seed)
 
 
 def v_test(
@@ -192,6 +86,205 @@ def v_test(
     replications: int = 9999,
     seed: int = 0,
 ) -> TestResult:
-    """Against a mode at a given direction. The statistic is sqrt(2n) R cos(mean - direction)."""
+    """The V test of uniformity against a mode at a direction that was chosen in advance.
+
+    The statistic is u = √(2n) R cos(mean - direction), where R is the mean resultant length
+    (Durand and Greenwood, 1958). A small p-value does not show that the mean is at `direction`:
+    `mean_direction_test` tests that. The p-value is simulated for fewer than 10 angles.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        direction: The expected direction in `units`, or one for each sample.
+        replications: How many samples are drawn for a simulated p-value.
+        seed: The seed of those draws.
+
+    Returns:
+        A `TestResult` whose statistic is u.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.read_angles("milwaukee", "morning")
+        >>> statistic, pvalue = jc.statistics.v_test(winds, 270)
+        >>> print(f"{statistic:.2f} {pvalue:.3f}")
+        1.59 0.056
+    """
     samples = to_samples(theta, weights, units)
     return _V.run(samples, replications, seed, rows.read_direction(direction, samples))
+
+
+def kuiper_test(
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    replications: int = 9999,
+    seed: int = 0,
+) -> TestResult:
+    """Kuiper's (1960) test of uniformity against any alternative.
+
+    The statistic is V = (D⁺ + D⁻)(√n + 0.155 + 0.24/√n). D⁺ and D⁻ are the greatest distances of
+    the empirical distribution function above and below the uniform one, and the factor is from
+    Stephens (1970). The p-value is simulated for rounded angles, and for fewer than 20.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        replications: How many samples are drawn for a simulated p-value.
+        seed: The seed of those draws.
+
+    Returns:
+        A `TestResult` whose statistic is V.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.read_angles("milwaukee", "morning")
+        >>> statistic, pvalue = jc.statistics.kuiper_test(winds)
+        >>> print(f"{statistic:.2f} {pvalue:.3f}")
+        1.54 0.142
+    """
+    return _KUIPER.run(to_samples(theta, weights, units), replications, seed)
+
+
+def watson_test(
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    replications: int = 9999,
+    seed: int = 0,
+) -> TestResult:
+    """Watson's (1961) U² test of uniformity against any alternative.
+
+    U² is n times the variance, round the circle, of the difference between the empirical and the
+    uniform distribution functions. Stephens' (1970) correction for n enters the p-value, but not
+    the statistic. The p-value is simulated for rounded angles, and for fewer than 20.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        replications: How many samples are drawn for a simulated p-value.
+        seed: The seed of those draws.
+
+    Returns:
+        A `TestResult` whose statistic is U².
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.read_angles("milwaukee", "morning")
+        >>> statistic, pvalue = jc.statistics.watson_test(winds)
+        >>> print(f"{statistic:.2f} {pvalue:.3f}")
+        0.13 0.168
+    """
+    return _WATSON.run(to_samples(theta, weights, units), replications, seed)
+
+
+def rao_spacing_test(
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    replications: int = 9999,
+    seed: int = 0,
+) -> TestResult:
+    """Rao's (1976) spacing test of uniformity against any number of clusters.
+
+    The statistic is U = ½ Σ |Tᵢ - 2π/n|, where the Tᵢ are the arcs between neighbouring angles.
+    The p-value is simulated for rounded angles, and for fewer than 1,000.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        replications: How many samples are drawn for a simulated p-value.
+        seed: The seed of those draws.
+
+    Returns:
+        A `TestResult` whose statistic is U, in `units`.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.read_angles("milwaukee", "morning")
+        >>> statistic, pvalue = jc.statistics.rao_spacing_test(winds)
+        >>> print(f"{statistic:.2f} {pvalue:.3f}")
+        153.00 0.112
+    """
+    result = _RAO.run(samples := to_samples(theta, weights, units), replications, seed)
+    return replace(result, statistic=result.statistic * samples.units.per_radian)
+
+
+def hodges_ajne_test(
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    replications: int = 9999,
+    seed: int = 0,
+) -> TestResult:
+    """The Hodges-Ajne test of uniformity against an excess of angles in one half of the circle.
+
+    The statistic m is the least number of angles in any half circle, so a small value speaks
+    against uniformity. The p-value is exact (Ajne, 1968), or simulated for rounded angles.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        replications: How many samples are drawn for a simulated p-value.
+        seed: The seed of those draws.
+
+    Returns:
+        A `TestResult` whose statistic is m.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.read_angles("milwaukee", "morning")
+        >>> statistic, pvalue = jc.statistics.hodges_ajne_test(winds)
+        >>> print(f"{statistic:.2f} {pvalue:.3f}")
+        6.00 0.464
+    """
+    result = _HODGES_AJNE.run(to_samples(theta, weights, units), replications, seed)
+    return replace(result, statistic=0.0 - result.statistic)
+
+
+def hermans_rasson_test(
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    replications: int = 9999,
+    seed: int = 0,
+) -> TestResult:
+    """The Hermans-Rasson test of uniformity against one mode or several.
+
+    With d the arc between two angles, T = (1/n) Σ [π/2 - d - 2.895 (sin d - 2/π)] over all ordered
+    pairs (Hermans and Rasson, 1985; Landler, Ruxton and Malkemper, 2019). A large value speaks
+    against uniformity. The p-value is always simulated.
+
+    Args:
+        theta: Angles along the last axis, a list of samples, or what `read_angles` returns. NaN is
+            a missing value.
+        weights: How many times each angle was observed.
+        units: The units of the angles, such as "degrees". The default is radians.
+        replications: How many samples are drawn for a simulated p-value.
+        seed: The seed of those draws.
+
+    Returns:
+        A `TestResult` whose statistic is T.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.read_angles("milwaukee", "morning")
+        >>> statistic, pvalue = jc.statistics.hermans_rasson_test(winds)
+        >>> print(f"{statistic:.2f} {pvalue:.3f}")
+        5.70 0.100
+    """
+    return _HERMANS_RASSON.run(to_samples(theta, weights, units), replications, seed)
