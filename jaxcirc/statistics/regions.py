@@ -37,7 +37,7 @@ def modal_region(fit: Any, level: float = 0.95, units: UnitsLike | None = None) 
         [[ 21. 107.]]
     """
     level, dist = require_level(level), getattr(fit, "dist", fit)
-    if not all(hasattr(dist, name) for name in ("icdf", "trig_moment")) or dist.event_shape:
+    if not all(hasattr(dist, name) for name in ("cdf", "trig_moment")) or dist.event_shape:
         raise InputError(
             "modal_region needs a distribution of one angle, or a fit such as "
             f"jc.fit('kde', theta), got {type(fit).__name__}"
@@ -45,15 +45,19 @@ def modal_region(fit: Any, level: float = 0.95, units: UnitsLike | None = None) 
     if dist is not fit and units is not None:
         raise InputError("a fit has its own units, so units must be None")
     own = parse_units("radians" if units is None else units) if dist is fit else fit._samples.units
-    shape, steps = dist.batch_shape, (np.arange(_POINTS) + 0.5) / _POINTS
-    steps = steps.reshape(-1, *[1] * len(shape))
-    with jax.enable_x64(True):
-        # Quantiles resolve narrow peaks, and even steps resolve the valleys between them.
-        quantiles = np.asarray(dist.icdf(steps))
-        grid = np.sort(np.r_[quantiles, np.broadcast_to(math.tau * steps, quantiles.shape)], axis=0)
-        curves = np.array([grid, dist.log_prob(grid), dist.cdf(grid)]).reshape(3, len(grid), -1)
-    usable = np.ravel(getattr(fit, "converged", True)) & ~np.isnan(curves).any((0, 1))
-    arcs = {i: _densest(curves[..., i], level) for i in np.flatnonzero(usable)}
+    shape, even = dist.batch_shape, np.linspace(0, math.tau, 2 * _POINTS + 1)
+
+    def at(function: Any, grids: np.ndarray) -> np.ndarray:
+        with jax.enable_x64(True):
+            return np.asarray(function(grids.T.reshape(-1, *shape))).reshape(grids.T.shape).T
+
+    # Rough quantiles resolve narrow peaks, and even steps resolve the valleys between them.
+    levels = (np.arange(_POINTS) + 0.5) / _POINTS
+    rough = at(dist.cdf, np.tile(even[:-1], (math.prod(shape), 1)))
+    grids = np.sort([np.r_[np.interp(levels, np.r_[u, 1], even), even[:-1:2]] for u in rough])
+    curves = np.stack([grids, at(dist.log_prob, grids), at(dist.cdf, grids)], axis=1)
+    usable = np.ravel(getattr(fit, "converged", True)) & ~np.isnan(curves).any((1, 2))
+    arcs = {i: _densest(curves[i], level) for i in np.flatnonzero(usable)}
     found = np.full((len(usable), max(map(len, arcs.values()), default=1), 2), np.nan)
     for i, each in arcs.items():
         found[i, : len(each)] = each
