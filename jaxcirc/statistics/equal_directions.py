@@ -61,12 +61,23 @@ def _doubt_means(data: Pooled) -> str | None:
 
 
 def _from_pooled_median(data: Pooled) -> np.ndarray:
-    return rows.signed(data.theta - medians(data.theta[None], data.ties[None])[0] + 1e-9)
+    return rows.signed(data.theta - medians(data.theta[None], data.ties[None])[0])
 
 
-def _sides_of_median(data: Pooled) -> np.ndarray:
-    """Pearson's chi-square for the counts on each side. Angles at the median count as after it."""
-    return data.ties.sum() * between_samples(data, 1.0 * (_from_pooled_median(data) < 0))
+def _sides_of_median(data: Pooled) -> Pooled:
+    """The angles before, at, opposite and after the median, scored by their share before it."""
+    offsets = _from_pooled_median(data)
+    at, opposite = np.abs(offsets) < 1e-9, np.abs(offsets) > math.pi - 1e-9
+    off = ~(at | opposite)
+    counts = data.counts @ np.c_[off & (offsets < 0), at, opposite, off & (offsets > 0)]
+    before, tied, far, _ = totals = counts.sum(0)
+    # Ties all put on one side would make a more concentrated sample seem shifted to that side.
+    share = np.clip((totals.sum() / 2 - before - far / 2) / tied, 0, 1) if tied > 1 else 0
+    return Pooled(np.array([1, share, 0.5, 0]), counts)
+
+
+def _pearson(sides: Pooled) -> np.ndarray:
+    return sides.ties.sum() * between_samples(sides, sides.theta)
 
 
 def _doubt_sides(data: Pooled) -> str | None:
@@ -93,9 +104,10 @@ _COMMON_MEAN = Comparison(
 # The counts move in whole steps, which chi-square follows only in large samples.
 _COMMON_MEDIAN = Comparison(
     "common_median_test",
-    _sides_of_median,
+    _pearson,
     chi_square_tail,
     lambda data: data.sizes.min() >= 500,
+    merge=_sides_of_median,
     doubt=_doubt_sides,
 )
 
@@ -181,9 +193,11 @@ def common_median_test(
     """Fisher's (1993) test of a common median direction.
 
     Of the nᵢ angles of sample i, mᵢ lie in the half circle before the pooled median. With totals N
-    and M, the statistic is P = N² Σ(mᵢ²/nᵢ) / (M (N - M)) - N M / (N - M). The p-value is from
-    permutations, or from chi-square with 500 angles in each sample. The test resists outliers, but
-    it cannot tell a median from its opposite, and warns if that matters.
+    and M, the statistic is P = N² Σ(mᵢ²/nᵢ) / (M (N - M)) - N M / (N - M). Angles that tie at
+    the median are shared between the sides, and P is then N times the part of the variance of those
+    shares that lies between the samples. The p-value is from permutations, or from chi-square with
+    500 angles in each sample. The test resists outliers, but it cannot tell a median from its
+    opposite, and warns if that matters.
 
     Args:
         *samples: The samples as separate arguments, each with its angles along the last axis, or

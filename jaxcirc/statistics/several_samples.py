@@ -63,6 +63,8 @@ class Pooled(NamedTuple):
 
     def shuffled(self, count: int, rng: np.random.Generator) -> "Pooled":
         k, size = self.counts.shape
+        if size <= 4:
+            return self._dealt(count, rng)
         places = np.repeat(np.arange(size), self.counts.sum(0).astype(int))
         labels = rng.permuted(
             np.tile(np.repeat(np.arange(k), self.sizes.astype(int)), (count, 1)), axis=1
@@ -71,6 +73,18 @@ class Pooled(NamedTuple):
         return self._replace(
             counts=np.bincount(cells.ravel(), None, count * k * size).reshape(count, k, size)
         )
+
+    def _dealt(self, count: int, rng: np.random.Generator) -> "Pooled":
+        """The same law as a shuffle, drawn cell by cell, which is faster for a small table."""
+        tables = np.empty((count, *self.counts.shape), int)
+        left = np.tile(self.ties.astype(int), (count, 1))
+        for i, size in enumerate(self.sizes.astype(int)):
+            wanted = np.full(count, size)
+            for j in range(len(self.theta)):
+                tables[:, i, j] = rng.hypergeometric(left[:, j], left[:, j + 1 :].sum(1), wanted)
+                wanted -= tables[:, i, j]
+            left -= tables[:, i]
+        return self._replace(counts=tables)
 
 
 @dataclass(frozen=True)
@@ -86,6 +100,8 @@ class Comparison:
     """The greatest number of samples."""
     transform: Transform = lambda theta, _: theta
     """What is done to each sample's angles, given their weights, before they are pooled."""
+    merge: Callable[[Pooled], Pooled] = lambda data: data
+    """Joins the pooled angles that the statistic does not tell apart."""
     doubt: Callable[[Pooled], str | None] = lambda _: None
     """An assumption that the data contradict, if there is one."""
     factor: Callable[[Pooled], float] = lambda _: 1
@@ -132,7 +148,8 @@ class Comparison:
         if min(weights.sum() for _, weights in samples) < self.least:
             return math.nan, math.nan, "too_few_data"
         data = Pooled.of([(self.transform(theta, w), w) for theta, w in samples])
-        if np.isnan(data.theta).any() or np.isnan(raw := self.statistic(data)):
+        table = self.merge(data)
+        if np.isnan(table.theta).any() or np.isnan(raw := self.statistic(table)):
             return math.nan, math.nan, "degenerate"
         found = float(raw) * self.factor(data)
         doubts.add(self.doubt(data))
@@ -143,9 +160,9 @@ class Comparison:
                     f"a sum of at most {rows.MOST_RESAMPLED:,}"
                 )
             return found, self.formula(found, data), "formula"
-        size, rng = int(data.sizes.sum()) + data.counts.size, np.random.default_rng(seed)
+        size, rng = int(data.sizes.sum()) + table.counts.size, np.random.default_rng(seed)
         null = rows.in_pieces(
-            lambda count: self.statistic(data.shuffled(count, rng)), replications, size
+            lambda count: self.statistic(table.shuffled(count, rng)), replications, size
         )
         return found, exceedance(raw[None], null[None])[0], "permutation"
 

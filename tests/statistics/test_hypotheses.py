@@ -90,6 +90,28 @@ def test_common_median_is_moods_test_for_tight_samples():
         st.common_median_test(samples[0][:20], samples[1][:9] + np.pi, replications=9)
 
 
+def test_common_median_when_no_angle_lies_before_the_median():
+    found = st.common_median_test([0, 10], [0, 10], weights=[[9, 1], [4, 6]], units="degrees")
+    assert found.pvalue == pytest.approx(stats.fisher_exact([[9, 1], [4, 6]]).pvalue, abs=0.01)
+
+
+def test_ties_at_the_median_do_not_shift_a_concentrated_sample():
+    points, tight, loose = [350, 0, 10, 180], [100, 800, 100, 0], [350, 200, 350, 100]
+    found = st.common_median_test(points, points, weights=[tight, loose], units="degrees")
+    assert tuple(found) == pytest.approx((0, 1), abs=1e-6)
+
+
+def test_values_from_pycircstat2():
+    """From its release 0.1.15."""
+    rng = np.random.Generator(np.random.PCG64(0))  # These very data, whatever `--reseed` is.
+    a, b = rng.vonmises([[1], [1.3]], [[2], [3]], (2, 41))
+    assert st.median_direction_test(a, 0.7).pvalue == pytest.approx(0.059583888018)
+    assert st.common_median_test(a, b, replications=1).statistic == pytest.approx(2.3902439024)
+    assert st.rao_dispersion_test(a, b, replications=1).statistic == pytest.approx(16.8697704123)
+    change = st.change_point_test(np.r_[a, b], replications=1)
+    assert (change.statistic, change.index) == pytest.approx((2.1034102196, 18 + 1))
+
+
 def test_common_mean_is_welchs_test_for_tight_samples():
     a, b = (x / 1000 for x in groups(30, 50))
     t, pvalue = stats.ttest_ind(a, b, equal_var=False)
