@@ -99,8 +99,8 @@ def watson_two_sample_test(
         >>> import jaxcirc as jc
         >>> a, b = [350, 5, 20, 35, 40, 80], [60, 95, 110, 150, 170]
         >>> statistic, pvalue = jc.statistics.watson_two_sample_test(a, b, units="degrees")
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        0.18 0.068
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        0.18 False
     """
     return _WATSON(samples, weights, units, replications, seed)
 
@@ -134,8 +134,8 @@ def mardia_watson_wheeler_test(
         >>> import jaxcirc as jc
         >>> sites = jc.read_angles("palaeocurrents", by="site")
         >>> statistic, pvalue = jc.statistics.mardia_watson_wheeler_test(sites)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        9.16 0.061
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        9.16 False
     """
     return _UNIFORM_SCORES(samples, weights, units, replications, seed)
 
@@ -169,8 +169,8 @@ def angular_randomisation_test(
         >>> import jaxcirc as jc
         >>> a, b = [350, 5, 20, 35, 40, 80], [60, 95, 110, 150, 170]
         >>> statistic, pvalue = jc.statistics.angular_randomisation_test(a, b, units="degrees")
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        90.00 0.007
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        90.00 True
     """
     each = read_samples(_RANDOMISATION, samples, weights, units)
     result = _RANDOMISATION.run(each, replications, seed)

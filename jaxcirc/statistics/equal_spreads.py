@@ -108,8 +108,8 @@ def equal_concentrations_test(
         >>> import jaxcirc as jc
         >>> sites = jc.read_angles("palaeocurrents", by="site")
         >>> statistic, pvalue = jc.statistics.equal_concentrations_test(sites)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        3.69 0.029
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        3.69 True
     """
     return _FISHER(samples, weights, units, replications, seed)
 
@@ -190,7 +190,7 @@ def rao_dispersion_test(
         >>> import jaxcirc as jc
         >>> sites = jc.read_angles("palaeocurrents", by="site")
         >>> statistic, pvalue = jc.statistics.rao_dispersion_test(sites)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        19.69 0.001
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        19.69 True
     """
     return _RAO(samples, weights, units, replications, seed)

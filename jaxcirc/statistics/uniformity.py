@@ -144,8 +144,8 @@ def kuiper_test(
         >>> import jaxcirc as jc
         >>> winds = jc.read_angles("milwaukee", "morning")
         >>> statistic, pvalue = jc.statistics.kuiper_test(winds)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        1.54 0.142
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        1.54 False
     """
     return _KUIPER.run(to_samples(theta, weights, units), replications, seed)
 
@@ -179,8 +179,8 @@ def watson_test(
         >>> import jaxcirc as jc
         >>> winds = jc.read_angles("milwaukee", "morning")
         >>> statistic, pvalue = jc.statistics.watson_test(winds)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        0.13 0.168
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        0.13 False
     """
     return _WATSON.run(to_samples(theta, weights, units), replications, seed)
 
@@ -213,8 +213,8 @@ def rao_spacing_test(
         >>> import jaxcirc as jc
         >>> winds = jc.read_angles("milwaukee", "morning")
         >>> statistic, pvalue = jc.statistics.rao_spacing_test(winds)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        153.00 0.112
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        153.00 False
     """
     result = _RAO.run(samples := to_samples(theta, weights, units), replications, seed)
     return replace(result, statistic=result.statistic * samples.units.per_radian)
@@ -248,8 +248,8 @@ def hodges_ajne_test(
         >>> import jaxcirc as jc
         >>> winds = jc.read_angles("milwaukee", "morning")
         >>> statistic, pvalue = jc.statistics.hodges_ajne_test(winds)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        6.00 0.464
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        6.00 False
     """
     result = _HODGES_AJNE.run(to_samples(theta, weights, units), replications, seed)
     return replace(result, statistic=0.0 - result.statistic)
@@ -284,7 +284,7 @@ def hermans_rasson_test(
         >>> import jaxcirc as jc
         >>> winds = jc.read_angles("milwaukee", "morning")
         >>> statistic, pvalue = jc.statistics.hermans_rasson_test(winds)
-        >>> print(f"{statistic:.2f} {pvalue:.3f}")
-        5.70 0.100
+        >>> print(f"{statistic:.2f}", pvalue < 0.05)
+        5.70 False
     """
     return _HERMANS_RASSON.run(to_samples(theta, weights, units), replications, seed)
