@@ -82,7 +82,11 @@ def _pearson(sides: Pooled) -> np.ndarray:
 
 def _doubt_sides(data: Pooled) -> str | None:
     far = data.counts @ (np.abs(_from_pooled_median(data)) > math.pi / 2) > data.sizes / 2
-    return "that no sample lies opposite the pooled median: try common_mean_test" * bool(far.any())
+    if far.any():
+        return "that no sample lies opposite the pooled median: try common_mean_test"
+    if f_tail(float(sine_spreads(data)), data) < 0.01:
+        return "equal spreads, which equal_concentrations_test rejects: try common_mean_test"
+    return None
 
 
 _WATSON_WILLIAMS = Comparison(
@@ -190,14 +194,14 @@ def common_median_test(
     replications: int = 9999,
     seed: int = 0,
 ) -> TestResult:
-    """Fisher's (1993) test of a common median direction.
+    """Fisher's (1993) test of a common median direction, for samples of equal spread.
 
     Of the nᵢ angles of sample i, mᵢ lie in the half circle before the pooled median. With totals N
     and M, the statistic is P = N² Σ(mᵢ²/nᵢ) / (M (N - M)) - N M / (N - M). Angles that tie at
     the median are shared between the sides, and P is then N times the part of the variance of those
     shares that lies between the samples. The p-value is from permutations, or from chi-square with
-    500 angles in each sample. The test resists outliers, but it cannot tell a median from its
-    opposite, and warns if that matters.
+    500 angles in each sample. The test resists outliers. It warns if the spreads differ, which
+    makes it reject too often, or if a sample lies opposite the pooled median, which it cannot see.
 
     Args:
         *samples: The samples as separate arguments, each with its angles along the last axis, or

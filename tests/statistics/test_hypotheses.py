@@ -97,7 +97,8 @@ def test_common_median_when_no_angle_lies_before_the_median():
 
 def test_ties_at_the_median_do_not_shift_a_concentrated_sample():
     points, tight, loose = [350, 0, 10, 180], [100, 800, 100, 0], [350, 200, 350, 100]
-    found = st.common_median_test(points, points, weights=[tight, loose], units="degrees")
+    with pytest.warns(UserWarning, match="assumes equal spreads"):
+        found = st.common_median_test(points, points, weights=[tight, loose], units="degrees")
     assert tuple(found) == pytest.approx((0, 1), abs=1e-6)
 
 
