@@ -123,7 +123,7 @@ def run_tests(
         else:
             result = function(data.samples, *given[: name in _DIRECTED], data.weights, **settings)
         for i, group in enumerate(groups):
-            row = {"group": group or None, "test": name}
+            row: dict[str, Any] = {"group": group or None, "test": name}
             row |= {key: getattr(result, key)[i] for key in ("statistic", "pvalue", "status")}
             if _CHANGE in names:
                 row["rows_before"] = (int(result.index[i]) or None) if name == _CHANGE else None
