@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxcirc.api.traceable import mle
     from jaxcirc.batching.memory import memory_budget
     from jaxcirc.core.estimate import Estimate, Status
+    from jaxcirc.data.components import direction_and_speed
     from jaxcirc.data.tracks import steps_and_turns
     from jaxcirc.distributions.bernstein import Bernstein
     from jaxcirc.distributions.bivariate_von_mises import (
@@ -93,6 +94,7 @@ _HOMES = {
     "convention": "angles.units",
     "plot": "plots",
     "Process": "models.processes",
+    "direction_and_speed": "data.components",
     "steps_and_turns": "data.tracks",
     "read_angles": "reading.api",
     "regress": "api.regression",
@@ -140,6 +142,7 @@ __all__ = [
     "datasets",
     "deletion_check",
     "describe",
+    "direction_and_speed",
     "distributions",
     "domains",
     "family",

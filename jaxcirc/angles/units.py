@@ -47,6 +47,10 @@ class Units:
     def is_time(self) -> bool:
         return self.name in _TIME_TEXTS
 
+    def from_bearings(self, bearings: np.ndarray) -> np.ndarray:
+        """Degrees clockwise from the north, as degrees from this zero and in this sense."""
+        return (bearings - self.bearing_of_zero) * (1 if self.turns_clockwise else -1) % 360
+
     def direction_text(self, value: float, digits: int = 6) -> str:
         """A time as 17:23, and a number that rounds to a full cycle as 0."""
         if self.is_time and math.isfinite(value):
@@ -116,8 +120,24 @@ def convention(
 ) -> Units:
     """Units with their zero direction and sense of rotation, for any `units` argument.
 
-    `zero` is "north", "east", "south" or "west". By default radians run anticlockwise from the
-    east, and other units clockwise from the north.
+    By default radians run anticlockwise from the east, and other units clockwise from the north.
+    A convention decides how angles are drawn, and which angle a compass point or a vector becomes.
+    It never changes angles that are given as numbers.
+
+    Args:
+        units: "radians", "degrees", "hours", "turns", "week", "year" or the length of one period.
+        zero: Where the angle 0 points: "north", "east", "south" or "west".
+        clockwise: Whether angles increase clockwise.
+        axial: Whether opposite directions are the same.
+
+    Returns:
+        The units, to pass as `units`.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> algebraic = jc.convention("degrees", zero="east", clockwise=False)
+        >>> jc.read_angles(["E", "N"], units=algebraic).samples[0].tolist()
+        [0.0, 90.0]
     """
     if zero is not None and (zero := str(zero).lower()) not in _BEARINGS:
         raise InputError(f"zero must be one of {', '.join(_BEARINGS)}, got {zero!r}")

@@ -30,7 +30,8 @@ from jaxcirc.models.regressions.formulas import read_sides
 from jaxcirc.models.regressions.model import RegressionModel, base_for, from_columns
 from jaxcirc.models.regressions.traced import traced_columns, traced_matrix
 from jaxcirc.models.regressions.variables import Columns, source_of
-from jaxcirc.reading.observations import Observations, Selection
+from jaxcirc.reading.frames import as_pandas, names_of
+from jaxcirc.reading.observations import Observations, Selection, key_of
 from jaxcirc.results.regression import MixedRegression, Regression
 
 
@@ -60,15 +61,15 @@ def regress(
     Args:
         theta: The name of the column of angles, or of two columns for a circula. It may also be
             angles of shape (..., n), or what `read_angles` gave.
-        covariates: A DataFrame, a dict of arrays like `theta`, or an array of shape (n,) or
-            (..., n, p), whose columns are named x1, x2 and so on. If `theta` is a name, it may
-            also be a file or a bundled data set.
+        covariates: A pandas or Polars frame, a dict of arrays like `theta`, or an array of shape
+            (n,) or (..., n, p), whose columns are named x1, x2 and so on. If `theta` is a name, it
+            may also be a file or a bundled data set.
         model: Any smooth family, your own too, or a mixture or a circula of those.
         weights: How many times each row was seen, or the name of that column.
         units: Those of the angles, as in `fit`.
         formula: The terms of each parameter, as in {"mu": "x + site", "kappa": "site"}. The
             others stay constant. A lone string describes the direction.
-        by: The columns whose groups each get a regression of their own.
+        by: The columns, or a `pandas.Grouper`, whose groups each get their own regression.
         fixed: Parameters or coefficients to hold, by name, as in {"mu[x]": 0.5}.
         axial: Whether opposite directions are the same.
         mean: Without a formula, the covariates of the direction. By default all.
@@ -82,11 +83,15 @@ def regress(
         which its `posterior` fits.
 
     Example:
+        >>> import jaxcirc as jc
         >>> snails = jc.datasets.load("periwinkles")
         >>> fit = jc.regress("direction", snails, units="degrees", formula="center(distance)")
         >>> print(round(fit.params["mu"]), round(fit.params["mu[center(distance)]"], 4))
         97 -0.0065
     """
+    theta, covariates, weights = map(as_pandas, (theta, covariates, weights))
+    if isinstance(covariates, Mapping):
+        covariates = {name: as_pandas(covariates[name]) for name in covariates}
     if formula is None:
         if fixed is not None:
             raise InputError("fixed needs a formula")
@@ -193,7 +198,7 @@ def _read(
             table, weights = table.assign(**{"(weights)": np.asarray(weights)}), "(weights)"
         theta = from_table(table, weights, units, axial, names, by, linear)
         if not sides:  # Then every other column is a covariate.
-            taken = [*names, *as_names(by), weights]
+            taken = [*names, *map(key_of, as_names(by)), weights]
             columns = {name: each for name, each in columns.items() if name not in taken}
         weights, units, axial = None, None, False
     elif by is not None and not isinstance(covariates, str | os.PathLike):
@@ -210,8 +215,9 @@ def _read(
     require_one_index(theta, weights, *columns.values())
     if space.event_shape:
         return to_samples(theta, weights, units, axial, space=space), columns, None
-    theta, scale = as_angles(theta, units, axial)
-    return as_samples(as_numbers(theta, "theta", scale), weights, scale), columns, None
+    angles, scale = as_angles(theta, units, axial)
+    samples = as_samples(as_numbers(angles, "theta", scale), weights, scale)
+    return replace(samples, columns=names_of(theta)), columns, None
 
 
 def _collinear(model: RegressionModel, samples: Samples) -> str:

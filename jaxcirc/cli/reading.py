@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -26,7 +26,11 @@ def _select(
         ),
     ],
     column: Annotated[
-        list[str] | None, Option(metavar="NAME", help="The angles. Give it twice for pairs.")
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="The angles, by name or by position from 1. Give it twice for pairs.",
+        ),
     ] = None,
     units: Annotated[
         str | None,
@@ -66,15 +70,43 @@ def _select(
             help="The sense of rotation. By default clockwise, except for radians.",
         ),
     ] = None,
-    sheet: Annotated[str | None, Option(help="A workbook's. By default its first.")] = None,
-    encoding: Annotated[str | None, Option(help="The text's, if it is not found rightly.")] = None,
+    u: Annotated[
+        str | None,
+        Option("--u", metavar="NAME", help="Eastward components, with --v, in place of --column."),
+    ] = None,
+    v: Annotated[str | None, Option("--v", metavar="NAME", help="Northward components.")] = None,
+    meaning: Annotated[
+        Literal["from", "towards"] | None,
+        Option(help="With --u and --v: from for a wind's direction, or towards for a current's."),
+    ] = None,
+    skip: Annotated[
+        int | None, Option(min=0, metavar="LINES", help="Pass over this many lines at the top.")
+    ] = None,
+    header: Annotated[
+        bool | None,
+        Option("--header/--no-header", help="Whether there is a row of names. Guessed by default."),
+    ] = None,
+    separator: Annotated[
+        str | None,
+        Option(metavar="MARK", help="Between cells: tab, space or a mark. Guessed by default."),
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(help="The sheet of a workbook. By default its first.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(help="The encoding of the text, if it is not recognised.")
+    ] = None,
 ) -> Selection:
     if column and len(column) > 2:
         raise InputError(
             f"--column must be given once or twice, got {', '.join(map(repr, column))}"
         )
+    if (u is None) != (v is None):
+        raise InputError("--u and --v must be given together")
     chosen = column or (), units, by or (), weights, missing or (), calm, axial
-    return Selection(source, *chosen, zero, clockwise, sheet, encoding)
+    selection = Selection(source, *chosen, zero, clockwise, sheet, encoding, meaning=meaning)
+    components = None if u is None else (u, v)
+    return replace(selection, skip=skip, header=header, separator=separator, components=components)
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
@@ -84,7 +116,11 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**options: Any) -> None:
-        command(_select(**{name: options.pop(name) for name in shared}), **options)
+        selection = _select(**{name: options.pop(name) for name in shared})
+        if selection.components and not selection.columns and options.get("second"):
+            # A model for a second variable asks for the speed.
+            selection = replace(selection, columns=("direction", "speed"))
+        command(selection, **options)
 
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*shared.values(), *own)]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -123,6 +159,7 @@ def read_separately(selection: Selection) -> Observations:
     if selection.source == "-":
         raise InputError("standard input cannot be read for two columns apart: use a file")
     parts = [read_for(replace(selection, columns=[name])) for name in selection.columns]
+    calms = [each for part in parts for each in part._calms or [0.0] * len(part.groups)]
     if len({part.units for part in parts}) > 1:
         raise InputError("the columns must be in the same units")
     return replace(
@@ -131,4 +168,5 @@ def read_separately(selection: Selection) -> Observations:
         weights=parts[0].weights and [each for part in parts for each in part.weights or ()],
         sequences=parts[0].sequences and [each for part in parts for each in part.sequences or ()],
         groups=[{"column": part.columns[0]} | group for part in parts for group in part.groups],
+        _calms=calms if any(part._calms for part in parts) else None,
     )

@@ -13,6 +13,7 @@ from jaxcirc.data.samples import Samples
 from jaxcirc.data.sequences import with_sequences
 from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.errors import InputError
+from jaxcirc.reading.frames import as_pandas, names_of
 from jaxcirc.reading.observations import Observations, Selection
 
 
@@ -27,6 +28,7 @@ def to_samples(
     sequences: Any = None,
 ) -> Samples:
     """`space` is the model's. Without `units`, an array is in its own, or in radians."""
+    weights, sequences = as_pandas(weights), as_pandas(sequences)
     if column is not None or by is not None:
         linear, named = not all(space.angular), None if np.ndim(sequences) else sequences
         if by is not None and np.ndim(sequences):
@@ -39,13 +41,16 @@ def to_samples(
             "what read_angles gave has its own weights, units and axial flag: give them there"
         )
     if not isinstance(theta, Observations):
+        theta = as_pandas(theta)
         require_one_index(theta, sequences)
+        names = names_of(theta)
         if space.event_shape:
             samples = read_pairs(theta, weights, units, axial, space)
         else:
             theta, units = as_angles(theta, units, axial)
             samples = as_samples(theta, weights, units)
-        return with_sequences(samples.on(space), sequences)
+        names = names if len(names) == 1 + bool(space.event_shape) else ()
+        return with_sequences(replace(samples, columns=names).on(space), sequences)
     if space.series and theta._skipped:
         raise InputError(
             f"row {theta._skipped} is inside a series, but is empty or a comment: write NA in its "
@@ -93,14 +98,19 @@ def from_table(
 
     from jaxcirc.reading.api import as_names, read
 
+    if np.ndim(weights):
+        raise InputError("with column or by, weights must be the name of a column")
+    columns = as_names(column)
+    wanted = Selection(frame, columns, by=as_names(by), weights=weights, sequences=sequences).asked
+    frame = as_pandas(frame, wanted if columns else ())
+    if isinstance(frame, pd.Series):  # Its index may give the groups.
+        frame = frame.to_frame(*names_of(frame) or ["angle"])
+        columns = columns or list(frame.columns)
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"column and by need a DataFrame, got {type(frame).__name__}: read a file with "
             "read_angles"
         )
-    if np.ndim(weights):
-        raise InputError("with column or by, weights must be the name of a column")
-    columns = as_names(column)
     numeric = [name for name in columns if name in frame and frame[name].dtypes.kind in "iuf"]
     if "citation" in frame.attrs and units is None:
         # The attrs of a bundled data set outlive a conversion of its values.

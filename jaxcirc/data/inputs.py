@@ -12,7 +12,9 @@ from jaxcirc.angles.clock import clock_hours
 from jaxcirc.angles.units import LINEAR, Units, in_units
 from jaxcirc.data.carried import as_magnitudes, read_carried, refuse_unnamed_axis
 from jaxcirc.data.samples import Ragged, Rectangular, Samples, Storage
+from jaxcirc.data.times import holds_times, read_times
 from jaxcirc.errors import InputError, require, warn
+from jaxcirc.reading.frames import as_pandas
 from jaxcirc.reading.observations import Observations
 
 COPY_UP_TO = 2**20
@@ -58,7 +60,7 @@ def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray
             f"{name} must be an array here, got what read_angles gave: pass one of its `samples`, "
             "and its `units`"
         )
-    if hasattr(values, "ngroups"):
+    if hasattr(values, "ngroups") or type(values).__name__.endswith("GroupBy"):
         raise InputError(
             f"{name} must hold numbers, got a groupby: pass the DataFrame, `column` and `by`, here "
             "or to read_angles"
@@ -86,7 +88,8 @@ def as_numbers(values: Any, name: str, units: Units | None = None) -> np.ndarray
 
 
 def only_column(values: Any, name: str) -> Any:
-    """Of a table. Anything else comes back as it is."""
+    """Of a table. Anything else comes back as it is, or as pandas's if it was Polars's."""
+    values = as_pandas(values)
     if (
         hasattr(values, "ngroups")
         or isinstance(values, Observations)
@@ -102,7 +105,10 @@ def only_column(values: Any, name: str) -> Any:
 def as_angles(theta: Any, stated: Any, axial: bool, name: str = "theta") -> tuple[Any, Units]:
     """Angles without the unit that they carry, if any, and their units."""
     refuse_unnamed_axis(theta, name)
-    return read_carried(only_column(theta, name), stated, axial, name)
+    theta = only_column(theta, name)
+    if holds_times(theta):
+        return read_times(theta, stated, axial, name)
+    return read_carried(theta, stated, axial, name)
 
 
 def refuse_tracers(values: Any, name: str) -> None:
@@ -133,7 +139,7 @@ def is_ragged(theta: Any) -> bool:
     objects = objects and np.ndim(theta) == 1
     if not (objects or isinstance(theta, list | tuple)) or not len(theta):
         return False
-    first = next(iter(theta))
+    first = as_pandas(next(iter(theta)))
     if isinstance(first, list | tuple):
         return not any(isinstance(item, list | tuple) or getattr(item, "ndim", 0) for item in first)
     return getattr(first, "ndim", 0) == 1 or hasattr(first, "columns")

@@ -15,6 +15,7 @@ from jaxcirc.data.inputs import as_angles, as_samples, refuse_tracers
 from jaxcirc.data.samples import Samples, Variable
 from jaxcirc.data.spaces import CYLINDER, TORUS, Space
 from jaxcirc.errors import InputError
+from jaxcirc.reading.frames import as_pandas
 
 
 def read_pairs(theta: Any, weights: Any, units: Any, axial: bool, space: Space) -> Samples:
@@ -83,7 +84,7 @@ def _joined(
 
 
 def _halves(theta: Any) -> tuple[Any, Any]:
-    if hasattr(theta, "columns"):
+    if hasattr(theta := as_pandas(theta), "columns"):
         if len(theta.columns) != 2:
             columns = ", ".join(map(str, theta.columns))
             raise InputError(f"theta must have two columns for pairs, got the columns {columns}")
@@ -119,6 +120,6 @@ def _is_list_of_samples(theta: Any) -> bool:
     def depth(item: Any) -> float:
         if isinstance(item, list | tuple):
             return 1 + depth(item[0]) if item else math.nan
-        return getattr(item, "ndim", 0)
+        return getattr(as_pandas(item), "ndim", 0)
 
     return isinstance(theta, list | tuple) and any(depth(item) == 2 for item in theta[:64])

@@ -8,6 +8,7 @@ import numpy as np
 from jaxcirc.data.inputs import is_ragged
 from jaxcirc.data.samples import Ragged, Samples
 from jaxcirc.errors import InputError
+from jaxcirc.reading.frames import as_pandas
 
 
 def with_sequences(samples: Samples, labels: Any) -> Samples:
@@ -43,7 +44,7 @@ def beginnings(labels: Any) -> np.ndarray:
     """Flags on the first row of each sequence."""
     import pandas as pd
 
-    if np.ndim(labels) != 1:
+    if np.ndim(labels := as_pandas(labels)) != 1:
         raise InputError(f"sequences must hold a label for each row, got shape {np.shape(labels)}")
     codes, names = pd.Series(labels).factorize()
     lacking = (codes < 0) | np.isin(codes, [i for i, name in enumerate(names) if name == ""])

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 EARTH_RADIUS = 6371.0088
-"""The mean one, in kilometres."""
+"""The mean radius, in kilometres."""
 
 
 def steps_and_turns(x: Any, y: Any, sequences: Any = None, *, lonlat: bool = False) -> pd.DataFrame:
@@ -23,7 +23,8 @@ def steps_and_turns(x: Any, y: Any, sequences: Any = None, *, lonlat: bool = Fal
     A turn is NaN at either end of a track, and beside a step of length 0 or a missing position.
 
     Args:
-        x, y: The positions in time order, at even times. One that is missing is NaN.
+        x: The eastward coordinates, in time order and at even times. A missing one is NaN.
+        y: The northward coordinates.
         sequences: A label for each position, if there are several tracks.
         lonlat: Whether x and y are longitude and latitude in degrees. Steps then follow great
             circles of a spherical earth, and are in kilometres.
@@ -33,6 +34,7 @@ def steps_and_turns(x: Any, y: Any, sequences: Any = None, *, lonlat: bool = Fal
         -pi to pi, positive to the left. `step` is in the units of x and y.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.steps_and_turns([0, 3, 3], [0, 0, 4]).round(2)
            turn  step
         0   NaN   3.0

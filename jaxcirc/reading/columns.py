@@ -16,8 +16,25 @@ CAUSES = ("", "missing", "coded as missing", "variable", "calm")
 _NEVER = np.datetime64("NaT", "D")
 
 
+class CellError(InputError):
+    """A cell that cannot be read."""
+
+    row: int
+
+
 def refuse_cell(row: int, column: Any, text: object, problem: str) -> NoReturn:
-    raise InputError(f"row {row}, column {column!r}: {text!r} {problem}")
+    error = CellError(f"row {row}, column {column!r}: {text!r} {problem}")
+    error.row = row
+    raise error
+
+
+def refuse_first(
+    bad: np.ndarray, rows: np.ndarray, column: Any, values: np.ndarray, problem: str
+) -> None:
+    """Refuse the first of the values that is `bad`, if any is."""
+    if bad.any():
+        value = values[bad.argmax()]
+        refuse_cell(rows[bad.argmax()], column, "" if np.isnan(value) else f"{value:.15g}", problem)
 
 
 def _plain_timestamps(text: pd.Series) -> np.ndarray | None:
@@ -34,8 +51,10 @@ def _plain_timestamps(text: pd.Series) -> np.ndarray | None:
 class Values:
     """A column of angles, or if `plain` of counts or speeds, which may run into the thousands."""
 
-    def __init__(self, name: Any, missing: Collection[str], plain: bool = False) -> None:
-        self.name, self.plain = name, plain
+    def __init__(
+        self, name: Any, missing: Collection[str], plain: bool = False, place: int = 0
+    ) -> None:
+        self.name, self.plain, self.place = name, plain, place
         self.markers = {str(code).strip().casefold() for code in missing}
         self.codes = [code for text in self.markers if (code := number(text)) is not None]
         self.kind: str | None = "number" if plain else None

@@ -11,10 +11,11 @@ from jaxcirc.reading.cells import as_seen, recognise
 from jaxcirc.reading.columns import CAUSES, Values
 
 _JUDGED = 200
+_LEVELS = "text", "compass", "month", "weekday", "packed"
 
 
 class Covariate:
-    """Most of its distinct cells decide its kind, so that a stray word is an error and no level."""
+    """Most of its distinct cells decide its kind, so a stray word among numbers is an error."""
 
     def __init__(self, name: str, missing: Collection[str]) -> None:
         self.name, self.missing, self._pieces = name, missing, list[pd.Series]()
@@ -30,7 +31,7 @@ class Covariate:
         texts = [as_seen(str(each)) for each in distinct]
         kinds = Counter(recognise(text).kind for text in texts[:_JUDGED] if not self._is_gap(text))
         kind = kinds.most_common(1)[0][0] if kinds else "number"
-        if kind in ("text", "compass") or 2 * kinds[kind] <= kinds.total() > 0:
+        if kind in _LEVELS or 2 * kinds[kind] <= kinds.total() > 0:
             labels = [None if self._is_gap(text) else text for text in texts]
             return pd.Categorical(np.array([*labels, None], object)[places])
         column = Values(self.name, self.missing, plain=kind == "number")

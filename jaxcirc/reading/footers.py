@@ -2,7 +2,7 @@
 
 import re
 
-from jaxcirc.reading.cells import KINDS, recognise
+from jaxcirc.reading.cells import KINDS, is_rule, kind_of, starts_as_number
 
 MOST_LINES = 100
 
@@ -13,6 +13,44 @@ _TOTAL = re.compile(
 )
 # One of these alone may be a name, a state or a compass point.
 _OTHER_SUMMARY = re.compile(r"(min|max)(imum)?\W*|(n|count|sd|std)\W*", re.IGNORECASE)
+_LABELLED = re.compile(r"[^\d\s]:(\s|$)")
+
+
+def is_summary_label(label: str) -> bool:
+    return bool(
+        _TOTAL.fullmatch(re.sub(r"(?i)^sub\W?", "", label)) or _OTHER_SUMMARY.fullmatch(label)
+    )
+
+
+def without_notes(lines: list[str]) -> list[str]:
+    """Without any prose under rows of numbers, which would hide what those rows are like."""
+
+    def cells(line: str) -> list[str]:
+        return re.findall(r"[^\s,;|]+", line)
+
+    def is_prose(line: str) -> bool:
+        words = cells(line)
+        wordy = not any(starts_as_number(x) or kind_of(x.strip('"')) != "text" for x in words)
+        return wordy or is_rule(words) or bool(_LABELLED.search(line))
+
+    for end in range(len(lines), max(len(lines) - MOST_LINES, 1), -1):
+        if not is_prose(lines[end - 1]):
+            last = [cell for line in lines[end - 2 : end] for cell in cells(line)]
+            return lines[:end] if 2 * sum(map(starts_as_number, last)) > len(last) else lines
+    return lines
+
+
+def as_row_or_note(words: list[str], first: list[list[str]], width: int) -> list[str]:
+    """Where spaces divide the columns: the words of a row, or a note as one cell."""
+    valued = {j for row in first for j, cell in enumerate(row) if _is_value(cell)}
+    line = " ".join(words)
+    if _LABELLED.search(line) and not any(_LABELLED.search(" ".join(row)) for row in first):
+        return [f"note: {line}"]
+    values = sum(kind_of(word) != "text" for word in words)
+    stray = sum(kind_of(word) == "text" for j, word in enumerate(words) if j in valued)
+    # In a full row, one word among the values is more likely a slip.
+    wordy = stray > (len(words) == width) and 2 * values < len(valued)
+    return [line] if wordy and len(words) > 1 and not _TOTAL.fullmatch(words[0]) else words
 
 
 def footer_length(last: list[list[str]], first: list[list[str]], width: int) -> int:
@@ -68,7 +106,7 @@ def _after_gap(rows: list[list[str]], i: int) -> bool:
 
 
 def _is_value(text: str) -> bool:
-    return recognise(text).kind in KINDS
+    return kind_of(text) in KINDS
 
 
 def _shape(text: str) -> str:

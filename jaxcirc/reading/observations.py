@@ -36,11 +36,41 @@ class Selection:
     """More columns to keep, for a regression."""
     sequences: Any = None
     """The column that labels the sequences of a series."""
+    skip: int | None = None
+    """How many lines to pass over unread."""
+    header: bool | None = None
+    """Whether there is a row of names, if the user says."""
+    separator: str | None = None
+    components: tuple[Any, Any] | None = None
+    """The eastward and northward columns, which then give a direction and a speed."""
+    meaning: str | None = None
+    """Whether that direction is the one "from" or "towards" which the vector points."""
+
+    @property
+    def asked(self) -> list[str]:
+        """Every column that the source must have."""
+        others = self.weights, self.calm, self.sequences, *self.covariates, *map(key_of, self.by)
+        chosen = self.components or self.columns
+        return [str(each) for each in (*chosen, *others) if each is not None]
+
+
+def key_of(grouping: Any) -> Any:
+    """The column that an entry of `by` names. It is None for a `pandas.Grouper` of the index."""
+    return grouping.key if hasattr(grouping, "key") and hasattr(grouping, "freq") else grouping
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
-    """The result of `read_angles`. It serves as `theta`, except in a correlation."""
+    """The result of `read_angles`, which can be passed as `theta` except to a correlation.
+
+    Printing it says what was read, what was assumed and what was left out.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> rocks = jc.read_angles("palaeocurrents", "azimuth", by="site")
+        >>> [len(sample) for sample in rocks.samples], rocks.units.name
+        ([40, 30, 30], 'degrees')
+    """
 
     samples: list[np.ndarray]
     """One for each group, in `units`, with NaN for what was left out."""
@@ -65,8 +95,21 @@ class Observations:
     """For each group, the label of each row's sequence."""
     halves: list[np.ndarray] | None = None
     """`samples` with the other half of each incomplete pair, for the models that can use it."""
+    _calms: list[float] | None = None
+    """Each group's weighted count of calms, or None if nothing in the data marks a calm."""
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the observations as a table.
+
+        Returns:
+            A DataFrame with the groups' labels, the angles and any weights, in the order of the
+            groups. An angle that was left out is NaN.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> jc.read_angles(["N", "SW", "calm"]).to_frame()["angle"].tolist()
+            [0.0, 225.0, nan]
+        """
         import pandas as pd
 
         sizes, values = [len(each) for each in self.samples], np.concatenate(self.samples)

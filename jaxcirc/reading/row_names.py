@@ -32,5 +32,6 @@ def could_be_row_names(rows: list[list[str]]) -> bool:
 def refuse_unnamed(row: int, source: str) -> NoReturn:
     raise InputError(
         f"row {row} of {source} has one more value than there are column names, so either the "
-        "first column (R's row names) or the last has no name: add that name"
+        "first column (R's row names) or the last has no name: add that name, or choose the "
+        "columns by position with --no-header"
     )

@@ -9,13 +9,15 @@ import numpy as np
 
 from jaxcirc.angles.units import Units, convention, parse_units
 from jaxcirc.errors import InputError, warn
-from jaxcirc.reading import headings
-from jaxcirc.reading.columns import Values, refuse_cell
+from jaxcirc.reading import dates, headings
+from jaxcirc.reading.columns import Values, refuse_first
 from jaxcirc.reading.observations import Selection
 
 _SHOWN = {"degrees": "degrees", "compass": "degrees", "clock": "hours", "date": "hours"}
+_SHOWN |= {"packed": "degrees", "month": "year", "weekday": "week"}
 _TIME_NAME = re.compile(r"(.*[\W_])?(time|hhmm|minutes?|doy|day.of.year)", re.IGNORECASE)
 _CLOCK_FORMS = ("excel", "hhmm")
+_IF_MISSING = "if it marks a missing value, pass it to --missing"
 
 
 def settle(
@@ -31,8 +33,7 @@ def settle(
     stated, shown, reason = selection.units, _SHOWN.get(column.kind or ""), ""
 
     def refuse(bad: np.ndarray, problem: str) -> None:
-        if bad.any():
-            refuse_cell(rows[bad.argmax()], column.name, f"{values[bad.argmax()]:.15g}", problem)
+        refuse_first(bad, rows, column.name, values, problem)
 
     if isinstance(stated, str) and (form := stated.strip().lower()) in _CLOCK_FORMS:
         if column.kind == "number" and form == "hhmm":
@@ -42,19 +43,21 @@ def settle(
             )
             values = values // 100 + values % 100 / 60
         elif column.kind == "number":
-            refuse(
-                values < 0,
-                "is none of Excel's times; if it marks a missing value, pass it to --missing",
-            )
+            refuse(values < 0, f"is none of Excel's times; {_IF_MISSING}")
             values = 24 * (values % 1)
         stated, shown = "hours", shown or "hours"
+    timed = column.kind == "number" and stated is not None and parse_units(stated).is_time
+    if timed and (digits := dates.split_digits(values)):
+        refuse(present & ~digits[2], f"is no date like 20240331; {_IF_MISSING}")
+        units = units_for(stated, selection)
+        values = dates.from_dates(digits[0], digits[1], present, units, column.name)
+        return values, units, " (from dates written as digits)"
     if column.kind == "number" and not shown and not published:
         heading = str(column.name), caption
         if not headings.says_tens(*heading):
             _check_scale(column.name, headings.other_scale(*heading), stated)
         elif _still_in_tens(column.name, values[present], stated):
-            advice = "if it marks a missing value, pass it to --missing"
-            refuse(np.abs(values) > 36, f"is no angle in tens of degrees; {advice}")
+            refuse(np.abs(values) > 36, f"is no angle in tens of degrees; {_IF_MISSING}")
             values, stated = 10 * values, stated or "degrees"
             reason = " (from tens of degrees, as its heading says)"
     lowest = np.fmin.reduce(values, initial=0)
@@ -63,20 +66,19 @@ def settle(
         stated, reason = shown or published, ""
     if stated is None:
         stated, reason = _infer(column.name, largest, caption, bool(present.any()))
-    units = convention(
-        stated, zero=selection.zero, clockwise=selection.clockwise, axial=selection.axial
-    )
+    units = units_for(stated, selection)
 
     if column.kind == "date":
-        return (
-            _from_dates(column, values, present, units),
-            units,
-            " (from dates and times, as written)",
-        )
+        days = column.dates(present) if units.name in ("week", "year") else None
+        values = dates.from_dates(days, values, present, units, column.name)
+        return values, units, " (from dates and times, as written)"
+    if column.kind in ("month", "weekday"):
+        values = dates.from_names(column.kind, values, units, column.name)
+        return values, units, f" (from the names of {column.kind}s)"
+    if column.kind == "packed":
+        reason = " (from the first part of each cell)"
     if column.kind == "compass":
-        reason = " (from compass points)"
-        # Bearings, put in the user's own convention.
-        values = (values - units.bearing_of_zero) * (1 if units.turns_clockwise else -1) % 360
+        values, reason = units.from_bearings(values), " (from compass points)"
     if (origin := shown or published) and units.name != origin:
         if not published and column.kind != "compass":
             raise InputError(
@@ -87,8 +89,9 @@ def settle(
     # Radians are often left unwrapped, but nobody writes a direction as 99 radians.
     limit = {"radians": 360, "year": 366}.get(units.name, units.period)
     may_be_coded = lowest <= -99 and largest > units.period / 2
-    advice = "if it marks a missing value, pass it to --missing, or else check --units"
+    advice = f"{_IF_MISSING}, or else check --units"
     advice += " (Excel's dates need 'excel')" * bool(2e4 < largest < 7e4)
+    advice += " (dates like 20240331 need year, week or hours)" * bool(largest > 1.7e7)
     if largest > limit or may_be_coded:
         coded = may_be_coded & np.isin(values, (-99, -99.9))
         refuse((np.abs(values) > limit) | coded, f"is no angle in {units.name}; {advice}")
@@ -99,6 +102,12 @@ def settle(
     if units.name == "hours" and column.kind == "number" and not shown and 0 < largest <= 1:
         warn("no time is past 01:00: for fractions of a day, use the units 'excel'")
     return values, units, reason
+
+
+def units_for(stated: Any, selection: Selection) -> Units:
+    return convention(
+        stated, zero=selection.zero, clockwise=selection.clockwise, axial=selection.axial
+    )
 
 
 def _still_in_tens(name: Any, values: np.ndarray, stated: Any) -> bool:
@@ -143,28 +152,6 @@ def _infer(name: Any, largest: float, caption: str, any_present: bool) -> tuple[
         f"column {name!r} runs to {largest:g}, which may be radians, hours or degrees: say which "
         "with --units"
     )
-
-
-def _from_dates(column: Values, hours: np.ndarray, present: np.ndarray, units: Units) -> np.ndarray:
-    if units.name == "hours":
-        if np.isnan(hours[present]).any():
-            raise InputError(
-                f"column {column.name!r} has dates without a time of day: pass --units year or week"
-            )
-        return hours
-    if units.name not in ("week", "year"):
-        raise InputError(
-            f"column {column.name!r} holds dates, so --units must be hours, week or year, got "
-            f"{units.name}"
-        )
-    days, part = column.dates(present), np.nan_to_num(hours, nan=12) / 24
-    if units.name == "week":
-        values = (days - np.datetime64("2001-01-01")).astype(float) % 7 + part  # That was a Monday.
-    else:
-        years = days.astype("M8[Y]")
-        start, end = years.astype("M8[D]"), (years + np.timedelta64(1, "Y")).astype("M8[D]")
-        values = units.period * ((days - start).astype(float) + part) / (end - start).astype(float)
-    return np.where(present, values, np.nan)
 
 
 def for_column(selection: Selection, i: int) -> Selection:

@@ -22,6 +22,8 @@ class Table(ABC):
     notes: list[str]
     known: dict[Any, Any]
     """The `attrs` of a bundled data set."""
+    guess: str = ""
+    """What was taken for the names, and how to overrule that, if the layout had to be guessed."""
 
     @abstractmethod
     def pieces(
@@ -34,7 +36,7 @@ class Table(ABC):
         """
 
     def position(self, name: Any, option: str) -> int:
-        """Of the column of this name or, failing that, of this name in another case."""
+        """Of the column of this name, or of this name in another case, or else of this number."""
 
         def folded(text: Any) -> str:
             return as_seen(str(text)).casefold()
@@ -42,12 +44,23 @@ class Table(ABC):
         matches = [i for i, each in enumerate(self.names) if each == name] or [
             i for i, each in enumerate(self.names) if folded(each) == folded(name)
         ]
+        if not matches and self._is_position(name) and 0 < int(name) <= len(self.names):
+            return int(name) - 1
         if len(matches) != 1:
             problem = "several columns" if matches else "no column"
-            raise InputError(
+            example = f"{option} {matches[0] + 1 if matches else len(self.names)}"
+            raise self.with_guess(
                 f"{option}: {self.source} has {problem} named {name!r}; it has {self.listing()}"
+                + f". A position counts from 1, as in {example}" * bool(self.guess)
             )
         return matches[0]
+
+    def with_guess(self, problem: str) -> InputError:
+        """The error for a problem that a wrong guess at the layout may have caused."""
+        return InputError(f"{problem}. {self.guess}" if self.guess else problem)
+
+    def _is_position(self, name: Any) -> bool:
+        return str(name).isdecimal()
 
     def listing(self) -> str:
         more = f" and {len(self.names) - 40} more" if len(self.names) > 40 else ""
@@ -65,6 +78,11 @@ class FrameTable(Table):
     ) -> Iterator[Piece]:
         rows = pd.RangeIndex(self.first_row, self.first_row + len(self.frame))
         yield {i: self.frame.iloc[:, i].set_axis(rows) for i in {*numeric, *textual}}
+
+    def _is_position(self, name: Any) -> bool:
+        # Among pandas's labels and positions, an integer would seem to count from 0.
+        numbered = any(isinstance(each, int) for each in self.names)
+        return isinstance(name, str) and name.isdecimal() and not numbered
 
 
 class ParquetTable(Table):

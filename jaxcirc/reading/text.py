@@ -15,38 +15,39 @@ import pyarrow as pa
 from jaxcirc.errors import InputError
 from jaxcirc.reading import footers
 from jaxcirc.reading.cells import MISSING_MARKS, shows_decimal_point
-from jaxcirc.reading.layout import (
-    COMMENT,
-    LINES_FOR_LAYOUT,
-    ONE_COLUMN,
-    SPACES,
-    find_layout,
-    skipped_note,
-    split,
-)
+from jaxcirc.reading.layout import LINES_FOR_LAYOUT, find_layout, skipped_note
+from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.plain import parse_plain
 from jaxcirc.reading.row_names import refuse_unnamed
+from jaxcirc.reading.separators import COMMENT, ONE_COLUMN, SPACES, split, stated_separator
 from jaxcirc.reading.sources import occurrences
 from jaxcirc.reading.tables import Piece, Table
+from jaxcirc.reading.widths import find_widths
 
 _LARGE_BLOCK = 2**20
 _PARSERS = 2
 _MAYBE_THOUSANDS = re.compile(r"\.\d{3}(?!\d)")
 
 
+class _Uneven(Exception):
+    """A row has too many cells or too few."""
+
+
 class TextTable(Table):
-    def __init__(self, blocks: Iterator[str], source: str, wanted: Collection[str]) -> None:
-        first = next(blocks, "").removeprefix("\ufeff")
-        lines = first.split("\n", LINES_FOR_LAYOUT)
-        self.layout = find_layout(lines[:-1] or [""], wanted, source, None)
-        self.blocks = chain(["\n".join(lines[self.layout.start :])], blocks)
-        self.source, self.names, self.captions = source, self.layout.names, self.layout.captions
+    def __init__(self, blocks: Iterator[str], source: str, selection: Selection) -> None:
+        self.skip = selection.skip or 0
+        lines = _after(self.skip, blocks, source).split("\n", LINES_FOR_LAYOUT)
+        stated = None if selection.separator is None else stated_separator(selection.separator)
+        self.layout = layout = find_layout(lines[:-1] or [""], selection, source, stated)
+        self.separator, self.widths = layout.head.separator, layout.head.widths
+        self.blocks = chain(["\n".join(lines[layout.start :])], blocks)
+        self.source, self.names, self.captions = source, layout.names, layout.captions
+        self.guess = layout.guess(range(self.skip + 1, self.skip + len(lines) + 1))
         self.notes, self.known, self.comments = [], {}, 0
-        self.has_decimal_commas = self.layout.decimal == ","
-        body = [x for x in lines[self.layout.start : -1] if x.strip() and not COMMENT.match(x)]
-        self.first_rows = [
-            split(line, self.layout.separator) for line in body[: min(30, (len(body) + 1) // 2)]
-        ]
+        self.has_decimal_commas = layout.decimal == ","
+        data = set(layout.head.body)
+        body = [i for i in layout.head.filled if i >= layout.start and lines[i] in data]
+        self.first_rows = [layout.head.rows[i] for i in body[: min(30, (len(body) + 1) // 2)]]
         if self.layout.row_names:
             self.notes.append("the first column has no name: it is taken for R's row names")
 
@@ -66,7 +67,7 @@ class TextTable(Table):
             for block, line in self._numbered():
                 cleaned, comments = self._without_comments(block)
                 chosen = numeric, textual, whole
-                jobs.append(pool.submit(self._parse, cleaned, line, comments, *chosen))
+                jobs.append(pool.submit(self._parse_any, cleaned, line, comments, *chosen))
                 if len(jobs) > _PARSERS:
                     yield jobs.popleft().result()
             while jobs:
@@ -77,7 +78,7 @@ class TextTable(Table):
 
     def _numbered(self) -> Iterator[tuple[str, int]]:
         """Each block, and the number of its first line."""
-        line, block = self.layout.start + 1, next(self.blocks)
+        line, block = self.skip + self.layout.start + 1, next(self.blocks)
         for following in chain(self.blocks, [None]):
             if following is None:
                 block = self._without_footer(block.rstrip("\n\x1a "), line) + "\n"
@@ -89,11 +90,9 @@ class TextTable(Table):
             line, block = line + occurrences(block, "\n"), following or ""
 
     def _without_footer(self, block: str, line: int) -> str:
-        separator = self.layout.separator
-        if separator in (SPACES, ONE_COLUMN):  # There a note cannot pass for a row.
-            return block
+        separator = self.separator
         lines = block.rsplit("\n", footers.MOST_LINES)[-footers.MOST_LINES :]
-        rows = [[] if self._is_comment(each) else split(each, separator) for each in lines]
+        rows = [[] if self._is_comment(each) else self._closing_row(each) for each in lines]
         count = footers.footer_length(rows, self.first_rows, len(self.names))
         # An odd quote shows the last lines to be the end of a cell.
         if not count or (footer := "\n".join(lines[-count:])).count('"') % 2:
@@ -103,9 +102,55 @@ class TextTable(Table):
         self.notes.append(footers.footer_note(filled, line + occurrences(block, "\n")))
         return block.rstrip("\n")
 
+    def _closing_row(self, line: str) -> list[str]:
+        cells = split(line, self.separator)
+        if self.separator == ONE_COLUMN:  # Any other text is a bad cell.
+            return cells if ": " in line else ["0"] * any(cells)
+        if self.separator != SPACES:
+            return cells
+        row = footers.as_row_or_note(cells, self.first_rows, len(self.names))
+        return row if len(row) == 1 else (self.widths and self.widths.cut(line)) or row
+
+    def _parse_any(self, block: str, line: int, *rest: Any) -> Piece:
+        """As it is if its rows are even, or else by fixed widths or without surplus separators."""
+        separator, width = self.separator, len(self.names)
+        if self.widths and self.widths.ragged:
+            block, separator = self._by_widths(block, line), "\t"
+        try:
+            return self._parse(block, separator, line, *rest)
+        except _Uneven as error:
+            problem = str(error)
+        if separator != SPACES:
+            block = re.sub(rf"(?m)(?:{re.escape(separator)} *)+$", "", block)
+        else:
+            self.widths = self.widths or find_widths(self.layout.head.body)
+            if not self.widths or len(self.widths.starts) != width:
+                raise self.with_guess(problem)
+            block, separator = self._by_widths(block, line), "\t"
+        try:
+            return self._parse(block, separator, line, *rest)
+        except _Uneven as error:
+            raise self.with_guess(str(error)) from None
+
+    def _by_widths(self, block: str, line: int) -> str:
+        """With tabs between the cells."""
+        assert self.widths
+        rows = []
+        for i, text in enumerate(block.split("\n")):
+            cells = self.widths.cut(text) or text.split()
+            if len(cells) != len(self.names):
+                raise self.with_guess(
+                    f"row {line + i} of {self.source} has too "
+                    f"{'few' if len(cells) < len(self.names) else 'many'} values, and does not "
+                    "line up with the columns above it"
+                )
+            rows.append("\t".join(cells) if text else "")
+        return "\n".join(rows)
+
     def _parse(
         self,
         block: str,
+        separator: str,
         line: int,
         comments: list[int],
         numeric: Collection[int],
@@ -113,7 +158,7 @@ class TextTable(Table):
         whole: Collection[int],
     ) -> Piece:
         """`whole` are the columns of amounts that have shown no decimal point at the top."""
-        separator, width = self.layout.separator, len(self.names)
+        width = len(self.names)
         odd = separator == SPACES or comments or self.has_decimal_commas or {*numeric} & {*textual}
         quick = len(block) >= _LARGE_BLOCK and not odd
         if quick and self.layout.open_ended:
@@ -142,7 +187,7 @@ class TextTable(Table):
             cause = re.sub(
                 r"(?<=line )\d+|(?<=row )\d+", lambda m: str(int(m[0]) + line - 2), cause
             )
-            raise InputError(
+            raise _Uneven(
                 f"{self.source} is not a table under one row of column names: {cause}"
             ) from None
         frame.index = pd.RangeIndex(line, line + len(frame))
@@ -150,7 +195,7 @@ class TextTable(Table):
             refuse_unnamed(line + int(unnamed.argmax()), self.source)
         pointed = {i for i in whole if frame[i].dtype.kind == "f"}
         if pointed and _MAYBE_THOUSANDS.search(block):
-            return self._parse(block, line, comments, numeric, {*textual, *pointed}, ())
+            return self._parse(block, separator, line, comments, numeric, {*textual, *pointed}, ())
 
         dropped = (
             np.isin(np.arange(len(frame)), comments) if comments else np.zeros(len(frame), bool)
@@ -163,14 +208,15 @@ class TextTable(Table):
                 empty = np.array([i for i in empty if not lines[i].strip(f'{separator} \t"')], int)
             dropped[empty] = True
             if separator == SPACES and (short := gaps & ~dropped).any():
-                raise InputError(
+                raise _Uneven(
                     f"row {line + short.argmax()} of {self.source} has too few values. Where "
                     "spaces divide the columns, a missing value needs a mark such as NA"
                 )
         return {i: frame[i][~dropped] if dropped.any() else frame[i] for i in {*numeric, *textual}}
 
     def _without_comments(self, block: str) -> tuple[str, list[int]]:
-        if not any(mark in block for mark in "#%") and not ("/" in block and "//" in block):
+        marked = "#" in block or "%" in block or ("/" in block and "//" in block)
+        if not marked and not ("@" in block and "\n@" in f"\n{block}"):
             return block, []
         lines = block.split("\n")
         comments = [i for i, x in enumerate(lines) if COMMENT.match(x) and self._is_comment(x)]
@@ -181,9 +227,21 @@ class TextTable(Table):
 
     def _is_comment(self, line: str) -> bool:
         """A marked line is a comment, unless its mark starts the first of a full row of cells."""
-        mark, separator = COMMENT.match(line), self.layout.separator
+        mark, separator = COMMENT.match(line), self.separator
         return mark is not None and (
             separator == ONE_COLUMN
+            or (separator == SPACES and mark[1] == "@" and self.layout.head.marked[0])
             or mark[0][-1].isspace()
             or len(split(line, separator)) != len(self.names)
         )
+
+
+def _after(skip: int, blocks: Iterator[str], source: str) -> str:
+    """The rest of the block in which the skipped lines end."""
+    left, block = skip, next(blocks, "").removeprefix("\ufeff")
+    while left and block:
+        *passed, block = block.split("\n", left)
+        left, block = left - len(passed), block or next(blocks, "")
+    if skip and not block.strip():
+        raise InputError(f"{source} has nothing after the {skip} lines that --skip passes over")
+    return block

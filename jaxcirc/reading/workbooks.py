@@ -13,7 +13,9 @@ import pandas as pd
 
 from jaxcirc.errors import InputError
 from jaxcirc.reading import footers
-from jaxcirc.reading.layout import COMMENT, LINES_FOR_LAYOUT, find_layout, skipped_note
+from jaxcirc.reading.layout import LINES_FOR_LAYOUT, find_layout, skipped_note
+from jaxcirc.reading.observations import Selection
+from jaxcirc.reading.separators import COMMENT
 from jaxcirc.reading.sources import check_size
 from jaxcirc.reading.tables import Piece, Table
 
@@ -28,21 +30,24 @@ Rows = dict[int, dict[int, Any]]
 class WorkbookTable(Table):
     """The sheet's first rows are laid out as text would be."""
 
-    def __init__(
-        self, file: IO[bytes], name: str, sheet: str | None, wanted: Collection[str]
-    ) -> None:
-        rows, title = _read_sheet(file, sheet, name)
+    def __init__(self, file: IO[bytes], name: str, selection: Selection) -> None:
+        if selection.separator is not None:
+            raise InputError(f"--separator is for text, and {name} is a workbook")
+        rows, title = _read_sheet(file, selection.sheet, name)
+        skip = selection.skip or 0
+        if skip and not (rows := {i: row for i, row in rows.items() if i > skip}):
+            raise InputError(f"{name} has nothing after the {skip} lines that --skip passes over")
         self.source, self.known, self.notes = f"{name}, sheet {title!r}", {}, []
         head = list(islice(_with_gaps(rows), LINES_FOR_LAYOUT))
         used = {j for i in head for j in rows.get(i, ())}
         near = max((j for j in used if j <= _NEAR), default=0)
         self.columns = sorted(used.union(range(1, near + 1)))
-        layout = find_layout(self._as_lines(rows, head), wanted, self.source, "\t")
+        layout = find_layout(self._as_lines(rows, head), selection, self.source, "\t")
         numbered = layout.names == [str(j + 1) for j in range(len(self.columns))]
         self.names = list(map(str, self.columns)) if numbered else layout.names
-        self.captions = layout.captions
+        self.captions, self.guess = layout.captions, layout.guess(head)
 
-        self.start = head[layout.start - 1] + 1 if layout.start else 1
+        self.start = head[layout.start - 1] + 1 if layout.start else skip + 1
         body = {i: row for i, row in rows.items() if i >= self.start}
         self.comments = [i for i, row in body.items() if _is_comment(row)]
         for i in self.comments:

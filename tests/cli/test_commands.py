@@ -251,3 +251,23 @@ def test_a_group_too_small_to_compare_is_named_and_left_out(run, tmp_path):
     output = run("test f.csv --column degrees --units degrees --by site --test watson_two_sample")
     assert "permutation" in output.out
     assert "not compared, with under 2 angles: c" in output.err
+
+
+def test_the_layout_can_be_overruled(run, tmp_path):
+    (tmp_path / "w.txt").write_text("1~2\n5~100\n6~120\n")
+    command = "describe w.txt --column 2 --separator ~ --skip 1 --no-header --format json"
+    assert strict_json(run(command).out)["summaries"][0]["mean_direction"] == pytest.approx(110)
+
+
+def test_components_give_directions_calms_and_speeds(run, tmp_path):
+    u, v = np.random.default_rng(0).normal(2, 1, (2, 30)).round(2)
+    (tmp_path / "w.csv").write_text("u,v\n0,0\n" + "".join(map("{},{}\n".format, u, v)))
+    flags = "w.csv --u u --v v --format json"
+    assert "'from', as for a wind" in run(f"describe {flags}", 2).err
+    assert "together" in run("describe w.csv --u u --meaning from", 2).err
+    document = strict_json(run(f"describe {flags} --meaning from --linear").out)
+    mean = stats.circmean(np.degrees(np.arctan2(-u, -v)), 360)
+    assert document["summaries"][0]["mean_direction"] == pytest.approx(mean)
+    assert document["left_out"] == {"calm": 1}
+    fit = strict_json(run(f"fit {flags} --meaning from --second normal --method two_step").out)
+    assert pytest.approx(np.hypot(u, v).mean()) in list(fit["fits"][0]["params"].values())

@@ -11,23 +11,9 @@ from scipy import stats
 
 import jaxcirc as jc
 from jaxcirc import InputError, read_angles
-from jaxcirc.reading import sources, text
+from jaxcirc.reading import sources
 
 FAULTS = Path(__file__).parent / "faults"
-
-
-@pytest.fixture(params=["as a small file", "as a large file"])
-def read(tmp_path, request, monkeypatch):
-    if request.param == "as a large file":
-        monkeypatch.setattr(text, "_LARGE_BLOCK", 0)
-
-    def read(content, *arguments, **options):
-        path = content if isinstance(content, Path) else tmp_path / "wind.csv"
-        if path is not content:
-            path.write_text(content, encoding="utf-8")
-        return read_angles(path, *arguments, **options)
-
-    return read
 
 
 def workbook(path, rows):

@@ -9,23 +9,10 @@ import pytest
 
 import jaxcirc as jc
 from jaxcirc import InputError, read_angles
-from jaxcirc.reading import groups, sources, text
+from jaxcirc.reading import groups, sources
 
 # The time of day would go into the tests' names, on which all workers must agree.
 gzipped = partial(gzip.compress, mtime=0)
-
-
-@pytest.fixture(params=["as a small file", "as a large file"])
-def read(tmp_path, request, monkeypatch):
-    if request.param == "as a large file":
-        monkeypatch.setattr(text, "_LARGE_BLOCK", 0)
-
-    def read(content, **options):
-        path = tmp_path / "wind.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_angles(path, **options)
-
-    return read
 
 
 @pytest.mark.parametrize(
