@@ -31,12 +31,12 @@ def without_notes(lines: list[str]) -> list[str]:
     def is_prose(line: str) -> bool:
         words = cells(line)
         wordy = not any(starts_as_number(x) or kind_of(x.strip('"')) != "text" for x in words)
-        return wordy or is_rule(words) or bool(_LABELLED.search(line))
+        labelled = _LABELLED.search(line) and not re.search(r"[,;|\t]\s*\d", line)
+        return wordy or is_rule(words) or bool(labelled)
 
     for end in range(len(lines), max(len(lines) - MOST_LINES, 1), -1):
         if not is_prose(lines[end - 1]):
-            last = [cell for line in lines[end - 2 : end] for cell in cells(line)]
-            return lines[:end] if 2 * sum(map(starts_as_number, last)) > len(last) else lines
+            return lines[:end] if any(map(starts_as_number, cells(lines[end - 1]))) else lines
     return lines
 
 
@@ -48,8 +48,10 @@ def as_row_or_note(words: list[str], first: list[list[str]], width: int) -> list
         return [f"note: {line}"]
     values = sum(kind_of(word) != "text" for word in words)
     stray = sum(kind_of(word) == "text" for j, word in enumerate(words) if j in valued)
-    # In a full row, one word among the values is more likely a slip.
-    wordy = stray > (len(words) == width) and 2 * values < len(valued)
+    # In a full row, a word among the values is more likely a slip.
+    wordy = (
+        (stray > 1 and not values) if len(words) == width else stray and 2 * values < len(valued)
+    )
     return [line] if wordy and len(words) > 1 and not _TOTAL.fullmatch(words[0]) else words
 
 
@@ -69,7 +71,8 @@ def footer_length(last: list[list[str]], first: list[list[str]], width: int) -> 
         # In a long table, "mean" may be the label of many rows.
         label = label_of(row)
         alone = label not in labels and sum(label_of(each) == label for each in last) == 1
-        return bool(pattern.fullmatch(label)) and alone
+        north = _is_value(label) and any(kind_of(each) == "compass" for each in labels)
+        return bool(pattern.fullmatch(label)) and alone and not north
 
     def is_foreign(row: list[str]) -> bool:
         return _shape(label_of(row)) not in shapes and not _is_value(label_of(row))

@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 from functools import cached_property
+from itertools import takewhile
 
 from jaxcirc.errors import InputError
-from jaxcirc.reading.cells import KINDS, is_rule, is_units, kind_of, starts_as_number
+from jaxcirc.reading.cells import is_rule, is_units, kind_of, starts_as_number
 from jaxcirc.reading.footers import without_notes
 from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.separators import COMMENT, DELIMITERS, SPACES, find_separator, split
@@ -13,6 +14,7 @@ from jaxcirc.reading.widths import Widths, find_widths
 
 MAX_COLUMNS = 10_000
 
+_JUDGED = 30
 _ANNOUNCEMENT = re.compile(r"(fields|columns|column names|variables)(\s*[:=]\s*|\s+)", re.I)
 
 
@@ -37,7 +39,9 @@ class Head:
             raise InputError(f"{source} is empty")
         if hint and not hint[1].isascii():
             raise InputError(f"{source} names the separator {hint[1]!r}: use a comma or a tab")
-        separator = separator or (hint[1] if hint else find_separator(body, self.asked, source))
+        if not (separator := separator or (hint[1] if hint else None)):
+            remarks = [line for line, mark in zip(lines, self.marked, strict=True) if mark]
+            separator = find_separator(body, remarks, self.asked, source)
         self.separator = separator
         if (
             max(line.count(separator) for line in body[-3:]) > MAX_COLUMNS
@@ -57,28 +61,44 @@ class Head:
         """The comments that say that they list the columns."""
         self.rows = [self._cells(i) for i in range(len(lines))]
         self.filled = [i for i, row in enumerate(self.rows) if any(row) and not (hint and i == 0)]
+        kept = set(body)
+        self.plain = [i for i in self.filled if lines[i] in kept]
+        """The filled lines that are neither comments nor notes under the table."""
         if not self.filled:
             raise InputError(f"{source} is empty")
 
     @cached_property
     def kinds(self) -> list[set[str]]:
-        """Of each column's cells, or none for a column without any values."""
-        columns = ([row[j] for row in self.tail if len(row) > j] for j in range(self.width))
-        found = ({self._kind(cell) for cell in column} - {"blank"} for column in columns)
-        return [kinds if kinds & KINDS.keys() else set() for kinds in found]
+        """Of each column's cells, or none for a column that is not mostly values."""
+        # Short tables need more than their tail. The top row of numbers may still be the names.
+        last = [self.rows[i] for i in self.plain[-_JUDGED:]]
+        rows = list(takewhile(self._has_numbers, reversed(last)))[:-1]
+        rows = max(rows, self.tail, key=len)
+        found = []
+        for j in range(self.width):
+            counts = Counter(self._kind(row[j]) for row in rows if len(row) > j)
+            del counts["blank"]
+            # A stray word is a slip among numbers, but among words "May" is one more.
+            words = counts["text"] and counts.keys() <= {"text", "month", "weekday"}
+            found.append(set() if words or 2 * counts["text"] > counts.total() else set(counts))
+        return found
 
     def matches(self, i: int) -> list[bool]:
-        """For each filled cell above a column of values, whether it is one of their kind."""
+        """For each telling cell above a column of values, whether it is one of their kind."""
         pairs = zip(map(self._kind, self.rows[i]), self.kinds, strict=False)
-        return [kind in kinds for kind, kinds in pairs if kinds and kind != "blank"]
+        pairs_of_values = [(kind, kinds) for kind, kinds in pairs if kinds and kind != "blank"]
+        return [k in kinds for k, kinds in pairs_of_values if k != "text" or "text" not in kinds]
 
     def is_data(self, i: int) -> bool:
         row = self.rows[i]
         if self.marked[i] or not self.is_full(i) or _extent(row) > self.width or is_rule(row):
             return False
-        matches = self.matches(i)
-        filled = sum(map(bool, row)) > self.used / 3
-        return filled and all(matches) and (any(matches) or all(self.kinds))
+        if sum(map(bool, row)) <= self.used / 3:
+            return False
+        if matches := self.matches(i):
+            return all(matches)
+        cells = [cell for cell, kinds in zip(row, self.kinds, strict=False) if kinds and cell]
+        return {*map(self._kind, cells)} == {"blank"} and not is_units(row)
 
     def is_full(self, i: int) -> bool:
         return len(self.rows[i]) >= self.used
@@ -101,6 +121,9 @@ class Head:
         if self.separator != SPACES or len(self.rows[i]) == self.width:
             return self.rows[i] if len(self.rows[i]) > 1 else None
         return self.widths.cut(self.lines[i], heading=True) if self.widths else None
+
+    def _has_numbers(self, row: list[str]) -> bool:
+        return len(row) == self.width and any(map(starts_as_number, row))
 
     def _kind(self, cell: str) -> str:
         unknown = cell.casefold() in self._codes or not any(map(str.isalnum, cell))

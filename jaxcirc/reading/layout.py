@@ -5,7 +5,7 @@ from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from jaxcirc.errors import InputError
-from jaxcirc.reading.cells import is_rule, is_units, number, starts_as_number
+from jaxcirc.reading.cells import is_rule, is_units, kind_of, number, starts_as_number
 from jaxcirc.reading.head import Head
 from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.row_names import could_be_row_names, has_row_names
@@ -99,7 +99,7 @@ def _find_names(head: Head, selection: Selection, source: str) -> int | None:
     top = head.filled[0]
     if selection.header and selection.skip is not None:
         return top
-    if (header := _row_with(head, _words(head))) is not None:
+    if (header := _row_with(head, selection, source)) is not None:
         return header
     first = next(filter(head.is_data, head.filled), None)
     if not selection.columns and not selection.components:  # It may be a table of counts.
@@ -114,7 +114,7 @@ def _find_names(head: Head, selection: Selection, source: str) -> int | None:
         named = first is not None and (selection.header or _numbers_columns(head, first))
         return first if named else None
     guessed = head.asked and not (selection.header or head.marked[header] or _words(head))
-    if guessed and any(head.matches(header)) and not _numbers_columns(head, header):
+    if guessed and _has_values(head, header) and not _numbers_columns(head, header):
         raise InputError(
             f"{source} has a line that may be names, data or a title, {_shown(head, header)}: "
             "pass --header, --no-header or --skip LINES"
@@ -122,13 +122,19 @@ def _find_names(head: Head, selection: Selection, source: str) -> int | None:
     return header
 
 
+def _has_values(head: Head, i: int) -> bool:
+    chosen = [cell for j, cell in enumerate(head.rows[i], 1) if str(j) in head.asked]
+    return any(head.matches(i)) or any(kind_of(x) in ("number", "clock", "date") for x in chosen)
+
+
 def _words(head: Head) -> set[str]:
     """The columns that were asked for by name, and not by position."""
     return {each for each in head.asked if not (each.isdecimal() and int(each) <= head.width)}
 
 
-def _row_with(head: Head, words: set[str]) -> int | None:
-    """The row that has these names. A title or a comment above it may mention them too."""
+def _row_with(head: Head, selection: Selection, source: str) -> int | None:
+    """The row that has the names asked for. A title or a comment may mention them too."""
+    words = _words(head)
     found: list[int] = []
     only_numbers = all(map(starts_as_number, words))
     for i in head.filled if words else ():
@@ -136,16 +142,22 @@ def _row_with(head: Head, words: set[str]) -> int | None:
         like_data = not head.marked[i] and head.is_full(i) and any(map(starts_as_number, row))
         if like_data and any(_fits(head, k) for k in found):
             break
-        joined = [] if like_data else _joined(head, i) or []
+        joined = [] if like_data or i - 1 in found else _joined(head, i) or []
         if words <= {cell.casefold() for cell in (*row, *joined)}:
             found.append(i)
         if like_data and ((i in found and _fits(head, i)) or (only_numbers and head.is_data(i))):
             break
-    return max(
-        found,
-        key=lambda i: (_fits(head, i), not head.marked[i], i in head.announced, i),
-        default=None,
-    )
+    fitting = [i for i in found if _fits(head, i)]
+    if not fitting or (selection.skip is not None and fitting[0] == head.filled[0]):
+        return next(iter(fitting or found), None)
+    best = max(fitting, key=lambda i: (i in head.announced, not head.marked[i], i))
+    places = [[x.casefold() in words for x in head.rows[i]] for i in (best, fitting[-1])]
+    if best not in head.announced and places[0] != places[1]:
+        raise InputError(
+            f"{source} has two lines that may be the names, {_shown(head, best)} and "
+            f"{_shown(head, fitting[-1])}: pass --skip with the number of lines above the right one"
+        )
+    return best
 
 
 def _fits(head: Head, i: int) -> bool:
@@ -155,9 +167,11 @@ def _fits(head: Head, i: int) -> bool:
 def _likeliest(head: Head, above: list[int]) -> int | None:
     """Of several rows that could be the names, it is the last of the fullest, comments aside."""
     rows, width = head.rows, head.width
-    above = [i for i in above if not is_rule(rows[i]) and not (width > 1 and is_units(rows[i]))]
+    # A row of units has names above it. Without any, "hour" or "deg" is itself a name.
+    first = next((i for i in above if len(rows[i]) == width and not is_rule(rows[i])), None)
+    above = [i for i in above if not is_rule(rows[i]) and (i == first or not is_units(rows[i]))]
     plain = [i for i in above if not head.marked[i]]
-    full = [i for i in plain if head.is_full(i) and not is_units(rows[i])]
+    full = [i for i in plain if head.is_full(i)]
     if head.separator == SPACES:  # Any sentence splits at spaces.
         full = [i for i in full if len(rows[i]) <= width] or full[-1:] * bool(_words(head))
         above = [i for i in above[-1:] if not head.lines[i].lstrip().startswith("@")]

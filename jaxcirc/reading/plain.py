@@ -33,7 +33,12 @@ def parse_plain(
     try:
         table = csv.read_csv(
             pa.py_buffer(data),
-            csv.ReadOptions(use_threads=False, column_names=list(map(str, range(width)))),
+            # In one block, which spares Arrow a pass to find where its blocks may end.
+            csv.ReadOptions(
+                use_threads=False,
+                block_size=len(data) + 1,
+                column_names=list(map(str, range(width))),
+            ),
             csv.ParseOptions(
                 delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
             ),
@@ -56,8 +61,11 @@ def parse_plain(
         columns[i] = column
     if width > 1:  # A row with no cell filled is no observation.
         gaps = np.flatnonzero(columns[next(iter(numeric))].isna())
-        lines = (data[a:b] for a, b in zip(np.r_[0, ends + 1][gaps], ends[gaps], strict=True))
-        if not all(line.strip(f'{separator} \t"'.encode()) for line in lines):
+        starts, filler = np.r_[0, ends + 1][gaps], f'{separator} \t"\n'.encode()
+        opening = codes[starts[:, None] + [0, 1]]
+        doubtful = np.isin(opening, list(filler)).all(1) | (starts == ends[gaps])
+        lines = (data[a:b] for a, b in zip(starts[doubtful], ends[gaps][doubtful], strict=True))
+        if not all(line.strip(filler) for line in lines):
             return None
     return columns
 

@@ -15,6 +15,7 @@ DELIMITERS = "\t;|,"
 # A spreadsheet's errors, like #DIV/0!, are cells.
 COMMENT = re.compile(r"\s*(#(?!n/a|[a-z/0]+[!?])!?|%|//|@)\s*", re.IGNORECASE)
 
+_TWO_NAMES = re.compile(r"[^\W\d][^\s,]*, ?[^\W\d][^\s,]*\s*")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "spaces": SPACES}
 
 
@@ -34,18 +35,19 @@ def stated_separator(text: object) -> str:
     return mark
 
 
-def find_separator(body: list[str], asked: Collection[str], name: str) -> str:
-    """`body` has the first lines that are no comments, and `asked` the user's columns."""
+def find_separator(body: list[str], remarks: list[str], asked: Collection[str], name: str) -> str:
+    """From the first lines, of which `remarks` are the comments, and the user's columns."""
     tail = body[-max(min(len(body) - 1, 30), 1) :]
     bare = [line.strip().strip('"') for line in tail]
     single = sum(kind_of(line) != "text" for line in bare) >= 0.8 * len(tail)
     # A column may well be named "dec" or "sun".
     above = [x for x in body if kind_of(x.strip().strip('"')) in ("text", "month", "weekday")]
+    two = "2" in asked or any(_TWO_NAMES.fullmatch(COMMENT.sub("", x, 1)) for x in remarks)
     for separator in DELIMITERS:
         counts = Counter(len(split(line, separator)) for line in tail)
         if sum(times for count, times in counts.items() if count > 1) < 0.5 * len(tail):
             continue
-        if single and separator == "," and "2" not in asked:  # Perhaps a decimal comma.
+        if single and separator == "," and not two:  # Perhaps a decimal comma.
             if not above and len(counts) == 1 and kind_of(bare[-1]) == "number":
                 raise InputError(
                     f"{name} starts with {body[0].strip()!r}, which may be one number or two: pass "

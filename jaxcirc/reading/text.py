@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from jaxcirc.errors import InputError
 from jaxcirc.reading import footers
-from jaxcirc.reading.cells import MISSING_MARKS, shows_decimal_point
+from jaxcirc.reading.cells import MISSING_MARKS, kind_of, shows_decimal_point
 from jaxcirc.reading.layout import LINES_FOR_LAYOUT, find_layout, skipped_note
 from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.plain import parse_plain
@@ -45,8 +45,7 @@ class TextTable(Table):
         self.guess = layout.guess(range(self.skip + 1, self.skip + len(lines) + 1))
         self.notes, self.known, self.comments = [], {}, 0
         self.has_decimal_commas = layout.decimal == ","
-        data = set(layout.head.body)
-        body = [i for i in layout.head.filled if i >= layout.start and lines[i] in data]
+        body = [i for i in layout.head.plain if i >= layout.start]
         self.first_rows = [layout.head.rows[i] for i in body[: min(30, (len(body) + 1) // 2)]]
         if self.layout.row_names:
             self.notes.append("the first column has no name: it is taken for R's row names")
@@ -104,8 +103,13 @@ class TextTable(Table):
 
     def _closing_row(self, line: str) -> list[str]:
         cells = split(line, self.separator)
-        if self.separator == ONE_COLUMN:  # Any other text is a bad cell.
-            return cells if ": " in line else ["0"] * any(cells)
+        if self.separator == ONE_COLUMN:  # A word or two may be a bad cell.
+            words = [kind_of(word) == "text" for word in line.split()]
+            return (
+                [f"note: {line}"]
+                if ": " in line or (words[2:] and all(words))
+                else ["0"] * any(cells)
+            )
         if self.separator != SPACES:
             return cells
         row = footers.as_row_or_note(cells, self.first_rows, len(self.names))

@@ -86,6 +86,8 @@ def _aligned(rows: list[str], heading: str) -> Widths | None:
         widths.edges.append(set.intersection(*found) if found else None)
     if len(columns) < 2 or not all(map(widths.cut, rows)):
         return None
+    if heading and not _heads(widths, heading, placed):
+        return None
     # Values of equal length line up by chance, so only uneven padding shows fixed widths.
     most = max(sum(map(bool, spans)) for spans in placed)
     full = [x for x, spans in zip(rows, placed, strict=True) if sum(map(bool, spans)) == most]
@@ -94,6 +96,16 @@ def _aligned(rows: list[str], heading: str) -> Widths | None:
         return None
     regular = all(len(line.split()) == len(columns) for line in rows) and all(map(all, placed))
     return widths._replace(ragged=not regular)
+
+
+def _heads(widths: Widths, heading: str, placed: list[list[Span | None]]) -> bool:
+    """Whether this line names the columns. A title would add columns that are not there."""
+    names, filled = widths.place(heading) or [], [any(x) for x in zip(*placed, strict=True)]
+    if not all(name for name, has in zip(names[1:], filled[1:], strict=True) if has):
+        return False
+    pairs = zip(names, widths.edges, strict=True)
+    level = [bool(name and edges & _edges(heading, name)) for name, edges in pairs if edges]
+    return all(filled) or (sum(level) > 1 and 2 * sum(level) > len(level))
 
 
 def _with_phrases_joined(columns: list[Span], filled: set[Span], named: set[Span]) -> list[Span]:

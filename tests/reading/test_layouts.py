@@ -111,6 +111,27 @@ def test_a_footer_under_fixed_widths(read, footer):
     assert "of notes or totals" in repr(data)
 
 
+def test_a_title_adds_no_column(read):
+    assert_angles(read("Winds\n      00:10   187\n      01:10    74\n", 2), [187, 74])
+
+
+def test_two_lines_that_may_be_the_names_are_refused(read):
+    content = "dir in degrees\n# id speed dir\n41 50 100\n42 51 200\n"
+    with pytest.raises(InputError, match="two lines that may be the names"):
+        read(content, "dir")
+    assert_angles(read(content, "dir", skip=1), [100, 200])
+
+
+def test_north_above_a_footer_is_not_a_count(read):
+    assert_angles(
+        read("gust,dir\nE,100\nW,150\nN,200\n\nSource: invented\n", "dir"), [100, 150, 200]
+    )
+
+
+def test_a_name_may_look_like_a_unit(read):
+    assert read("Day Hour Direction\n1 0 340\n1 1 343\n", 3).columns == ("Direction",)
+
+
 def test_a_footer_under_one_column(read):
     assert_angles(read("dir\n100\n200\n300\n\nSource: invented\n"), [100, 200, 300])
 
