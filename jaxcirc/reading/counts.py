@@ -14,6 +14,7 @@ from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.sectors import RANGE, find_sectors
 from jaxcirc.reading.tables import FrameTable, Table
 
+_TOTALS = "total", "totals", "sum", "all"
 _OPEN_CLASS = re.compile(r"[<>≤≥]=?\s*\d|\d\s*\+|[(\[]\d.*,.*[)\]]")
 
 
@@ -42,9 +43,20 @@ def as_counts(table: Table, selection: Selection) -> tuple[Table, Selection] | N
     heads, sides = (names, labels) if across else (labels, names)
     directions = sectors | {j: "calm" for j, head in enumerate(heads) if _is_calm(head)}
     kept = _classes(sides, first=0 if across else 1)
-    rows, columns = (kept, list(directions)) if across else (list(directions), kept)
-    counts = np.array([_counts(frame[j].iloc[rows], names[j], selection) for j in columns])
-    counts = counts.T if across else counts
+
+    def block(of_sides: list[int], of_heads: list[int]) -> np.ndarray:
+        rows, columns = (of_sides, of_heads) if across else (of_heads, of_sides)
+        found = np.array([_counts(frame[j].iloc[rows], names[j], selection) for j in columns])
+        return found.T if across else found
+
+    if not kept:
+        return None
+    counts = block(kept, list(directions))
+    # Calms have no direction, so their count may stand only among the totals.
+    totals = [j for j, x in enumerate(heads) if x.casefold() in _TOTALS and (j or not across)]
+    for k, row in zip(kept, counts, strict=True):
+        if totals and _is_calm(sides[k]) and not row.any():
+            row[0] = block([k], totals[:1]).item()
     long = pd.DataFrame(
         [
             (sides[k], "calm" if _is_calm(sides[k]) else direction, count)

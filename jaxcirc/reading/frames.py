@@ -19,5 +19,5 @@ def as_pandas(values: Any, needed: Collection[str] = ()) -> Any:
 
 def names_of(values: Any) -> tuple[str, ...]:
     """A Series' name, or a frame's columns, if they are all words."""
-    names = list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", None)]
+    names = list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", "")]
     return tuple(names) if all(isinstance(name, str) and name for name in names) else ()

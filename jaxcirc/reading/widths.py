@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from jaxcirc.reading.cells import is_rule, is_units, starts_as_number
 
+_ENOUGH = 30
 _WORD = re.compile(r"\S+")
 
 Span = tuple[int, int]
@@ -55,7 +56,21 @@ def find_widths(body: list[str]) -> Widths | None:
         return None
     above = (line for line in reversed(body[: -len(rows)]) if not is_rule(line.split()))
     heading = next((line for line in above if not is_units(line.split())), "")
-    return (_aligned(rows, heading) if "\t" not in heading else None) or _aligned(rows, "")
+
+    def aligned(lines: list[str]) -> Widths | None:
+        return (_aligned(lines, heading) if "\t" not in heading else None) or _aligned(lines, "")
+
+    counts = {len(line.split()) for line in rows}
+    if len(counts) > 1:
+        return aligned(rows)
+    # Even rows split at their spaces, unless the heading shows that they must not.
+    widths = aligned(rows[-_ENOUGH:])
+    if widths is None or not widths.ragged:
+        return widths
+    cells = (cell.split() for line in rows for cell in widths.cut(line) or ())
+    if any(words[1:] and any(map(_is_plain_number, words)) for words in cells):
+        return None
+    return aligned(rows)
 
 
 def _last_rows(body: list[str]) -> list[str]:

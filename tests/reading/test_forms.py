@@ -97,8 +97,8 @@ def test_month_names_stay_a_factor_among_covariates(tmp_path):
     [
         (FAULTS / "rose_table.csv", None),
         (
-            "Rose\nm/s;N;E;S;W;Total\nCalm;;;;;0\n0-2;4;1;;2;7\n>2;8;4;1;2;15\nTotal;12;5;1;4;22\n",
-            [0],
+            "Rose\nm/s;N;E;S;W;Total\nCalm;;;;;6\n0-2;4;1;;2;7\n>2;8;4;1;2;15\nTotal;12;5;1;4;22\n",
+            [6],
         ),
         ("m/s,N,E,S,W\ncalm,3,,,\nlight,4,1,0,2\nstrong,8,4,1,2\n", [3]),
         ("      0  90 180 270\n0-2   4   1   0   2\n2-4   8   4   1   2\n", None),

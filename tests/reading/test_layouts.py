@@ -111,6 +111,10 @@ def test_a_footer_under_fixed_widths(read, footer):
     assert "of notes or totals" in repr(data)
 
 
+def test_a_number_that_does_not_line_up_is_not_part_of_a_label(read):
+    assert_angles(read("Winds\nBo 100     5\nAlpha 90   6\nBo 120     7\n", 2), [100, 90, 120])
+
+
 def test_a_title_adds_no_column(read):
     assert_angles(read("Winds\n      00:10   187\n      01:10    74\n", 2), [187, 74])
 
