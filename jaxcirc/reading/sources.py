@@ -19,6 +19,7 @@ MAX_BYTES = 4 * 2**30
 MAX_LINE = 2**20
 
 _BLOCK = 2**23
+_CACHED = 2**16  # So many characters, and their copies, stay in the processor's cache.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -103,7 +104,8 @@ def find_encoding(file: IO[bytes], name: str) -> str:
 
 def occurrences(text: str, mark: str) -> int:
     """Of an ASCII character. On megabytes, this is several times as fast as `str.count`."""
-    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord(mark)))
+    parts = (text[i : i + _CACHED].encode() for i in range(0, len(text), _CACHED))
+    return int(sum(np.count_nonzero(np.frombuffer(x, np.uint8) == ord(mark)) for x in parts))
 
 
 def text_blocks(file: IO[bytes], encoding: str, name: str) -> Iterator[str]:
