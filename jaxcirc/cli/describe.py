@@ -1,11 +1,13 @@
 """`jaxcirc describe`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
 
 from jaxcirc.cli import options
+from jaxcirc.cli.looks import takes_look
 from jaxcirc.cli.printing import render_table
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.reading.observations import Selection
@@ -14,6 +16,7 @@ _PLACES = ("mean_low", "mean_high", "median", "lower_quartile", "upper_quartile"
 
 
 @reads_data
+@takes_look
 def describe(
     selection: Selection,
     bin_width: Annotated[
@@ -24,6 +27,8 @@ def describe(
     output: options.Output = None,
     plot: options.Plot = None,
     plot_kind: options.PlotKind = None,
+    *,
+    look: dict[str, Any],
 ) -> None:
     """Summarise a column of angles, and correlate it with a second column."""
     options.check_targets(selection.source, output=output, plot=plot)
@@ -35,8 +40,8 @@ def describe(
     from jaxcirc.io.records import describe_units
     from jaxcirc.statistics import association, location, summary
 
-    data = read_for(replace(selection, linear=linear), [])
-    outlet = options.Outlet(output_format, output, plot, plot_kind)
+    data = whole = read_for(replace(selection, linear=linear), [])
+    outlet = options.Outlet(output_format, output, plot, plot_kind, look=look)
     outlet.check(len(data.groups))
     found = {}
     if data.second_units:
@@ -78,6 +83,8 @@ def describe(
         describe_units(samples) | {"left_out": data.left_out, "summaries": rows}, rows, table
     )
     if plot:
-        from jaxcirc.plots.views import draw_views
+        from jaxcirc.plots import scene_of_data
+        from jaxcirc.plots.overview import draw_scene
 
-        outlet.draw(lambda figure: draw_views(samples, [], plot_kind or "rose", None, figure))
+        scene = scene_of_data(whole if plot_kind in ("pairs", "windrose") else data)
+        outlet.draw(partial(draw_scene, scene, plot_kind, None))

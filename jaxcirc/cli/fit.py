@@ -1,18 +1,20 @@
 """`jaxcirc fit`."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from jaxcirc.cli import options
 from jaxcirc.cli.cluster import connected
+from jaxcirc.cli.looks import takes_look
 from jaxcirc.cli.printing import progress
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.reading.observations import Selection
 
 
 @reads_data
+@takes_look
 def fit(
     selection: Selection,
     model: Annotated[
@@ -71,7 +73,10 @@ def fit(
     plot: options.Plot = None,
     plot_kind: options.PlotKind = None,
     centre: options.Centre = None,
+    band: options.Band = False,
     save: options.Save = None,
+    *,
+    look: dict[str, Any],
 ) -> None:
     """Fit models to a column of angles, or of pairs to two columns, and rank them."""
     options.check_targets(selection.source, output=output, plot=plot, save=save)
@@ -83,7 +88,7 @@ def fit(
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
     models = pairs.choose_models(model, parts, len(selection.columns))
     data = read_for(replace(selection, sequences=sequences), models)
-    outlet = options.Outlet(output_format, output, plot, plot_kind, centre)
+    outlet = options.Outlet(output_format, output, plot, plot_kind, centre, look, band)
     outlet.check(len(data.groups))
     outlet.window(data.units, data.second_units)
     options.parse_angles(at, data.units)

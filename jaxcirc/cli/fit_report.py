@@ -14,7 +14,7 @@ from jaxcirc.cli.printing import progress
 from jaxcirc.errors import InputError
 from jaxcirc.inference.goodness import GoodnessOfFit
 from jaxcirc.io.records import Record, describe_units, reported_width
-from jaxcirc.results.base import overlays_of
+from jaxcirc.results.base import scene_of
 from jaxcirc.results.comparison import Comparison
 from jaxcirc.results.fit import Fit
 
@@ -49,11 +49,12 @@ def report(
     ]
     outlet.deliver(head | {"fits": fits}, rows, lambda: fit_table(comparison, fits, samples.units))
     if outlet.plot:
-        from jaxcirc.plots.overview import draw_fits
+        from jaxcirc.plots.overview import draw_scene
 
-        outlet.draw(
-            partial(draw_fits, *overlays_of(comparison.fits, centre), outlet.plot_kind, None)
-        )
+        with progress("plotting"):
+            scene = scene_of(comparison.fits, outlet.band)
+        kind = outlet.plot_kind or ("overview" if outlet.band else None)
+        outlet.draw(partial(draw_scene, scene, kind, None), centre)
 
 
 def _evaluated(fit: Fit, angles: list[float]) -> list[list[Record]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -37,8 +37,11 @@ Sequences = Annotated[
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
 PlotKind = Annotated[
-    Literal["overview", "rose", "dots", "density", "pp"] | None,
+    Literal["overview", "rose", "dots", "density", "pp", "pairs", "windrose"] | None,
     Option(help="By default an overview, or roses for over four groups."),
+]
+Band = Annotated[
+    bool, Option("--band", help="In the plot, shade each density's 95% bootstrap band.")
 ]
 Centre = Annotated[
     str | None,
@@ -80,6 +83,9 @@ class Outlet:
     plot: Path | None = None
     plot_kind: str | None = None
     centre: str | None = None
+    look: dict[str, Any] = field(default_factory=dict)
+    """The options of `jaxcirc.plot` that the flags gave."""
+    band: bool = False
 
     def window(self, first: "AngleUnits", second: "AngleUnits | None") -> Any:
         """The `centre` of a plot, from the units of each variable."""
@@ -101,6 +107,8 @@ class Outlet:
             from jaxcirc.plots.overlays import check_count
 
             check_count(samples)
+        if self.band and not (self.plot and self.plot_kind in (None, "density", "overview")):
+            raise InputError("--band needs --plot, of the kind density or overview")
 
     def deliver(self, document: dict[str, Any], rows: list[Any], table: Callable[[], str]) -> None:
         from jaxcirc.io.records import to_csv, to_json
@@ -114,12 +122,15 @@ class Outlet:
             case _:
                 deliver_table(table(), self.output)
 
-    def draw(self, drawing: Callable[[Any], Any]) -> None:
-        """`drawing` fills an empty figure."""
+    def draw(self, drawing: Callable[..., Any], centre: Any = None) -> None:
+        """`drawing` fills an empty figure. If any flag has set its look, it gets a `style`."""
         if self.plot:
             from jaxcirc.plots import sheets
+            from jaxcirc.plots.style import Style
 
-            sheets.write(drawing(sheets.Figure()), self.plot)
+            look = self.look | ({} if centre is None else {"centre": centre})
+            styled = {"style": Style.read(look)} if look else {}
+            sheets.write(drawing(sheets.Figure(), **styled), self.plot)
             tell(f"wrote {self.plot}")
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from jaxcirc.cli import options
+from jaxcirc.cli.looks import takes_look
 from jaxcirc.cli.printing import progress
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.errors import InputError
@@ -14,6 +15,7 @@ from jaxcirc.reading.observations import Selection
 
 
 @reads_data
+@takes_look
 def posterior(
     selection: Selection,
     model: Annotated[
@@ -44,18 +46,23 @@ def posterior(
     draws: Annotated[int, Option(help="How many to keep from each chain.")] = 1000,
     warmup: Annotated[int, Option(help="How many steps come before those.")] = 1000,
     chains: int = 4,
-    target_accept: Annotated[float, Option(help="NUTS's. Raise it against divergences.")] = 0.85,
+    target_accept: Annotated[
+        float, Option(help="The acceptance rate that NUTS aims for. Raise it against divergences.")
+    ] = 0.85,
     seed: options.Seed = 0,
     at: options.At = None,
     budget: options.MemoryBudget = None,
     output_format: options.Format = None,
     output: options.Output = None,
     plot: options.Plot = None,
+    plot_kind: options.PlotKind = None,
     centre: options.Centre = None,
     trace: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the best model's chains.")
     ] = None,
     save: options.Save = None,
+    *,
+    look: dict[str, Any],
 ) -> None:
     """Sample the posterior of each model, and rank them by DIC3."""
     options.check_targets(selection.source, output=output, plot=plot, trace=trace, save=save)
@@ -82,7 +89,7 @@ def posterior(
     if len(data.groups) > 1 and save and len(models) > 1:
         raise InputError("with --by, there is no one best model for --save: give one --model")
     priors = parse_priors(prior or [], data.units)
-    outlet = options.Outlet(output_format, output, plot, None, centre)
+    outlet = options.Outlet(output_format, output, plot, plot_kind, centre, look)
     traces = options.Outlet(None, None, trace)
     outlet.check(len(data.groups))
     outlet.window(data.units, data.second_units)

@@ -1,6 +1,7 @@
 """What `jaxcirc posterior` prints."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from jaxcirc.cli.options import Outlet, parse_angles
 from jaxcirc.cli.printing import render_table
 from jaxcirc.errors import InputError
 from jaxcirc.io.records import Record, describe_units, reported_width
-from jaxcirc.results.base import overlays_of
+from jaxcirc.results.base import scene_of
 from jaxcirc.results.posterior import Posterior
 
 _NESTED = "summary", "order_probabilities", "predictive"
@@ -30,10 +31,10 @@ def report(
     head["bin_width"] = reported_width(width, samples)
     outlet.deliver(head | {"posteriors": found}, _rows(found), lambda: _table(found, posteriors))
     if outlet.plot:
-        from jaxcirc.plots.posterior import draw_posteriors
+        from jaxcirc.plots.overview import draw_scene
 
-        drawn = overlays_of({each.model: each for each in posteriors}, centre)
-        outlet.draw(lambda figure: draw_posteriors(*drawn, None, figure))
+        scene = scene_of({each.model: each for each in posteriors})
+        outlet.draw(partial(draw_scene, scene, outlet.plot_kind or "overview", None), centre)
 
 
 def _records(posteriors: list[Posterior], angles: list[float]) -> list[Record]:

@@ -1,11 +1,12 @@
 """`jaxcirc regress`."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from jaxcirc.cli import options
+from jaxcirc.cli.looks import takes_plain_look
 from jaxcirc.cli.printing import progress, tell
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.errors import InputError
@@ -13,6 +14,7 @@ from jaxcirc.reading.observations import Selection
 
 
 @reads_data
+@takes_plain_look
 def regress(
     selection: Selection,
     formula: Annotated[
@@ -57,6 +59,8 @@ def regress(
     output: options.Output = None,
     plot: options.Plot = None,
     save: options.Save = None,
+    *,
+    look: dict[str, Any],
 ) -> None:
     """Regress any parameter of a model on the other columns."""
     options.check_targets(selection.source, output=output, plot=plot, save=save)
@@ -78,7 +82,7 @@ def regress(
     sides = regression.read_formula(base, formula, selection.columns)[1]
     data = read_for(replace(selection, covariates=regression.columns_of(sides)), [base])
     outlet, priors = (
-        options.Outlet(output_format, output, plot),
+        options.Outlet(output_format, output, plot, look=look),
         parse_priors(prior or [], data.units),
     )
     outlet.check(len(data.groups))

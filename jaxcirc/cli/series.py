@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from typer import Argument, Option
 
 from jaxcirc.cli import options
+from jaxcirc.cli.looks import takes_plain_look
 from jaxcirc.cli.printing import deliver, render_table, tell
 from jaxcirc.cli.reading import read_for, reads_data
 from jaxcirc.errors import InputError
@@ -82,6 +84,7 @@ def autocorrelation(
     )
 
 
+@takes_plain_look
 def states(
     saved: Saved,
     own: options.Define = None,
@@ -92,6 +95,8 @@ def states(
     ] = None,
     x: X = "x",
     y: Y = "y",
+    *,
+    look: dict[str, Any],
 ) -> None:
     """Give each row's residuals, likeliest state and probabilities of the states, as CSV."""
     options.check_targets(str(saved), output=output, plot=plot)
@@ -122,7 +127,7 @@ def states(
         for name in groups[0]
     }
     track = read_positions(Selection(positions, (x, y)))[:2] if positions else None
-    options.Outlet(None, None, plot).draw(lambda figure: fit._draw_states(track, None, figure))
+    options.Outlet(None, None, plot, look=look).draw(partial(fit._draw_states, track, None))
     deliver(to_csv_columns(labels | columns), output)
 
 

@@ -1,13 +1,15 @@
 """`jaxcirc show`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
 from jaxcirc.cli import options
+from jaxcirc.cli.looks import takes_look
 
 
+@takes_look
 def show(
     saved: Annotated[Path, Argument(metavar="FILE", help="What --save or `save` wrote.")],
     own: options.Define = None,
@@ -17,6 +19,9 @@ def show(
     plot: options.Plot = None,
     plot_kind: options.PlotKind = None,
     centre: options.Centre = None,
+    band: options.Band = False,
+    *,
+    look: dict[str, Any],
 ) -> None:
     """Print, evaluate or draw a saved result."""
     options.check_targets(str(saved), output=output, plot=plot)
@@ -31,7 +36,9 @@ def show(
     from jaxcirc.results.study import Study
 
     define(own)
-    result, outlet = load(saved), options.Outlet(output_format, output, plot, plot_kind, centre)
+    outlet = options.Outlet(output_format, output, plot, plot_kind, centre, look, band)
+    outlet.check(1)
+    result = load(saved)
     if regress_report.takes(result) and not (at or centre) and plot_kind in (None, "overview"):
         return regress_report.report(result, outlet)
     if isinstance(result, Fit):

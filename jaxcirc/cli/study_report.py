@@ -1,5 +1,6 @@
 """What `jaxcirc study` prints."""
 
+from functools import partial
 from typing import Any
 
 from jaxcirc.cli.options import Outlet
@@ -19,7 +20,7 @@ def report(study: Study, outlet: Outlet) -> None:
     if outlet.plot:
         from jaxcirc.plots.study import study_figure
 
-        outlet.draw(lambda figure: study_figure(errors, power, figure))
+        outlet.draw(partial(study_figure, errors, power))
 
 
 def _records(frame: Any) -> list[dict[str, Any]]:

@@ -14,6 +14,7 @@ from jaxcirc.batching.planning import HOST
 from jaxcirc.data.spaces import CIRCLE, NO_WEIGHTS, Space
 from jaxcirc.errors import InputError
 from jaxcirc.reading.cells import as_seen
+from jaxcirc.reading.observations import Observations
 
 
 class Storage(ABC):
@@ -101,6 +102,8 @@ class Samples:
     """1 on the first row of each sequence and 0 on the others, if there are several."""
     halves: bool = False
     """Whether a pair with one half missing is kept, and counts as an observation."""
+    calms: np.ndarray | None = None
+    """For each stored sample, the weight of the missing rows that were left out as calm."""
 
     @property
     def labelled_groups(self) -> list[dict[str, Any]]:
@@ -163,6 +166,18 @@ class Samples:
     def n_missing(self) -> np.ndarray:
         return self.missing[self.numbers]
 
+    def count_calms(self) -> np.ndarray:
+        """For each sample, the weight of the rows that have speed 0 or were left out as calm."""
+        numbers = self.numbers.ravel()
+        found = np.zeros(len(numbers)) if self.calms is None else self.calms[numbers].astype(float)
+        if self.space.name == "cylinder":
+            for place, (rows, weights) in enumerate(replace(self, halves=True).rows(gaps=True)):
+                still, aimless = rows[:, 1] == 0, np.isnan(rows[:, 0])
+                # A row that was left out as calm may have kept its speed, and counts only once.
+                lost = np.maximum(found[place], np.nansum(weights[still & aimless]))
+                found[place] = lost + weights[still & ~aimless].sum()
+        return found
+
     def largest_size(self, enough: float) -> float:
         """The most observations in a sample, or those of the first that has enough."""
         if self.storage.sizes is not None:
@@ -201,6 +216,7 @@ class Samples:
             units=RADIANS,
             others=tuple(Variable(each, RADIANS) for each in others),
             groups=(),
+            calms=None,
             sequences=sequences,
         )
 
@@ -278,6 +294,22 @@ class Samples:
             if not np.array_equal(np.isnan(mine), np.isnan(theirs)):
                 return False
         return True
+
+
+def calms_left_out(data: Observations) -> np.ndarray | None:
+    """`Samples.calms`. With weights, it is NaN where calms cannot be told from other gaps."""
+    counts = getattr(data, "_calms", None)
+    if counts is None and len(data.groups) == 1:
+        counts = [data.left_out.get("calm", 0)]
+    if counts is None or not np.any(counts):
+        return None
+    found = np.array(counts, float)
+    for place in np.flatnonzero(found) if data.weights else ():
+        rows = data.samples[place].reshape(len(data.samples[place]), -1)
+        gaps = np.isnan(rows[:, 0]) & ~(rows[:, -1] > 0)
+        matching = [own for own in (gaps, gaps & (rows[:, -1] == 0)) if own.sum() == found[place]]
+        found[place] = np.nansum((data.weights or [])[place][matching[0]]) if matching else np.nan
+    return found
 
 
 def absent(block: np.ndarray) -> np.ndarray:

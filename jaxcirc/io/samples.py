@@ -33,6 +33,8 @@ def pack_samples(samples: Samples) -> Tree:
         tree["sequences"] = np.asarray(flat(samples.sequences)[0], bool)
     if samples.halves:
         tree["halves"] = True
+    if samples.calms is not None:
+        tree["calms"] = samples.calms[samples.numbers.ravel()]
     others = [flat(each.storage)[0] for each in samples.others]
     if samples.space.event_shape:
         tree |= {"second": others.pop(0), "second_units": asdict(samples.units_of(1))}
@@ -63,4 +65,5 @@ def unpack_samples(tree: Tree) -> Samples:
         terms=tuple(tree.get("terms", ())),
         sequences=None if flags is None else Ragged.from_flat(flags, None, tree["lengths"]),
         halves=tree.get("halves", False),
+        calms=tree.get("calms"),
     )

@@ -3,8 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxcirc.plots.panels import density_label
-from jaxcirc.plots.sheets import new_figure
+from jaxcirc.data.samples import Samples
+from jaxcirc.plots.panels import mark_angles
+from jaxcirc.plots.sheets import add_legend, finish, new_figure
+from jaxcirc.plots.style import Style, ink, stroke
+from jaxcirc.plots.wording import variable_labels
+
+_MOST_NAMED = 9
 
 
 def draw_deletions(
@@ -13,19 +18,21 @@ def draw_deletions(
     reduced: np.ndarray,
     deleted: list[np.ndarray],
     labels: list[str],
-    units: str,
+    samples: Samples,
     figure: Figure | None,
+    style: Style,
 ) -> Figure:
-    """Angles and densities are in `units`. Ticks on the axis mark what was deleted."""
-    figure = new_figure(figure, 8, 3.9)
+    """Angles and densities are in the samples' units. Ticks on the axis mark what was deleted."""
+    figure = new_figure(figure, 6.4, 3.8, style)
     axes = figure.subplots()
-    axes.plot(grid, full, "k", linewidth=2, label="all the data")
-    for density, angles, label in zip(reduced, deleted, labels, strict=True):
-        (line,) = axes.plot(grid, density, linewidth=1, label=f"without {label}")
-        axes.plot(angles, 0 * angles, "|", color=line.get_color(), markersize=14, clip_on=False)
-    axes.set(xlabel=units, ylabel=density_label(units), ylim=(0, None))
-    axes.margins(x=0)
-    axes.spines[["top", "right"]].set_visible(False)
-    if len(labels) < 10:
-        axes.legend(frameon=False)
-    return figure
+    (line,) = axes.plot(grid, full, "-", color=ink(), linewidth=stroke(1.3))
+    entries = [(line, "all the data")]
+    for i, (density, angles, label) in enumerate(zip(reduced, deleted, labels, strict=True)):
+        (line,) = axes.plot(grid, density, "-", color=style.color(i), linewidth=stroke(0.8))
+        entries += [(line, f"without {label}")] * (len(labels) <= _MOST_NAMED)
+        marks = {"color": style.color(i), "markersize": 14, "markeredgewidth": stroke()}
+        axes.plot(angles, 0 * angles, "|", clip_on=False, **marks)
+    mark_angles(axes, samples.units, variable_labels(samples.columns, [samples.units], style)[0])
+    axes.set_ylim(0, None)
+    add_legend(figure, entries, figure.get_figwidth())
+    return finish(figure, style)

@@ -5,106 +5,130 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.contour import ContourSet
 from matplotlib.figure import SubFigure
 
-from jaxcirc.angles.units import LINEAR, Units
-from jaxcirc.data.samples import Samples
+from jaxcirc.angles.units import LINEAR
 from jaxcirc.plots import panels
-from jaxcirc.plots.histogram import histogram
-from jaxcirc.plots.overlays import Axis, Overlay, Plane, coloured
+from jaxcirc.plots.histogram import Sectors
+from jaxcirc.plots.overlays import Scene, Shown
+from jaxcirc.plots.planes import MASSES, Axis, Plane, on_mesh
+from jaxcirc.plots.style import Style, ink, stroke
+from jaxcirc.plots.wording import check_title, percent
 
-_MASSES = np.array([0.95, 0.75, 0.5, 0.25])
 _MOST_POINTS = 5000
 
 
-def draw_pairs(row: SubFigure, samples: Samples, overlays: list[Overlay]) -> None:
-    checks = list(dict.fromkeys(name for each in overlays for name in each.checks))
-    outer = (
-        row.add_gridspec(len(checks), 2, width_ratios=[3.1, 1]) if checks else row.add_gridspec()
-    )
-    grid = outer[:, 0].subgridspec(2, 2, width_ratios=[6, 1], height_ratios=[1, 6])
-    main = row.add_subplot(grid[1, 0])
-    top, side = row.add_subplot(grid[0, 0], sharex=main), row.add_subplot(grid[1, 1], sharey=main)
-    (x, y), weights = draw_contours(main, samples, overlays), next(iter(samples))[1]
-    top.stairs(*_histogram(x, weights)[::-1], fill=True, color="0.85")
-    side.stairs(*_histogram(y, weights)[::-1], fill=True, color="0.85", orientation="horizontal")
-    top.set_axis_off()
-    side.set_axis_off()
-    for color, each in coloured(overlays):
-        top.plot(*_continued(x, each.margins[0]), color=color)
-        side.plot(*_continued(y, each.margins[1])[::-1], color=color)
-    for i, name in enumerate(checks):
-        panels.pp(row.add_subplot(outer[i, 1], title=name), overlays, name, 2.5)
+class Pairs:
+    """Draws samples of pairs in one window, and with the same bins."""
 
+    def __init__(self, scene: Scene, style: Style) -> None:
+        self.scene, self.style, self.plane = scene, style, Plane.of(scene, style)
+        self.bins = [self._bins(i, axis) for i, axis in enumerate(self.plane)]
 
-def draw_contours(axes: Axes, samples: Samples, overlays: list[Overlay]) -> Plane:
-    plane = Plane.of(samples, max(len(each.density) for each in overlays), overlays[0].centre)
-    _scatter(axes, *plane, next(iter(samples))[1])
-    for color, each in coloured(overlays):
-        _contour(axes, *plane, each.density, color)
-    return plane
+    def with_margins(self, row: SubFigure, shown: Shown, checked: bool) -> None:
+        checks = list(dict.fromkeys(k for each in shown.overlays for k in each.checks if checked))
+        shape: dict[str, Any] = {"ncols": 2, "width_ratios": [3.3, 1]} if checks else {}
+        outer = row.add_gridspec(len(checks) or 1, **shape)
+        grid = outer[:, 0].subgridspec(2, 2, width_ratios=[6, 1], height_ratios=[1, 6])
+        main = row.add_subplot(grid[1, 0])
+        sides = row.add_subplot(grid[0, 0], sharex=main), row.add_subplot(grid[1, 1], sharey=main)
+        densities, fill = self.draw(main, shown), panels.bar_style(shown, self.style)["facecolor"]
+        for i, (axes, axis) in enumerate(zip(sides, self.plane, strict=True)):
+            if len(shown.weights):
+                way: Any = "horizontal" if i else "vertical"
+                axes.stairs(*self._histogram(i, shown), fill=True, color=fill, orientation=way)
+            for (color, each), density in zip(shown.coloured(self.style), densities, strict=True):
+                points = axis.grid(each.cells)
+                own = each.margins[i](points) if each.margins else self.plane.margins(density)[i]
+                axes.plot(*((own, points) if i else (points, own)), color=color)
+            axes.set_axis_off()
+        names = self.scene.labels(self.style, with_units=False)
+        for i, name in enumerate(checks):
+            panels.pp(axes := row.add_subplot(outer[i, 1]), shown, self.style, name, 2.5)
+            axes.set_title(check_title(name, names), fontsize="medium")
+            axes.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+            if i + 1 < len(checks):
+                axes.set_xlabel("")
 
+    def draw(self, axes: Axes, shown: Shown) -> list[np.ndarray]:
+        """The points and the contours. The result is each model's density in the window."""
+        x, y = self.plane
+        x.mark(axes.xaxis)
+        y.mark(axes.yaxis)
+        axes.set(xlim=x.limits, ylim=y.limits)
+        if len(shown.weights):
+            self._scatter(axes, shown)
+        densities: list[np.ndarray] = []
+        for color, each in shown.coloured(self.style):
+            assert each.joint is not None
+            grids = x.grid(each.cells), y.grid(each.cells)
+            densities.append(density := on_mesh(each.joint, *grids))
+            if np.ptp(density) <= 1e-9 * density.max():
+                continue
+            levels, kept = np.unique(self.plane.levels(each.joint, density), return_index=True)
+            widths = stroke() * np.array([0.45, 0.65, 0.85, 1.1])[kept]
+            contours = axes.contour(*grids, density, levels, colors=color, linewidths=widths)
+            if len(densities) == 1:  # The other models' lines have the same widths.
+                self._label(contours, [percent(MASSES[i]) for i in kept])
+        return densities
 
-def _continued(variable: Axis, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The grid of the window, with values along a first axis that were taken on [0, 2 pi)."""
-    if variable.units == LINEAR:
-        return variable.grid, values
-    step = math.tau / variable.cells
-    cells = math.floor(variable.limits[0] / step) + np.arange(-1, variable.cells + 2)
-    return (cells + 0.5) * step, values[cells % variable.cells]
+    def _label(self, contours: ContourSet, texts: list[str]) -> None:
+        """Once for each level, clear of the window's edges and of the other labels."""
+        low, high = np.transpose([each.limits for each in self.plane])
+        places: list[np.ndarray] = []
+        for path in contours.get_paths()[::-1]:
+            points = (np.asarray(path.vertices) - low) / (high - low)
+            if not len(points) or np.ptp(points, axis=0).max() < 0.05:  # A label would hide it.
+                continue
+            room = [np.minimum(points, 1 - points).min(1).clip(max=0.08) * 2]
+            room += [np.hypot(*(points - each).T) for each in places]
+            steps = np.gradient(points, axis=0)
+            level = np.abs(steps[:, 0]) / (np.hypot(*steps.T) + 1e-12)  # Such text reads best.
+            places.append(points[(np.min(room, axis=0) + 0.03 * level).argmax()])
+        if places:
+            contours.clabel(
+                fmt=dict(zip(contours.levels, texts, strict=True)),
+                fontsize="small",
+                inline_spacing=2,
+                manual=[low + each * (high - low) for each in places],
+            )
 
+    def _scatter(self, axes: Axes, shown: Shown) -> None:
+        """Areas follow the weights. Very many points are drawn as a shaded histogram."""
+        weights, color = shown.weights, ink(0.6) if shown.overlays else self.style.color(0)
+        x, y = (axis.shown(shown.values[:, i]) for i, axis in enumerate(self.plane))
+        if len(weights) <= _MOST_POINTS:
+            size = np.clip(900 / len(weights) ** 0.75, 3, 25) * weights / weights.mean()
+            axes.scatter(x, y, size, color, alpha=0.7, linewidths=0, clip_on=False)
+            return
+        edges = [self._histogram(i, shown)[1] for i in (0, 1)]
+        counts = np.histogram2d(x, y, edges, weights=weights)[0]
+        for i, bins in enumerate(self.bins):
+            if isinstance(bins, Sectors):  # A sector that straddles an edge shows at both ends.
+                counts = np.concatenate([sum(np.split(counts, 3, axis=i))] * 3, axis=i)
+        shades = LinearSegmentedColormap.from_list("counts", [ink(0), color])
+        axes.pcolormesh(*edges, counts.T, cmap=shades, norm=PowerNorm(0.7), rasterized=True)
 
-def _contour(axes: Axes, x: Axis, y: Axis, density: np.ndarray, color: str) -> None:
-    """The contours enclose `_MASSES`."""
-    ranked = np.sort(density, axis=None)[::-1]
-    enclosed = np.cumsum(ranked) * np.ptp(x.limits) * np.ptp(y.limits) / len(ranked)
-    levels = np.unique(ranked[np.minimum(np.searchsorted(enclosed, _MASSES), len(ranked) - 1)])
-    if np.ptp(density) > 1e-9 * density.max():
-        (xs, across), ys = _continued(x, density.T), _continued(y, y.grid)[0]
-        axes.contour(
-            xs,
-            ys,
-            _continued(y, across.T)[1],
-            levels,
-            colors=color,
-            linewidths=[0.6, 0.9, 1.2, 1.5],
-        )
+    def _bins(self, number: int, axis: Axis) -> Any:
+        samples = self.scene.variable(number)
+        if axis.units != LINEAR:
+            return Sectors.styled(samples, axis.units, self.style)
+        count = min(int(2 * max(len(values) for values, _ in samples) ** 0.4) + 4, 40)
+        distinct, (low, high) = np.unique(np.concatenate([y for y, _ in samples])), axis.limits
+        width, step = (high - low) / count, np.diff(distinct).min(initial=high - low)
+        if not width / 20 < step < 3 * width:
+            return np.linspace(low, high, count + 1)
+        # Rounded values would make stripes, unless each bin has as many of them.
+        width = step * max(round(width / step), 1)
+        return np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
 
-
-def _scatter(axes: Axes, x: Axis, y: Axis, weights: np.ndarray) -> None:
-    """Areas follow the weights. Very many points are drawn as a shaded histogram."""
-    mark(x, axes.xaxis)
-    mark(y, axes.yaxis)
-    axes.set(xlim=x.limits, ylim=y.limits)
-    if len(weights) > _MOST_POINTS:
-        bins = [_histogram(each, weights)[0] for each in (x, y)]
-        counts = np.histogram2d(x.shown, y.shown, bins, weights=weights)[0]
-        axes.pcolormesh(*bins, counts.T, cmap="Greys", vmax=1.6 * counts.max(), rasterized=True)
-        return
-    size = np.clip(900 / len(weights) ** 0.75, 2, 25) * weights / weights.mean()
-    axes.scatter(x.shown, y.shown, size, "0.35", alpha=0.7, linewidths=0)
-
-
-def _histogram(variable: Axis, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if variable.units == LINEAR:
-        count = min(int(2 * len(weights) ** 0.4) + 4, 40)
-        return np.histogram(variable.values, count, variable.limits, True, weights)[::-1]
-    edges, heights = histogram(variable.values, weights)
-    edges = edges + math.tau * math.floor(variable.centre / math.tau)
-    return np.r_[edges[:-1] - math.tau, edges[:-1], edges + math.tau], np.tile(heights, 3)
-
-
-def mark(variable: Axis, axis: Any) -> None:
-    if variable.units != LINEAR:
-        low, high = np.array(variable.limits) / (math.tau / 4)
-        fractions = np.arange(math.ceil(low - 1e-9), math.floor(high + 1e-9) + 1) / 4
-        share = variable.units.cycle / variable.units.period
-        axis.set_ticks(math.tau * fractions, [_tick(share * f, variable.units) for f in fractions])
-    axis.set_label_text(variable.label, parse_math=False)
-
-
-def _tick(fraction: float, units: Units) -> str:
-    """A time before 0 is one of the cycle before, and any other angle is negative."""
-    if fraction < 0 and not units.is_time:
-        return f"\N{MINUS SIGN}{_tick(-fraction, units)}"
-    return panels.tick(fraction if 0 <= fraction <= 1 else fraction % 1, units)
+    def _histogram(self, number: int, shown: Shown) -> tuple[np.ndarray, np.ndarray]:
+        """Heights and edges. An angle's go round three times, to fill any window."""
+        bins, values = self.bins[number], shown.values[:, number]
+        if not isinstance(bins, Sectors):
+            return np.histogram(values, bins, density=True, weights=shown.weights)
+        turns = math.floor((self.plane[number].limits[0] - bins.start) / math.tau)
+        edges = bins.start + math.tau * turns + bins.width * np.arange(3 * bins.number + 1)
+        return np.tile(bins.densities(values, shown.weights), 3), edges

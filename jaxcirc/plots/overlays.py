@@ -1,10 +1,10 @@
-"""The plain arrays that a result hands over to be drawn, and the points at which it takes them.
+"""What a result hands over to be drawn: each sample's values, and each model's curves.
 
 Nothing here imports Matplotlib.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,11 +12,15 @@ import numpy as np
 from jaxcirc.angles.units import LINEAR, Units
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
+from jaxcirc.plots.style import Style
+from jaxcirc.plots.wording import variable_labels
 
 GRID = np.linspace(0, math.tau, 1441)[1:-1]
 BAND_GRID = GRID[::4]
 MAX_SAMPLES = 150
 _PP_POINTS = 400
+
+Density = Callable[[np.ndarray], np.ndarray]
 
 
 class Overlay(NamedTuple):
@@ -26,10 +30,15 @@ class Overlay(NamedTuple):
     failure: str | None = None
     """The status of a fit that has nothing to show."""
     density: np.ndarray = np.empty(0)
-    """Per radian: on `GRID`, or for pairs on the mesh of a `Plane`."""
+    """Of one angle: per radian, on `GRID`."""
     components: tuple[np.ndarray, ...] = ()
     """A mixture's weighted parts."""
-    margins: tuple[np.ndarray, ...] = ()
+    joint: Density | None = None
+    """Of pairs, in radians. It is a function, since the figure chooses the points."""
+    margins: tuple[Density, ...] = ()
+    """If they are known. Otherwise the figure sums `joint`."""
+    cells: int = 256
+    """How many points along each variable `joint` can afford."""
     checks: Mapping[str, tuple[np.ndarray, np.ndarray]] = {}
     """The fitted and the observed levels of each P-P plot."""
     band: tuple[np.ndarray, ...] = ()
@@ -38,8 +47,73 @@ class Overlay(NamedTuple):
     """Draws of whole numbers."""
     means: np.ndarray = np.empty(0)
     """In a regression, each row's fitted direction."""
-    centre: tuple[float, float] = math.pi, math.pi
-    """For pairs, the middle of the window on each angle, in radians."""
+
+
+class Shown(NamedTuple):
+    """One sample, in radians, and the models over it. A bare distribution has no values."""
+
+    title: str
+    values: np.ndarray
+    weights: np.ndarray
+    overlays: list[Overlay]
+    calms: float = 0.0
+    """Whether they are among the values, with a speed of 0, or were left out."""
+
+    @property
+    def heading(self) -> str:
+        size = f"n = {self.weights.sum():.10g}" if len(self.weights) or self.title else ""
+        failed = [f"{each.label}: {each.failure}" for each in self.overlays if each.failure]
+        return "\n".join([", ".join(filter(None, (self.title, size))), *failed])
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.weights) and all(each.failure for each in self.overlays)
+
+    def coloured(self, style: Style) -> list[tuple[Any, Overlay]]:
+        """The models with something to show. Each has the same colour for every sample."""
+        return [(style.color(i), each) for i, each in enumerate(self.overlays) if not each.failure]
+
+
+class Scene(NamedTuple):
+    """All that one figure shows."""
+
+    samples: list[Shown]
+    units: tuple[Units, ...]
+    """Of each observed variable."""
+    columns: tuple[str, ...] = ()
+    terms: tuple[str, ...] | None = None
+    """A regression's covariates, whose values follow the observed ones."""
+    draws: np.ndarray = np.empty(0)
+    """Of a bare distribution's linear variable. They set its axis, as data would."""
+
+    @classmethod
+    def of(cls, samples: Samples, overlays: list[list[Overlay]] | None = None) -> Self:
+        check_count(count := len(samples.lengths))
+        parts = samples.titles, samples, overlays or [[]] * count, samples.count_calms()
+        return cls(
+            [Shown(title, *rows, own, n) for title, rows, own, n in zip(*parts, strict=True)],
+            tuple(samples.units_of(i) for i in range(len(samples.space.angular))),
+            samples.columns,
+            samples.terms if samples.space.has_covariates else None,
+        )
+
+    @property
+    def is_paired(self) -> bool:
+        return len(self.units) == 2 and self.terms is None
+
+    @property
+    def has_speeds(self) -> bool:
+        return self.is_paired and self.units[1] == LINEAR
+
+    def variable(self, number: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Its values and their weights, for each sample."""
+        return [
+            (each.values[:, number] if each.values.ndim > 1 else each.values, each.weights)
+            for each in self.samples
+        ]
+
+    def labels(self, style: Style, with_units: bool = True) -> list[str]:
+        return variable_labels(self.columns, self.units, style, with_units)
 
 
 class Curve(NamedTuple):
@@ -63,32 +137,9 @@ class Effect(NamedTuple):
     """Each curve's partial residuals: its value for a row, plus that row's residual."""
 
 
-def coloured(overlays: list[Overlay]) -> list[tuple[str, Overlay]]:
-    """Those with something to show. A model has the same colour for every sample."""
-    return [(f"C{i}", each) for i, each in enumerate(overlays) if each.failure is None]
-
-
 def check_count(samples: int) -> None:
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"a plot must show from 1 to {MAX_SAMPLES} samples, got {samples}")
-
-
-def read_centre(centre: Any, samples: Samples) -> tuple[float, float]:
-    """In radians, from one angle for both variables or one for each, in their own units."""
-    if not samples.space.event_shape:
-        raise InputError("centre is for a plot of pairs, got single angles")
-    try:
-        both = np.broadcast_to(np.asarray(centre, float), 2)
-    except (TypeError, ValueError):
-        both = np.full(2, np.nan)
-    if not np.isfinite(both).all():
-        raise InputError(f"centre must be one angle or a pair of them, got {centre!r}")
-    if np.ndim(centre) and samples.units_of(1) == LINEAR:
-        raise InputError(
-            f"centre must be one angle if the second variable is linear, got {centre!r}"
-        )
-    first, second = (both[i] / samples.units_of(i).per_radian for i in (0, 1))
-    return first, second
 
 
 def pp_points(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,52 +148,3 @@ def pp_points(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.nd
     shares = np.bincount(places, weights) / weights.sum()
     kept = np.unique(np.linspace(0, len(distinct) - 1, _PP_POINTS).round().astype(int))
     return distinct[kept], (np.cumsum(shares) - shares / 2)[kept]
-
-
-class Axis(NamedTuple):
-    values: np.ndarray
-    units: Units
-    label: str
-    cells: int
-    centre: float = math.pi
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        if self.units != LINEAR:
-            return self.centre - math.pi, self.centre + math.pi
-        low, high = self.values.min(), self.values.max()
-        room = 0.05 * (high - low) or 1
-        return (0 if 0 < low < high / 3 else low - room), high + room
-
-    @property
-    def grid(self) -> np.ndarray:
-        low, high = self.limits
-        return low + (high - low) * (np.arange(self.cells) + 0.5) / self.cells
-
-    @property
-    def shown(self) -> np.ndarray:
-        low = self.limits[0]
-        return self.values if self.units == LINEAR else low + (self.values - low) % math.tau
-
-
-class Plane(NamedTuple):
-    """Where one sample of pairs is drawn."""
-
-    x: Axis
-    y: Axis
-
-    @classmethod
-    def of(
-        cls, samples: Samples, cells: int, centre: tuple[float, float] = (math.pi, math.pi)
-    ) -> Self:
-        pairs, labels = next(iter(samples))[0], samples.columns or ("first", "second")
-        return cls(
-            *(Axis(pairs[:, i], samples.units_of(i), labels[i], cells, centre[i]) for i in (0, 1))
-        )
-
-    @property
-    def mesh(self) -> np.ndarray:
-        return np.stack(np.meshgrid(self.x.grid, self.y.grid), axis=-1)
-
-    def margins(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return density.mean(0) * np.ptp(self.y.limits), density.mean(1) * np.ptp(self.x.limits)

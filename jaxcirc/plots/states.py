@@ -12,37 +12,43 @@ from matplotlib.lines import Line2D
 from jaxcirc.angles.units import LINEAR
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
-from jaxcirc.plots.joint import mark
-from jaxcirc.plots.overlays import Axis, check_count
-from jaxcirc.plots.sheets import new_figure
+from jaxcirc.plots.overlays import check_count
+from jaxcirc.plots.panels import open_frame
+from jaxcirc.plots.planes import Axis
+from jaxcirc.plots.sheets import finish, new_figure
+from jaxcirc.plots.style import Style, ink, stroke
 from jaxcirc.plots.views import with_projection
+from jaxcirc.plots.wording import variable_labels
 
 _MOST_VECTOR_POINTS = 5000
 
 
 def draw_series(
-    samples: Samples, states: list[np.ndarray], ax: Axes | None, figure: Figure | None = None
+    samples: Samples, states: list[np.ndarray], ax: Axes | None, figure: Figure | None, style: Style
 ) -> Any:
     """A panel for each variable of each sample. On `ax`, the first variable of one sample."""
     check_count(len(states))
     count = len(samples.space.angular)
-    names = samples.columns or (("angle",), ("first", "second"))[count - 1]
+    units = [samples.units_of(i) for i in range(count)]
+    variables = list(map(Axis, units, variable_labels(samples.columns, units, style)))
     if ax is None:
-        figure = new_figure(figure, 11, 0.6 + 2.2 * count * len(states))
+        figure = new_figure(figure, 8, 0.7 + 1.8 * count * len(states), style)
         panels: Any = figure.subplots(count * len(states), squeeze=False).reshape(-1, count)
     else:
         panels = [[_only(ax, states)]]
     series = samples.rows(gaps=True), samples.beginnings(), samples.titles
     for row, own, (values, _), begins, title in zip(panels, states, *series, strict=True):
         for i, axes in enumerate(row):
-            variable = Axis(values.reshape(len(own), -1)[:, i], samples.units_of(i), names[i], 0)
-            _scatter(axes, variable, own)
+            _scatter(axes, variables[i], values.reshape(len(own), -1)[:, i], own, style)
+            axes.set_xlim(0, len(own) + 1)
             for place in np.flatnonzero(begins)[1:]:
-                axes.axvline(place + 0.5, color="0.6", linewidth=0.8)
+                axes.axvline(place + 0.5, color=ink(0.4), linewidth=stroke(0.55))
         row[0].set_title(title, loc="left", parse_math=False)
         row[-1].set_xlabel("row")
-        _legend(row[0], own)
-    return figure or panels[0][0]
+        _legend(row[0], own, style)
+    if figure:
+        figure.align_ylabels()
+    return finish(figure or panels[0][0], style)
 
 
 def draw_track(
@@ -50,10 +56,11 @@ def draw_track(
     states: list[np.ndarray],
     positions: tuple[np.ndarray, np.ndarray],
     ax: Axes | None,
-    figure: Figure | None = None,
+    figure: Figure | None,
+    style: Style,
 ) -> Any:
     """Each step has the colour of the row that it starts from."""
-    axes = _only(ax or (figure := new_figure(figure, 8, 7)).add_subplot(), states)
+    axes = _only(ax or (figure := new_figure(figure, 5.6, 5, style)).add_subplot(), states)
     points, own, begins = np.stack(positions, axis=1), states[0], next(samples.beginnings())
     if len(points) != len(own):
         raise InputError(
@@ -67,16 +74,20 @@ def draw_track(
         moves[:, 0] = (moves[:, 0] + 180) % 360 - 180
         steps = np.stack([points[:-1], points[:-1] + moves], axis=1)
     for state in np.unique(own):
-        lines = LineCollection(list(steps[drawn & (own[:-1] == state)]), colors=_colour(state))
+        lines = LineCollection(
+            list(steps[drawn & (own[:-1] == state)]), colors=_colour(state, style)
+        )
         axes.add_collection(lines).set_rasterized(len(own) > _MOST_VECTOR_POINTS)
         # A resting state's steps may be too short to see.
-        axes.plot(*points[own == state].T, ".", **_dots(state, len(own)))
-    axes.plot(*points[begins].T, "^", color="0.2", markersize=5)
-    axes.set(xlabel="longitude" if crosses else "x", ylabel="latitude" if crosses else "y")
+        axes.plot(*points[own == state].T, ".", **_dots(state, len(own), style))
+    axes.plot(*points[begins].T, "^", color=ink(0.85), markersize=6)
+    given = style.variable_labels
+    names = given + (["longitude", "latitude"] if crosses else ["x", "y"])[len(given) :]
+    axes.set(xlabel=names[0], ylabel=names[1])
     axes.set_aspect("equal", "datalim")
     axes.autoscale_view()
-    _legend(axes, own)
-    return figure or axes
+    _legend(axes, own, style, Line2D([], [], color=ink(0.85), marker="^", ls="", label="start"))
+    return finish(figure or axes, style)
 
 
 def _crosses_the_date_line(points: np.ndarray, steps: np.ndarray) -> bool:
@@ -102,27 +113,42 @@ def _only(ax: Axes, states: list[np.ndarray]) -> Axes:
     return with_projection(ax, False)
 
 
-def _scatter(axes: Axes, variable: Axis, states: np.ndarray) -> None:
+def _scatter(
+    axes: Axes, variable: Axis, values: np.ndarray, states: np.ndarray, style: Style
+) -> None:
     for state in np.unique(states):
         (rows,) = np.nonzero(states == state)
-        axes.plot(rows + 1, variable.shown[rows], ".", **_dots(state, len(states)))
-    mark(variable, axes.yaxis)
+        axes.plot(rows + 1, variable.shown(values[rows]), ".", **_dots(state, len(states), style))
+    variable.mark(axes.yaxis)
+    open_frame(axes)
     if variable.units != LINEAR:
         axes.set_ylim(0, math.tau)
 
 
-def _dots(state: int, count: int) -> dict[str, Any]:
+def _dots(state: int, count: int, style: Style) -> dict[str, Any]:
     size = np.clip(60 / count**0.4, 1, 6)
-    return {"color": _colour(state), "markersize": size, "rasterized": count > _MOST_VECTOR_POINTS}
+    return {
+        "color": _colour(state, style),
+        "markersize": size,
+        "rasterized": count > _MOST_VECTOR_POINTS,
+    }
 
 
-def _colour(state: int) -> str:
-    return "0.6" if state < 0 else f"C{state}"
+def _colour(state: int, style: Style) -> Any:
+    return ink(0.4) if state < 0 else style.color(state)
 
 
-def _legend(axes: Axes, states: np.ndarray) -> None:
+def _legend(axes: Axes, states: np.ndarray, style: Style, *more: Line2D) -> None:
     handles = [
-        Line2D([], [], color=_colour(each), label="no state" if each < 0 else f"state {each}")
-        for each in np.unique(states)
+        Line2D(
+            [],
+            [],
+            color=_colour(k, style),
+            marker="o",
+            ls="",
+            label="no state" if k < 0 else f"state {k}",
+        )
+        for k in np.unique(states)
     ]
-    axes.legend(handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=9, frameon=False)
+    look: dict[str, Any] = {"ncols": 6, "frameon": False, "handletextpad": 0, "columnspacing": 1}
+    axes.legend(handles=[*handles, *more], loc="lower right", bbox_to_anchor=(1, 1), **look)

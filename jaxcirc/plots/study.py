@@ -6,17 +6,23 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from jaxcirc.plots.overlays import check_count
-from jaxcirc.plots.sheets import new_figure
+from jaxcirc.plots.panels import open_frame
+from jaxcirc.plots.sheets import add_legend, finish, new_figure
+from jaxcirc.plots.style import PLAIN, Style, ink
 
 _COLUMNS = 5
+_MARKERS = "os^Dv<>PX"  # Curves can then be told apart in black and white.
 
 
 def study_figure(
-    errors: pd.DataFrame | None, power: pd.DataFrame | None, figure: Figure | None = None
+    errors: pd.DataFrame | None,
+    power: pd.DataFrame | None,
+    figure: Figure | None = None,
+    style: Style = PLAIN,
 ) -> Figure:
     """A band for each scenario's errors, and one for each alpha of the tests.
 
@@ -35,23 +41,24 @@ def study_figure(
     counts = [part[panel].nunique() for *_, part, panel in bands]
     columns = min(max(counts), _COLUMNS)
     heights = [math.ceil(count / columns) for count in counts]
-    figure = new_figure(figure, max(2.6 * columns, 5.5), 0.4 + 2.7 * sum(heights))
+    figure = new_figure(figure, max(2.6 * columns, 5.5), 0.4 + 2.7 * sum(heights), style)
     places = figure.subfigures(len(bands), 1, squeeze=False, height_ratios=heights)[:, 0]
     for band, (draw, title, part, panel), height in zip(places, bands, heights, strict=True):
         band.suptitle(title, x=0.01, ha="left", fontsize="medium", parse_math=False, wrap=True)
         labels, lines = _labels(part), {}
-        colors = {label: f"C{i}" for i, label in enumerate(labels.unique())}
+        colors = {label: style.color(i) for i, label in enumerate(labels.unique())}
         for i, (_, rows) in enumerate(part.groupby(panel, sort=False)):
             axes = band.add_subplot(height, columns, i + 1)
             x, y, error = draw(axes, rows, panel)
             for label, own in rows.assign(x=x).sort_values("x").groupby(labels):
-                style = {"color": colors[label], "marker": "o", "markersize": 3}
-                lines[label] = axes.errorbar(own["x"], own[y], 2 * own[error], **style)
+                marker = _MARKERS[list(colors).index(label) % len(_MARKERS)]
+                look = {"color": colors[label], "marker": marker, "markersize": 4}
+                lines[label] = axes.errorbar(own["x"], own[y], 2 * own[error], **look)
             if i % columns:
                 axes.set_ylabel("")
-            axes.spines[["top", "right"]].set_visible(False)
-        _add_legend(band, {label: lines[label] for label in colors})
-    return figure
+            open_frame(axes)
+        add_legend(band, [(lines[label], label) for label in colors], figure.get_figwidth())
+    return finish(figure, style)
 
 
 def _labels(part: pd.DataFrame) -> pd.Series:
@@ -65,7 +72,7 @@ def _labels(part: pd.DataFrame) -> pd.Series:
 def _errors_panel(axes: Axes, rows: pd.DataFrame, panel: str) -> tuple[pd.Series, str, str]:
     """Set up a panel. The result is the place of each row, and the columns that are drawn."""
     weak = " (barely identified)" * bool(rows["barely_identified"].any())
-    axes.set_title(f"{rows[panel].iloc[0]}{weak}", parse_math=False)
+    axes.set_title(f"{rows[panel].iloc[0]}{weak}", fontsize="medium")
     axes.set(yscale="log" if (rows["mse"] > 0).any() else "linear", ylabel="MSE")
     return _along_sizes(axes, rows["n"]), "mse", "mse_se"
 
@@ -74,7 +81,7 @@ def _power_panel(axes: Axes, rows: pd.DataFrame, panel: str) -> tuple[pd.Series,
     title = f"n = {rows['n'].iloc[0]}" if panel == "n" else rows["scenario"].iloc[0]
     axes.set_title(textwrap.fill(title, 36), parse_math=False, fontsize="medium")
     alpha, top = rows["alpha"].iloc[0], (rows["power"] + 2 * rows["power_se"]).max()
-    axes.axhline(alpha, color="0.6", linestyle=":")
+    axes.axhline(alpha, color=ink(0.4), linestyle=":")
     axes.set(ylabel="share rejected", ylim=(0, 3 * alpha if top < 3 * alpha else 1.02))
     x = _along_scenarios(axes, rows["scenario"]) if panel == "n" else _along_sizes(axes, rows["n"])
     return x, "power", "power_se"
@@ -100,12 +107,3 @@ def _along_scenarios(axes: Axes, labels: pd.Series) -> pd.Series:
         range(len(places)), places, rotation=20, ha="right", fontsize="small", parse_math=False
     )
     return labels.map(places)
-
-
-def _add_legend(band: SubFigure, lines: dict[str, Any]) -> None:
-    ncols = 4 if max(map(len, lines)) < 20 else 2
-    legend = band.legend(
-        list(lines.values()), list(lines), loc="outside lower center", ncols=ncols, frameon=False
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)

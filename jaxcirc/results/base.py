@@ -14,8 +14,8 @@ from jaxcirc.angles.units import Units
 from jaxcirc.container import PathLike
 from jaxcirc.core.model import Model
 from jaxcirc.data.samples import Samples
-from jaxcirc.errors import warn
-from jaxcirc.plots.overlays import Overlay, check_count, read_centre
+from jaxcirc.errors import InputError, warn
+from jaxcirc.plots.overlays import Overlay, Scene, check_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,19 +112,19 @@ class ModelResult(Result):
         return f"\n{self._model.why_undefined}" if self._model.why_undefined else ""
 
 
-def overlays_of(
-    results: Mapping[str, ModelResult], centre: Any = None
-) -> tuple[Samples, list[list[Overlay]]]:
+def scene_of(results: Mapping[str, Any], band: bool = False) -> Scene:
     """The data that results share, and for each sample what a figure shows of each result."""
     samples = max((each._samples for each in results.values()), key=lambda each: len(each.terms))
     check_count(count := len(samples.lengths))
-    window: dict[str, Any] = {} if centre is None else {"centre": read_centre(centre, samples)}
-    return samples, [
-        [
-            each._take(np.asarray(place))
-            ._overlay(label, samples.space.has_covariates)
-            ._replace(**window)
-            for label, each in results.items()
-        ]
-        for place in range(count)
-    ]
+    columns = []
+    for label, each in results.items():
+        parts = (each._take(np.asarray(place)) for place in range(count))
+        overlays = [one._overlay(label, samples.space.has_covariates) for one in parts]
+        columns.append(each._with_bands(overlays) if band else overlays)
+    return Scene.of(samples, [list(row) for row in zip(*columns, strict=True)])
+
+
+def kind_with_band(kind: str | None) -> str:
+    if kind not in (None, "density", "overview"):
+        raise InputError(f"a band is drawn for kind density or overview, got {kind!r}")
+    return kind or "density"

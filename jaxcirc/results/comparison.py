@@ -14,8 +14,9 @@ from jaxcirc.core.model import Model
 from jaxcirc.errors import InputError
 from jaxcirc.io.samples import pack_samples, unpack_samples
 from jaxcirc.models.names import as_model
+from jaxcirc.plots.style import Style
 from jaxcirc.results import tables
-from jaxcirc.results.base import Result, Tree, overlays_of
+from jaxcirc.results.base import Result, Tree, kind_with_band, scene_of
 from jaxcirc.results.fit import Fit
 from jaxcirc.results.regression import Regression
 
@@ -81,11 +82,28 @@ class Comparison(Result):
         return frame[["rank", *middle, *last]].reset_index(drop=not self.shape)
 
     @waiting("plotting")
-    def plot(self, kind: str | None = None, ax: Axes | None = None, *, centre: Any = None) -> Any:
-        """Draw all the models, as `Fit.plot` does one."""
-        from jaxcirc.plots.overview import draw_fits
+    def plot(
+        self, kind: str | None = None, ax: Axes | None = None, *, band: bool = False, **options: Any
+    ) -> Any:
+        """Draw all the models over their data, each in its own colour.
 
-        return draw_fits(*overlays_of(self.fits, centre), kind, ax)
+        Args:
+            kind, ax, band, **options: As in `Fit.plot`. `labels` can rename the models.
+
+        Returns:
+            The figure or, with `ax`, the axes.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> ranking = jc.compare("uniform,vonmises", jc.read_angles("turtles"))
+            >>> figure = ranking.plot("density", labels={"vonmises": "von Mises"})
+            >>> print(sorted(text.get_text() for text in figure.legends[0].get_texts()))
+            ['uniform', 'von Mises']
+        """
+        from jaxcirc.plots.overview import draw_scene
+
+        kind, style = kind_with_band(kind) if band else kind, Style.read(options)
+        return draw_scene(scene_of(self.fits, band), kind, ax, None, style)
 
     def __getitem__(self, index: Any) -> Any:
         """The `Fit` of that model, or the comparison for a group or a part of the batch."""

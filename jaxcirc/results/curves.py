@@ -13,10 +13,9 @@ from jaxcirc.batching.compiling import small_jit, with_static
 from jaxcirc.core.estimate import Estimate
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.spaces import CIRCLE, Space
-from jaxcirc.distributions._support import margins
-from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError
-from jaxcirc.plots.overlays import GRID, Overlay, Plane, pp_points
+from jaxcirc.plots.distributions import overlay_of
+from jaxcirc.plots.overlays import GRID, Overlay, pp_points
 
 
 def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> Overlay:
@@ -27,18 +26,8 @@ def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> O
         overlay = Overlay(label, checks=checks_of(fit, samples))
         if with_means:
             return overlay._replace(means=mean_directions(fit.model, fit.arguments, samples))
-        if samples.space.event_shape:
-            plane = Plane.of(samples, 256)
-            density, own = np.exp(fit.dist.log_prob(plane.mesh)), fit.model.margins(fit.arguments)
-            if own is None:
-                return overlay._replace(density=density, margins=plane.margins(density))
-            logs = (margins.log_prob(each, v.grid) for each, v in zip(own, plane, strict=True))
-            return overlay._replace(density=density, margins=tuple(map(np.exp, logs)))
-        density = np.exp(np.asarray((dist := fit.dist).log_prob(GRID)))
-        if isinstance(dist, Mixture):
-            parts = density * np.nan_to_num(np.asarray(dist.membership(GRID)).T)
-            overlay = overlay._replace(components=tuple(parts) if len(parts) > 1 else ())
-        return overlay._replace(density=density)
+        margins = fit.model.margins(fit.arguments) if samples.space.event_shape else None
+        return overlay_of(label, fit.dist, margins)._replace(checks=overlay.checks)
 
 
 def mean_directions(model: Any, params: Any, samples: Samples) -> np.ndarray:

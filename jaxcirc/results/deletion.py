@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jaxcirc.plots.style import GENERAL, PLAIN, Style
 from jaxcirc.results.base import Result, Tree
 from jaxcirc.results.posterior import Posterior
 
@@ -65,9 +66,22 @@ class DeletionCheck(Result):
         columns = {"distance": self.distance, "noise": self.noise, "status": self.status}
         return pd.DataFrame(columns, pd.Index(self._labels, name="deleted"))
 
-    def plot(self) -> Figure:
-        """The predictive density with all the data, and without each set."""
-        return self._draw(None)
+    def plot(self, **options: Any) -> Figure:
+        """Draw the predictive density with all the data, and without each set.
+
+        Args:
+            **options: `colors`, `labels`, `title`, `legend` and `size`, as in `jaxcirc.plot`.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> check = jc.deletion_check("dp(kappa=4)", [0.1, 0.3, 0.4, 3.0], delete=[[3]])
+            >>> print(check.plot().legends[0].get_texts()[0].get_text())
+            all the data
+        """
+        return self._draw(None, Style.read(options, GENERAL))
 
     def __repr__(self) -> str:
         table = self.to_frame().to_string(float_format="{:.4g}".format)
@@ -87,14 +101,14 @@ class DeletionCheck(Result):
         full, reruns = self._densities
         return math.pi * np.abs(reruns - full).mean(-1)
 
-    def _draw(self, figure: Figure | None) -> Figure:
+    def _draw(self, figure: Figure | None, style: Style = PLAIN) -> Figure:
         from jaxcirc.plots.deletion import draw_deletions
 
         samples, (full, reruns) = self.full._samples, self._densities
         scale, (theta, _) = samples.data_scale, next(samples.rows(gaps=True))
         angles = [theta[each] % math.tau * scale for each in self.deleted]
         curves = _GRID * scale, full / scale, reruns[:-1] / scale
-        return draw_deletions(*curves, angles, self._labels, self.full.units, figure)
+        return draw_deletions(*curves, angles, self._labels, samples, figure, style)
 
     def _pack(self) -> Tree:
         return {"deleted": self.deleted, "full": self.full._pack(), "reruns": self._reruns._pack()}

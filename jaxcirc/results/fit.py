@@ -30,8 +30,9 @@ from jaxcirc.inference.bootstrap import simulate
 from jaxcirc.io.samples import pack_samples, unpack_samples
 from jaxcirc.models.saved import pack_model, unpack_model
 from jaxcirc.plots.overlays import BAND_GRID, Overlay
+from jaxcirc.plots.style import GENERAL, PLAIN, Style
 from jaxcirc.results import curves, tables
-from jaxcirc.results.base import ModelResult, Tree, overlays_of
+from jaxcirc.results.base import ModelResult, Tree, kind_with_band, scene_of
 from jaxcirc.statistics.results import TestResult
 
 if TYPE_CHECKING:
@@ -248,40 +249,47 @@ class Fit(ModelResult):
         ax: Axes | None = None,
         *,
         band: bool = False,
-        centre: Any = None,
         positions: Any = None,
+        **options: Any,
     ) -> Any:
-        """Draw the fit over its data, on `ax` or in a new figure.
+        """Draw the fit over its data.
 
-        `kind` is "rose", "dots", "density" or "pp", with a panel for each sample, or "overview"
-        for a row of three views. The default is "overview" for up to four samples, and "rose" for
-        more or on `ax`. Pairs get their contours, their margins and a P-P plot for each test.
-        `band` shades the 95% `density_band` in the view "density", which is then the default.
-        For pairs, `centre` is the middle of the window, in the fit's units: one angle, or one for
-        each variable. With 0 it is a Ramachandran plot.
+        Args:
+            kind: For one angle, "rose", "dots", "density" or "pp", with a panel for each sample,
+                or "overview" for a row of three views. The default is "overview" for up to four
+                samples, and "rose" for more or on `ax`. For pairs, "pairs" has the contours and the
+                margins, "overview" adds a P-P plot for each test, and "windrose" sets the model's
+                wind rose beside that of the data. "states" draws the rows in their order, coloured
+                by `states`, and "track" draws the steps between `positions` in those colours.
+            ax: Matplotlib's axes to draw one sample on. By default there is a new figure.
+            band: Whether to shade the 95% `density_band`, which takes a bootstrap. The kind must
+                be "overview" or "density", which is then the default.
+            positions: For a track, x and y, each with a value for each row.
+            **options: Those of `jaxcirc.plot`, such as `sectors`, `colors`, `labels` and `title`.
+                For pairs of angles, `centre=0` gives a Ramachandran plot.
 
-        The kind "states" draws the rows in their order, coloured by `states`. "track" draws the
-        steps between `positions` in those colours: x and y, each with a value for each row.
+        Returns:
+            The figure or, with `ax`, the axes.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> fit = jc.fit("vonmises", jc.read_angles("turtles"))
+            >>> print(fit.plot("density", sectors=18).axes[0].get_xlabel())
+            direction (degrees)
         """
-        from jaxcirc.plots.overview import draw_fits
+        from jaxcirc.plots.overview import draw_scene
 
         if positions is not None and (kind := kind or "track") != "track":
             raise InputError(f"positions are drawn for kind track, got {kind!r}")
         if kind == "track" and positions is None:
             raise InputError("a track needs positions=(x, y), with a position for each row")
-        if kind in ("states", "track") and centre is not None:
+        kind = kind_with_band(kind) if band else kind
+        if kind not in ("states", "track"):
+            style = Style.read(options)
+            return draw_scene(scene_of({self.model: self}, band), kind, ax, None, style)
+        if options.pop("centre", None) is not None:
             raise InputError(f"centre is for the overview of pairs, got kind {kind!r}")
-        if kind in ("states", "track") and not band:
-            return self._draw_states(positions, ax)
-        samples, overlays = overlays_of({self.model: self}, centre)
-        if band:
-            if (kind := kind or "density") not in ("density", "overview"):
-                raise InputError(f"a band is drawn for kind density or overview, got {kind!r}")
-            ends = np.reshape(
-                self.density_band(BAND_GRID * samples.units.per_radian), (2, len(overlays), -1)
-            )
-            overlays = [[own._replace(band=tuple(ends[:, i]))] for i, (own,) in enumerate(overlays)]
-        return draw_fits(samples, overlays, kind, ax)
+        return self._draw_states(positions, ax, None, Style.read(options, GENERAL))
 
     def __len__(self) -> int:
         if not self.shape:
@@ -329,13 +337,20 @@ class Fit(ModelResult):
             return Overlay(label, failure=self.status)
         return curves.evaluate(label, self._estimate, self._samples, with_means)
 
-    def _draw_states(self, positions: Any, ax: Axes | None, figure: Any = None) -> Any:
+    def _with_bands(self, overlays: list[Overlay]) -> list[Overlay]:
+        ends = self.density_band(BAND_GRID * self._samples.units.per_radian)
+        bands = np.reshape(ends, (2, len(overlays), -1)).swapaxes(0, 1)
+        return [own._replace(band=tuple(band)) for own, band in zip(overlays, bands, strict=True)]
+
+    def _draw_states(
+        self, positions: Any, ax: Axes | None, figure: Any = None, style: Style = PLAIN
+    ) -> Any:
         from jaxcirc.plots.states import draw_series, draw_track
 
         found = self.states()
         each = found if isinstance(found, list) else list(found.reshape(-1, found.shape[-1]))
         if positions is None:
-            return draw_series(self._samples, each, ax, figure)
+            return draw_series(self._samples, each, ax, figure, style)
         columns = (
             positions
             if isinstance(positions, tuple | list)
@@ -343,7 +358,7 @@ class Fit(ModelResult):
         )
         if np.ndim(columns) != 2 or len(columns) != 2:
             raise InputError("positions must be x and y, or a table of those two columns")
-        return draw_track(self._samples, each, as_positions(*columns), ax, figure)
+        return draw_track(self._samples, each, as_positions(*columns), ax, figure, style)
 
     def _advice(self) -> list[str]:
         return self._model.caveats(self._estimate, self._samples)

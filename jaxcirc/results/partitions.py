@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy.special import gammaln, softmax
 
+from jaxcirc.plots.style import GENERAL, PLAIN, Style
 from jaxcirc.results.base import Result, Tree
 
 if TYPE_CHECKING:
@@ -69,9 +70,22 @@ class Partitions(Result):
         index = pd.Index(self._names(len(self.blocks)), name="partition")
         return pd.DataFrame({name: getattr(self, name) for name in names}, index)
 
-    def plot(self) -> Figure:
-        """The most probable partitions, and the probability that each two samples are together."""
-        return self._draw(None)
+    def plot(self, **options: Any) -> Figure:
+        """Draw the most probable partitions, and each two samples' chance of sharing a block.
+
+        Args:
+            **options: `colors`, `labels`, `title`, `legend` and `size`, as in `jaxcirc.plot`.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> found = jc.bayes_factor(jc.read_angles("palaeocurrents", by="site"), kappa=2.0)
+            >>> print(found.plot().axes[0].get_xlabel())
+            probability
+        """
+        return self._draw(None, Style.read(options, GENERAL))
 
     def __repr__(self) -> str:
         head = f"{len(self.blocks)} partitions of {len(self.labels)} samples, mass {self.mass:g}"
@@ -92,11 +106,11 @@ class Partitions(Result):
 
         return [name(row) for row in self.blocks[:count].tolist()]
 
-    def _draw(self, figure: Figure | None) -> Figure:
+    def _draw(self, figure: Figure | None, style: Style = PLAIN) -> Figure:
         from jaxcirc.plots.partitions import draw_partitions
 
         shown = self._names(_SHOWN), self.probability[:_SHOWN], self.prior[:_SHOWN]
-        return draw_partitions(*shown, self.labels, self.together, figure)
+        return draw_partitions(*shown, self.labels, self.together, figure, style)
 
     def _pack(self) -> Tree:
         return {name: getattr(self, name) for name in ("labels", "blocks", "log_value", "mass")}

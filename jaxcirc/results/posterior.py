@@ -25,8 +25,9 @@ from jaxcirc.inference.intervals import Interval
 from jaxcirc.inference.predictive import Draws
 from jaxcirc.io.samples import pack_samples, unpack_samples
 from jaxcirc.models.saved import pack_model, unpack_model
-from jaxcirc.plots.overlays import BAND_GRID, GRID, Overlay, Plane
-from jaxcirc.results.base import ModelResult, Tree, overlays_of
+from jaxcirc.plots.overlays import BAND_GRID, GRID, Overlay
+from jaxcirc.plots.style import GENERAL, Style
+from jaxcirc.results.base import ModelResult, Tree, scene_of
 from jaxcirc.results.tables import batch_index
 
 if TYPE_CHECKING:
@@ -177,20 +178,48 @@ class Posterior(ModelResult):
         return found.reshape(self.shape + found.shape[1:]) * self._samples.data_scale
 
     @waiting("plotting")
-    def plot(self, *, ax: Axes | None = None, centre: Any = None) -> Any:
-        """The predictive density and its 95% band over the data, on `ax` or in a new figure.
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None, **options: Any) -> Any:
+        """Draw the predictive density and its pointwise 95% credible band over the data.
 
-        For pairs, `centre` is as in `Fit.plot`.
+        Args:
+            kind: As in `Fit.plot`, but there is no P-P plot. The default is "overview", or on `ax`
+                the density.
+            ax: Matplotlib's axes to draw one sample on. By default there is a new figure.
+            **options: Those of `jaxcirc.plot`.
+
+        Returns:
+            The figure or, with `ax`, the axes.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> post = jc.posterior("dp(kappa=4)", [0.1, 0.3, 0.4, 0.9, 6.0])
+            >>> print(post.plot("density").axes[0].get_ylabel())
+            density per radian
         """
-        from jaxcirc.plots.posterior import draw_posteriors
+        from jaxcirc.plots.overview import draw_scene
 
-        return draw_posteriors(*overlays_of({self._model.name: self}, centre), ax)
+        style, is_plain = Style.read(options), not self._samples.others
+        kind = kind or ("density" if ax is not None and is_plain else "overview")
+        return draw_scene(scene_of({self._model.name: self}), kind, ax, None, style)
 
-    def plot_trace(self) -> Figure:
-        """Each parameter's chains and their histograms, for one sample."""
+    def plot_trace(self, **options: Any) -> Figure:
+        """Draw each parameter's chains and their histograms, for one sample.
+
+        Args:
+            **options: `colors`, `labels`, `title`, `legend` and `size`, as in `jaxcirc.plot`.
+
+        Returns:
+            The figure. Directions are unwrapped about their means.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> post = jc.posterior("dp(kappa=4)", [0.1, 0.3, 0.4, 0.9, 6.0])
+            >>> print(post.plot_trace().axes[-2].get_xlabel())
+            draw
+        """
         from jaxcirc.plots.posterior import trace_figure
 
-        return trace_figure(self._traces())
+        return trace_figure(self._traces(), None, Style.read(options, GENERAL))
 
     def to_arviz(self) -> Any:
         """Directions are unwrapped about their means, since ArviZ takes them to lie on a line."""
@@ -269,9 +298,8 @@ class Posterior(ModelResult):
         if self.status == "too_few_data":
             return Overlay(label, failure=self.status)
         if self._samples.space.event_shape:
-            plane = Plane.of(self._samples, 64)  # Each point costs a pass over the draws.
-            density = self.predictive(plane.mesh * scale)
-            return Overlay(label, density=density, margins=plane.margins(density))
+            # Each point costs a pass over the draws.
+            return Overlay(label, joint=lambda pairs: self.predictive(pairs * scale), cells=64)
         counts = {name: self.draws[name] for name in self._model.with_role("count")}
         density = np.interp(GRID, BAND_GRID, self.predictive(BAND_GRID * scale))
         return Overlay(

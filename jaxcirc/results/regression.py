@@ -19,6 +19,7 @@ from jaxcirc.models.regressions.effects import Uncertainty, Wald
 from jaxcirc.models.regressions.formula_design import FormulaDesign
 from jaxcirc.models.regressions.model import RegressionModel
 from jaxcirc.plots.overlays import Overlay
+from jaxcirc.plots.style import GENERAL, Style
 from jaxcirc.results import curves
 from jaxcirc.results.base import Tree
 from jaxcirc.results.fit import Fit, unpack_task
@@ -78,11 +79,26 @@ class Regression(WithCovariates, Fit):
     def plot(self, kind: str | None = None, ax: Axes | None = None, **options: Any) -> Any:
         """Draw each parameter against each variable, with 95% bands, and a P-P plot.
 
-        `kind` may be "pp" for that alone. On `ax`, only the first effect is drawn. Without a
-        formula, the figure shows the fitted directions against each term.
+        Without a formula, the figure shows the fitted directions against each term.
+
+        Args:
+            kind: "pp" draws the P-P plot alone.
+            ax: Matplotlib's axes, on which only the first effect is drawn.
+            **options: `colors`, `labels`, `title`, `legend` and `size`, as in `jaxcirc.plot`.
+
+        Returns:
+            The figure or, with `ax`, the axes.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
+            >>> print(fit.plot(labels={"mu": "mean direction"}).axes[0].get_ylabel())
+            mean direction
         """
-        if self._has_formula and kind in (None, "overview") and options.keys() <= {"band"}:
-            return self._draw_effects(ax)
+        plain = all(options.get(name) is None for name in ("centre", "positions"))
+        if self._has_formula and kind in (None, "overview") and plain:
+            given = {k: v for k, v in options.items() if k != "band" and v is not None}
+            return self._draw_effects(ax, None, Style.read(given, GENERAL))
         return super().plot(kind, ax, **options)
 
     def to_frame(self) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from jaxcirc.models.regressions.effects import Draws, Uncertainty
 from jaxcirc.models.regressions.formula_design import FormulaDesign
 from jaxcirc.models.regressions.model import RegressionModel
 from jaxcirc.plots.overlays import Overlay
+from jaxcirc.plots.style import GENERAL, Style
 from jaxcirc.results.base import Tree
 from jaxcirc.results.posterior import Posterior
 from jaxcirc.results.with_covariates import WithCovariates
@@ -81,13 +82,16 @@ class RegressionPosterior(WithCovariates, Posterior):
         return self._summary(figures)
 
     @waiting("plotting")
-    def plot(self, *, ax: Axes | None = None, centre: Any = None) -> Any:
-        """Draw each parameter against each variable with 95% bands, as `Regression.plot` does."""
-        if self._has_formula and centre is None:
-            return self._draw_effects(ax)
-        return super().plot(ax=ax, centre=centre)
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None, **options: Any) -> Any:
+        """Draw each parameter against each variable, with 95% credible bands.
 
-    @property
+        The arguments and the result are those of `Regression.plot`, but there is no P-P plot.
+        """
+        if self._has_formula and kind in (None, "overview") and options.get("centre") is None:
+            options.pop("centre", None)
+            return self._draw_effects(ax, None, Style.read(options, GENERAL))
+        return super().plot(kind, ax=ax, **options)
+
     def _levels(self) -> dict[str, tuple[str, ...]]:
         """Those of each random effect."""
         return {name: each.levels for each in self._model.groupings for name in each.effects}

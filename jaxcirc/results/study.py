@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from jaxcirc.errors import InputError
+from jaxcirc.plots.style import GENERAL, Style
 from jaxcirc.results.base import Result, Tree
 
 if TYPE_CHECKING:
@@ -103,11 +104,26 @@ class Study(Result):
             | {"median_error": median, "barely_identified": mse > scales**2}
         )
 
-    def plot(self) -> Figure:
-        """MSE against n for each scenario and parameter, and the power curves of any tests."""
+    def plot(self, **options: Any) -> Figure:
+        """Draw each parameter's mean squared error against n, and the power curves of any tests.
+
+        The bars reach two Monte Carlo errors each way.
+
+        Args:
+            **options: `colors`, `labels`, `title`, `legend` and `size`, as in `jaxcirc.plot`.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> result = jc.study(jc.VonMises(1.0, 2.0), sizes=[20], replications=50)
+            >>> print(result.plot().axes[0].get_ylabel())
+            MSE
+        """
         from jaxcirc.plots.study import study_figure
 
-        return study_figure(*self._tables())
+        return study_figure(*self._tables(), None, Style.read(options, GENERAL))
 
     def _tables(self) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
         """Those of the estimators and of the tests, if it has them."""

@@ -15,6 +15,7 @@ from jaxcirc.models.regressions.effects import Effects, Uncertainty
 from jaxcirc.models.regressions.formula_design import FormulaDesign
 from jaxcirc.models.regressions.predictions import distribution_at, means_of
 from jaxcirc.plots.overlays import check_count
+from jaxcirc.plots.style import PLAIN, Style
 from jaxcirc.results import tables
 
 if TYPE_CHECKING:
@@ -86,14 +87,14 @@ class WithCovariates(ABC):
     def _has_formula(self) -> bool:
         return isinstance(self._design, FormulaDesign)
 
-    def _draw_effects(self, ax: Axes | None, figure: Any = None) -> Any:
+    def _draw_effects(self, ax: Axes | None, figure: Any = None, style: Style = PLAIN) -> Any:
         from jaxcirc.plots.effects import draw_effects
 
         check_count(len(self._samples.lengths))
         each: list[Any] = self._each()
         panels: list[Any] = [one._effects().panels() if one._has_estimates else [] for one in each]
         overlays = [[one._overlay(self._model.base.name, True)] for one in each]
-        return draw_effects(self._samples, panels, overlays, ax, figure)
+        return draw_effects(self._samples, panels, overlays, ax, figure, style)
 
     def _given(self, params: dict[str, Any], covariates: Any) -> Any:
         return distribution_at(self._model, params, self._design.matrix(named_columns(covariates)))
