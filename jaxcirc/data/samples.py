@@ -297,19 +297,11 @@ class Samples:
 
 
 def calms_left_out(data: Observations) -> np.ndarray | None:
-    """`Samples.calms`. With weights, it is NaN where calms cannot be told from other gaps."""
+    """What `Samples.calms` is for data that were read from a table."""
     counts = getattr(data, "_calms", None)
-    if counts is None and len(data.groups) == 1:
+    if counts is None and len(data.groups) == 1 and not data.weights:
         counts = [data.left_out.get("calm", 0)]
-    if counts is None or not np.any(counts):
-        return None
-    found = np.array(counts, float)
-    for place in np.flatnonzero(found) if data.weights else ():
-        rows = data.samples[place].reshape(len(data.samples[place]), -1)
-        gaps = np.isnan(rows[:, 0]) & ~(rows[:, -1] > 0)
-        matching = [own for own in (gaps, gaps & (rows[:, -1] == 0)) if own.sum() == found[place]]
-        found[place] = np.nansum((data.weights or [])[place][matching[0]]) if matching else np.nan
-    return found
+    return np.array(counts, float) if counts and any(counts) else None
 
 
 def absent(block: np.ndarray) -> np.ndarray:

@@ -88,12 +88,14 @@ class Pairs:
             level = np.abs(steps[:, 0]) / (np.hypot(*steps.T) + 1e-12)  # Such text reads best.
             places.append(points[(np.min(room, axis=0) + 0.03 * level).argmax()])
         if places:
-            contours.clabel(
+            labels = contours.clabel(
                 fmt=dict(zip(contours.levels, texts, strict=True)),
                 fontsize="small",
                 inline_spacing=2,
                 manual=[low + each * (high - low) for each in places],
             )
+            for each in labels:  # Points behind a label would make it hard to read.
+                each.set_bbox({"facecolor": ink(0), "alpha": 0.8, "linewidth": 0, "pad": 0.4})
 
     def _scatter(self, axes: Axes, shown: Shown) -> None:
         """Areas follow the weights. Very many points are drawn as a shaded histogram."""

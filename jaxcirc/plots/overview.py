@@ -69,7 +69,7 @@ def _check(scene: Scene, kind: str, style: Style) -> None:
         raise InputError("the kind pairs needs two variables, got single angles")
     overlays = [each for shown in scene.samples for each in shown.overlays]
     if kind == "pp" and not any(each.checks or each.failure for each in overlays):
-        raise InputError("a P-P plot needs a fitted model: use fit.plot('pp')")
+        raise InputError("a P-P plot needs a model that was fitted: use fit.plot('pp')")
     if kind == "dots" and not any(len(each.weights) for each in scene.samples):
         raise InputError("a dot plot needs data: draw a distribution as a rose or a density")
     if style.centre is not None and (not scene.is_paired or kind == "windrose"):

@@ -94,11 +94,6 @@ class WindRoses:
 
     def _of(self, shown: Shown, pairs: np.ndarray, weights: np.ndarray) -> list[Wind]:
         """A model describes the wind that blows, so its rose has the data's share of calms."""
-        if math.isnan(shown.calms):
-            raise InputError(
-                "the weights of the calms cannot be told from those of other missing rows: give "
-                "each calm a speed of 0"
-            )
         total, found = weights.sum() + shown.calms, []
         calm = shown.calms / total if total else 0.0
         if not len(self.scene.draws):
