@@ -85,6 +85,7 @@ class Scene(NamedTuple):
     """A regression's covariates, whose values follow the observed ones."""
     draws: np.ndarray = np.empty(0)
     """Of a bare distribution's linear variable. They set its axis, as data would."""
+    is_series: bool = False
 
     @classmethod
     def of(cls, samples: Samples, overlays: list[list[Overlay]] | None = None) -> Self:
@@ -95,6 +96,7 @@ class Scene(NamedTuple):
             tuple(samples.units_of(i) for i in range(len(samples.space.angular))),
             samples.columns,
             samples.terms if samples.space.has_covariates else None,
+            is_series=samples.space.series,
         )
 
     @property

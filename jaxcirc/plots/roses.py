@@ -13,7 +13,7 @@ from jaxcirc.angles.units import Units
 from jaxcirc.plots.histogram import Sectors
 from jaxcirc.plots.overlays import GRID, Shown
 from jaxcirc.plots.panels import Scale, bar_style, draw_curves
-from jaxcirc.plots.style import Style, ink, stroke
+from jaxcirc.plots.style import ink, stroke
 from jaxcirc.plots.wording import percent, tick, tick_fractions
 from jaxcirc.statistics.location import mean_interval
 
@@ -42,7 +42,7 @@ def rose(axes: PolarAxes, shown: Shown, scale: Scale) -> None:
     axes.set_ylim(0, radius(scale.top))
     label_rings(axes, radius(rings), texts, _emptiest(scale))
     if style.mean:
-        _draw_mean(axes, shown, units, style, radius(scale.top), 1.0)
+        _draw_mean(axes, shown, scale, radius(scale.top), 1.0)
 
 
 def dots(axes: PolarAxes, shown: Shown, scale: Scale) -> None:
@@ -67,7 +67,7 @@ def dots(axes: PolarAxes, shown: Shown, scale: Scale) -> None:
     if worth != 1:
         axes.set_xlabel(f"a dot is up to {worth:.3g}", fontsize="small")
     if style.mean:
-        _draw_mean(axes, shown, units, style, 1.0, 0.95)
+        _draw_mean(axes, shown, scale, 1.0, 0.95)
 
 
 def stacking(scale: Scale) -> tuple[Sectors, float, int]:
@@ -133,10 +133,9 @@ def _emptiest(scale: Scale) -> float:
     return clearest_direction(scale.units, GRID, np.sqrt(tallest))
 
 
-def _draw_mean(
-    axes: PolarAxes, shown: Shown, units: Units, style: Style, rim: float, arc: float
-) -> None:
+def _draw_mean(axes: PolarAxes, shown: Shown, scale: Scale, rim: float, arc: float) -> None:
     """An arrow that reaches the rim if the mean resultant length is 1, and its 95% interval."""
+    units, style = scale.units, scale.style
     parts = [(ink(), shown.values, shown.weights)]
     if not len(shown.weights):
         parts = [(color, GRID, each.density) for color, each in shown.coloured(style)]
@@ -147,9 +146,9 @@ def _draw_mean(
             tip = place(np.angle(moment)), abs(moment) * rim
             arrow = axes.annotate("", tip, (0, 0), arrowprops=look | {"shrinkB": 0}, zorder=4)
             arrow.set_annotation_clip(False)
-    if shown.weights.sum() <= 1:
+    if shown.weights.sum() <= 1 or scale.scene.is_series:  # The interval is for independent rows.
         return
-    low, high = mean_interval(shown.values, shown.weights)
+    low, high = mean_interval(shown.values, shown.weights, "radians")
     for place in copies(units) if high - low < 0.999 * math.tau else ():
         angles, solid = place(np.linspace(low, high, 90)), ink()
         (line,) = axes.plot(angles, np.full(90, arc * rim), "-", color=solid, linewidth=stroke(2))

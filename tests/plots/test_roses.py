@@ -75,7 +75,7 @@ def test_the_arrow_is_the_mean_resultant_and_the_arc_its_interval():
     ends = np.degrees(axes.lines[-1].get_xdata()[[0, -1]])
     np.testing.assert_allclose(ends, jc.statistics.mean_interval(DEGREES, units="degrees"))
     for bare in (rose(DEGREES, mean=False), rose([0, 90, 180, 270]), rose([5.0], mean=False)):
-        assert not (bare.texts or bare.lines)
+        assert [*bare.texts, *bare.lines] == []
 
 
 def test_a_bin_across_the_seam_keeps_the_histograms_area():
