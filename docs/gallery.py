@@ -187,7 +187,7 @@ def trends():
 
 @figure
 def states():
-    return walk()[0].plot("states", labels=["turn", "step"])
+    return walk()[0].plot("states", centre=0, labels=["turn", "step"])
 
 
 @figure

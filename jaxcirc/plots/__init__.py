@@ -57,7 +57,7 @@ def plot(
         limit: The percentage at the rim of a rose, to give separate figures one scale.
         mean: Whether a rose or a dot plot shows the mean direction as an arrow, whose length is
             the mean resultant length, and its 95% confidence interval as an arc. Default: True.
-        centre: For pairs, the middle of the window: one angle, or one for each variable.
+        centre: For pairs and states, the middle of the window: one angle, or one for each variable.
         colors: A colour, a list of them, or the name of a colour map.
         labels: A label for the variable, or one for each of two. Or a dict from any names that
             the figure shows, such as those of columns, models and groups, to their labels.

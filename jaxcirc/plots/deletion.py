@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.markers import TICKUP
 
 from jaxcirc.data.samples import Samples
 from jaxcirc.plots.panels import mark_angles
@@ -30,8 +31,13 @@ def draw_deletions(
     for i, (density, angles, label) in enumerate(zip(reduced, deleted, labels, strict=True)):
         (line,) = axes.plot(grid, density, "-", color=style.color(i), linewidth=stroke(0.8))
         entries += [(line, f"without {label}")] * (len(labels) <= _MOST_NAMED)
-        marks = {"color": style.color(i), "markersize": 14, "markeredgewidth": stroke()}
-        axes.plot(angles, 0 * angles, "|", clip_on=False, **marks)
+        marks = {
+            "color": style.color(i),
+            "marker": TICKUP,
+            "markersize": 10,
+            "markeredgewidth": stroke(),
+        }
+        axes.plot(angles, 0 * angles, linestyle="", clip_on=False, **marks)
     mark_angles(axes, samples.units, variable_labels(samples.columns, [samples.units], style)[0])
     axes.set_ylim(0, None)
     add_legend(figure, entries, figure.get_figwidth())

@@ -99,7 +99,7 @@ class Pairs:
 
     def _scatter(self, axes: Axes, shown: Shown) -> None:
         """Areas follow the weights. Very many points are drawn as a shaded histogram."""
-        weights, color = shown.weights, ink(0.6) if shown.overlays else self.style.color(0)
+        weights, color = shown.weights, ink(0.5) if shown.overlays else self.style.color(0)
         x, y = (axis.shown(shown.values[:, i]) for i, axis in enumerate(self.plane))
         if len(weights) <= _MOST_POINTS:
             size = np.clip(900 / len(weights) ** 0.75, 3, 25) * weights / weights.mean()

@@ -1,6 +1,7 @@
 """The window in which pairs are drawn, and the levels of a density's contours."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ MASSES = 0.95, 0.75, 0.5, 0.25
 class Axis(NamedTuple):
     units: Units
     label: str
-    limits: tuple[float, float] = 0.0, math.tau
+    limits: tuple[float, float]
 
     def grid(self, cells: int) -> np.ndarray:
         """The middles of equal cells."""
@@ -61,7 +62,7 @@ class Plane(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene, style: Style) -> Self:
-        limits = [(each - math.pi, each + math.pi) for each in _centres(style.centre, scene.units)]
+        limits = windows(style.centre, scene.units)
         if scene.has_speeds:
             limits[1] = _limits(np.concatenate([scene.draws, *(y for y, _ in scene.variable(1))]))
         return cls(*map(Axis, scene.units, scene.labels(style), limits))
@@ -90,21 +91,22 @@ def _limits(values: np.ndarray) -> tuple[float, float]:
     return (0 if 0 <= low < high / 3 else low - room), high + room
 
 
-def _centres(centre: Any, units: tuple[Units, ...]) -> list[float]:
-    """In radians, from one angle for both variables or one for each, in their own units."""
+def windows(centre: Any, units: Sequence[Units]) -> list[tuple[float, float]]:
+    """Each variable's turn in radians, from one centre for all or one for each, in its units."""
     if centre is None:
-        return [math.pi, math.pi]
+        return [(0, math.tau)] * len(units)
     try:
-        both = np.broadcast_to(np.asarray(centre, float), 2)
+        both = np.broadcast_to(np.asarray(centre, float), len(units))
     except (TypeError, ValueError):
         both = np.full(2, np.nan)
     if not np.isfinite(both).all():
         raise InputError(f"centre must be one angle or a pair of them, got {centre!r}")
-    if np.ndim(centre) and units[1] == LINEAR:
+    if np.ndim(centre) and units[-1] == LINEAR:
         raise InputError(
             f"centre must be one angle if the second variable is linear, got {centre!r}"
         )
-    return [each / own.per_radian for each, own in zip(both, units, strict=True)]
+    middles = (each / own.per_radian for each, own in zip(both, units, strict=True))
+    return [(each - math.pi, each + math.pi) for each in middles]
 
 
 def _tick(fraction: float, units: Units) -> str:

@@ -1,6 +1,5 @@
 """A series or its track, coloured by state."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.plots.overlays import check_count
 from jaxcirc.plots.panels import open_frame
-from jaxcirc.plots.planes import Axis
+from jaxcirc.plots.planes import Axis, windows
 from jaxcirc.plots.sheets import finish, new_figure
 from jaxcirc.plots.style import Style, ink, stroke
 from jaxcirc.plots.views import with_projection
@@ -30,7 +29,14 @@ def draw_series(
     check_count(len(states))
     count = len(samples.space.angular)
     units = [samples.units_of(i) for i in range(count)]
-    variables = list(map(Axis, units, variable_labels(samples.columns, units, style)))
+    variables = list(
+        map(
+            Axis,
+            units,
+            variable_labels(samples.columns, units, style),
+            windows(style.centre, units),
+        )
+    )
     if ax is None:
         figure = new_figure(figure, 8, 0.7 + 1.8 * count * len(states), style)
         panels: Any = figure.subplots(count * len(states), squeeze=False).reshape(-1, count)
@@ -122,7 +128,7 @@ def _scatter(
     variable.mark(axes.yaxis)
     open_frame(axes)
     if variable.units != LINEAR:
-        axes.set_ylim(0, math.tau)
+        axes.set_ylim(variable.limits)
 
 
 def _dots(state: int, count: int, style: Style) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from jaxcirc.plots.overlays import check_count
 from jaxcirc.plots.panels import open_frame
@@ -74,6 +74,12 @@ def _errors_panel(axes: Axes, rows: pd.DataFrame, panel: str) -> tuple[pd.Series
     weak = " (barely identified)" * bool(rows["barely_identified"].any())
     axes.set_title(f"{rows[panel].iloc[0]}{weak}", fontsize="medium")
     axes.set(yscale="log" if (rows["mse"] > 0).any() else "linear", ylabel="MSE")
+    if axes.get_yscale() == "log":
+        positive = rows["mse"][rows["mse"] > 0]
+        decades = math.log10(positive.max() / positive.min())
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,)))
+        axes.yaxis.set_major_formatter("{x:.3g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
     return _along_sizes(axes, rows["n"]), "mse", "mse_se"
 
 

@@ -287,9 +287,9 @@ class Fit(ModelResult):
         if kind not in ("states", "track"):
             style = Style.read(options)
             return draw_scene(scene_of({self.model: self}, band), kind, ax, None, style)
-        if options.pop("centre", None) is not None:
-            raise InputError(f"centre is for the overview of pairs, got kind {kind!r}")
-        return self._draw_states(positions, ax, None, Style.read(options, GENERAL))
+        if kind == "track" and options.pop("centre", None) is not None:
+            raise InputError("centre is for a plot of pairs or of states, got kind 'track'")
+        return self._draw_states(positions, ax, None, Style.read(options, (*GENERAL, "centre")))
 
     def __len__(self) -> int:
         if not self.shape:

@@ -18,7 +18,9 @@ def rose(*data, **options):
 
 def rings(axes):
     """Their radii, and the shares that their labels state."""
-    return axes.get_yticks(), [float(t.get_text()[:-1]) / 100 for t in axes.get_yticklabels()]
+    return np.array(axes.get_yticks()), [
+        float(t.get_text()[:-1]) / 100 for t in axes.get_yticklabels()
+    ]
 
 
 def shares_read_off(axes, power=2):
