@@ -106,7 +106,8 @@ def _draw_angles(
     row: SubFigure, shown: Shown, scale: panels.Scale, widths: list[float], counted: list[str]
 ) -> None:
     """The rose and the density, and then a fit's P-P plot or a posterior's counts."""
-    first, second, *rest = row.add_gridspec(1, len(widths), width_ratios=widths)  # type: ignore[misc]
+    grid = row.add_gridspec(1, len(widths), width_ratios=widths)
+    first, second, *rest = (grid[i] for i in range(len(widths)))
     roses.rose(cast(PolarAxes, row.add_subplot(first, projection="polar")), shown, scale)
     panels.linear(row.add_subplot(second), shown, scale)
     if len(rest) > len(counted):

@@ -100,8 +100,10 @@ def draw_curves(
         if each.band:
             # Its grid stops short of the seam, where a polar band would show a slit.
             angles = place(np.r_[0, BAND_GRID, 2 * np.pi])
-            ends = (height(np.pad(end, 1, "edge")) for end in each.band)
-            axes.fill_between(angles, *ends, color=color, alpha=BAND_ALPHA, linewidth=0, zorder=1.2)
+            low, high = (height(np.pad(end, 1, "edge")) for end in each.band)
+            axes.fill_between(
+                angles, low, high, color=color, alpha=BAND_ALPHA, linewidth=0, zorder=1.2
+            )
 
 
 def open_frame(axes: Axes) -> None:

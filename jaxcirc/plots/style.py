@@ -100,7 +100,9 @@ class Style:
         """Of classes that have an order."""
         import matplotlib as mpl
 
-        chosen = mpl.colormaps.get_cmap(None) if self.colors is None else self._chosen()
+        chosen = (
+            mpl.colormaps[mpl.rcParams["image.cmap"]] if self.colors is None else self._chosen()
+        )
         if not isinstance(chosen, list):
             return list(chosen(np.linspace(0.1, 0.95, count)))
         if len(chosen) < count:

@@ -92,6 +92,7 @@ class RegressionPosterior(WithCovariates, Posterior):
             return self._draw_effects(ax, None, Style.read(options, GENERAL))
         return super().plot(kind, ax=ax, **options)
 
+    @property
     def _levels(self) -> dict[str, tuple[str, ...]]:
         """Those of each random effect."""
         return {name: each.levels for each in self._model.groupings for name in each.effects}
