@@ -35,7 +35,9 @@ def trace_figure(
         for i, chain in enumerate(chains):
             color, reach = style.color(i), (chains.min(), chains.max())
             trace.plot(steps, chain[steps], "-", color=color, linewidth=stroke(0.3), alpha=0.7)
-            side.hist(chain, 30, reach, histtype="step", orientation="horizontal", color=color)
+            side.hist(
+                chain, 30, range=reach, histtype="step", orientation="horizontal", color=color
+            )
         trace.set(ylabel=name, xlim=(0, chains.shape[1]))
         open_frame(trace)
         side.set_axis_off()

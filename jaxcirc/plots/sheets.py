@@ -43,8 +43,8 @@ def sample_rows(
     figure = new_figure(figure, inches[0], 0.4 + inches[1] * len(scene.samples), style)
     rows = figure.subfigures(len(scene.samples), 1, squeeze=False)[:, 0]
     for row, shown in zip(rows, scene.samples, strict=True):
-        if heading := shown.heading.replace("\n", "; "):
-            row.suptitle(heading, x=0.01, ha="left", fontsize="medium")
+        # A blank heading still keeps a rose's top label clear of the edge.
+        row.suptitle(shown.heading.replace("\n", "; ") or " ", x=0.01, ha="left", fontsize="medium")
     return figure, [each for each in zip(rows, scene.samples, strict=True) if not each[1].is_empty]
 
 
