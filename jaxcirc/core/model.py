@@ -60,6 +60,9 @@ class Model(Specification):
         @property
         def has_states(self) -> bool: ...
 
+        @property
+        def can_be_part(self) -> bool: ...
+
     else:
         methods = ("mle",)  # The default comes first.
         is_traceable = True  # Whether its estimators run on the device.
@@ -68,6 +71,7 @@ class Model(Specification):
         why_undefined = None  # Set in what stands for a saved model that is not defined.
         takes_sequences = False  # Whether a series starts afresh at each of a sample's `begins`.
         has_states = False  # Whether its components last through time, so that a gap has one too.
+        can_be_part = True  # Whether a regression, a circula or a series may be built on it.
 
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
         """Fit each sample of a block. By default, by Newton's method from `starts`."""

@@ -10,11 +10,13 @@ from jaxcirc.distributions import (
     divergence,  # noqa: F401  It tells NumPyro of our divergences.
     exponentiated_cardioid,
     generalised_von_mises,
+    inverse_batschelet,
     jones_pewsey,
     kato_jones,
     projected_normal,
     shifted_scaled_beta,
     sine_skewed,
+    trigonometric_sum,
     uniform,
     von_mises,
     wrapped_cauchy,
@@ -24,7 +26,7 @@ from jaxcirc.distributions._support.subclasses import require_fittable
 from jaxcirc.distributions.family import DEFINED, FAMILIES, MADE, Family
 from jaxcirc.errors import InputError
 
-__all__ = ["FAMILIES", "Family", "bernstein"]
+__all__ = ["FAMILIES", "Family", "bernstein", "trigonometric_sum"]
 
 FAMILIES |= {
     family.short_name: family
@@ -41,6 +43,7 @@ FAMILIES |= {
         projected_normal.ProjectedNormal,
         generalised_von_mises.GeneralisedVonMises,
         cartwright.Cartwright,
+        inverse_batschelet.InverseBatschelet,
         sine_skewed.skewed(von_mises.VonMises),
     )
 }

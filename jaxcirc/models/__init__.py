@@ -11,8 +11,10 @@ from jaxcirc.models.hidden.model import hidden_markov
 from jaxcirc.models.kernels.model import kde
 from jaxcirc.models.markov.model import markov
 from jaxcirc.models.mixtures.model import mixture
+from jaxcirc.models.mixtures.tied.orientation import orientation
 from jaxcirc.models.names import register
 from jaxcirc.models.polynomials.model import bernstein
+from jaxcirc.models.sums.model import trigonometric_sum
 
 __all__ = [
     "Model",
@@ -25,5 +27,7 @@ __all__ = [
     "kde",
     "markov",
     "mixture",
+    "orientation",
     "register",
+    "trigonometric_sum",
 ]

@@ -21,6 +21,8 @@ KINDS: dict[str, Parse] = {}
 """jaxcirc's own, by the first word of their short names."""
 OF_FAMILY: dict[type[Family], Callable[[type[Family], str], Model]] = {}
 """For a family and its subclasses: (family, what follows its name) -> the model."""
+SETS: dict[str, tuple[str, ...]] = {}
+"""Names that stand for several models, wherever a list is taken."""
 RESERVED: dict[str, str] = {}
 """Names that are no model by themselves, each with the reason."""
 
@@ -113,6 +115,15 @@ def as_model(model: ModelLike) -> Model:
     return as_model(found)
 
 
+def as_part(model: ModelLike, whole: str) -> Model:
+    """`as_model`, for a model that another is built on."""
+    if not (found := as_model(model)).can_be_part:
+        raise InputError(
+            f"{found.name} cannot be part of {whole}: choose a family, or a mixture without ties"
+        )
+    return found
+
+
 def as_one_model(model: ModelLike) -> Model:
     """`as_model`, for which a range such as ssb:1-3 is one model of unknown order."""
     if (match := _range_in(model)) is None:
@@ -152,6 +163,8 @@ def listed(text: str) -> list[str]:
 
 
 def expand(model: ModelLike) -> list[Model]:
+    if isinstance(model, str) and (members := SETS.get(model.strip().lower())):
+        return [as_model(each) for each in members]
     if (match := _range_in(model)) is None:
         return [as_model(model)]
     first, last = int(match[2]), int(match[3])

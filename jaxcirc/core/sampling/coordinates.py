@@ -164,6 +164,8 @@ class NormalPlane(Plane):
 class Simplex(Piece):
     rest: str | None
     """The name of a uniform component's weight."""
+    least: float = 0.0
+    """A lower bound on every weight."""
 
     @property
     def size(self) -> int:
@@ -176,11 +178,13 @@ class Simplex(Piece):
         with jax.numpy_rank_promotion("allow"):
             weights = transform(x)
             log_jacobian = transform.log_abs_det_jacobian(x, weights)
+        if self.least:
+            weights = self.least + (1 - self.least * weights.shape[-1]) * weights
         params = {self.name: weights[..., : self.shape[-1]]}
         return params | ({self.rest: weights[..., -1]} if self.rest else {}), log_jacobian
 
     def free(self, params: Params, frame: Params) -> Array:
-        weights = self.joined(params) + 1e-4
+        weights = self.joined(params) - self.least + 1e-4
         with jax.numpy_rank_promotion("allow"):
             return StickBreakingTransform().inv(weights / weights.sum(-1, keepdims=True))
 
@@ -216,7 +220,7 @@ def pieces_for(
                 pieces.append(lone(name, shape))
     for name, shape in shapes.items():
         if isinstance(domain := domains[name], Weights):
-            pieces.append(Simplex(name, shape, rest_of(name, domains)))
+            pieces.append(Simplex(name, shape, rest_of(name, domains), domain.low))
         elif not (domain.is_direction or isinstance(domain, Weight) or name in paired):
             pieces.append(Scalar(name, shape, limits[name]))
     return tuple(pieces)

@@ -30,8 +30,8 @@ from jaxcirc.models.names import (
     RESERVED,
     ModelLike,
     arguments_of,
-    as_model,
     as_number,
+    as_part,
     expand,
 )
 from jaxcirc.statistics.results import TestResult
@@ -102,7 +102,7 @@ def _linear(model: Any) -> Model | None:
 
 
 def _as_part(model: Any) -> Model:
-    return _linear(model) or as_model(model)
+    return _linear(model) or as_part(model, "a circula")
 
 
 def _parse(text: str) -> Model:

@@ -16,7 +16,7 @@ from jaxcirc.models.hidden.emissions import ZERO_MASS, Emission
 from jaxcirc.models.hidden.fit import estimate_hidden
 from jaxcirc.models.hidden.layout import HiddenLayout
 from jaxcirc.models.hidden.sampler import HiddenNuts
-from jaxcirc.models.names import KINDS, ModelLike, as_model, as_number, listed
+from jaxcirc.models.names import KINDS, ModelLike, as_number, as_part, listed
 
 MAX_STATES = 8
 _NAME = re.compile(r"hmm(?:\((.*)\))?\s*(?::([^+]*))?(\+\s*stationary)?")
@@ -71,7 +71,7 @@ def hidden_markov(
         if len(emission) != 2:
             raise InputError(f"emission must be one model, or two for pairs, got {emission!r}")
         emission = circula(emission[0], emission[1], "uniform")
-    model = as_model(emission)
+    model = as_part(emission, "a hidden Markov model")
     if isinstance(model, CirculaModel) and not model.binding.domains and not model.moments:
         model = replace(model, q=1)  # The sign then makes no difference.
     if not (

@@ -10,7 +10,7 @@ from jaxcirc.errors import InputError
 from jaxcirc.models.circulas.model import circula
 from jaxcirc.models.markov.fit import estimate_markov
 from jaxcirc.models.markov.layout import MarkovLayout
-from jaxcirc.models.names import KINDS, ModelLike, arguments_of, as_model, as_number
+from jaxcirc.models.names import KINDS, ModelLike, arguments_of, as_number, as_part
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def markov(
         >>> print(fit.params["q"], round(fit.params["binding_kappa"]))
         1.0 4
     """
-    parts = {"margin": as_model(margin), "binding": as_model(binding)}
+    parts = {"margin": as_part(margin, "a series"), "binding": as_part(binding, "a series")}
     for part, model in parts.items():
         if not model.methods or model.space != CIRCLE:
             raise InputError(f"{part} must be a model of one angle, got {model.name}")

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcirc.angles import compression
 from jaxcirc.angles.sample import Sample
 from jaxcirc.angles.wrapping import TAU
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude
@@ -24,6 +25,14 @@ from jaxcirc.numerics.arrays import epsilon, nudge, rows_of_jacobian, tiny, weig
 from jaxcirc.numerics.backend import platform
 from jaxcirc.numerics.elementary import exp, log_positive
 from jaxcirc.numerics.quadrature import gauss_legendre
+
+_WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
+
+
+def least_variance(sample: Sample, bin_width: float | None) -> Array:
+    """The circular variance of the narrowest component that these data allow."""
+    gap = compression.spacing(sample)[0] if bin_width is None else bin_width / 2
+    return jnp.asarray(jnp.minimum(gap**2 / 8, _WIDEST_LIMIT), sample.theta.dtype)
 
 
 def search_size(bin_width: float | None) -> int:

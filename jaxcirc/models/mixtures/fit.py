@@ -29,8 +29,6 @@ from jaxcirc.models.mixtures.layout import MixtureLayout
 from jaxcirc.numerics.arrays import epsilon, once, select, tiny
 from jaxcirc.numerics.elementary import exp, log_positive, sincos
 
-_WIDEST_LIMIT = 0.25  # A circular variance. Sparse data alone should not forbid a clear cluster.
-
 
 class _Data(NamedTuple):
     sample: Sample
@@ -104,8 +102,7 @@ class MixtureSpace:
         return {name: limits[name] for name in self.coordinates.scalars if name in limits}
 
     def prepare(self, sample: Sample, fixed: Params, single: Array) -> _Data:
-        gap = compression.spacing(sample)[0] if self.bin_width is None else self.bin_width / 2
-        variance = jnp.asarray(jnp.minimum(gap**2 / 8, _WIDEST_LIMIT), single.dtype)
+        variance = common.least_variance(sample, self.bin_width)
         caps = jnp.full_like(single, jnp.inf)
         for name, limit in self.limits(variance).items():
             i = self.coordinates.scalars.index(name)

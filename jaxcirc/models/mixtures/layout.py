@@ -49,6 +49,9 @@ class MixtureLayout(Model):
     def meaning(self, name: str) -> Hashable:
         return self.family, self.k, tuple(self.domains)
 
+    def has_components_of(self, other: "MixtureLayout") -> bool:
+        return (self.family, self.k, self.uniform) == (other.family, other.k, other.uniform)
+
     def distribution(self, params: Mapping[str, Any]) -> Any:
         weights = params["weights"]
         # A parameter that the components share is stored once.

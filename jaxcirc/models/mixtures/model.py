@@ -1,8 +1,9 @@
 """Mixtures of a smooth family, and the short names that start with a family's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.model import Model
 from jaxcirc.core.sampling.chains import Records
 from jaxcirc.core.sampling.runs import Request, run_nuts
+from jaxcirc.core.specification import Specification
 from jaxcirc.distributions import as_family
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import Mixture
@@ -22,6 +24,13 @@ from jaxcirc.models.mixtures.layout import MAX_COMPONENTS, MixtureLayout
 from jaxcirc.models.mixtures.orders import UnknownOrder
 from jaxcirc.models.mixtures.sampler import MixtureNuts
 from jaxcirc.models.mixtures.tempered.chart import Chart
+from jaxcirc.models.mixtures.tied.model import (
+    TIES,
+    TiedMixture,
+    flag_for,
+    require_tieable,
+    tied_mixture,
+)
 from jaxcirc.models.names import (
     KINDS,
     OF_FAMILY,
@@ -38,6 +47,9 @@ class MixtureModel(MixtureLayout):
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
         return estimate_mixture(estimator, rows)
 
+    def nests(self, other: Specification) -> bool:
+        return other == self or (isinstance(other, TiedMixture) and self.has_components_of(other))
+
     def sample_posterior(self, request: Request) -> Records:
         return run_nuts(self, request, MixtureNuts)
 
@@ -50,20 +62,45 @@ def mixture(
     *,
     max_shape: int | None = None,
     real_shapes: bool = False,
+    equal_concentrations: bool = False,
+    opposite: bool = False,
+    weights: Sequence[float] | Literal["even"] | None = None,
 ) -> Model:
-    """A mixture of k components of one family, for k up to 10.
+    """A finite mixture of k components of one family, whose parameters may be tied.
+
+    The density is f(θ) = Σ wⱼ g(θ; φⱼ), where the weights wⱼ sum to 1. The last three arguments tie
+    the parameters, and need a family with one direction and one concentration, such as the von
+    Mises. See [Mixtures](flexible-models.md#mixtures).
 
     Args:
         family: A family's class or short name. For pairs, "bvmsine", "bvmcosine" or a circula.
-        k: The number of components, not counting a uniform one.
+        k: The number of components, up to 10, not counting a uniform one.
         common_origin: SSB only. Whether the components share one origin. To hold it at a value,
             pass `fixed={"origin": value}` to `fit`.
         uniform: Whether to add a uniform component.
         max_shape: SSB only. The largest shape: 50 by default, and at most 500.
         real_shapes: SSB only. Whether shapes may be any numbers from 1 up, not just whole ones.
+        equal_concentrations: Whether the components share one concentration.
+        opposite: For k = 2, whether the mean directions are half a turn apart. The parameter `mu`
+            is then the direction of the first component.
+        weights: The weights, if they are known: one for each component, with a uniform one's last,
+            or "even" for equal ones. By default they are estimated.
+
+    Returns:
+        A model for `fit`, `compare` and `posterior`. Its short name is like "vonmises:2+equal".
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> model = jc.models.mixture("vonmises", 2, equal_concentrations=True, opposite=True)
+        >>> model.name
+        'vonmises:2+equal+opposite'
+        >>> fit = jc.fit(model, jc.read_angles("turtles"))
+        >>> print(fit.n_params, fit.params["mu"].round(), fit.params["weights"].round(2))
+        3 63.0 [0.8 0.2]
     """
     flags = {"uniform": uniform, "common": common_origin, "real": real_shapes}
-    flags[f"max{max_shape}"] = max_shape is not None
+    flags |= {f"max{max_shape}": max_shape is not None, "equal": equal_concentrations}
+    flags |= {"opposite": opposite, flag_for(weights): weights is not None}
     rest = "".join(f"+{flag}" for flag, chosen in flags.items() if chosen)
     name = getattr(family, "short_name", family)
     if isinstance(name, Model) or (isinstance(name, str) and first_word(name) in KINDS):
@@ -87,15 +124,19 @@ def read_settings(family: type[Family], rest: str) -> tuple[int, dict[str, Any]]
     head, *flags = (part.strip() for part in rest.split("+"))
     chosen: dict[str, Any] = {}
     for flag in flags:
-        if flag in ("uniform", "common", "real"):
+        if flag in ("uniform", "common", "real", *TIES) and flag != "weights":
             chosen[flag] = True
+        elif flag.startswith("weights="):
+            chosen["weights"] = [*map(as_number, flag.removeprefix("weights=").split("/"))]
         elif flag.startswith("max"):
             chosen["max"] = as_number(flag.removeprefix("max"))
         else:
             raise InputError(
-                "a model's flags must be +uniform, +common, +real or +maxN, got "
-                f"{family.short_name + rest!r}"
+                "a model's flags must be +uniform, +equal, +opposite, +even, +weights=A/B, "
+                f"+common, +real or +maxN, got {family.short_name + rest!r}"
             )
+    if chosen.keys() & TIES:
+        require_tieable(family)
     k = as_number(head.removeprefix(":").strip()) if head else 1
     return require_count(k, "k", 1, MAX_COMPONENTS), chosen
 
@@ -106,11 +147,11 @@ def parse(family: type[Family], rest: str) -> Model:
     k, flags = read_settings(family, rest)
     if not family.domains:
         raise InputError(f"family must have parameters to be mixed, got {family.short_name}")
-    if flags.keys() - {"uniform"}:
+    if flags.keys() - {"uniform", *TIES}:
         raise InputError(
             f"common_origin, max_shape and real_shapes are for ssb only, got {family.short_name}"
         )
-    return MixtureModel(family, k, "uniform" in flags)
+    return tied_mixture(family, k, flags) or MixtureModel(family, k, "uniform" in flags)
 
 
 @recognise.register

@@ -17,7 +17,7 @@ from jaxcirc.core.sampling.runs import Request
 from jaxcirc.data.samples import Samples
 from jaxcirc.distributions.domains import Weight, Weights
 from jaxcirc.errors import InputError
-from jaxcirc.models.names import as_model
+from jaxcirc.models.names import as_model, as_part
 from jaxcirc.models.regressions import fit
 from jaxcirc.models.regressions.cartesian import Cartesian
 from jaxcirc.models.regressions.layout import RegressionLayout
@@ -108,7 +108,7 @@ class RegressionModel(RegressionLayout):
 
 def base_for(model: Any, targets: Sequence[Any]) -> Model:
     """The model of one observation, in which these parameters can take covariates."""
-    base = as_model(model)
+    base = as_part(model, "a regression")
     if base.name == Cartesian.name and targets and {*targets} <= {*Cartesian.parameters}:
         return Cartesian()
     if not base.space.is_iid or "mle" not in base.methods or not base.is_smooth:

@@ -1,0 +1,1 @@
+"""Mixtures whose components share parameters, and the orientation models made of them."""
