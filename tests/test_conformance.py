@@ -24,6 +24,10 @@ X = RNG.normal(size=N)
 CLUSTERS = np.c_[ANGLES, RNG.vonmises(np.where(STATES, 2.0, 5.0), 6.0)]
 TREND = BELL + 2 * np.arctan(0.7 * X)
 DRIFT = np.cumsum(RNG.vonmises(0.0, 2.0, N)) % (2 * np.pi) + 0 * ANGLES
+AXIS = RNG.vonmises(1 + np.pi * STATES, 4.0) + 0 * ANGLES
+RIPPLE = (
+    np.where(np.arange(N) % 5 < 2, np.arange(N) * 2 * np.pi / N, RNG.vonmises(1, 5, N)) + 0 * AXIS
+)
 SERIES = ("hidden", "markov", "own series")
 
 SMOOTHER = {"intervals": "need a parametric model", "posterior": "posterior takes a smooth family"}
@@ -32,6 +36,8 @@ KINDS = {
     # The folder that holds it: its name, its data, and the steps that cannot apply.
     "families": ("vonmises", BELL, {}),
     "mixtures": ("vonmises:2", ANGLES, {}),
+    "mixtures.tied": ("orientation:m3a", AXIS, {}),
+    "sums": ("nnts:2", RIPPLE, {}),
     "ssb": ("ssb:1", BELL, {}),
     "circulas": ("circula", PAIRS, {}),
     "torus": ("bvmcosine:2", CLUSTERS, {}),
@@ -149,7 +155,11 @@ def step_plot(kind, folder):
     assert has_model_lines(fitted(kind).plot())
 
 
-SLOW = {(kind, step) for kind in ("hidden", "markov") for step in ("gof", "posterior")}
+SLOW = {
+    (kind, step)
+    for kind in ("hidden", "markov", "sums", "mixtures.tied")
+    for step in ("gof", "posterior")
+}
 
 
 @pytest.mark.parametrize(
@@ -170,6 +180,6 @@ def test_every_kind_takes_every_step(kind, step, tmp_path):
 
 def test_every_folder_of_models_is_here():
     folders = {each.parent.name for each in Path(jc.models.__file__).parent.glob("*/model.py")}
-    assert folders == {kind for kind in KINDS if not kind.startswith("own ")}
+    assert folders == {kind.split(".")[0] for kind in KINDS if not kind.startswith("own ")}
     for kind in folders - {"regressions"}:
         assert type(as_model(KINDS[kind][0])).__module__ == f"jaxcirc.models.{kind}.model"

@@ -116,6 +116,8 @@ CASES = {
         ("vonmises", _one_mode, 32768),
         ("ec", _one_mode, 4096),
         ("vonmises:2", _two_modes, 1024),
+        ("vonmises:2+equal", _two_modes, 128),
+        ("nnts:3", _two_modes, 1024),
         ("circula", _pairs, 256),
         ("bvmsine", _pairs, 256),
         ("ssb", _one_mode, 32),

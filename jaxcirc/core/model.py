@@ -26,6 +26,8 @@ class Model(Specification):
     radians. A subclass with settings must be a frozen dataclass.
 
     Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
         >>> class Axial(jc.models.Model):
         ...     name = "axial"
         ...     parameters = {"mu": jc.domains.Direction(), "kappa": jc.domains.Positive()}
@@ -74,33 +76,86 @@ class Model(Specification):
         can_be_part = True  # Whether a regression, a circula or a series may be built on it.
 
     def estimate(self, estimator: Estimator[Self], rows: Rows) -> Estimate:
-        """Fit each sample of a block. By default, by Newton's method from `starts`."""
+        """Fit each sample of a block. By default, by Newton's method from `starts`.
+
+        Args:
+            estimator: The model, the method and the settings of the search.
+            rows: The samples in radians, padded with NaN, with their weights and fixed values.
+
+        Returns:
+            The estimates, with a row for each sample.
+        """
         return maximise_likelihood(estimator, rows)
 
     def sample_posterior(self, request: Request) -> Records:
-        """Draws of shape (samples, chains, draws, ...). By default, by NUTS from the fit."""
+        """Sample the posterior. By default, by NUTS, starting from the maximum-likelihood fit.
+
+        Args:
+            request: The samples, the priors, the fixed values and the settings of the chains.
+
+        Returns:
+            Each parameter's draws by name, of shape (samples, chains, draws, ...).
+        """
         return run_nuts(self, request, start="mle" if "mle" in self.methods else None)
 
     def least_size(self, fixed: Collection[str]) -> int:
-        """The size below which a sample is refused outright, if the model's size was a choice."""
+        """The fewest observations that `fit` accepts, for a model whose order the user chooses.
+
+        Args:
+            fixed: The names of the parameters that are held.
+
+        Returns:
+            A sample size. With the default of 0, a short sample gets the status "too_few_data".
+        """
         return 0
 
     def caveats(self, estimate: Estimate, samples: Samples) -> list[str]:
-        """What the user must be warned of, beyond the statuses of a batch of fits."""
+        """Warnings about a batch of fits that their statuses do not already give.
+
+        Args:
+            estimate: The fits.
+            samples: Their data.
+
+        Returns:
+            The text of each warning. By default there are none.
+        """
         return []
 
     def independence_test(self, task: Task, replications: int, seed: int) -> TestResult:
+        """For a model of pairs, the permutation test behind `Fit.independence_test`.
+
+        Args:
+            task: The estimator and its samples.
+            replications: The number of permutations.
+            seed: The seed that draws them.
+
+        Returns:
+            The statistic and its p-value. By default the model has no test, and this raises.
+        """
         raise InputError(
             f"independence_test needs one circula whose binding is not uniform, got {self.name}"
         )
 
     def has_independence_test(self, quick: bool = False) -> bool:
+        """Whether the model has an `independence_test`.
+
+        Args:
+            quick: Whether to count only a test that is cheap enough to run without being asked.
+
+        Returns:
+            By default False.
+        """
         return False
 
     def density_draws(self, records: Mapping[str, np.ndarray], mean: bool) -> dict[str, Any]:
-        """Arguments of `distribution` for each of a sample's draws, with the chains joined.
+        """The arguments of `distribution` for each of one sample's posterior draws.
 
-        With `mean`, only the mean of their densities is wanted.
+        Args:
+            records: The draws by name, of shape (chains, draws, ...).
+            mean: Whether only the mean of the densities is wanted, which may allow a shortcut.
+
+        Returns:
+            The parameters by name, with the chains joined along the first axis.
         """
         return {name: np.concatenate(records[name]) for name in self.domains}
 

@@ -30,6 +30,7 @@ class Parameter(NamedTuple):
             of a chain's transitions.
 
     Example:
+        >>> import jaxcirc as jc
         >>> jc.models.Parameter(jc.domains.Positive(), shape=(2,), group="state").shape
         (2,)
     """

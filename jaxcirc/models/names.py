@@ -43,6 +43,7 @@ def register(model: Model | str, parse: Parse | None = None) -> None:
         parse: With a word, a function from a whole name, such as "chain:3", to its model.
 
     Example:
+        >>> import jaxcirc as jc
         >>> class Flat(jc.models.Model):
         ...     name, parameters = "flat", {}
         ...     def distribution(self, params):

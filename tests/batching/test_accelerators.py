@@ -31,6 +31,8 @@ FOR_A_CPU = {"once", "split_log", "_sincos_polynomial", "_exp_polynomial"}
 KINDS = {
     "families": lambda: jc.fit("ec", THETA),
     "mixtures": lambda: jc.fit("vonmises:2", THETA),
+    "mixtures.tied": lambda: jc.fit("vonmises:2+equal", THETA),
+    "sums": lambda: jc.fit("nnts:2", THETA),
     "ssb": lambda: jc.fit("ssb:1+uniform", THETA),
     "circulas": lambda: jc.fit("circula", PAIRS, method="two_step"),
     "torus": lambda: jc.fit("bvmsine:2", PAIRS),
@@ -68,7 +70,7 @@ def for_cuda(traced):
 
 def test_every_kind_is_held_to_the_laws():
     folders = Path(jc.models.__file__).parent.glob("*/model.py")
-    assert set(KINDS) == {each.parent.name for each in folders}
+    assert {kind.split(".")[0] for kind in KINDS} == {each.parent.name for each in folders}
 
 
 @pytest.mark.parametrize("kind", KINDS)

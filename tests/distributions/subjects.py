@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpyro import distributions
 
 import jaxcirc as jc
@@ -10,6 +11,7 @@ from jaxcirc.distributions._support.fourier import FourierSeries
 from jaxcirc.distributions.domains import AtLeast, Between, Direction
 from jaxcirc.distributions.kernel_density import KernelDensity
 from jaxcirc.distributions.sine_skewed import skewed
+from jaxcirc.distributions.trigonometric_sum import TrigonometricSum
 
 
 class Built:
@@ -53,6 +55,11 @@ def fourier_series(mu, w):
     return FourierSeries(jnp.stack([cosines, sines], axis=-2))
 
 
+def trigonometric_sum(mu, w):
+    power = stack(0.85 - w / 10, 0.02 + w / 10, 0.13 + 0 * w)
+    return TrigonometricSum(power, stack(mu, 2 + 0 * mu))
+
+
 def torus(mu, w, rho):
     return jc.Circula(jc.Cardioid(mu, 0.3), jc.Cardioid(4.0, w / 2), jc.WrappedCauchy(1.0, rho), -1)
 
@@ -80,6 +87,7 @@ ON_THE_CIRCLE = [
     Built("stacked", stacked_mixture, mu=Direction(), kappa=AtLeast(0.0), w=SHARE),
     Built("listed", listed_mixture, origin=Direction(), rho=Between(0.0, 0.5), w=SHARE),
     Built("kde", kernel_density, mu=Direction(), w=SHARE),
+    Built("nnts", trigonometric_sum, mu=Direction(), w=SHARE),
 ]
 """Those with the whole interface of a family."""
 OTHER_SKEWED = [
@@ -98,6 +106,16 @@ EVERY = [
     Built("circular-conditional", given_first(torus), **_PAIR),
     Built("linear-conditional", given_first(cylinder), **_PAIR),
 ]
+
+
+def as_cases(subjects):
+    """Those that take longest to compile are left to the slow tests."""
+    costly = "inversebatschelet", "nnts"
+    return [
+        pytest.param(each, id=name, marks=[pytest.mark.slow] * (name in costly))
+        for each in subjects
+        for name in [each.short_name]
+    ]
 
 
 def typical(family, scale=0.3):

@@ -10,12 +10,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.distributions.subjects import ON_THE_CIRCLE, Built, typical
+from tests.distributions.subjects import ON_THE_CIRCLE, Built, as_cases, typical
 
 TAU = 2 * np.pi
 pytestmark = [
     pytest.mark.usefixtures("x64"),
-    pytest.mark.parametrize("family", ON_THE_CIRCLE, ids=lambda subject: subject.short_name),
+    pytest.mark.parametrize("family", as_cases(ON_THE_CIRCLE)),
 ]
 
 
@@ -49,6 +49,8 @@ def draw_params(data, family, smooth=False):
     if {"psi", "gamma"} & set(params):
         # These peaks can be narrower than the spacing of floats, or of finite differences.
         assume(at(family(**params).log_prob, params["mu"])[0] < np.log(10 if smooth else 1e4))
+    if "nu" in params:
+        assume(at(family(**params).log_prob, params["xi"] - 2 * params["nu"])[0] < np.log(1e3))
     return params
 
 
@@ -71,7 +73,10 @@ def panel_rule(directions):
 def expectation(family, params, function):
     """By quadrature of the density. The sliver after 0, which may hold a pole, is from the cdf."""
     dist = family(**params)
-    theta, weights = panel_rule([v for k, v in params.items() if family.domains[k].is_direction])
+    directions = [v for k, v in params.items() if family.domains[k].is_direction]
+    if "nu" in params:  # The inverse Batschelet's mode, and where it is steepest.
+        directions = [params["xi"] - 2 * params["nu"], params["xi"] - params["nu"] + np.pi / 2]
+    theta, weights = panel_rule(directions)
     sliver = 2.0**-40
     masses = np.where((theta > 0) & (theta < sliver), 0, weights * np.exp(dist.log_prob(theta)))
     return masses @ function(theta) + at(dist.cdf, sliver)[0] * function(np.float64(0))

@@ -19,11 +19,11 @@ from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide, in
 from numpyro.infer.reparam import CircularReparam
 from scipy.special import logsumexp
 
-from tests.distributions.subjects import EVERY, Built
+from tests.distributions.subjects import EVERY, Built, as_cases
 from tests.oracles import TAU, turn
 
 pytestmark = pytest.mark.usefixtures("x64")
-each = pytest.mark.parametrize("subject", EVERY, ids=lambda subject: subject.short_name)
+each = pytest.mark.parametrize("subject", as_cases(EVERY))
 ANGLES = np.array([[4.0, 0.7], [5.9, 2.2]])
 LINEAR = {"cylinder": 1, "linear-conditional": 0}
 """Which coordinate lies on the line."""

@@ -19,7 +19,7 @@ AS_USERS_GET_THEM = ["jonespewsey", "vonmises:2", "bernstein", "kde", "circula"]
 
 def marked(name):
     marks = [pytest.mark.optimised] * (name in LONG)
-    marks += [pytest.mark.slow] * (name not in (*EVERYDAY, "ssb"))
+    marks += [pytest.mark.slow] * (name not in (*EVERYDAY, "ssb") or name == "inversebatschelet")
     return pytest.param(name, marks=marks)
 
 
@@ -49,6 +49,23 @@ def assert_lawful(name, battery):
 def test_the_laws_hold(name, batteries, drive):
     drive(chosen := "xla" if name in LONG else "numpy")
     assert_lawful(name, new_battery(name) if name == "ssb:2" else batteries[chosen])
+
+
+RESTRICTED = {
+    "nnts:2": ("cardioid",),
+    "vonmises:2+equal": ("vonmises", "orientation:m3a"),
+    "orientation:m3a": (),
+    "orientation:m4b": ("orientation:m3a",),
+}
+"""Models that are checked here alone, with those that they nest."""
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k != "nnts:2")) for k in RESTRICTED]
+)
+def test_the_laws_hold_for_sums_and_tied_mixtures(name, battery, monkeypatch):
+    monkeypatch.setattr(laws, "ON_REQUEST", RESTRICTED)
+    assert_lawful(name, battery)
 
 
 @pytest.mark.parametrize(

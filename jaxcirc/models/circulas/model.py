@@ -65,16 +65,29 @@ def circula(
     zero_mean: bool = False,
     moments: bool | Collection[str] = False,
 ) -> Model:
-    """A joint model of pairs.
+    """A joint model of two angles, or of an angle and a number, with any margins.
+
+    The density is 2π g(2π (F₁(x) - q F₂(y))) f₁(x) f₂(y), where f₁ and f₂ are the margins, F₁ and F₂
+    are their distribution functions, and g is a circular binding density (Wehrly and Johnson, 1980;
+    Jones, Pewsey and Kato, 2015). See [Pairs](pairs.md).
 
     Args:
-        first: Any model of one angle.
-        second: Another, or for a linear variable "weibull", "gamma", "lognormal" or "normal".
-        binding: Any model of one angle, for the binding density.
+        first: The first margin, which is a model of one angle.
+        second: The second margin: a model of one angle, or for a linear variable "weibull",
+            "gamma", "lognormal" or "normal".
+        binding: A model of one angle for g. The more concentrated, the stronger the dependence.
         q: 1 for positive association, -1 for negative, or None for the likelier of the two.
         zero_mean: Whether to hold the binding density's `mu` at 0.
         moments: The parts to fit by moments, such as ["first", "binding"], or True for all. The
             method is then "two_step".
+
+    Returns:
+        A model for `fit`, `compare` and `posterior`.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> jc.models.circula("wrappedcauchy", "weibull", q=1).name
+        'circula(wrappedcauchy,weibull,vonmises,q=1)'
     """
     if q is not None and (isinstance(q, bool) or not isinstance(q, Real) or abs(q) != 1):
         raise InputError(f"q must be 1, -1 or None, got {q!r}")

@@ -81,11 +81,15 @@ def dirichlet_process(
     belief: float | None = None,
     cluster_kappa: bool = False,
 ) -> Model:
-    """Von Mises densities whose means come from a Dirichlet process. It is for `posterior`.
+    """A Dirichlet process mixture of von Mises densities, with an unknown number of clusters.
+
+    Each angle is von Mises about its own mean μᵢ. The means are drawn from a random distribution G,
+    which has a Dirichlet process prior with mass M and base distribution G₀ (Ferguson, 1973). See
+    [Dirichlet processes](dirichlet.md).
 
     Args:
-        mass: The process's M, by default 1: a number, NumPyro's Gamma as its prior, or "mle" for
-            its maximum-likelihood estimate.
+        mass: The mass M, of which a larger one favours more clusters. It is a number (by default
+            1), NumPyro's Gamma as its prior, or "mle" for its maximum-likelihood estimate.
         base: The means' base distribution, in radians: one of jaxcirc's, or None for the uniform.
         kappa: The known concentration, a grid on which it has a uniform prior, or a continuous
             prior from NumPyro. By default 2, or with `cluster_kappa` an exponential of mean 20.
@@ -94,7 +98,11 @@ def dirichlet_process(
         cluster_kappa: Whether the process is on the mean and kappa together, so that clusters
             differ in spread. This is the model for estimating a density.
 
+    Returns:
+        A model for `posterior`. It has no point estimate, so `fit` refuses it.
+
     Example:
+        >>> import jaxcirc as jc
         >>> jc.models.dirichlet_process(base=jc.Cardioid(1.0, 0.2), cluster_kappa=True).name
         'dp(mass=1,kappa=exponential/0.05,cluster_kappa,base=cardioid/1/0.2)'
     """

@@ -45,7 +45,11 @@ def hidden_markov(
     states: int = 2,
     stationary: bool = False,
 ) -> Model:
-    """A series whose rows each come from one of a few states, which follow a Markov chain.
+    """A hidden Markov model, in which each observation depends on an unobserved state.
+
+    The states follow a Markov chain. The likelihood is δ P(x₁) Γ P(x₂) ... Γ P(xₙ) 1, where δ holds
+    the initial probabilities, Γ the transition probabilities, and the diagonal of P(x) each state's
+    density (Zucchini, MacDonald and Langrock, 2016).
 
     The parameters are the emission's, with a value for each state, then `transition`, whose rows
     sum to 1, and `initial`. A positive linear variable may be exactly 0, with the probability
@@ -54,7 +58,7 @@ def hidden_markov(
     Args:
         emission: Any smooth model of an angle or of a pair. Two models, such as
             ("vonmises", "gamma") for turns and steps, are independent within a state.
-        states: How many, up to 8.
+        states: The number of states, up to 8.
         stationary: Whether each sequence starts from the chain's stationary distribution, in
             place of a free one.
 
@@ -62,6 +66,8 @@ def hidden_markov(
         A model for `fit`, `compare` and `posterior`. Its short name is like "hmm(vonmises):2".
 
     Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
         >>> theta = np.random.default_rng(0).vonmises(np.repeat([1, 4, 1], 40), 8)
         >>> fit = jc.fit(jc.models.hidden_markov("vonmises", 2), theta)
         >>> print(fit.states()[38:42])

@@ -46,10 +46,24 @@ class KernelModel(Model):
 
 
 def kde(bandwidth: float | str | None = None) -> Model:
-    """A von Mises kernel estimate.
+    """A kernel density estimate with von Mises kernels.
 
-    `bandwidth` is the kernel's concentration, up to 1e4, so a larger one smooths less. Or it is a
-    rule: "plugin" (the default), or "cv" for the best leave-one-out likelihood.
+    The estimate is f(θ) = Σ exp(κ cos(θ - θᵢ)) / (2π n I₀(κ)), summed over the n observations. See
+    [Kernel estimates](flexible-models.md#kernel-estimates).
+
+    Args:
+        bandwidth: The kernel's concentration κ, up to 1e4, so a larger one smooths less. Or a rule
+            that chooses it: "plugin" (the default) minimises an estimate of the mean integrated
+            squared error, and "cv" maximises the leave-one-out likelihood.
+
+    Returns:
+        A model for `fit`, and for `compare` by cross-validation. Its short name is like "kde:25".
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> fit = jc.fit(jc.models.kde(25), jc.read_angles("turtles"))
+        >>> print(fit.model, fit.params["bandwidth"])
+        kde:25 25.0
     """
     if bandwidth is None or (isinstance(bandwidth, str) and bandwidth in BANDWIDTH_RULES):
         return KernelModel(bandwidth or "plugin")

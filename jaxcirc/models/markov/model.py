@@ -35,6 +35,8 @@ def markov(
         A model for `fit`, `compare` and `posterior`. Its short name is "markov(MARGIN,BINDING)".
 
     Example:
+        >>> import numpy as np
+        >>> import jaxcirc as jc
         >>> walk = np.cumsum(np.random.default_rng(0).vonmises(0, 4, 200)) % (2 * np.pi)
         >>> fit = jc.fit(jc.models.markov(), walk)
         >>> print(fit.params["q"], round(fit.params["binding_kappa"]))

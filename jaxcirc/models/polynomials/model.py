@@ -70,10 +70,24 @@ class BernsteinModel(Model):
 
 
 def bernstein(order: int | str | None = None) -> Model:
-    """A Bernstein polynomial. `order` is a number up to 1000, or a rule for choosing it.
+    """A circular Bernstein polynomial density (Carnicero, Wiper and Ausín, 2010).
 
-    The rules are "sqrt" (the default: the root of n, rounded up), "tests" (raised from there until
-    Kuiper's and Watson's tests accept at 10%) and "bic".
+    The density of order k is f(θ) = Σ wⱼ Beta(x; j, k - j + 1) / 2π, where x is the share of a turn
+    from an origin to θ. See [Bernstein polynomials](flexible-models.md#bernstein-polynomials).
+
+    Args:
+        order: A number up to 1000, or a rule that chooses one. "sqrt" (the default) is the square
+            root of the sample size, rounded up. "tests" raises that until Kuiper's and Watson's
+            tests accept the fit at the 10% level. "bic" takes the order of least BIC.
+
+    Returns:
+        A model for `fit`, `compare` and `posterior`. Its short name is like "bernstein:12".
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> fit = jc.fit(jc.models.bernstein(6), jc.read_angles("turtles"))
+        >>> fit.params["weights"].shape
+        (6,)
     """
     if isinstance(order, str) and order not in REACH:
         raise InputError(f"order must be a number or one of {', '.join(REACH)}, got {order!r}")

@@ -35,7 +35,7 @@ def estimate_tied(estimator: Estimator[TiedLayout], rows: Rows) -> Estimate:
     return _estimate(estimator, rows, fit_family(family, plain, rows))
 
 
-@kernel(static=1, loops=True)
+@kernel(static=1, loops=True, bulk=4)
 def _estimate(estimator: Estimator[TiedLayout], rows: Rows, single: Estimate) -> Estimate:
     space, width = Coordinates(estimator.model, tuple(rows.fixed)), estimator.bin_width
     single, samples = lax.stop_gradient(single), each_row(Sample.of)(rows.values, rows.weights)
@@ -80,6 +80,7 @@ def _search(
         starts=lambda given: starts.candidates(space, *given),
         loss=lambda x, given: space.loss(x, given[2], estimator.bin_width),
         params=lambda x, _: {},
+        margin=lambda given: 0.02 + 5 / jnp.minimum(given[2].sample.size, 100),
         rough_loss=rough_loss,
     )
     size = space.model.k * data.sample.theta.shape[1]
@@ -107,7 +108,10 @@ def _finish(
 
     capped = {}
     if space.is_capped and name not in space.fixed:
-        capped[name] = folds.at_caps(space.domain.to_free(params[name])[None], data.cap)[0]
+        tightness = space.domain.to_free(params[name])
+        capped[name] = folds.at_caps(tightness.reshape(-1, 1), data.cap[None]).reshape(
+            tightness.shape
+        )
     idle = params["weights"] == 0 if model.weights is None else jnp.zeros(model.k, bool)
     capped = {k: flags & ~idle if flags.ndim else flags for k, flags in capped.items()}
     if model.limits:
