@@ -257,13 +257,14 @@ class InverseBatschelet(Family):
     """The inverse Batschelet distribution (Jones and Pewsey, 2012), a skewed von Mises.
 
     The density is proportional to exp(κ cos(u - ½(1 - λ) sin u)), where u and y solve
-    u - ½(1 + λ) sin u = y and y - nu (1 + cos y) = θ - ξ. Its one mode is at ξ - 2 nu. With nu = λ = 0
-    it is the von Mises. A fit keeps |nu| and λ at or below 0.99, since at 1 the density has a cusp.
+    u - ½(1 + λ) sin u = y and y - nu (1 + cos y) = θ - ξ. Its one mode is at ξ - 2 nu. With
+    nu = λ = 0 it is the von Mises. A fit keeps |nu| and λ at or below 0.99, since at 1 the density
+    has a cusp.
 
     Args:
         xi: The location ξ, in radians. The density is least opposite it.
         kappa: The concentration κ, at least 0.
-        nu: The skewness nu, from -1 to 1. If it is positive, the longer tail follows the mode.
+        nu: The skewness, from -1 to 1. If it is positive, the longer tail follows the mode.
         lam: The peakedness λ, from -1 for a flat top to 1 for a sharp peak.
 
     Example:

@@ -30,8 +30,8 @@ def test_the_turtles_have_their_published_likelihoods(turtles):
 
 @pytest.mark.parametrize("order", [3, *(pytest.param(k, marks=slow) for k in (1, 8, 20))])
 def test_a_fit_is_the_global_maximum(order, drive):
-    """The likelihood is concave in the density. So its gap to the maximum is at most n log(e), where
-    e is the largest mean ratio to it of another sum, which is an eigenvalue."""
+    """The likelihood is concave in the density. So a fit is at most n log(r) below the maximum,
+    where r is the largest mean ratio of another sum to it, which is an eigenvalue."""
     drive("numpy")
     samples = [each for each in laws.awkward_samples(24, 0, 64) if len(each) >= 2 * order]
     for fit, theta in zip(jc.fit(f"nnts:{order}", samples), samples, strict=True):

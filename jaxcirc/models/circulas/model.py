@@ -67,8 +67,8 @@ def circula(
 ) -> Model:
     """A joint model of two angles, or of an angle and a number, with any margins.
 
-    The density is 2π g(2π (F₁(x) - q F₂(y))) f₁(x) f₂(y), where f₁ and f₂ are the margins, F₁ and F₂
-    are their distribution functions, and g is a circular binding density (Wehrly and Johnson, 1980;
+    The density is 2π g(2π (F₁(x) - q F₂(y))) f₁(x) f₂(y), where f₁ and f₂ are the margins with the
+    distribution functions F₁ and F₂, and g is a circular binding density (Wehrly and Johnson, 1980;
     Jones, Pewsey and Kato, 2015). See [Pairs](pairs.md).
 
     Args:

@@ -16,6 +16,7 @@ from jaxcirc.data.samples import Samples
 from jaxcirc.distributions._support.subclasses import special_cases
 from jaxcirc.distributions.domains import Domain, Params
 from jaxcirc.distributions.family import Family
+from jaxcirc.distributions.uniform import CircularUniform
 from jaxcirc.models.families import fit
 from jaxcirc.models.families.sampler import FamilyNuts
 from jaxcirc.models.families.slices import Slices
@@ -63,6 +64,10 @@ class FamilyModel(Model):
 
     def caveats(self, estimate: Estimate, samples: Samples) -> list[str]:
         return fit.explain_stalls(self.family, np.ravel(estimate.status))
+
+
+def is_uniform(model: Specification) -> bool:
+    return isinstance(model, FamilyModel) and model.family is CircularUniform
 
 
 @recognise.register

@@ -15,6 +15,7 @@ from jaxcirc.core.specification import Specification
 from jaxcirc.distributions.domains import Direction, Weights
 from jaxcirc.distributions.trigonometric_sum import TrigonometricSum
 from jaxcirc.errors import InputError, require_count
+from jaxcirc.models.families.model import is_uniform
 from jaxcirc.models.members import Member, recognise
 from jaxcirc.models.names import KINDS, setting_of
 from jaxcirc.models.sums.fit import estimate_sum
@@ -46,7 +47,7 @@ class SumModel(Model):
     def nests(self, other: Specification) -> bool:
         if isinstance(other, SumModel):
             return other.order <= self.order
-        return other.name == "cardioid" or not other.domains
+        return other.name == "cardioid" or is_uniform(other)
 
     def distribution(self, params: Mapping[str, Any]) -> TrigonometricSum:
         return TrigonometricSum(params["power"], params["phase"], validate_args=False)

@@ -22,6 +22,7 @@ from jaxcirc.distributions._support.binned import log_likelihoods
 from jaxcirc.distributions.domains import Between, Direction, Params, Weight, Weights
 from jaxcirc.distributions.mixture import Mixture
 from jaxcirc.errors import InputError
+from jaxcirc.models.families.model import is_uniform
 from jaxcirc.models.mixtures.layout import MixtureLayout
 
 
@@ -100,7 +101,7 @@ class TiedLayout(MixtureLayout):
         return self
 
     def nests(self, other: Specification) -> bool:
-        if not other.domains:  # With more components, the uniform leaves some without meaning.
+        if is_uniform(other):  # With more components, the uniform leaves some without meaning.
             return self.k == 1 and self.weights is not None
         return other == self or (
             isinstance(other, TiedLayout)
