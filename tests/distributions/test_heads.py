@@ -20,6 +20,8 @@ MODELS = [
     "jonespewsey:2+uniform",
     "ssb:2+common",
     "bernstein:6",
+    pytest.param("nnts:3", marks=pytest.mark.slow),
+    pytest.param("vonmises:2+opposite+even", marks=pytest.mark.slow),
     "circula(ec,wrappedcauchy:2,cardioid,q=-1,zero_mean)",
     *(f"circula(cardioid,{k},cardioid)" for k in ("weibull", "gamma", "lognormal", "normal")),
     "circula(ec,weibull,cardioid):2",

@@ -204,3 +204,19 @@ def test_names_spell_the_ties():
 def test_a_mistake_is_named(name, message):
     with pytest.raises(jc.InputError, match=message):
         as_model(name)
+
+
+@slow
+@pytest.mark.parametrize("family", ["cardioid", "wrappednormal", "projectednormal", "cartwright"])
+def test_other_families_can_be_tied(family, turtles, x64):
+    fit = jc.fit(f"{family}:2+equal+opposite", turtles)
+    assert fit.converged or family == "cardioid"  # Two opposite cardioids are again a cardioid.
+    assert fit.loglik == pytest.approx(np.sum(fit.dist.log_prob(turtles)))
+    assert fit.loglik > jc.fit(family, turtles).loglik - 1e-6
+
+
+@slow
+@pytest.mark.parametrize("name", ["vonmises:2+equal", "nnts:3", "inversebatschelet"])
+def test_float32_reaches_the_same_maximum(name, turtles):
+    narrow, wide = (jc.fit(name, turtles, dtype=dtype) for dtype in ("float32", "float64"))
+    assert (narrow.status, narrow.loglik) == (wide.status, pytest.approx(wide.loglik, abs=5e-3))

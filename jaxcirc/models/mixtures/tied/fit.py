@@ -1,5 +1,6 @@
 """Mixtures with tied parameters, by Newton's method from rounds of starting values."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -167,6 +168,6 @@ def _at_limits(model: TiedLayout, params: Params, capped: Params) -> tuple[Param
         is_least = model.untied(params)[0].min() < model.limits.least_weight + slack
         capped = capped | {k: is_least for k in ("weights", "uniform_weight") if k in params}
     if least := model.least_separation:
-        is_least = jnp.cos(params["mu"][1] - params["mu"][0]) > np.cos(least) - slack
+        is_least = jnp.cos(params["mu"][1] - params["mu"][0]) > math.cos(least) - slack
         capped = capped | {"mu": is_least}
     return params, capped

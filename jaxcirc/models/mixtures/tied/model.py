@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxcirc.angles.wrapping import TAU
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.model import Model
 from jaxcirc.core.sampling.chains import Records
@@ -33,8 +32,7 @@ class TiedMixture(TiedLayout):
         priors = request.priors or {}
         if "mu" in {*request.fixed, *priors} or any(each.shape() for each in priors.values()):
             return draws  # The user has told the components apart.
-        draws = self.heavier_first(draws, np)
-        return draws | {"mu": draws["mu"] % TAU}
+        return self.heavier_first(draws, np)
 
 
 def flag_for(weights: Any) -> str:
