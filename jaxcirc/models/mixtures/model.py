@@ -96,7 +96,7 @@ def mixture(
         'vonmises:2+equal+opposite'
         >>> fit = jc.fit(model, jc.read_angles("turtles"))
         >>> print(fit.n_params, fit.params["mu"].round(), fit.params["weights"].round(2))
-        3 63.0 [0.8 0.2]
+        3 63.0 [0.81 0.19]
     """
     flags = {"uniform": uniform, "common": common_origin, "real": real_shapes}
     flags |= {f"max{max_shape}": max_shape is not None, "equal": equal_concentrations}

@@ -79,7 +79,7 @@ def _finish(estimator: Estimator[Any], x: Array, converged: Array, data: _Data) 
     is_absent = params["power"] < eps**1.5
     params["power"] = jnp.where(is_absent, nudge(params["power"], 0.0), params["power"])
     # With a root on the circle the density touches 0, which is the edge of the model.
-    touches = jnp.abs(inverse_roots(outer)).max() > 1 - eps**0.35
+    touches = jnp.abs(inverse_roots(outer)).max() > 1 - eps**0.25
     capped, rough = dict.fromkeys(params, touches), {"phase": is_absent[1:]}
 
     def mean_logpdf(params: Params) -> Array:
