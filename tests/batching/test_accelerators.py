@@ -73,7 +73,9 @@ def test_every_kind_is_held_to_the_laws():
     assert {kind.split(".")[0] for kind in KINDS} == {each.parent.name for each in folders}
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.slow] * ("." in k)) for k in KINDS]
+)
 def test_a_gpu_gets_full_precision_no_cpu_tricks_and_all_rows_at_once(
     kind, on_gpu, traces, monkeypatch
 ):

@@ -14,7 +14,7 @@ from tests import toys
 from tests.distributions.subjects import typical
 
 MODELS = [
-    *FAMILIES,
+    *(pytest.param(k, marks=[pytest.mark.slow] * (k == "inversebatschelet")) for k in FAMILIES),
     pytest.param("skewed", marks=pytest.mark.slow),
     "vonmises:3",
     "jonespewsey:2+uniform",

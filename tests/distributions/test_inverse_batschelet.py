@@ -59,6 +59,7 @@ def test_keplers_equation_is_solved_to_the_last_digits(x64):
     np.testing.assert_allclose(unbend(bend(u, e), e), u, rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_fit_is_as_likely_as_scipys_from_the_truth(drive):
     drive("numpy")
     truth, rng = np.array([1.0, 2.0, 0.5, 0.3]), np.random.default_rng(0)

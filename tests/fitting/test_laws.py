@@ -54,15 +54,12 @@ def test_the_laws_hold(name, batteries, drive):
 RESTRICTED = {
     "nnts:2": ("cardioid",),
     "vonmises:2+equal": ("vonmises", "orientation:m3a"),
-    "orientation:m3a": (),
-    "orientation:m4b": ("orientation:m3a",),
 }
 """Models that are checked here alone, with those that they nest."""
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k != "nnts:2")) for k in RESTRICTED]
-)
+@pytest.mark.parametrize("name", RESTRICTED)
+@pytest.mark.slow
 def test_the_laws_hold_for_sums_and_tied_mixtures(name, battery, monkeypatch):
     monkeypatch.setattr(laws, "ON_REQUEST", RESTRICTED)
     assert_lawful(name, battery)

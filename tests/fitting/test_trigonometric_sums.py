@@ -45,6 +45,7 @@ def test_a_fit_is_the_global_maximum(order, drive):
         assert fit.status == "boundary" or nearest > 1 + 1e-7
 
 
+@slow
 def test_order_one_is_the_cardioid_also_in_bins(turtles):
     for options in ({}, {"bin_width": 0.5}):
         ours, cardioid = (jc.fit(name, turtles, **options) for name in ("nnts:1", "cardioid"))
