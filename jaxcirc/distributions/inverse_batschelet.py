@@ -147,11 +147,11 @@ def sample(
 
 def _discretise(panels: int, *params: Array) -> tuple[Array, Array]:
     nodes, weights = gauss_legendre(10)
-    points = (2 * (np.arange(panels)[:, None] + nodes) / panels - 1).ravel()
-    rule = (each.astype(params[0].dtype) for each in (points, np.tile(weights, panels)))
-    points, weights, xi, kappa, nu, lam = promote(*rule, *(each[..., None] for each in params))
+    grid = (2 * (np.arange(panels)[:, None] + nodes) / panels - 1).ravel()
+    rule = (each.astype(params[0].dtype) for each in (grid, np.tile(weights, panels)))
+    points, widths, xi, kappa, nu, lam = promote(*rule, *(each[..., None] for each in params))
     u = terms.reach(kappa, lam) * points
-    masses = weights * terms.weight(u, kappa, nu, lam)
+    masses = widths * terms.weight(u, kappa, nu, lam)
     return xi + terms.offset_at(u, nu, lam), masses / masses.sum(-1, keepdims=True)
 
 

@@ -61,7 +61,7 @@ def tied_mixture(family: type[Family], k: int, flags: Mapping[str, Any]) -> Mode
     if "even" in flags and weights:
         raise InputError("a mixture takes +even or +weights=, but not both")
     if weights:
-        if len(weights) != count or not all(isinstance(w, Real) and w > 0 for w in weights):
+        if len(weights) != count or not all(isinstance(w, int | float) and w > 0 for w in weights):
             raise InputError(f"weights must be {count} numbers above 0, got {weights}")
         if not math.isclose(sum(weights), 1, abs_tol=1e-9):
             raise InputError(f"the sum of the weights must be 1, got {sum(weights):g}")
