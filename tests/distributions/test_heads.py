@@ -14,12 +14,14 @@ from tests import toys
 from tests.distributions.subjects import typical
 
 MODELS = [
-    *FAMILIES,
+    *(pytest.param(k, marks=[pytest.mark.slow] * (k == "inversebatschelet")) for k in FAMILIES),
     pytest.param("skewed", marks=pytest.mark.slow),
     "vonmises:3",
     "jonespewsey:2+uniform",
     "ssb:2+common",
     "bernstein:6",
+    pytest.param("nnts:3", marks=pytest.mark.slow),
+    pytest.param("vonmises:2+opposite+even", marks=pytest.mark.slow),
     "circula(ec,wrappedcauchy:2,cardioid,q=-1,zero_mean)",
     *(f"circula(cardioid,{k},cardioid)" for k in ("weibull", "gamma", "lognormal", "normal")),
     "circula(ec,weibull,cardioid):2",
