@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcirc.angles.quantities import is_labelled, split_unit
 from jaxcirc.angles.units import Units, UnitsLike, parse_units
-from jaxcirc.data.carried import as_magnitudes
+from jaxcirc.angles.carried import as_magnitudes
 from jaxcirc.data.inputs import as_numbers, require_one_index
 from jaxcirc.errors import InputError
 from jaxcirc.reading.components import NAMES, check_request, to_polar

@@ -25,7 +25,17 @@ Tree = dict[str, Any]
 
 class Result(ABC):
     def save(self, path: PathLike) -> None:
-        """Write it, with its data, for `jaxcirc.load`."""
+        """Write the result and its data to a file, which `jaxcirc.load` opens.
+
+        Args:
+            path: The file's path. An existing file is replaced.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> jc.fit("vonmises", jc.read_angles("turtles")).save("turtles.jc")
+            >>> jc.load("turtles.jc").model
+            'vonmises'
+        """
         container.write(path, type(self).__name__.lower(), self._pack())
 
     @abstractmethod
@@ -59,24 +69,27 @@ class ModelResult(Result):
 
     @property
     def model(self) -> str:
-        """The model's short name."""
+        """The model's short name, such as "vonmises:2"."""
         return self._model.name
 
     @property
     def units(self) -> str:
+        """The name of the units in which the data were given and directions are reported."""
         return self._samples.units.name
 
     @property
     def groups(self) -> list[dict[str, Any]]:
-        """Each sample's labels, if they came from `by`. `result["EHAM"]` picks by them."""
+        """Each sample's labels, if they came from `by`. `result["EHAM"]` selects by a label."""
         return self._samples.labelled_groups if self._samples.groups else []
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the batch of samples, which is () for one sample."""
         return self._samples.shape
 
     @property
     def n_missing(self) -> np.ndarray:
+        """The number of missing observations in each sample."""
         return self._samples.n_missing
 
     def __getitem__(self, index: Any) -> Self:

@@ -29,16 +29,31 @@ CRITERIA = ("bic", "aic", "aicc", "cv")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """Several models fitted to the same samples. Only fits that converged are ranked."""
+    """Several models fitted to the same samples and ranked, as `jaxcirc.compare` returns.
+
+    Only fits that converged are ranked. `comparison["vonmises"]` is one model's `Fit`. For a batch,
+    `comparison[3]` or `comparison["EHAM"]` is the comparison for one sample.
+
+    Attributes:
+        fits: Each model's `Fit`, by name, in the order given.
+        criterion: The criterion of the ranking: "bic", "aic", "aicc" or "cv".
+        cv_loglik: Each model's cross-validated log-likelihood if the criterion is "cv", and
+            otherwise None.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> ranking = jc.compare(["uniform", "vonmises"], jc.read_angles("turtles"))
+        >>> print(ranking.best_model, f"{ranking['uniform'].bic - ranking.best.bic:.1f}")
+        vonmises 31.6
+    """
 
     fits: dict[str, Fit]
-    """By model, in the order given."""
     criterion: str
     cv_loglik: dict[str, np.ndarray] | None = None
-    """The held-out log-likelihood by model, if the criterion is "cv"."""
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the batch of samples, which is () for one sample."""
         return self._first.shape
 
     @property
@@ -62,10 +77,22 @@ class Comparison(Result):
         return best
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each sample and model, the best first.
+        """The ranking as a table, with a row for each sample and model, the best model first.
 
-        `delta` is the criterion's excess over the best, and `model_weight` is exp(-delta/2), scaled
-        to sum to 1 for each sample. For "cv", the criterion is -2 `cv_loglik`, with no weights.
+        Returns:
+            A DataFrame with `rank`, the columns of `Fit.to_frame`, `delta` and `model_weight`.
+            `delta` is the criterion minus the best model's. `model_weight` is exp(-delta / 2),
+            scaled to sum to 1 for each sample, which for AIC is the Akaike weight. Under "cv" the
+            criterion is -2 `cv_loglik`, and there are no weights.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> ranking = jc.compare(["uniform", "vonmises"], jc.read_angles("turtles"))
+            >>> table = ranking.to_frame()[["rank", "model", "delta"]]
+            >>> print(table.round(1).to_string(index=False))
+             rank    model  delta
+                1 vonmises    0.0
+                2  uniform   31.6
         """
         import pandas as pd
 

@@ -22,14 +22,20 @@ _GRID = (np.arange(1024) + 0.5) * math.tau / 1024
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DeletionCheck(Result):
-    """How far the predictive density moves when each set of observations is deleted.
+    """How far the predictive density moves when observations are deleted.
 
-    `deleted` has the positions in each set, and `full` is the posterior given all the data.
+    `jaxcirc.deletion_check` returns it. Compare each `distance` with the Monte Carlo `noise`.
+
+    Attributes:
+        deleted: The positions of the observations in each deleted set, counted from 0.
+        full: The `Posterior` given all the data.
 
     Example:
-        >>> check = jc.deletion_check("dp", [0.1, 0.3, 0.4, 3.0], delete=[[0], [3]])
-        >>> check.reduced.n.tolist(), int(check.distance.argmax())
-        ([3.0, 3.0], 1)
+        >>> import jaxcirc as jc
+        >>> theta = [0.1, 0.3, 0.4, 3.0]
+        >>> check = jc.deletion_check("dp(kappa=4)", theta, delete=[[3]], draws=300, warmup=50)
+        >>> print(check.deleted, check.distance[0] > 2 * check.noise)
+        [[3]] True
     """
 
     deleted: list[list[int]]
@@ -44,23 +50,30 @@ class DeletionCheck(Result):
 
     @property
     def distance(self) -> np.ndarray:
-        """For each set, the total variation: the largest change in the probability of any event."""
+        """For each set, the total variation distance between the two predictive densities.
+
+        It is the largest change that the deletion makes to the probability of any event.
+        """
         return self._distances[:-1]
 
     @property
     def noise(self) -> float:
-        """The distance between two runs on all the data. One near it is Monte Carlo error."""
+        """The distance between two runs on all the data, which is Monte Carlo error alone."""
         return float(self._distances[-1])
 
     @property
     def status(self) -> np.ndarray:
-        """For each set, "converged" only if its run and both runs on all the data have."""
+        """For each set, the `Posterior.status` of its run, unless a run on all the data failed."""
         *own, again = self._reruns.status
         shared = again if self.full.converged else self.full.status
         return np.array([shared if each == "converged" else each for each in own], object)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each set."""
+        """The check as a table, with a row for each deleted set.
+
+        Returns:
+            A DataFrame of `distance`, `noise` and `status`, indexed by the deleted positions.
+        """
         import pandas as pd
 
         columns = {"distance": self.distance, "noise": self.noise, "status": self.status}

@@ -45,36 +45,52 @@ _COLUMNS = "model n n_missing loglik aic aicc bic status rank delta model_weight
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(ModelResult):
-    """One model fitted to a sample or to a batch. Each figure has an entry for each sample."""
+    """A model fitted to one sample or to a batch of samples, as `jaxcirc.fit` returns.
+
+    Each attribute has one entry for each sample. `fit[3]` is the fit to one sample of a batch, and
+    `fit["EHAM"]` that to one group. Directions are in the units of the data, but `dist`, `loglik`
+    and the information criteria always refer to radians. Check `status` before you use the
+    estimates.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> fit = jc.fit("vonmises", jc.read_angles("turtles"))
+        >>> print(f"{fit.status}: mu = {fit.params['mu']:.1f}, kappa = {fit.params['kappa']:.2f}")
+        converged: mu = 64.2, kappa = 1.15
+        >>> print(f"{fit.loglik:.2f} {fit.aic:.2f}")
+        -119.54 243.09
+    """
 
     _task: Task
     _estimate: Estimate
 
     @property
     def method(self) -> str:
+        """The name of the method of estimation, such as "mle"."""
         return self._task.estimator.method
 
     @property
     def params(self) -> dict[str, np.ndarray]:
-        """The estimates. Directions are in the fit's units, or NaN where there is none."""
+        """The estimates, by parameter. A direction is in `units`, or NaN if it has no meaning."""
         return self._in_units(self._estimate.params)
 
     @property
     def stderr(self) -> dict[str, np.ndarray]:
-        """From the observed information.
+        """The standard errors, by parameter, from the observed information.
 
-        NaN for a parameter that is fixed or on a bound, and unless the method is "mle" or
-        "two_step". Those of "two_step" allow for the estimated margins.
+        They are NaN for a parameter that is fixed or on a bound, and unless the method is "mle" or
+        "two_step". Those of a circula's "two_step" fit allow for the estimation of its margins.
         """
         return self._in_units(self._estimate.stderr)
 
     @property
     def dist(self) -> Any:
-        """The fitted distribution, in radians."""
+        """The fitted distribution, in radians, with one batch member for each sample."""
         return self._estimate.dist
 
     @property
     def loglik(self) -> np.ndarray:
+        """The log-likelihood at the estimates, per radian or, with `bin_width`, per bin."""
         return self._estimate.loglik[()]
 
     @property
@@ -85,27 +101,37 @@ class Fit(ModelResult):
 
     @property
     def n_params(self) -> np.ndarray:
-        """The number of free parameters. NaN for a kernel estimate, which so has no AIC or BIC."""
+        """The number of free parameters. A kernel estimate has NaN, and so no AIC or BIC."""
         return self._estimate.n_params[()]
 
     @property
     def aic(self) -> np.ndarray:
+        """Akaike's (1974) information criterion, 2 `n_params` - 2 loglik."""
         return 2 * self.n_params - 2 * self.loglik
 
     @property
     def aicc(self) -> np.ndarray:
-        """Infinite unless there are two more observations than parameters."""
+        """AIC with the small-sample correction of Hurvich and Tsai (1989).
+
+        With k for `n_params`, it is infinite unless n > k + 1, and is then
+
+            AIC + 2 k (k + 1) / (n - k - 1)
+        """
         k, spare = self.n_params, self.n - self.n_params - 1
         corrected = self.aic + 2 * k * (k + 1) / np.where(spare > 0, spare, 1)
         return np.where((spare > 0) | np.isnan(corrected), corrected, np.inf)[()]
 
     @property
     def bic(self) -> np.ndarray:
+        """Schwarz's (1978) Bayesian information criterion, `n_params` log(n) - 2 loglik."""
         return self.n_params * np.log(np.where(self.n > 0, self.n, np.nan)) - 2 * self.loglik
 
     @cached_property
     def status(self) -> Any:
-        """ "converged", "boundary", "degenerate", "too_few_data" or "not_converged"."""
+        """How each fit ended, as the name of a `jaxcirc.Status` in lower case.
+
+        It is "converged", "boundary", "degenerate", "too_few_data" or "not_converged".
+        """
         return STATUS_NAMES[self._estimate.status]
 
     @property
@@ -117,11 +143,29 @@ class Fit(ModelResult):
     def confint(
         self, level: float = 0.95, method: str = "wald", *, replications: int = 999, seed: int = 0
     ) -> dict[str, intervals.Interval]:
-        """A "wald", "profile" or "bootstrap" interval for each parameter, in the fit's units.
+        """A confidence interval for each parameter.
 
-        Wald intervals cover too seldom in small samples from a family of three or more
-        parameters, where "profile" does better. A direction's interval is not wrapped: it may start
-        below 0 or end past a full turn. A Bernstein polynomial has only "bootstrap".
+        Wald intervals cover too seldom in small samples from a family of three or more parameters,
+        where the profile likelihood does better.
+
+        Args:
+            level: The confidence level.
+            method: "wald" for a multiple of the standard error on each side of the estimate,
+                "profile" for the values that a likelihood-ratio test would not reject, or
+                "bootstrap" for percentiles of refits to simulated samples. A Bernstein polynomial
+                has only the last.
+            replications: The number of bootstrap samples.
+            seed: The seed of the bootstrap's random numbers.
+
+        Returns:
+            A dict with a pair `(low, high)` for each parameter. A direction's interval is in
+            `units` and is not wrapped, so it may start below 0 or end past a full turn.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> low, high = jc.fit("vonmises", jc.read_angles("turtles")).confint()["kappa"]
+            >>> print(f"{low:.2f} to {high:.2f}")
+            0.75 to 1.55
         """
         ends = intervals.confint(self._task, self._estimate, level, method, replications, seed)
         low, high = (self._in_units({name: ends[name][side] for name in ends}) for side in (0, 1))
@@ -131,20 +175,22 @@ class Fit(ModelResult):
     def density_band(
         self, grid: Any, level: float = 0.95, *, replications: int = 999, seed: int = 0
     ) -> intervals.Interval:
-        """A pointwise bootstrap band for the density per radian, on a grid in the fit's units.
+        """A pointwise confidence band for the density, from the percentiles of bootstrap refits.
 
         Args:
-            grid: Angles, in the fit's units.
-            level: The share of the refits' densities that the band holds at each angle.
-            replications: How many samples to draw and refit, with this `seed`.
+            grid: The angles at which to find the band, in `units`.
+            level: The confidence level at each angle. It is not that of the whole curve.
+            replications: The number of bootstrap samples.
+            seed: The seed of the bootstrap's random numbers.
 
         Returns:
-            `low` and `high`, per radian, each of shape (*batch, *grid).
+            The pair `(low, high)` of densities per radian, each of shape `(*batch, *grid)`.
 
         Example:
+            >>> import jaxcirc as jc
             >>> fit = jc.fit("vonmises", jc.read_angles("turtles"))
             >>> low, high = fit.density_band([60, 240], replications=199)
-            >>> print(low[0] > high[1])
+            >>> print(low[0] > high[1])  # The density is clearly higher at 60 degrees than at 240.
             True
         """
         points = np.asarray(as_numbers(grid, "grid", self._samples.units), float)
@@ -159,39 +205,81 @@ class Fit(ModelResult):
 
     @waiting("testing the fit")
     def gof(self, replications: int = 999, *, seed: int = 0) -> Any:
-        """Kuiper's and Watson's tests, by a parametric bootstrap that refits each replication.
+        """Test the goodness of fit by the statistics of Kuiper (1960) and Watson (1961).
 
-        With `replications=0`, only the statistics are computed. A circula gets a dict, with the
-        tests of "first", "second" and "binding". Other models of pairs have "sum" and "difference"
-        in place of the last.
+        With D the empirical cdf minus the fitted cdf F, they are
+
+            kuiper = sqrt(n) (max D - min D)
+            watson = n integral of (D - mean D)^2 dF
+
+        The p-values come from a parametric bootstrap that fits each simulated sample again, so they
+        allow for the estimation. Give rounded data their `bin_width` in the fit, or the tests may
+        reject the rounding.
+
+        Args:
+            replications: The number of bootstrap samples. With 0, only the statistics are found.
+            seed: The seed of the bootstrap's random numbers.
+
+        Returns:
+            A named tuple of `kuiper`, `watson`, `kuiper_pvalue`, `watson_pvalue` and the number of
+            refits that `failed`. A circula gives a dict of those for "first", "second" and
+            "binding". Other models of pairs have "sum" and "difference" in place of the last.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> winds = jc.datasets.load("milwaukee")["morning"]
+            >>> test = jc.fit("vonmises", winds, units="degrees").gof(replications=0)
+            >>> print(f"{test.kuiper:.3f} {test.watson:.4f}")
+            1.039 0.0592
         """
         return goodness.goodness_of_fit(self._task, self._estimate, replications, seed)
 
     @waiting("testing independence")
     def independence_test(self, replications: int = 999, *, seed: int = 0) -> TestResult:
-        """For a circula, a permutation test of whether the two variables are independent.
+        """For a circula, a permutation test of the independence of the two variables.
 
-        The statistic is twice what the two-step fit gains in log-likelihood from its binding.
+        The statistic is twice the log-likelihood that the binding density adds to the two-step fit.
+
+        Args:
+            replications: The number of random permutations.
+            seed: The seed of the random numbers.
+
+        Returns:
+            A test's result, with the `statistic` and the `pvalue` of each sample.
         """
         return self._model.independence_test(self._task, replications, seed)
 
     def membership(self) -> Any:
         """For a mixture, the probability that each observation came from each component.
 
-        The shape is (..., n, components), with a uniform component last and NaN for a missing
-        angle. Samples of unequal lengths give a list. A hidden Markov model gives each state's
-        probability given the whole series, in gaps too.
+        For a hidden Markov model it is the probability of each state given the whole series, which
+        is found in gaps too.
+
+        Returns:
+            An array of shape `(*batch, n, components)`, with a uniform component last and NaN for a
+            mixture's missing angle. Samples of unequal lengths give a list of arrays.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> fit = jc.fit("vonmises:2", jc.read_angles("turtles"))
+            >>> print(fit.membership().mean(axis=0).round(2))  # These equal the fitted weights.
+            [0.84 0.16]
         """
         return rowwise.membership(self._task, self._estimate)
 
     def states(self) -> Any:
-        """A hidden Markov model's likeliest path of states, or each row's likeliest component.
+        """Assign each observation to a mixture's component, or to a hidden Markov model's state.
+
+        A mixture gives each observation its most probable component. A hidden Markov model gives
+        the most probable sequence of states, by Viterbi's algorithm.
 
         Returns:
-            Whole numbers from 0, of shape (..., n), which index the parameters. They are -1 for a
-            fit that failed, and for a mixture's missing angle.
+            Whole numbers from 0, of shape `(*batch, n)`, which index the parameters. They are -1
+            for a fit that failed, and for a mixture's missing angle.
 
         Example:
+            >>> import numpy as np
+            >>> import jaxcirc as jc
             >>> fit = jc.fit("vonmises:2", jc.read_angles("turtles"))
             >>> print(np.bincount(fit.states()))
             [63 13]
@@ -201,43 +289,78 @@ class Fit(ModelResult):
     def residuals(self) -> Any:
         """Quantile residuals, which are standard normal if the model is true.
 
-        Each is the normal score of a row's fitted cdf, given its covariates or the rows before it.
-        A regression's cdf starts opposite the row's mean direction, and any other at 0.
+        As in Dunn and Smyth (1996), each is the normal quantile of an observation's fitted cdf,
+        given its covariates or the rows before it. A regression's cdf starts opposite the row's
+        mean direction, and any other at 0.
 
         Returns:
-            Shape (..., n), with NaN for what is missing. Samples of unequal lengths give a list,
-            and a model of pairs a dict with one for each of its tests of fit.
+            An array of shape `(*batch, n)`, with NaN for what is missing. Samples of unequal
+            lengths give a list, and a model of pairs gives a dict with the keys of `gof`.
 
         Example:
+            >>> import jaxcirc as jc
             >>> print(jc.fit("uniform", [90, 180, 351], units="degrees").residuals().round(2))
             [-0.67  0.    1.96]
         """
         return rowwise.residuals(self._task, self._estimate)
 
     def forecast(self, steps: int = 1, *, sequence: int = -1) -> Any:
-        """For a series, the distribution of each of the next rows, at the estimated parameters.
+        """For a model of a series, the distribution of each of the next observations.
+
+        The parameters are held at their estimates, so the forecast leaves out their uncertainty.
 
         Args:
-            steps: How many rows ahead, counted from the last row even if that is a gap.
-            sequence: Which of the `sequences` to continue, by its place. By default the last.
+            steps: How many rows ahead to forecast, from the last row even if that is a gap.
+            sequence: The position of the one among the `sequences` to continue. By default it is
+                the last.
 
         Returns:
-            A distribution in radians, of batch shape (*batch, steps). A hidden Markov model's has
-            the states' probabilities as its `weights`, and for pairs a `first` and a `second`.
+            A distribution in radians, of batch shape `(*batch, steps)`. That of a hidden Markov
+            model has the states' probabilities as its `weights` and, for pairs, the margins `first`
+            and `second`.
 
         Example:
-            >>> theta = np.random.default_rng(0).vonmises(np.repeat([1, 3, 1, 3], 30), 8)
-            >>> print(jc.fit("hmm:2", theta).forecast(3).mean.round())
-            [3. 3. 3.]
+            >>> import numpy as np
+            >>> import jaxcirc as jc
+            >>> theta = np.repeat([1, 3, 1, 3], 8) + 0.3 * np.sin(np.arange(32))
+            >>> print(jc.fit("hmm:2", theta).forecast(2).mean.round())
+            [3. 3.]
         """
         return rowwise.forecast(self._task, self._estimate, steps, sequence)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each sample."""
+        """The estimates and the criteria as a table, with a row for each sample.
+
+        Returns:
+            A DataFrame with `model`, `n`, `n_missing`, each parameter and its standard error (such
+            as `mu` and `mu_se`), `loglik`, `aic`, `aicc`, `bic` and `status`. A vector parameter
+            has a column for each entry, such as `mu_1` and `mu_2`.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> table = jc.fit("vonmises", jc.read_angles("turtles")).to_frame()
+            >>> print(table[["n", "mu", "kappa", "kappa_se"]].round(2).to_string(index=False))
+             n    mu  kappa  kappa_se
+            76 64.17   1.15       0.2
+        """
         return tables.to_frame(self._samples, self._columns())
 
     def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
-        """Draws from each fit, of shape (*batch, n) or (*batch, n, 2), in the fit's units."""
+        """Simulate new data from each fitted model.
+
+        Args:
+            n: The number of observations to draw from each fit.
+            seed: The seed of the random numbers.
+
+        Returns:
+            An array in `units`, of shape `(*batch, n)`, or `(*batch, n, 2)` for pairs. It is NaN
+            for a fit that did not converge.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> jc.fit("vonmises", jc.read_angles("turtles")).sample(5).shape
+            (5,)
+        """
         n, seed = require_count(n, "n", 1, 10**8), require_seed(seed)
         draws = simulate(self._estimate, n, seed)
         return np.where(np.transpose(self.converged), draws.T, np.nan).T * self._samples.data_scale

@@ -21,12 +21,22 @@ _SHOWN = 15
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Partitions(Result):
-    """Every way to divide samples into blocks with equal means, the most probable first.
+    """The evidence for each way to divide several samples into groups with equal mean directions.
+
+    `jaxcirc.bayes_factor` returns it for a list of samples. Each group of a partition is called a
+    block, and the most probable partition comes first.
+
+    Attributes:
+        labels: The samples' names.
+        blocks: An array of shape (partitions, samples), with the number of each sample's block.
+        log_value: The log of each partition's Bayes factor against the one in which all differ.
+        mass: The mass of the Dirichlet process, which sets the partitions' prior probabilities.
 
     Example:
-        >>> found = jc.bayes_factor(jc.read_angles("palaeocurrents", by="site"))
-        >>> found.blocks.shape, found.together.shape
-        ((5, 3), (3, 3))
+        >>> import jaxcirc as jc
+        >>> found = jc.bayes_factor([[0.1, 0.3, 0.4], [0.2, 0.5], [3.0, 3.3]], kappa=4)
+        >>> print(found.blocks[0], f"{found.probability[0]:.2f}")
+        [0 0 1] 0.84
     """
 
     labels: list[str]
@@ -36,6 +46,17 @@ class Partitions(Result):
 
     @classmethod
     def of(cls, labels: list[str], blocks: np.ndarray, log_value: np.ndarray, mass: float) -> Self:
+        """Make the result from partitions in any order, as `jaxcirc.bayes_factor` does.
+
+        Args:
+            labels: The samples' names.
+            blocks: The number of each sample's block, of shape (partitions, samples).
+            log_value: Each partition's log Bayes factor.
+            mass: The mass of the Dirichlet process.
+
+        Returns:
+            The `Partitions`, sorted with the most probable first.
+        """
         order = np.argsort(
             -log_value - cls(labels, blocks, log_value, mass)._log_prior, stable=True
         )
@@ -59,11 +80,22 @@ class Partitions(Result):
 
     @property
     def together(self) -> np.ndarray:
-        """For each two samples, the posterior probability that they are in one block."""
+        """A matrix of the posterior probability that each two samples have the same mean."""
         return np.tensordot(self.probability, self.blocks[:, None] == self.blocks[..., None], 1)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each partition. In its name, = joins a block and | parts two."""
+        """The partitions as a table, the most probable first.
+
+        Returns:
+            A DataFrame of `probability`, `prior`, `value` and `log_value`. In its index, "=" joins
+            the samples of one block, and "|" separates two blocks.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> found = jc.bayes_factor([[0.1, 0.3, 0.4], [0.2, 0.5], [3.0, 3.3]], kappa=4)
+            >>> print(found.to_frame()["value"].round(2).tolist()[:2])
+            [5.26, 1.0]
+        """
         import pandas as pd
 
         names = "probability", "prior", "value", "log_value"

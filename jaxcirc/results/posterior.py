@@ -40,7 +40,18 @@ _CRITERIA = "saved criteria"  # No parameter can have this name.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(ModelResult):
-    """Draws for one sample or for a batch. Each figure has an entry for each sample."""
+    """Draws from a posterior distribution, as `jaxcirc.posterior` returns.
+
+    For a batch, each attribute has one entry for each sample, and `post[3]` is the posterior for
+    one. Directions are in the units of the data, and densities are per radian. Check `status`
+    before you use the draws.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> post = jc.posterior("vonmises", jc.read_angles("turtles"))
+        >>> print(post.status, post.draws["kappa"].shape)
+        converged (4, 1000)
+    """
 
     _model: Model
     _samples: Samples
@@ -50,6 +61,7 @@ class Posterior(ModelResult):
 
     @cached_property
     def n(self) -> np.ndarray:
+        """The number of observations, which is the sum of the weights if there are any."""
         n = np.reshape(
             [weights.sum() for _, weights in self._samples.rows(halves=True)], self.shape
         )
@@ -57,20 +69,25 @@ class Posterior(ModelResult):
 
     @cached_property
     def draws(self) -> dict[str, np.ndarray]:
-        """By name, with shape (chains, draws, *batch, ...). Directions are in `units`."""
+        """A dict of draws, of shape `(chains, draws, *batch, ...)`. Directions are in `units`."""
         draws = {name: self._scale(name) * self._by_chain(name) for name in self._model.domains}
         return draws | {k: self._by_chain(k) for k in ("allocations",) if k in self._records}
 
     @property
     def divergences(self) -> np.ndarray:
-        """How many of NUTS's trajectories diverged after the warm-up."""
+        """How many of NUTS's trajectories diverged after the warm-up. Any may bias the draws."""
         if "diverging" not in self._records:
             return np.zeros(self.shape, int)[()]
         return self._by_chain("diverging").sum((0, 1))
 
     @cached_property
     def status(self) -> Any:
-        """ "converged", "divergent", "poor_mixing" or "too_few_data"."""
+        """Whether the draws can be trusted, for each sample.
+
+        It is "too_few_data" for an empty sample, "poor_mixing" if an R-hat is above 1.05 or an
+        effective sample size is below 100, "divergent" if there are `divergences`, and otherwise
+        "converged".
+        """
         r_hat, ess = self._worst_mixing
         poor = (r_hat > diagnostics.MOST_R_HAT) | (ess < diagnostics.LEAST_ESS)
         drawn = np.isfinite(self._records[next(iter(self._model.domains))])
@@ -82,23 +99,34 @@ class Posterior(ModelResult):
 
     @property
     def converged(self) -> np.ndarray:
+        """Whether the `status` is "converged"."""
         return np.asarray(self.status == "converged")[()]
 
     @property
     def dic3(self) -> np.ndarray:
-        """-4 E log L + 2 sum log E f, per radian or, with `bin_width`, per bin. Lower is better."""
+        """The deviance information criterion DIC3 of Celeux et al. (2006). Lower is better.
+
+        With E the posterior mean, and f the density per radian or a bin's probability, it is
+
+            -4 sum of E log f(theta_i) + 2 sum of log E f(theta_i)
+        """
         return self._criteria[..., 0][()]
 
     @property
     def waic(self) -> np.ndarray:
-        """On the same scale as `dic3`."""
+        """Watanabe's (2010) information criterion, on the scale of a deviance. Lower is better.
+
+        With E and Var the posterior mean and variance, and f as in `dic3`, it is
+
+            -2 sum of log E f(theta_i) + 2 sum of Var log f(theta_i)
+        """
         return self._criteria[..., 1][()]
 
     @property
     def log_evidence(self) -> np.ndarray:
-        """The log of the marginal likelihood, per radian. Differences are log Bayes factors.
+        """The log of the marginal likelihood. The difference for two models is a log Bayes factor.
 
-        It is NaN where the sampler does not yield it, as NUTS does not.
+        Densities are per radian. It is NaN if the sampler does not estimate it, as NUTS does not.
         """
         return self._of_each_sample("log_evidence")
 
@@ -109,13 +137,14 @@ class Posterior(ModelResult):
 
     @property
     def order_probabilities(self) -> dict[int, np.ndarray]:
-        """The posterior probability of each number of components, or of clusters.
+        """A dict of the posterior probability of each number of components, or of clusters.
 
-        It is empty unless that number is unknown, as in "ssb:1-6+uniform".
+        It is empty unless that number is unknown, as in "ssb:1-6+uniform" or a Dirichlet process.
 
         Example:
-            >>> post = jc.posterior("vonmises:1-3", jc.read_angles("turtles"), None, 200, 200)
-            >>> bool(post.order_probabilities[1] < 0.01)
+            >>> import jaxcirc as jc
+            >>> post = jc.posterior("dp(kappa=4)", [0.1, 0.3, 0.4, 3.0], draws=300, warmup=50)
+            >>> print(post.order_probabilities[1] < 0.05)  # The last angle stands apart.
             True
         """
         found = {}
@@ -127,9 +156,22 @@ class Posterior(ModelResult):
         return found
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Each parameter's `mean`, `sd`, interval from `low` to `high`, `r_hat` and `ess`.
+        """Summarise the posterior of each parameter, with the diagnostics of its chains.
 
-        A direction has its circular mean and standard deviation, and its interval is not wrapped.
+        Args:
+            level: The probability that each equal-tailed credible interval holds.
+
+        Returns:
+            A DataFrame with a row for each parameter and sample. It has the `mean`, the `sd`, the
+            interval from `low` to `high`, and the rank-normalised split `r_hat` and effective
+            sample size `ess` of Vehtari et al. (2021). A direction has its circular mean and
+            standard deviation, and its interval is not wrapped.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> table = jc.posterior("vonmises", jc.read_angles("turtles")).summary()
+            >>> table.index.tolist(), table.columns.tolist()
+            (['mu', 'kappa'], ['mean', 'sd', 'low', 'high', 'r_hat', 'ess'])
         """
         return self._summary(self._figures(level))
 
@@ -156,18 +198,61 @@ class Posterior(ModelResult):
 
     @waiting("predicting")
     def predictive(self, grid: Any) -> np.ndarray:
-        """The mean density per radian, of shape (*batch, *grid). The grid is in `units`."""
+        """The posterior predictive density, which is the mean of the densities of the draws.
+
+        Args:
+            grid: Angles in `units`. For a model of pairs, its last axis has length 2.
+
+        Returns:
+            Densities per radian, of shape `(*batch, *grid)`.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> post = jc.posterior("vonmises", jc.read_angles("turtles"))
+            >>> print(post.predictive([60, 240]).round(1))
+            [0.4 0. ]
+        """
         return self._over_grid(grid, lambda densities: densities.mean(0)[None], mean=True)[0]
 
     @waiting("predicting")
     def predictive_band(self, grid: Any, level: float = 0.95) -> Interval:
-        """A pointwise credible band for the density."""
+        """A pointwise credible band for the density, from the quantiles of the draws' densities.
+
+        Args:
+            grid: Angles in `units`. For a model of pairs, its last axis has length 2.
+            level: The posterior probability that the band holds at each point.
+
+        Returns:
+            The pair `(low, high)` of densities per radian, each of shape `(*batch, *grid)`.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> post = jc.posterior("vonmises", jc.read_angles("turtles"))
+            >>> low, high = post.predictive_band([60, 240])
+            >>> print(low[0] > high[1])  # The density is clearly higher at 60 degrees than at 240.
+            True
+        """
         ends = np.array([1 - require_level(level), 1 + level]) / 2
         return Interval(*self._over_grid(grid, lambda densities: np.quantile(densities, ends, 0)))
 
     @waiting("simulating")
     def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
-        """Predictive draws, of shape (*batch, n) or (*batch, n, 2), in the caller's units."""
+        """Simulate from the posterior predictive distribution.
+
+        Each observation comes from its own randomly chosen draw of the parameters.
+
+        Args:
+            n: The number of observations to draw for each sample.
+            seed: The seed of the random numbers.
+
+        Returns:
+            An array in `units`, of shape `(*batch, n)`, or `(*batch, n, 2)` for pairs.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> jc.posterior("vonmises", jc.read_angles("turtles")).sample(5).shape
+            (5,)
+        """
         n, seed = require_count(n, "n", 1, 10**8), require_seed(seed)
         found = np.stack(
             [
@@ -222,7 +307,14 @@ class Posterior(ModelResult):
         return trace_figure(self._traces(), None, Style.read(options, GENERAL))
 
     def to_arviz(self) -> Any:
-        """Directions are unwrapped about their means, since ArviZ takes them to lie on a line."""
+        """Convert the draws for ArviZ, which the `arviz` extra installs.
+
+        ArviZ treats every parameter as linear, so directions are unwrapped about their means.
+
+        Returns:
+            ArviZ's `InferenceData`, or from ArviZ 1.0 a `DataTree`. It has the group `posterior`
+            and, if the sampler records any, `sample_stats`.
+        """
         try:
             import arviz
         except ImportError:

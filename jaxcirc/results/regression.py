@@ -33,28 +33,64 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression(WithCovariates, Fit):
-    """One regression, or a batch of them. It is a `Fit`, with intervals, tests, plots and `save`.
+    """A fitted regression, or a batch of them, as `jaxcirc.regress` returns.
 
-    Since its distribution depends on covariates, `distribution` takes the place of `dist` and
-    `sample`. The status is "degenerate" for collinear covariates, a perfect fit or a step, and
-    "boundary" if a parameter runs to an end of its range in some of the rows.
+    It is a `Fit`, with the same estimates, intervals, tests and `save`. Since its distribution
+    depends on covariates, `distribution` and `predict` take the place of `dist` and `sample`. The
+    `status` is "degenerate" if the covariates are collinear, if the fit is perfect, or if a slope
+    grows without bound so that the direction jumps. It is "boundary" if a parameter reaches an end
+    of its range in some rows.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
+        >>> print(fit.status, list(fit.params))
+        converged ['mu', 'mu[center(distance)]', 'kappa']
     """
 
     _design: Design | FormulaDesign
 
     @property
     def in_doubt(self) -> np.ndarray:
-        """Whether other slopes of a direction fit nearly as well, or a step fits far better."""
+        """Whether the slopes of a direction are poorly determined, though the fit converged.
+
+        A direction's likelihood can have many maxima. This is True if another is nearly as high, if
+        chance alone could give as good a fit, or if a sudden jump in the direction fits far better.
+        """
         return np.logical_or(*self._model.doubts(self._estimate))
 
     def distribution(self, covariates: Any) -> Any:
-        """The fitted distribution in radians, of batch shape (*batch, rows)."""
+        """The fitted distribution at given values of the covariates.
+
+        Args:
+            covariates: A table or a dict of columns, with the variables that the fit used.
+
+        Returns:
+            A distribution in radians, of batch shape `(*batch, rows)`.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
+            >>> fit.distribution({"distance": [1, 122]}).batch_shape
+            (2,)
+        """
         return self._given(self._estimate.params, covariates)
 
     def predict(self, covariates: Any) -> np.ndarray:
-        """The mean direction for each row of new covariates, in the caller's units.
+        """The fitted mean direction at given values of the covariates.
 
-        A circula gives the means of its two margins, along a last axis.
+        Args:
+            covariates: A table or a dict of columns, with the variables that the fit used.
+
+        Returns:
+            Directions in `units`, of shape `(*batch, rows)`. A circula gives the means of its two
+            margins, along a further axis.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
+            >>> print(fit.predict({"distance": [1, 122]}).round())
+            [131.  45.]
         """
         return self._predicted(self.distribution(covariates))
 
@@ -68,7 +104,20 @@ class Regression(WithCovariates, Fit):
         *,
         target_accept: float = 0.9,
     ) -> RegressionPosterior:
-        """By NUTS, from this fit. The arguments are those of `jaxcirc.posterior`."""
+        """Sample the posterior of the regression by NUTS, starting from this fit.
+
+        Args:
+            priors: NumPyro distributions in place of the default priors, by parameter, in radians.
+            draws: The number of draws to keep from each chain.
+            warmup: The number of steps in which each chain is first tuned, which are not kept.
+            chains: The number of independent chains.
+            seed: The seed of the random numbers.
+            target_accept: The acceptance probability that NUTS aims for. A higher one takes shorter
+                steps, and so diverges less.
+
+        Returns:
+            A `RegressionPosterior`.
+        """
         if not np.all(self.converged):
             ends = set(np.ravel(self.status))
             raise InputError(f"posterior needs every fit to have converged, got {ends}")
@@ -102,7 +151,12 @@ class Regression(WithCovariates, Fit):
         return super().plot(kind, ax, **options)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each sample."""
+        """The coefficients and the criteria as a table, with a row for each sample.
+
+        Returns:
+            A DataFrame as from `Fit.to_frame`, with two columns for each coefficient and its
+            standard error. With a formula it also has `in_doubt`, and without one it lacks `aicc`.
+        """
         if self._has_formula:
             return super().to_frame().assign(in_doubt=np.ravel(self.in_doubt))
         return super().to_frame().assign(model=self._model.base.name).drop(columns="aicc")
@@ -167,9 +221,12 @@ class Regression(WithCovariates, Fit):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixedRegression:
-    """A regression with random effects. It has no estimates until `posterior` samples it.
+    """A regression with random effects, as `jaxcirc.regress` returns for a term like `(1 | bird)`.
+
+    It has no estimates until `posterior` samples it.
 
     Example:
+        >>> import jaxcirc as jc
         >>> table = {"heading": [10, 25, 80, 95, 40, 50], "bird": list("aabbcc")}
         >>> print(jc.regress("heading", table, units="degrees", formula="(1 | bird)"))
         Mixed regression vonmises: mu ~ (1 | bird), with 3 levels of bird
@@ -181,6 +238,7 @@ class MixedRegression:
 
     @property
     def n_missing(self) -> np.ndarray:
+        """The number of rows of each sample that are left out because a value is missing."""
         return self._task.samples.n_missing
 
     def posterior(
@@ -193,7 +251,20 @@ class MixedRegression:
         *,
         target_accept: float = 0.9,
     ) -> RegressionPosterior:
-        """By NUTS, with non-centred effects. The arguments are those of `jaxcirc.posterior`."""
+        """Sample the posterior by NUTS, with a non-centred parameterisation of the random effects.
+
+        Args:
+            priors: NumPyro distributions in place of the default priors, by parameter, in radians.
+            draws: The number of draws to keep from each chain.
+            warmup: The number of steps in which each chain is first tuned, which are not kept.
+            chains: The number of independent chains.
+            seed: The seed of the random numbers.
+            target_accept: The acceptance probability that NUTS aims for. A higher one takes shorter
+                steps, and so diverges less.
+
+        Returns:
+            A `RegressionPosterior`, whose `random_effects` gives each group's departure.
+        """
         estimator = self._task.estimator
         pooled = replace(estimator, model=estimator.model.without_groupings())
         settings = priors, draws, warmup, chains, seed, target_accept

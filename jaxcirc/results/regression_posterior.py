@@ -36,40 +36,60 @@ _DRAWS_IN_A_PLOT = 500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegressionPosterior(WithCovariates, Posterior):
-    """A `Posterior` whose density depends on covariates, so that it has `predict` for the rest."""
+    """The posterior of a regression, as the `posterior` method of a regression returns.
+
+    It is a `Posterior`, with the same draws, summary and diagnostics. Since its density depends on
+    covariates, use `predict`, `distribution` and `effects` for predictions.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
+        >>> post = fit.posterior(draws=400, warmup=400, chains=2)
+        >>> draws = post.predict({"distance": [1, 122]})
+        >>> print(draws.shape, draws[..., 0].mean() > draws[..., 1].mean())
+        (2, 400, 2) True
+    """
 
     _model: RegressionModel
     _design: Design | FormulaDesign
 
     @property
     def model(self) -> str:
+        """The short name of the model whose parameters depend on the covariates."""
         return self._model.base.name
 
     def predict(self, covariates: Any) -> np.ndarray:
-        """Draws of the mean direction, of shape (chains, draws, *batch, rows), in `units`.
+        """Posterior draws of the mean direction at given values of the covariates.
 
-        A grouping factor's random effects count if `covariates` has its column, and are else 0.
+        Args:
+            covariates: A table or a dict of columns. A grouping factor's random effects are
+                included if it has that column, and are otherwise 0.
+
+        Returns:
+            Directions in `units`, of shape `(chains, draws, *batch, rows)`.
         """
         return self._predicted(self.distribution(covariates))
 
     def distribution(self, covariates: Any) -> Any:
-        """Each draw's distribution in radians, with a batch of that same shape."""
+        """The distribution under each posterior draw, at given values of the covariates.
+
+        Args:
+            covariates: A table or a dict of columns, as in `predict`.
+
+        Returns:
+            A distribution in radians, of batch shape `(chains, draws, *batch, rows)`.
+        """
         return self._given({name: self._by_chain(name) for name in self._model.domains}, covariates)
 
     def random_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """Each level's departures, with the columns of `summary`, which leaves them out.
+        """Summarise the random effect of each level of each grouping factor.
 
         Args:
-            level: The probability that each interval holds.
+            level: The probability that each credible interval holds.
 
         Returns:
-            A row for each effect and level. A departure of a direction is a signed angle.
-
-        Example:
-            >>> table = {"heading": [10, 25, 80, 95, 40, 50] * 3, "bird": list("aabbcc") * 3}
-            >>> mixed = jc.regress("heading", table, units="degrees", formula="(1 | bird)")
-            >>> print(mixed.posterior(target_accept=0.99).random_effects()["mean"].idxmax())
-            mu | bird = b
+            A DataFrame with the columns of `summary`, which leaves these out, and a row for each
+            effect and level. An effect on a direction is a signed angle.
         """
         figures = {k: v for k, v in super()._figures(level).items() if k in self._levels}
         if not figures:

@@ -23,7 +23,22 @@ MOMENT_ROWS = ("mean_direction", "resultant_length")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Result):
-    """The errors of estimators and the power of tests, for each truth and sample size."""
+    """The results of a Monte Carlo study, as `jaxcirc.study` returns.
+
+    `to_frame` has the errors of the estimators, and `power` the rejection rates of the tests.
+
+    Attributes:
+        replications: The number of samples that were simulated for each scenario and size.
+        seed: The seed of the random numbers.
+        level: The confidence level of the intervals whose coverage was measured.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> truth = jc.VonMises(0.0, 1.0)
+        >>> result = jc.study(truth, tests="rayleigh", sizes=30, replications=3000)
+        >>> print(result.replications, result.power()["test"].tolist())
+        3000 ['rayleigh']
+    """
 
     replications: int
     seed: int
@@ -41,11 +56,20 @@ class Study(Result):
     """For each of those, how many replications gave a p-value, and how many rejected."""
 
     def power(self) -> pd.DataFrame:
-        """A row for each scenario, test, n and alpha.
+        """How often each test rejected. Under a true null hypothesis, that is its actual level.
 
-        `power` is the share of the p-values that are at most `alpha`, which under a true null is
-        the test's level. `power_se` is its Monte Carlo error, and `failed` counts the replications
-        that gave no p-value.
+        Returns:
+            A DataFrame with a row for each `scenario`, `test`, `n` and `alpha`. `power` is the
+            share of the p-values that are at most `alpha`, and `power_se` is its Monte Carlo
+            standard error. `failed` counts the replications that gave no p-value, which are left
+            out.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> truth = jc.VonMises(0.0, 1.0)
+            >>> result = jc.study(truth, tests="rayleigh", sizes=30, replications=3000)
+            >>> print(f"{result.power()['power'][0]:.1f}")
+            0.9
         """
         import pandas as pd
 
@@ -59,16 +83,33 @@ class Study(Result):
         return pd.DataFrame(self._tested | {"power": power, "power_se": error, "failed": failed})
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each scenario, model, method, n and parameter. Angles are in radians.
+        """The errors of the estimators, as a table.
 
-        `bias`, `mse` and `coverage` have their Monte Carlo errors in `bias_se` and so on. `failed`
-        counts the replications that gave no estimate, `boundary` those with any parameter on a
-        bound, and `intervals` those that `coverage` is a share of. In the `mse` column, the row
-        "density" is E (f^ - f)^2 at a true draw, and "density_ise" the integrated squared error.
+        There is a row for each `scenario`, `model`, `method`, `n` and `parameter`. Angles are in
+        radians, and the error of a direction is wrapped. The columns are
 
-        `median_error` is the median absolute error. `barely_identified` marks a parameter whose
-        root mean squared error exceeds both 1 and its true size, or for a direction 1 radian.
-        A study of tests alone gives the table of `power`.
+            truth              the parameter's true value
+            bias, mse          the mean error, and the mean squared error
+            coverage           the share of the Wald intervals that hold the truth
+            bias_se, mse_se, coverage_se    their Monte Carlo standard errors
+            intervals          the number of replications that gave an interval
+            boundary           the number with any parameter on a bound
+            failed             the number that gave no estimate, which are left out
+            median_error       the median absolute error
+            barely_identified  whether the root of mse exceeds both 1 and the true size,
+                               or for a direction 1 radian
+
+        Two more rows have the errors of the fitted density in `mse`: "density" is its squared error
+        at a draw from the truth, and "density_ise" its integrated squared error.
+
+        Returns:
+            A DataFrame. A study of tests alone gives the table of `power`.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> result = jc.study(jc.WrappedNormal(1.0, 0.8), "moments", 30, 3000, density=False)
+            >>> print(f"{result.to_frame().set_index('parameter')['mse']['mu'] ** 0.5:.1f}")
+            0.1
         """
         import pandas as pd
 

@@ -31,7 +31,10 @@ class WithCovariates(ABC):
 
     @property
     def terms(self) -> dict[str, list[str]]:
-        """The terms of each parameter that has any, or without a formula of each vector."""
+        """The names of the terms in each parameter's linear predictor.
+
+        For a regression without a formula, they name the entries of each vector of coefficients.
+        """
         return {k: v for each in self._model.predictors for k, v in each.listing.items()}
 
     @waiting("predicting")
@@ -41,16 +44,17 @@ class WithCovariates(ABC):
         """How each parameter changes with one variable of the formula, with a pointwise band.
 
         Args:
-            variable: It runs over its observed range, or over its levels.
-            level: The band's. A fit has a Wald band, and a posterior a credible one.
+            variable: The name of the variable, which runs over its observed range or its levels.
+            level: The level of the band. A fit has a Wald band, and a posterior a credible one.
             at: Values for the other variables. By default each is at its median, or at its
                 commonest level. Random effects are 0.
 
         Returns:
-            A table with `parameter`, `value` for the variable, `estimate`, `low` and `high`.
-            Directions are in the fit's units, and the band is not wrapped.
+            A DataFrame with the `parameter`, the variable's `value`, the `estimate`, and the band
+            from `low` to `high`. Directions are in `units`, and the band is not wrapped.
 
         Example:
+            >>> import jaxcirc as jc
             >>> fit = jc.regress("direction", "periwinkles", formula="center(distance)")
             >>> print(fit.effects("distance")["estimate"].iloc[[0, -1]].round().tolist())
             [131.0, 45.0]

@@ -35,7 +35,13 @@ class Composite(CircularDistribution):
         return _icdf(self, as_parameter(q))
 
     def modes(self) -> Array:
-        """By a scan, to about eight digits. They have no derivatives."""
+        """The angles at which the density has a local maximum.
+
+        They are found by a scan, to about eight digits in float64, and have no derivatives.
+
+        Returns:
+            Angles in rising order along a new last axis, which is padded with NaN.
+        """
         return _modes(self)
 
 
