@@ -32,12 +32,14 @@ if TYPE_CHECKING:
     from jaxcirc.distributions.divergence import kl_divergence
     from jaxcirc.distributions.exponentiated_cardioid import ExponentiatedCardioid
     from jaxcirc.distributions.generalised_von_mises import GeneralisedVonMises
+    from jaxcirc.distributions.inverse_batschelet import InverseBatschelet
     from jaxcirc.distributions.jones_pewsey import JonesPewsey
     from jaxcirc.distributions.kato_jones import KatoJones
     from jaxcirc.distributions.mixture import Mixture
     from jaxcirc.distributions.pair_mixture import PairMixture
     from jaxcirc.distributions.projected_normal import ProjectedNormal
     from jaxcirc.distributions.shifted_scaled_beta import ShiftedScaledBeta
+    from jaxcirc.distributions.trigonometric_sum import TrigonometricSum
     from jaxcirc.distributions.uniform import CircularUniform
     from jaxcirc.distributions.von_mises import VonMises
     from jaxcirc.distributions.wrapped_cauchy import WrappedCauchy
@@ -70,6 +72,7 @@ _HOMES = {
     "DeletionCheck": "results.deletion",
     "Posterior": "results.posterior",
     "Bernstein": "distributions.bernstein",
+    "TrigonometricSum": "distributions.trigonometric_sum",
     "Circula": "distributions.circula",
     "Mixture": "distributions.mixture",
     "PairMixture": "distributions.pair_mixture",
@@ -118,6 +121,7 @@ __all__ = [
     "Fit",
     "GeneralisedVonMises",
     "InputError",
+    "InverseBatschelet",
     "JonesPewsey",
     "KatoJones",
     "MixedRegression",
@@ -133,6 +137,7 @@ __all__ = [
     "SineBivariateVonMises",
     "Status",
     "Study",
+    "TrigonometricSum",
     "VonMises",
     "WrappedCauchy",
     "WrappedNormal",

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _NOT_THE_USERS = "jaxcirc.", "contextlib"  # contextlib's frames come from our decorators.
-_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class InputError(ValueError):
@@ -31,7 +31,8 @@ class InputError(ValueError):
 
 def warn(message: str) -> None:
     """Issue a warning that points at the user's own line, however deep in the package it arose."""
-    if _quiet.get():
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
         return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
@@ -40,13 +41,13 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Silence `warn` in this thread alone, for simulated data whose failures are counted."""
-    token = _quiet.set(True)
+def noting() -> Iterator[list[str]]:
+    """Gather in a list what `warn` would say, in this thread alone."""
+    token = _notes.set(notes := [])
     try:
-        yield
+        yield notes
     finally:
-        _quiet.reset(token)
+        _notes.reset(token)
 
 
 def require(valid: ArrayLike, values: ArrayLike, name: str, rule: str) -> None:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcirc.errors import InputError
+
 
 class Unit(NamedTuple):
     label: str
@@ -59,6 +61,14 @@ def split_unit(values: Any) -> tuple[Any, Unit | None]:
         if unit := unit or _of_text(values.attrs.get("units", "")):
             return bare, unit
     return values, None
+
+
+def require_one_unit(u: Any, v: Any) -> str | None:
+    """The unit that the two components of a vector carry, if they carry any."""
+    labels = [unit.label for each in (u, v) if (unit := split_unit(each)[1])]
+    if len(set(labels)) > 1:
+        raise InputError(f"u and v must have one unit, got {labels[0]} and {labels[1]}")
+    return labels[0] if labels else None
 
 
 def units_in(values: Any) -> Iterator[tuple[Any, Unit | None]]:

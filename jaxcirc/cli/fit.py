@@ -10,6 +10,7 @@ from jaxcirc.cli.cluster import connected
 from jaxcirc.cli.looks import takes_look
 from jaxcirc.cli.printing import progress
 from jaxcirc.cli.reading import read_for, reads_data
+from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Selection
 
 
@@ -79,32 +80,47 @@ def fit(
     look: dict[str, Any],
 ) -> None:
     """Fit models to a column of angles, or of pairs to two columns, and rank them."""
-    options.check_targets(selection.source, output=output, plot=plot, save=save)
+    options.check_targets(selection.source, netcdf=True, output=output, plot=plot, save=save)
 
+    from jaxcirc.angles.units import LINEAR
     from jaxcirc.api.fitting import compare
     from jaxcirc.batching.memory import memory_budget
-    from jaxcirc.cli import fit_report, pairs
+    from jaxcirc.cli import fit_report, grids, pairs
+    from jaxcirc.reading import netcdf
 
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
+    if selection.components and not selection.columns and pairs.asks_for_pairs(model, parts):
+        selection = replace(selection, columns=("direction", "speed"))
     models = pairs.choose_models(model, parts, len(selection.columns))
-    data = read_for(replace(selection, sequences=sequences), models)
+    selection = replace(selection, sequences=sequences)
     outlet = options.Outlet(output_format, output, plot, plot_kind, centre, look, band)
-    outlet.check(len(data.groups))
-    outlet.window(data.units, data.second_units)
-    options.parse_angles(at, data.units)
+    if outlet.writes_netcdf:
+        netcdf.require_extra()
+        if gof or at:
+            raise InputError("NetCDF output cannot hold --gof or --at: write .csv or .json")
+    if grid := grids.read_grid(selection, models):
+        units: list[Any]
+        arguments, units, left_out = grid.arguments, [*grid.units, LINEAR], None
+        if plot and plot_kind is None and grid.suits_a_map:
+            outlet = replace(outlet, plot_kind="map")
+        outlet.check(1 if outlet.plot_kind == "map" else len(grid.cells))
+    else:
+        data = read_for(selection, models)
+        arguments, units, left_out = {"theta": data}, [data.units, data.second_units], data.left_out
+        outlet.check(len(data.groups))
+    outlet.window(units[0], units[1] if models[0].space.event_shape else None)
+    options.parse_angles(at, units[0])
 
     with memory_budget(budget), connected(scheduler) as client, progress("fitting"):
         comparison = compare(
             models,
-            data,
             method=method,
             criterion=criterion,
             folds=folds,
             seed=seed,
             bin_width=bin_width,
             executor=client,
+            **arguments,
         )
     options.keep(comparison if len(models) > 1 else comparison[models[0]], save)
-    fit_report.report(
-        comparison, outlet, at, fit_report.Testing(gof, replications, seed), data.left_out
-    )
+    fit_report.report(comparison, outlet, at, fit_report.Testing(gof, replications, seed), left_out)

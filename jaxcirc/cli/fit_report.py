@@ -9,11 +9,15 @@ import numpy as np
 
 from jaxcirc.cli import pairs
 from jaxcirc.cli.fit_table import fit_table
+from jaxcirc.cli.grids import write_netcdf
 from jaxcirc.cli.options import Outlet, parse_angles
-from jaxcirc.cli.printing import progress
+from jaxcirc.cli.printing import deliver_table, printable, progress, tell
+from jaxcirc.data.grids import Grid
+from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.inference.goodness import GoodnessOfFit
 from jaxcirc.io.records import Record, describe_units, reported_width
+from jaxcirc.plots.overlays import MAX_SAMPLES
 from jaxcirc.results.base import scene_of
 from jaxcirc.results.comparison import Comparison
 from jaxcirc.results.fit import Fit
@@ -37,24 +41,42 @@ def report(
     if at and samples.space.event_shape:
         raise InputError("--at is for models of one angle")
     centre = outlet.window(samples.units, samples.units_of(1) if samples.others else None)
-    with progress("testing the fits"):
-        fits = _records(comparison, testing or Testing(), parse_angles(at, samples.units))
-    head = describe_units(samples) | {"criterion": comparison.criterion}
-    head["bin_width"] = reported_width(width, samples)
-    head |= {} if left_out is None else {"left_out": left_out}
-    rows = [
-        {key: value for key, value in fit.items() if key != "at"} | point
-        for fit in fits
-        for point in fit.get("at", [{}])
-    ]
-    outlet.deliver(head | {"fits": fits}, rows, lambda: fit_table(comparison, fits, samples.units))
-    if outlet.plot:
+    testing = testing or Testing()
+    if outlet.writes_netcdf and outlet.output:
+        write_netcdf((comparison if len(comparison.fits) > 1 else one).to_xarray(), outlet.output)
+    elif _is_large_grid(samples) and not (at or testing.pvalues or outlet.chosen or outlet.output):
+        deliver_table(printable(repr(comparison if len(comparison.fits) > 1 else one)) + "\n", None)
+        tell("to keep each cell's fit, give an --output that ends in .nc, .csv or .json")
+    else:
+        with progress("testing the fits"):
+            fits = _records(comparison, testing, parse_angles(at, samples.units))
+        head = describe_units(samples) | {"criterion": comparison.criterion}
+        head["bin_width"] = reported_width(width, samples)
+        head |= {} if left_out is None else {"left_out": left_out}
+        rows = [
+            {key: value for key, value in fit.items() if key != "at"} | point
+            for fit in fits
+            for point in fit.get("at", [{}])
+        ]
+        table = partial(fit_table, comparison, fits, samples.units)
+        outlet.deliver(head | {"fits": fits}, rows, table)
+    if outlet.plot and (
+        outlet.plot_kind == "map" or (not outlet.plot_kind and _is_large_grid(samples))
+    ):
+        from jaxcirc.plots.maps import draw_map
+
+        outlet.draw(partial(draw_map, samples, comparison._first_moments(), None), centre)
+    elif outlet.plot:
         from jaxcirc.plots.overview import draw_scene
 
         with progress("plotting"):
             scene = scene_of(comparison.fits, outlet.band)
         kind = outlet.plot_kind or ("overview" if outlet.band else None)
         outlet.draw(partial(draw_scene, scene, kind, None), centre)
+
+
+def _is_large_grid(samples: Samples) -> bool:
+    return isinstance(samples.groups, Grid) and samples.numbers.size > MAX_SAMPLES
 
 
 def _evaluated(fit: Fit, angles: list[float]) -> list[list[Record]]:

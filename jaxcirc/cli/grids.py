@@ -12,10 +12,14 @@ import numpy as np
 from jaxcirc.angles.units import Units, convention
 from jaxcirc.cli.printing import tell
 from jaxcirc.container import replacing
+from jaxcirc.data.components import direction_and_speed
+from jaxcirc.data.grids import Grid
 from jaxcirc.errors import InputError
+from jaxcirc.plots.overlays import MAX_SAMPLES
 from jaxcirc.reading import netcdf
 from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.scales import for_column
+from jaxcirc.reading.variables import check_choice
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,13 +33,19 @@ class Gridded(NamedTuple):
     arguments: dict[str, Any]
     """Those of `compare` that give the data."""
     units: list[Units]
-    shape: tuple[int, ...]
+    cells: Grid
+
+    @property
+    def suits_a_map(self) -> bool:
+        """A few stations are better shown as a panel each."""
+        return sum(size > 1 for size in self.cells.shape) > 1 or len(self.cells) > MAX_SAMPLES
 
 
 def read_grid(selection: Selection, models: list[Model]) -> Gridded | None:
     """None for what is better read as a table: another kind of file, groups, or a single cell."""
     if selection.by or not netcdf.is_gridded(selection.source):
         return None
+    check_choice(selection)
     angular = models[0].space.angular
     dataset, selection = netcdf.open_variables(replace(selection, linear=not all(angular)))
     cells = {dim: size for dim, size in dataset.sizes.items() if dim not in selection.dims}
@@ -48,14 +58,13 @@ def read_grid(selection: Selection, models: list[Model]) -> Gridded | None:
             own = np.array(codes, dataset[name].dtype if dataset[name].dtype.kind == "f" else float)
             dataset[name] = dataset[name].where(~dataset[name].isin(own))
 
-    arrays = [dataset[name] for name in selection.columns]
     if selection.components:
-        from jaxcirc.data.components import direction_and_speed
-
         selection = replace(selection, units=selection.units or "degrees")
         u, v = (dataset[name] for name in selection.components)
         own = _units(selection, 0, "direction")
         arrays = [*direction_and_speed(u, v, meaning=selection.meaning, units=own)][: len(angular)]
+    else:
+        arrays = [dataset[name] for name in selection.columns]
     units = [_units(selection, i, each.name) for i, each in enumerate(arrays) if angular[i]]
     if selection.calm is not None:
         arrays[0] = arrays[0].where(dataset[selection.calm] != 0)
@@ -75,7 +84,11 @@ def read_grid(selection: Selection, models: list[Model]) -> Gridded | None:
     for role in ("weights", "sequences"):
         if (variable := getattr(selection, role)) is not None:
             arguments[role] = dataset[variable]
-    return Gridded(arguments | {"dim": selection.dims}, units, tuple(cells.values()))
+    return Gridded(
+        arguments | {"dim": selection.dims},
+        units,
+        Grid.of(arrays[0], [dim for dim in cells if dim in arrays[0].dims]),
+    )
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -86,10 +99,6 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 def _in_chunks(dataset: xr.Dataset, cells: dict[Any, int]) -> xr.Dataset:
     """Each chunk has whole samples, and runs along the last dimensions as the file does."""
-    try:
-        import dask  # noqa: F401
-    except ImportError:
-        raise InputError(netcdf.NEEDS_EXTRA) from None
     length = int(np.prod([size for dim, size in dataset.sizes.items() if dim not in cells]))
     room, chunks = _VALUES_IN_CHUNK // max(length, 1), dict.fromkeys(dataset.sizes, -1)
     for dim, size in reversed(cells.items()):

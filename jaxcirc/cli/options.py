@@ -37,8 +37,8 @@ Sequences = Annotated[
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of the random numbers.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
 PlotKind = Annotated[
-    Literal["overview", "rose", "dots", "density", "pp", "pairs", "windrose"] | None,
-    Option(help="By default an overview, or roses for over four groups."),
+    Literal["overview", "rose", "dots", "density", "pp", "pairs", "windrose", "map"] | None,
+    Option(help="By default an overview, roses for over four groups, or a map for a grid."),
 ]
 Band = Annotated[
     bool, Option("--band", help="In the plot, shade each density's 95% bootstrap band.")
@@ -86,6 +86,10 @@ class Outlet:
     look: dict[str, Any] = field(default_factory=dict)
     """The options of `jaxcirc.plot` that the flags gave."""
     band: bool = False
+
+    @property
+    def writes_netcdf(self) -> bool:
+        return not self.chosen and self.output is not None and self.output.suffix.lower() == ".nc"
 
     def window(self, first: "AngleUnits", second: "AngleUnits | None") -> Any:
         """The `centre` of a plot, from the units of each variable."""
@@ -140,7 +144,7 @@ def keep(result: Any, path: Path | None) -> None:
         tell(f"wrote {path}")
 
 
-def check_targets(source: str | None, **targets: Path | None) -> None:
+def check_targets(source: str | None, netcdf: bool = False, **targets: Path | None) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace another."""
     taken = {Path(source).resolve(): "the input"} if source and Path(source).is_file() else {}
     for option, path in targets.items():
@@ -150,6 +154,8 @@ def check_targets(source: str | None, **targets: Path | None) -> None:
             raise InputError(
                 f"--{option} must be a file in a folder that exists, got {str(path)!r}"
             )
+        if option == "output" and path.suffix.lower() == ".nc" and not netcdf:
+            raise InputError("only the command fit writes NetCDF: end --output in .csv or .json")
         if path.resolve() in taken:
             raise InputError(f"--{option} would overwrite {taken[path.resolve()]}, {str(path)!r}")
         if option in ("plot", "trace"):

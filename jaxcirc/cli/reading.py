@@ -21,8 +21,8 @@ def _select(
         str,
         Argument(
             metavar="FILE|DATASET",
-            help="Text, xlsx or Parquet, gzipped or not; - for standard input; or a bundled data "
-            "set.",
+            help="Text, xlsx or Parquet, gzipped or not; NetCDF; - for standard input; or a "
+            "bundled data set.",
         ),
     ],
     column: Annotated[
@@ -42,6 +42,10 @@ def _select(
     ] = None,
     by: Annotated[
         list[str] | None, Option(metavar="NAME", help="Group by this column. Repeatable.")
+    ] = None,
+    dim: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="For NetCDF, the dimension of the observations. Repeatable."),
     ] = None,
     weights: Annotated[
         str | None, Option(metavar="NAME", help="The column of frequencies.")
@@ -104,7 +108,9 @@ def _select(
     if (u is None) != (v is None):
         raise InputError("--u and --v must be given together")
     chosen = column or (), units, by or (), weights, missing or (), calm, axial
-    selection = Selection(source, *chosen, zero, clockwise, sheet, encoding, meaning=meaning)
+    selection = Selection(
+        source, *chosen, zero, clockwise, sheet, encoding, meaning=meaning, dims=dim or ()
+    )
     components = None if u is None else (u, v)
     return replace(selection, skip=skip, header=header, separator=separator, components=components)
 
@@ -117,9 +123,6 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**options: Any) -> None:
         selection = _select(**{name: options.pop(name) for name in shared})
-        if selection.components and not selection.columns and options.get("second"):
-            # A model for a second variable asks for the speed.
-            selection = replace(selection, columns=("direction", "speed"))
         command(selection, **options)
 
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*shared.values(), *own)]

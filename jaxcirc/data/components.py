@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxcirc.angles.quantities import is_labelled, split_unit
-from jaxcirc.angles.units import Units, UnitsLike, parse_units
 from jaxcirc.angles.carried import as_magnitudes
+from jaxcirc.angles.quantities import is_labelled, require_one_unit, split_unit
+from jaxcirc.angles.units import Units, UnitsLike, parse_units
 from jaxcirc.data.inputs import as_numbers, require_one_index
 from jaxcirc.errors import InputError
 from jaxcirc.reading.components import NAMES, check_request, to_polar
@@ -82,9 +82,7 @@ def _of_labelled(u: Any, v: Any, meaning: str, units: Units) -> DirectionAndSpee
         raise InputError(
             f"u and v must have the same dims, got {u.dims} and {v.dims}: put them on one grid"
         )
-    labels = [unit.label for each in (u, v) if (unit := split_unit(each)[1])]
-    if len(set(labels)) > 1:
-        raise InputError(f"u and v must have one unit, got {labels[0]} and {labels[1]}")
+    label = require_one_unit(u, v)
     try:
         u, v = xarray.align(u, v, join="exact", copy=False)
     except ValueError as error:
@@ -100,7 +98,7 @@ def _of_labelled(u: Any, v: Any, meaning: str, units: Units) -> DirectionAndSpee
     )
     direction.attrs = {"long_name": f"{meaning} direction"}
     direction.attrs |= {"units": units.name} if units.name.isalpha() else {}
-    speed.attrs = {"units": labels[0]} if labels else {}
+    speed.attrs = {"units": label} if label else {}
     return DirectionAndSpeed(direction.rename(NAMES[0]), speed.rename(NAMES[1]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcirc.angles.units import LINEAR
 from jaxcirc.data.inputs import as_angles, as_samples, require_one_index
 from jaxcirc.data.pairs import as_pairs, read_pairs
-from jaxcirc.data.samples import Samples
+from jaxcirc.data.samples import Samples, calms_left_out
 from jaxcirc.data.sequences import with_sequences
 from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.errors import InputError
@@ -81,6 +81,7 @@ def to_samples(
         with_sequences(samples.on(space), theta.sequences or sequences),
         groups=tuple(theta.groups) if theta.groups[0] else (),
         columns=theta.columns,
+        calms=calms_left_out(theta),
     )
 
 

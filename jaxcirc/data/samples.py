@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -92,8 +92,8 @@ class Samples:
     space: Space = CIRCLE
     others: tuple[Variable, ...] = ()
     """The second half of pairs, and then any covariates."""
-    groups: tuple[dict[str, Any], ...] = ()
-    """Each stored sample's labels, if the samples came from a table's groups."""
+    groups: Sequence[dict[str, Any]] = ()
+    """Each stored sample's labels, if the samples are a table's groups or the cells of a `Grid`."""
     columns: tuple[str, ...] = ()
     """The names of the observed variables, if they came from a table."""
     terms: tuple[str, ...] = ()
@@ -156,6 +156,11 @@ class Samples:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.numbers.shape
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the batch holds all the stored samples, in their order."""
+        return np.array_equal(self.numbers.ravel(), np.arange(len(self.storage.lengths)))
 
     @property
     def lengths(self) -> np.ndarray:

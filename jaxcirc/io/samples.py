@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.angles.units import LINEAR, Units
+from jaxcirc.data.grids import Grid
 from jaxcirc.data.samples import Ragged, Samples, Storage, Variable
 from jaxcirc.data.spaces import Space
 
@@ -19,6 +20,7 @@ def pack_samples(samples: Samples) -> Tree:
         return [None if each is None else each[used] for each in rows]
 
     values, weights = flat(samples.storage)
+    grid = samples.groups.picked(samples.numbers) if isinstance(samples.groups, Grid) else None
     tree = {
         "shape": list(samples.shape),
         "lengths": samples.lengths,
@@ -26,9 +28,11 @@ def pack_samples(samples: Samples) -> Tree:
         "values": values,
         "weights": weights,
         "units": asdict(samples.units),
-        "groups": samples.labelled_groups if samples.groups else [],
+        "groups": samples.labelled_groups if samples.groups and grid is None else [],
         "columns": samples.columns,
     }
+    if grid is not None:
+        tree["grid"] = grid.pack()
     if samples.sequences:
         tree["sequences"] = np.asarray(flat(samples.sequences)[0], bool)
     if samples.halves:
@@ -60,7 +64,7 @@ def unpack_samples(tree: Tree) -> Samples:
         units,
         space=Space(name, has_covariates="covariates" in tree),
         others=tuple(others),
-        groups=tuple(tree["groups"]),
+        groups=Grid.unpack(tree["grid"]) if "grid" in tree else tuple(tree["groups"]),
         columns=tuple(tree["columns"]),
         terms=tuple(tree.get("terms", ())),
         sequences=None if flags is None else Ragged.from_flat(flags, None, tree["lengths"]),

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from jaxcirc.angles.units import LINEAR
-from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims, labelled_samples
 from jaxcirc.data.samples import calms_left_out
 from jaxcirc.data.spaces import CIRCLE, CYLINDER, TORUS, Space
 from jaxcirc.errors import InputError
@@ -30,6 +30,7 @@ def plot(
     axial: bool = False,
     column: Any = None,
     by: Any = None,
+    dim: Dims = None,
     linear: bool = False,
     **options: Any,
 ) -> Any:
@@ -46,7 +47,7 @@ def plot(
             stacked by speed. The default is "rose" or "pairs", and "density" for a distribution
             of one angle. An array of shape (n, 2) is taken as pairs only if the kind says so.
         ax: Matplotlib's axes to draw one sample on. By default there is a new figure.
-        weights, units, axial, column, by: As for `fit`. A distribution is in radians, and is
+        weights, units, axial, column, by, dim: As for `fit`. A distribution is in radians, and is
             drawn in `units`.
         linear: Whether the second variable of pairs is no angle. A wind rose implies it.
         sectors: How many equal sectors or bins go round the circle.
@@ -81,14 +82,14 @@ def plot(
     if _holds_distributions(theta):
         from jaxcirc.plots.distributions import bare_scene
 
-        if any(each is not None for each in (weights, column, by)):
-            raise InputError("weights, column and by are for data, got a distribution")
+        if any(each is not None for each in (weights, column, by, dim)):
+            raise InputError("weights, column, by and dim are for data, got a distribution")
         scene = bare_scene(theta, units, axial)
         return draw_scene(
             scene, kind or ("pairs" if scene.is_paired else "density"), ax, None, style
         )
     space = _space(theta, kind, column, linear)
-    scene = scene_of_data(theta, space, weights, units, axial, column, by)
+    scene = scene_of_data(theta, space, weights, units, axial, column, by, dim)
     return draw_scene(scene, kind, ax, None, style)
 
 
@@ -100,12 +101,11 @@ def scene_of_data(
     axial: bool = False,
     column: Any = None,
     by: Any = None,
+    dim: Dims = None,
 ) -> Scene:
     """Without a `space`, the data are single angles, unless they were read as pairs."""
-    samples = to_samples(theta, weights, units, axial, column, by, space or _space(theta))
-    if isinstance(theta, Observations):
-        samples = replace(samples, calms=calms_left_out(theta))
-    return Scene.of(samples)
+    data = theta, weights, units, axial, column, by
+    return Scene.of(labelled_samples(*data, space or _space(theta), dim=dim))
 
 
 def _holds_distributions(theta: Any) -> bool:

@@ -19,7 +19,8 @@ from jaxcirc.data.grids import Grid, as_labels, import_xarray
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.plots.overlays import check_count
-from jaxcirc.plots.sheets import new_figure
+from jaxcirc.plots.sheets import finish, new_figure
+from jaxcirc.plots.style import GENERAL, PLAIN, Style
 
 _EASTINGS = "lon", "longitude", "rlon", "x", "easting", "west_east"
 _NORTHINGS = "lat", "latitude", "rlat", "y", "northing", "south_north"
@@ -40,11 +41,10 @@ def draw_map(
     moments: np.ndarray,
     ax: Axes | None = None,
     figure: Figure | None = None,
-    *,
-    colormap: Any = None,
-    title: str | None = None,
+    style: Style = PLAIN,
 ) -> Any:
     """`moments` holds each cell's first trigonometric moment, or NaN where there is no fit."""
+    Style.read({k: v for k, v in vars(style).items() if v is not getattr(PLAIN, k)}, GENERAL)
     dims, coords, across, up = _layout(samples)
     plane = list(dict.fromkeys((*up.dims, *across.dims)))
     rest = [dim for dim in dims if dim not in plane]
@@ -53,7 +53,7 @@ def draw_map(
     if ax is None:
         columns = math.ceil(math.sqrt(count))
         rows, inches = math.ceil(count / columns), 5.0 if count == 1 else 3.2
-        figure = new_figure(figure, inches * columns + 1.6, 0.85 * inches * rows + 0.8)
+        figure = new_figure(figure, inches * columns + 1.6, 0.85 * inches * rows + 0.8, style)
         panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     elif count > 1 or ax.name == "polar":
         raise InputError(f"ax must be plain axes, for one map, but there are {count} to draw")
@@ -61,28 +61,26 @@ def draw_map(
         panels = [ax]
 
     units, names = samples.units, {k: as_labels(coords[k].values) for k in rest if k in coords}
-    scale = {"norm": Normalize(0, units.cycle)}
-    scale["cmap"] = colormaps.get_cmap(colormap or "twilight").with_extremes(bad="none")
+    scale: dict[str, Any] = {"norm": Normalize(0, units.cycle)}
+    scale["cmap"] = _colormap(style).with_extremes(bad="none")
     for panel, index in zip(panels, np.ndindex(outer), strict=True):
         image = _draw_cells(panel, moments[index], across, up, units, scale)
         places = zip(rest, index, strict=True)
         heading = ", ".join(f"{k} {names[k][i] if k in names else i}" for k, i in places)
-        panel.set_title(heading if title is None or count > 1 else title, parse_math=False)
+        panel.set_title(heading)
     sheet: Any = panels[0].figure
-    if title is not None and count > 1:
-        sheet.suptitle(title, parse_math=False)
-    _add_colorbar(sheet, image, panels, samples)
+    _add_colorbar(sheet, image, panels, samples, style)
     if ax is None:
         _add_key(sheet, units, bool(np.isnan(moments).any()))
-    return ax or figure
+    return finish(ax or figure, style)
 
 
-def can_map(samples: Samples) -> bool:
+def _colormap(style: Style) -> Any:
+    """By default a cyclic one, so that the two ends of the scale look alike."""
     try:
-        _layout(samples)
-    except InputError:
-        return False
-    return True
+        return colormaps.get_cmap("twilight" if style.colors is None else style.colors)
+    except (TypeError, ValueError):
+        raise InputError(f"colors must name a colour map here, got {style.colors!r}") from None
 
 
 def _layout(samples: Samples) -> tuple[tuple[str, ...], Any, Axis, Axis]:
@@ -180,11 +178,14 @@ def _draw_pins(
         ax.scatter(*places.T, size, colour, linewidths=0, zorder=2)
 
 
-def _add_colorbar(figure: Figure, image: Any, panels: list[Axes], samples: Samples) -> None:
+def _add_colorbar(
+    figure: Figure, image: Any, panels: list[Axes], samples: Samples, style: Style
+) -> None:
     units, name = samples.units, f" of {samples.columns[0]}" if samples.columns else ""
     bar = figure.colorbar(image, ax=panels, ticks=np.linspace(0, units.cycle, 5))
     kind = "time" if units.is_time else "axis" if units.axial else "direction"
-    bar.set_label(f"mean {kind}{name * (name != ' of ' + kind)} ({units.label})", parse_math=False)
+    label = f"mean {kind}{name * (name != ' of ' + kind)} ({units.label})"
+    bar.set_label([*style.variable_labels, label][0], parse_math=False)
     if units.name == "radians":
         bar.set_ticklabels(("0 π/4 π/2 3π/4 π" if units.axial else "0 π/2 π 3π/2 2π").split())
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.errors import InputError
-from jaxcirc.reading import variables
+from jaxcirc.reading import netcdf, variables
 from jaxcirc.reading.columns import CAUSES, refuse_first
 from jaxcirc.reading.counts import as_counts
 from jaxcirc.reading.gathering import gather
@@ -38,6 +38,7 @@ def read_angles(
     separator: str | None = None,
     components: Sequence[str | int] | None = None,
     meaning: str | None = None,
+    dim: str | Sequence[str] | None = None,
 ) -> Observations:
     """Read angles from a file or a table, for `fit`, `describe` and the other analyses.
 
@@ -45,8 +46,8 @@ def read_angles(
     cannot be read is an error. See [Files](files.md) for the forms that are understood.
 
     Args:
-        source: A path, a stream, a bundled data set's name, a pandas or Polars frame, or one column
-            as a list or a Series.
+        source: A path, a stream, a bundled data set's name, a pandas or Polars frame, an xarray
+            Dataset, or one column as a list or a Series.
         column: The angles, or two columns for pairs. It may be left out if there is only one, or if
             the table holds counts by direction and speed.
         units: As in `fit`, or "excel" or "hhmm" for times written as numbers. They are inferred
@@ -68,6 +69,8 @@ def read_angles(
             A zero vector is left out as a calm.
         meaning: With `components`, "from" for the direction that a wind comes from, or "towards"
             for the direction in which a current flows.
+        dim: For NetCDF or a labelled array, the dimensions that hold the observations. Each cell of
+            the others is a group.
 
     Returns:
         The observations. Printing them says what was read, assumed and left out.
@@ -102,6 +105,7 @@ def read_angles(
         separator=separator,
         components=None if components is None else (components[0], components[1]),
         meaning=meaning,
+        dims=as_names(dim),
     )
     return read(selection)
 
@@ -112,10 +116,15 @@ def as_names(names: Any) -> list[Any]:
 
 def read(selection: Selection) -> Observations:
     variables.check_choice(selection)
+    origin = "the table"
+    if netcdf.is_gridded(selection.source):
+        origin, selection = netcdf.source_name(selection.source), netcdf.as_table(selection)
+    elif selection.dims:
+        raise InputError("--dim is for NetCDF files and labelled arrays: group a table with --by")
     # Without a chosen column, all of them are needed to find it.
     whole = selection if selection.columns or selection.components else Selection(selection.source)
     selection = replace(selection, source=as_source(whole))
-    with open_table(selection) as table:
+    with open_table(selection, origin) as table:
         if not selection.columns and not selection.components:
             table, selection = _with_column(table, selection)
         selection = replace(

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from jaxcirc.angles.carried import likely_dim, read_carried
-from jaxcirc.angles.quantities import split_unit
+from jaxcirc.angles.quantities import require_one_unit, split_unit
 from jaxcirc.errors import InputError
 from jaxcirc.reading.observations import Selection
 from jaxcirc.reading.scales import for_column
@@ -16,9 +17,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MARKS = b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"
-NEEDS_EXTRA = (
-    "NetCDF needs the `xarray` extra: install jaxcirc with it, as in pip install '.[xarray]'"
-)
+
+
+def require_extra() -> None:
+    if not all(map(find_spec, ("dask", "netCDF4", "xarray"))):
+        raise InputError("NetCDF needs the `xarray` extra, as in: pip install '.[xarray]'")
 
 
 def is_gridded(source: Any) -> bool:
@@ -42,9 +45,7 @@ def open_variables(selection: Selection) -> tuple[xr.Dataset, Selection]:
         if len(variables) != 1:
             raise InputError(f"choose the angles with --column: {name} has {_listing(dataset)}")
         selection = replace(selection, columns=variables)
-    angles = [*(selection.components or ()), *selection.columns]
-    others = *selection.by, selection.weights, selection.calm, selection.sequences
-    asked = [each for each in (*angles, *others, *selection.covariates) if each is not None]
+    angles, asked = selection.components or selection.columns, selection.asked
     for each in asked:
         if each not in known:
             raise InputError(f"{name} has no variable named {each!r}; it has {_listing(dataset)}")
@@ -66,14 +67,16 @@ def open_variables(selection: Selection) -> tuple[xr.Dataset, Selection]:
     return dataset, replace(selection, dims=dims, units=_units(dataset, selection))
 
 
-def as_table(selection: Selection) -> tuple[Any, Selection]:
-    """A DataFrame with a row for each value, and a selection that makes each cell a group."""
+def as_table(selection: Selection) -> Selection:
+    """That of a DataFrame with a row for each value, in which each cell is a group."""
     dataset, selection = open_variables(selection)
     cells = [dim for dim, size in dataset.sizes.items() if dim not in selection.dims and size > 1]
     order = [*(dim for dim in dataset.sizes if dim not in selection.dims), *selection.dims]
     frame = dataset.to_dataframe(order).reset_index()
+    if selection.components:
+        require_one_unit(*(dataset[name] for name in selection.components))
     cells = [dim for dim in cells if dim not in selection.by and dim != selection.sequences]
-    return frame, replace(selection, by=[*cells, *selection.by], dims=())
+    return replace(selection, source=frame, by=[*cells, *selection.by], dims=())
 
 
 def source_name(source: Any) -> str:
@@ -85,11 +88,9 @@ def _open(source: Any) -> xr.Dataset:
         if hasattr(source, "data_vars"):
             return source
         return source.to_dataset(name="angle" if source.name is None else source.name)
-    try:
-        import netCDF4  # noqa: F401
-        import xarray
-    except ImportError:
-        raise InputError(NEEDS_EXTRA) from None
+    require_extra()
+    import xarray
+
     try:
         # An absolute path cannot be taken for a server's address. Hours are to stay numbers.
         return xarray.open_dataset(
@@ -101,6 +102,8 @@ def _open(source: Any) -> xr.Dataset:
 
 def _units(dataset: xr.Dataset, selection: Selection) -> Any:
     """Those stated, which must agree with each variable's `units` attribute, or else its own."""
+    if selection.components:
+        return selection.units
     found = []
     for i, name in enumerate(selection.columns[: 1 if selection.linear else 2]):
         stated = for_column(selection, i).units
@@ -108,7 +111,7 @@ def _units(dataset: xr.Dataset, selection: Selection) -> Any:
         if split_unit(empty)[1] is not None:
             stated = read_carried(empty, stated, False, f"variable {name!r}")[1]
         found.append(stated)
-    return selection.units if len(found) < 1 else found[0] if len(found) == 1 else tuple(found)
+    return found[0] if len(found) == 1 else tuple(found)
 
 
 def _listing(dataset: xr.Dataset) -> str:

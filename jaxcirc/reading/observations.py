@@ -34,6 +34,8 @@ class Selection:
     """The margin that needs that column to be above 0."""
     covariates: Sequence[str] = ()
     """More columns to keep, for a regression."""
+    dims: Sequence[Any] = ()
+    """Of a NetCDF variable, those that hold the observations."""
     sequences: Any = None
     """The column that labels the sequences of a series."""
     skip: int | None = None

@@ -29,13 +29,14 @@ def as_source(selection: Selection) -> Any:
 
 
 @contextmanager
-def open_table(selection: Selection) -> Iterator[Table]:
+def open_table(selection: Selection, origin: str = "the table") -> Iterator[Table]:
+    """`origin` is what messages call a DataFrame."""
     source = selection.source
     if selection.skip is not None:
         require_count(selection.skip, "--skip", 0)
     if isinstance(source, pd.DataFrame):
         _refuse_layout(selection, "a DataFrame")
-        yield FrameTable(source, "the table")
+        yield FrameTable(source, origin)
         return
     name = "standard input" if source == "-" else "the stream"
     if isinstance(source, str | os.PathLike) and source != "-":

@@ -13,12 +13,14 @@ from jaxcirc import container
 from jaxcirc.angles.units import Units
 from jaxcirc.container import PathLike
 from jaxcirc.core.model import Model
+from jaxcirc.data.grids import import_xarray
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, warn
 from jaxcirc.plots.overlays import Overlay, Scene, check_count
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 Tree = dict[str, Any]
 
@@ -37,6 +39,14 @@ class Result(ABC):
             'vonmises'
         """
         container.write(path, type(self).__name__.lower(), self._pack())
+
+    def to_xarray(self) -> xr.Dataset:
+        """The result's table as an xarray Dataset.
+
+        Returns:
+            A variable for each column of `to_frame`.
+        """
+        return import_xarray().Dataset.from_dataframe(self._table())
 
     @abstractmethod
     def _pack(self) -> Tree:

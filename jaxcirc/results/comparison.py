@@ -18,10 +18,12 @@ from jaxcirc.plots.style import Style
 from jaxcirc.results import tables
 from jaxcirc.results.base import Result, Tree, kind_with_band, scene_of
 from jaxcirc.results.fit import Fit
+from jaxcirc.results.labelled import Figures
 from jaxcirc.results.regression import Regression
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
 
 CRITERIA = ("bic", "aic", "aicc", "cv")
@@ -115,7 +117,8 @@ class Comparison(Result):
         """Draw all the models over their data, each in its own colour.
 
         Args:
-            kind, ax, band, **options: As in `Fit.plot`. `labels` can rename the models.
+            kind, ax, band, **options: As in `Fit.plot`. `labels` can rename the models. A map shows
+                each cell's best model.
 
         Returns:
             The figure or, with `ax`, the axes.
@@ -130,7 +133,37 @@ class Comparison(Result):
         from jaxcirc.plots.overview import draw_scene
 
         kind, style = kind_with_band(kind) if band else kind, Style.read(options)
+        if kind == "map":
+            from jaxcirc.plots.maps import draw_map
+
+            return draw_map(self._first._samples, self._first_moments(), ax, None, style)
         return draw_scene(scene_of(self.fits, band), kind, ax, None, style)
+
+    def to_xarray(self) -> xr.Dataset:
+        """The comparison as an xarray Dataset, with the coordinates of the data.
+
+        Returns:
+            `best_model`, which is empty where no fit could be ranked, and the criteria, ranks and
+            statuses along a dimension `model`. Each model's parameters are named after it, as in
+            `vonmises_mu`.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> rocks = jc.read_angles("palaeocurrents", by="site")
+            >>> jc.compare(["uniform", "vonmises"], rocks).to_xarray()["bic"].dims
+            ('model', 'site')
+        """
+        figures, standings = Figures(self._first._samples), self._standings()
+        figures.add("best_model", self.best_model)
+        for name in ("n", "n_missing"):
+            figures.add(name, getattr(self._first, name))
+        for name in ("loglik", "aic", "aicc", "bic", "status"):
+            figures.add(name, [getattr(fit, name) for fit in self.fits.values()], ["model"])
+        for name in standings[0]:
+            figures.add(name, [each[name] for each in standings], ["model"])
+        for name, fit in self.fits.items():
+            fit._add_estimates(figures, f"{name}_")
+        return figures.finish({"criterion": self.criterion}, model=list(self.fits))
 
     def __getitem__(self, index: Any) -> Any:
         """The `Fit` of that model, or the comparison for a group or a part of the batch."""
@@ -183,6 +216,11 @@ class Comparison(Result):
     @property
     def _first(self) -> Fit:
         return next(iter(self.fits.values()))
+
+    def _first_moments(self) -> np.ndarray:
+        """Those of each sample's best fit."""
+        best = [self.best_model == name for name in self.fits]
+        return np.select(best, [fit._first_moments() for fit in self.fits.values()], np.nan)
 
     def _is_label(self, index: object) -> bool:
         """Whether it names a group. A compared model of the same name comes first."""

@@ -33,10 +33,12 @@ from jaxcirc.plots.overlays import BAND_GRID, Overlay
 from jaxcirc.plots.style import GENERAL, PLAIN, Style
 from jaxcirc.results import curves, tables
 from jaxcirc.results.base import ModelResult, Tree, kind_with_band, scene_of
+from jaxcirc.results.labelled import Figures, parameter_dims
 from jaxcirc.statistics.results import TestResult
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
 
 _FIGURES = ("params", "stderr", "loglik", "n", "n_params", "status", "extras")
@@ -345,6 +347,26 @@ class Fit(ModelResult):
         """
         return tables.to_frame(self._samples, self._columns())
 
+    def to_xarray(self) -> xr.Dataset:
+        """The estimates and the figures of `to_frame`, as an xarray Dataset.
+
+        Returns:
+            A variable for each parameter and its standard error, `n`, `n_missing`, `loglik`, the
+            criteria and `status`. The dimensions and coordinates are those that were left after
+            `dim`, or the groups of `by`. Each direction has a `units` attribute.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> rocks = jc.read_angles("palaeocurrents", by="site")
+            >>> jc.fit("vonmises", rocks).to_xarray()["mu"].dims
+            ('site',)
+        """
+        figures = Figures(self._samples)
+        self._add_estimates(figures)
+        for name in ("n", "n_missing", "loglik", "aic", "aicc", "bic", "status"):
+            figures.add(name, getattr(self, name))
+        return figures.finish({"model": self.model, "method": self.method})
+
     def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
         """Simulate new data from each fitted model.
 
@@ -384,6 +406,7 @@ class Fit(ModelResult):
                 margins, "overview" adds a P-P plot for each test, and "windrose" sets the model's
                 wind rose beside that of the data. "states" draws the rows in their order, coloured
                 by `states`, and "track" draws the steps between `positions` in those colours.
+                "map" shows the mean direction in each cell of a labelled array.
             ax: Matplotlib's axes to draw one sample on. By default there is a new figure.
             band: Whether to shade the 95% `density_band`, which takes a bootstrap. The kind must
                 be "overview" or "density", which is then the default.
@@ -407,6 +430,10 @@ class Fit(ModelResult):
         if kind == "track" and positions is None:
             raise InputError("a track needs positions=(x, y), with a position for each row")
         kind = kind_with_band(kind) if band else kind
+        if kind == "map":
+            from jaxcirc.plots.maps import draw_map
+
+            return draw_map(self._samples, self._first_moments(), ax, None, Style.read(options))
         if kind not in ("states", "track"):
             style = Style.read(options)
             return draw_scene(scene_of({self.model: self}, band), kind, ax, None, style)
@@ -511,6 +538,26 @@ class Fit(ModelResult):
         """The values and standard errors, under the names that a table gives them."""
         params, stderr, taken = self.params, self.stderr, _COLUMNS.split()
         return {f"param_{k}" if k in taken else k: (params[k], stderr[k]) for k in params}
+
+    def _add_estimates(self, figures: Figures, prefix: str = "") -> None:
+        for title, pair in self._estimates().items():
+            name = title if title in self._model.domains else title.removeprefix("param_")
+            is_direction = name in self._model.domains and self._model.domains[name].is_direction
+            units = self._units_of(name) if is_direction else None
+            dims = parameter_dims(name, self._model.declared, prefix)
+            for ending, values in zip(("", "_se"), pair, strict=True):
+                figures.add(prefix + title + ending, values, after=dims, units=units)
+
+    def _first_moments(self) -> np.ndarray:
+        """Those of the fitted angle, or of the first of a pair. NaN where the fit failed."""
+        with jax.enable_x64(True):
+            if not self._samples.space.event_shape:
+                moments = self.dist.trig_moment(1)
+            elif margins := self._model.margins(self._estimate.arguments):
+                moments = margins[0].trig_moment(1)
+            else:
+                raise InputError(f"a map needs a mean direction, which {self.model} does not give")
+        return np.where(self.converged, moments, np.nan)
 
     def _columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {"model": self.model, "n": self.n, "n_missing": self.n_missing}

@@ -28,10 +28,12 @@ from jaxcirc.models.saved import pack_model, unpack_model
 from jaxcirc.plots.overlays import BAND_GRID, GRID, Overlay
 from jaxcirc.plots.style import GENERAL, Style
 from jaxcirc.results.base import ModelResult, Tree, scene_of
+from jaxcirc.results.labelled import Figures, parameter_dims
 from jaxcirc.results.tables import batch_index
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -305,6 +307,35 @@ class Posterior(ModelResult):
         from jaxcirc.plots.posterior import trace_figure
 
         return trace_figure(self._traces(), None, Style.read(options, GENERAL))
+
+    def to_xarray(self) -> xr.Dataset:
+        """The draws as an xarray Dataset, with the coordinates of the data.
+
+        Returns:
+            A variable for each parameter, whose first dimensions are `chain` and `draw`, and each
+            sample's `n`, `n_missing` and `status`. Directions have a `units` attribute, and are
+            wrapped, so that their arithmetic mean is of no use.
+
+        Example:
+            >>> import jaxcirc as jc
+            >>> jc.posterior("vonmises", jc.read_angles("turtles")).to_xarray()["mu"].dims
+            ('chain', 'draw')
+        """
+        figures = Figures(self._samples)
+        for name in ("n", "n_missing", "status"):
+            figures.add(name, getattr(self, name))
+        for name in self._model.domains:
+            units = (
+                None
+                if self._scale(name) == 1 and not self._model.domains[name].is_direction
+                else self._units_of(name)
+            )
+            title = (
+                f"param_{name}" if name in ("n", "n_missing", "status", "chain", "draw") else name
+            )
+            dims = parameter_dims(name, self._model.declared)
+            figures.add(title, self.draws[name], ["chain", "draw"], dims, units)
+        return figures.finish({"model": self.model})
 
     def to_arviz(self) -> Any:
         """Convert the draws for ArviZ, which the `arviz` extra installs.

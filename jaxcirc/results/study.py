@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jaxcirc.data.grids import import_xarray
 from jaxcirc.errors import InputError
 from jaxcirc.plots.style import GENERAL, Style
 from jaxcirc.results.base import Result, Tree
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 SUMS = ("used", "error", "square", "fourth", "intervals", "covered", "boundary")
@@ -165,6 +167,16 @@ class Study(Result):
         from jaxcirc.plots.study import study_figure
 
         return study_figure(*self._tables(), None, Style.read(options, GENERAL))
+
+    def to_xarray(self) -> xr.Dataset:
+        """The table of `to_frame` as an xarray Dataset.
+
+        Returns:
+            A variable for each figure, over the dimensions that label the table's rows, such as
+            `scenario`, `model`, `method`, `n` and `parameter`. It is NaN where there is no row.
+        """
+        labels = self._labels if len(self._truth) else self._tested or {}
+        return import_xarray().Dataset.from_dataframe(self.to_frame().set_index(list(labels)))
 
     def _tables(self) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
         """Those of the estimators and of the tests, if it has them."""

@@ -13,7 +13,7 @@ from jaxcirc.api.fitting import fit
 from jaxcirc.api.likelihood_ratio import likelihood_ratio_test
 from jaxcirc.batching.threads import check_wanted
 from jaxcirc.core.model import Model
-from jaxcirc.errors import InputError, quietly
+from jaxcirc.errors import InputError, noting
 from jaxcirc.studies.regressions import Refit
 
 
@@ -181,7 +181,7 @@ def count_rejections(
     trials: Sequence[Trial], alphas: Sequence[float], samples: Replications
 ) -> np.ndarray:
     """A row for each test and alpha: how many replications gave a p-value, and how many reject."""
-    with quietly():
+    with noting():
         pvalues = [each.pvalues(samples) for each in trials]
     counts = [((~np.isnan(p)).sum(), (p <= alpha).sum()) for p in pvalues for alpha in alphas]
     return np.array(counts, float)

@@ -14,10 +14,12 @@ from jaxcirc.errors import InputError, require, warn
 from jaxcirc.models.regressions import factors
 from jaxcirc.models.regressions.model import RegressionModel, classical
 from jaxcirc.models.regressions.variables import Columns, unit_of
+from jaxcirc.reading.frames import as_pandas
 
 
 def named_columns(covariates: Any) -> Columns:
     """A table, a dict or a named Series as it is. An array's columns are x1, x2 and so on."""
+    covariates = as_pandas(covariates)
     if isinstance(covariates, Mapping):
         return {name: covariates[name] for name in covariates}
     if hasattr(covariates, "columns"):
