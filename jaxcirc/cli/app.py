@@ -14,10 +14,13 @@ from typing import Annotated, NoReturn
 import typer
 
 from jaxcirc import __version__
+from jaxcirc.cli.activity import activity, overlap
+from jaxcirc.cli.association import correlate, phase_locking
 from jaxcirc.cli.bayes_factor import bayes_factor
 from jaxcirc.cli.benchmark import benchmark
 from jaxcirc.cli.datasets import datasets
 from jaxcirc.cli.describe import describe
+from jaxcirc.cli.designs import anova, paired, second_order
 from jaxcirc.cli.fit import fit
 from jaxcirc.cli.hypothesis import run_tests
 from jaxcirc.cli.plot import plot
@@ -35,8 +38,9 @@ _SECONDS_TO_UNWIND = 2.0
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _ANALYSES = fit, posterior, regress, bayes_factor, study, describe, run_tests
+_COMPARISONS = anova, paired, second_order, correlate, phase_locking, overlap, activity
 _FOR_SERIES = steps, autocorrelation, states, forecast
-for command in (*_ANALYSES, *_FOR_SERIES, plot, show, sample, datasets, benchmark):
+for command in (*_ANALYSES, *_COMPARISONS, *_FOR_SERIES, plot, show, sample, datasets, benchmark):
     app.command("test" if command is run_tests else None)(command)
 
 

@@ -1,99 +1,122 @@
 """Correlation of an angle with another angle, or with a linear variable."""
 
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxcirc.angles.sample import Sample
-from jaxcirc.angles.units import UnitsLike
-from jaxcirc.batching.blocks import plan_blocks, run_blocks
-from jaxcirc.batching.compiling import kernel
-from jaxcirc.data.inputs import as_numbers, is_ragged, require_one_index
-from jaxcirc.data.pairs import as_pairs, read_halves
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
-from jaxcirc.numerics.arrays import epsilon
-from jaxcirc.numerics.elementary import sincos
+from jaxcirc.statistics.comoments import Comoments, Points
+from jaxcirc.statistics.paired_rows import TIED, PairUnits, blocks_of_variables, mid_sums, read_two
 
-METHODS = ("fisher_lee", "jammalamadaka_sengupta", "circular_linear")
+
+class Method(NamedTuple):
+    coefficient: Callable[[Comoments], np.ndarray]
+    linear: bool = False
+    ranked: bool = False
+
+
+ALL_METHODS = {
+    "fisher_lee": Method(Comoments.fisher_lee),
+    "jammalamadaka_sengupta": Method(Comoments.of_sines),
+    "circular_linear": Method(Comoments.multiple, linear=True),
+    "rank": Method(Comoments.fisher_lee, ranked=True),
+    "circular_linear_rank": Method(Comoments.multiple, linear=True, ranked=True),
+}
+METHODS = tuple(name for name, method in ALL_METHODS.items() if not method.ranked)
 
 
 def correlation(
     x: Any,
-    y: Any,
+    y: Any = None,
     weights: Any = None,
-    units: UnitsLike | tuple[UnitsLike, UnitsLike] | None = None,
+    units: PairUnits = None,
     *,
     method: str = "fisher_lee",
     axial: bool = False,
 ) -> np.ndarray:
-    """The correlation of each sample of angles `x` with `y`. Incomplete pairs are dropped.
+    """The correlation of angles with other angles, or with a linear variable.
 
-    "fisher_lee" and "jammalamadaka_sengupta" take angles for `y`, and run from -1 to 1. The second
-    needs both mean directions, and is NaN without them. "circular_linear" is Mardia's multiple
-    correlation of a linear `y` with the sine and cosine of `x`, from 0 to 1.
+    For two angles, the coefficient runs from -1 to 1:
+
+    - "fisher_lee" (Fisher and Lee, 1983) is Σ sin(xᵢ - xⱼ) sin(yᵢ - yⱼ) over all i and j, divided
+      by √(Σ sin²(xᵢ - xⱼ) Σ sin²(yᵢ - yⱼ)).
+    - "jammalamadaka_sengupta" (Jammalamadaka and SenGupta, 2001) is Pearson's correlation of the
+      sines of the angles from their mean directions, which must exist.
+    - "rank" (Fisher and Lee, 1982) is "fisher_lee" of the uniform scores 2π rank / n.
+
+    For an angle and a linear `y`, it runs from 0 to 1:
+
+    - "circular_linear" (Mardia, 1976) is the multiple correlation of y with sin x and cos x.
+    - "circular_linear_rank" (Mardia, 1976) is the same for the ranks of y and the uniform scores
+      of x.
+
+    Tied values share their mean rank.
+
+    Args:
+        x: Angles, with the observations along the last axis, or a list of samples. Or two columns
+            from `read_angles`, which bring their own weights, units and groups.
+        y: The second variable. Its batch broadcasts with that of `x`. A pair with a NaN is dropped.
+        weights: The frequency of each pair.
+        units: The units of the angles, or a pair of units for `x` and `y`. By default radians.
+        method: One of the five names above.
+        axial: Whether opposite directions are the same.
+
+    Returns:
+        The coefficient of each sample. It is NaN where a variable does not vary.
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> winds = jc.datasets.load("milwaukee")
+        >>> r = jc.statistics.correlation(winds["morning"], winds["noon"], units="degrees")
+        >>> print(r.round(3))
+        0.191
     """
-    if method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}, got {method!r}")
-    require_one_index(x, y, weights)
-    x, y, first, second = read_halves(x, y, units, axial, method == "circular_linear", ("x", "y"))
-
-    def join(x: Any, y: Any) -> np.ndarray:
-        x, y = first.widen(as_numbers(x, "x", first)), second.widen(as_numbers(y, "y", second))
-        if x.shape != y.shape:
-            raise InputError(f"x and y must have one shape, got {x.shape} and {y.shape}")
-        return np.stack([x, y], axis=-1)
-
-    ragged = is_ragged(x) and is_ragged(y) and len(x) == len(y)
-    pairs = as_pairs(list(map(join, x, y)) if ragged else join(x, y), weights, first, second)
+    pairs = read_two(x, y, weights, units, axial, find_method(method).linear)
     return correlate_pairs(pairs, method)
 
 
-def correlate_pairs(pairs: Samples, method: str) -> np.ndarray:
-    dtype = np.dtype(float)
-    blocks = plan_blocks(pairs.lengths)
-    found = run_blocks(lambda block: _correlate(method, *pairs.load(block, dtype)), blocks, dtype)
+def find_method(name: str) -> Method:
+    if not isinstance(name, str) or name not in ALL_METHODS:
+        raise InputError(f"method must be one of {', '.join(ALL_METHODS)}, got {name!r}")
+    return ALL_METHODS[name]
+
+
+def correlate_pairs(pairs: Samples, name: str) -> np.ndarray:
+    found, method = np.empty(len(pairs.lengths)), ALL_METHODS[name]
+    for block in scored_blocks(pairs, method):
+        found[block.places] = method.coefficient(block.moments)[:, 0]
     return found.reshape(pairs.shape)[()]
 
 
-@kernel(static=1)
-def _correlate(method: str, pairs: Array, weights: Array) -> Array:
-    def of_one(pairs: Array, weights: Array) -> Array:
-        first, second = Sample.of(pairs[:, 0], weights), Sample.of(pairs[:, 1], weights)
-        x, y = _about_mean(first), _about_mean(second)
+class Scored(NamedTuple):
+    """A block of samples, as the points that a method correlates."""
 
-        def products(a: Array, b: Array) -> Array:
-            return first.mean(a[:, None] * b[None])
-
-        def determinant(a: Array, b: Array) -> Array:
-            matrix = products(a, b)
-            return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
-
-        noise = (64 * epsilon(x)) ** 2
-        if method == "circular_linear":
-            values = jnp.nan_to_num(pairs[:, 1] - pairs[jnp.argmax(first.shares), 1])
-            x, y = (a - first.mean(a)[:, None] for a in (x, values[None]))
-            (xx, xy), yy = (products(x, b) for b in (x, y)), products(y, y)[0, 0]
-            # The ridge serves angles that take two values, whose sine and cosine are collinear.
-            ridge = jnp.diag(1e-13 * jnp.diag(xx) + noise)
-            ((a, b), (_, c)), (u, v) = xx + ridge, xy[:, 0]
-            explained = u**2 / a + (v - b / a * u) ** 2 / (c - b / a * b)
-            return jnp.where(jnp.trace(xx) > noise, jnp.sqrt(explained / yy), jnp.nan)
-        if method == "fisher_lee":
-            cross, xx, yy = determinant(x, y), determinant(x, x), determinant(y, y)
-        else:
-            cross, xx, yy = (products(a, b)[0, 0] for a, b in ((x, y), (x, x), (y, y)))
-            cross = jnp.where(
-                first.resultant().length * second.resultant().length > 0, cross, jnp.nan
-            )
-        return jnp.where(jnp.minimum(xx, yy) > noise, cross / jnp.sqrt(xx * yy), jnp.nan)
-
-    return jnp.clip(jax.vmap(of_one)(pairs, weights), -1, 1)
+    places: np.ndarray
+    weights: np.ndarray
+    shares: np.ndarray
+    """The weights, scaled to sum to 1 in each row."""
+    x: Points
+    y: Points
+    moments: Comoments
+    rankers: list[Callable[[np.ndarray], np.ndarray]]
+    """The `mid_sums` of each variable, if the method ranks them."""
 
 
-def _about_mean(sample: Sample) -> Array:
-    """The sines and cosines from the mean direction, which keep the digits of a tight sample."""
-    return jnp.stack(sincos(sample.theta - sample.resultant().direction))
+def scored_blocks(pairs: Samples, method: Method) -> Iterator[Scored]:
+    for places, (first, second), weights in blocks_of_variables(pairs):
+        n = weights.sum(1, keepdims=True)
+        shares, rankers = weights / np.where(n > 0, n, 1), []
+        if method.ranked:
+            rankers = [_ranker(first, False), _ranker(second, method.linear)]
+            first, second = (math.tau * ranker(shares) for ranker in rankers)
+        x = Points.of_angles(first, shares)
+        y = (Points.of_values if method.linear else Points.of_angles)(second, shares)
+        yield Scored(places, weights, shares, x, y, Comoments.of(x, y, shares), rankers)
+
+
+def _ranker(values: np.ndarray, linear: bool) -> Callable[[np.ndarray], np.ndarray]:
+    # The circle is cut just before 0, so that a full turn ties with it.
+    return mid_sums(values, 0) if linear else mid_sums((values + TIED) % math.tau, TIED)

@@ -1,0 +1,275 @@
+"""Tests of several factors at once, by a linear model of the angles' cosines and sines."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from jaxcirc.angles.units import UnitsLike
+from jaxcirc.data.door import to_samples
+from jaxcirc.data.inputs import require_one_index
+from jaxcirc.errors import InputError
+from jaxcirc.reading.observations import Observations
+from jaxcirc.statistics import rows
+from jaxcirc.statistics.layouts import Contrasts, Layout
+from jaxcirc.statistics.results import TestResult, exceedance
+from jaxcirc.statistics.vectors import as_vectors, read_vectors
+
+_LEAST_FREEDOM = 2
+_FORMULA_FROM = 30
+
+
+def manova_test(
+    theta: Any,
+    factors: Any = None,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    lengths: Any = None,
+    interactions: bool = True,
+    replications: int = 9999,
+    seed: int = 0,
+) -> dict[str, TestResult]:
+    """Multivariate analysis of variance of the cosines and sines, with any number of factors.
+
+    It tests whether each factor moves the mean vector, in its direction or in its length (Landler,
+    Ruxton and Malkemper, 2022). The statistic is Pillai's trace, tr H (H + E)⁻¹, where H and E are
+    the sums of squares and products of the term and of the residuals. Each term is adjusted for all
+    that do not contain it (type II), so the layout need not be balanced.
+
+    The p-value is from Pillai's F approximation if the residuals have 30 degrees of freedom, and
+    otherwise from permuting the residuals of the model without the term (Freedman and Lane, 1983).
+
+    Args:
+        theta: Angles, with the observations along the last axis, and NaN for what is missing. Or
+            what `read_angles` gave, whose `by` columns are then the factors.
+        factors: A mapping from each factor's name to its labels, or a table of them. There is one
+            label for each observation, and all the samples of a batch share them.
+        weights: The frequency of each observation.
+        units: The units of the angles. By default radians.
+        lengths: If the angles are individuals' mean directions, their mean resultant lengths. With
+            two groups, that gives Hotelling's two-sample second-order test.
+        interactions: Whether the model has all the interactions, or only the main effects.
+        replications: The number of permutations.
+        seed: Their seed.
+
+    Returns:
+        A `TestResult` for each term, under a name such as "site" or "site:season". A term that the
+        others leave nothing to explain has the status "degenerate".
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> rocks = jc.read_angles("palaeocurrents", by="site")
+        >>> trace, pvalue = jc.statistics.manova_test(rocks)["site"]
+        >>> print(trace.round(3), pvalue.round(4))
+        0.000 0.000
+    """
+    data = _read(theta, factors, weights, units, lengths, interactions)
+    return _run("manova_test", _pillai, _pillai_tail, data, replications, seed)
+
+
+def harrison_kanji_test(
+    theta: Any,
+    factors: Any = None,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    interactions: bool = True,
+    replications: int = 9999,
+    seed: int = 0,
+) -> dict[str, TestResult]:
+    """Harrison and Kanji's (1988) analysis of variance for angles, with two factors or any number.
+
+    A factor's sum of squares is Σ Rᵢ² / nᵢ - R² / n, where Rᵢ is the resultant length at its ith
+    level. The statistic F is the ratio of its mean square to that of the residuals. In a layout
+    that is not balanced, each term is adjusted for all that do not contain it.
+
+    The paper counts each degree of freedom once for concentrated angles, and twice for dispersed
+    ones. Here it counts (tr E)² / tr E² times (Box, 1954), where E is the residuals' matrix of sums
+    of squares and products. That runs from 1 to 2, and replaces the paper's correction factor too.
+    Below 30 residual degrees of freedom, the p-value comes from permuting residuals.
+
+    Args:
+        theta: Angles, with the observations along the last axis, and NaN for what is missing. Or
+            what `read_angles` gave, whose `by` columns are then the factors.
+        factors: A mapping from each factor's name to its labels, or a table of them. There is one
+            label for each observation, and all the samples of a batch share them.
+        weights: The frequency of each observation.
+        units: The units of the angles. By default radians.
+        interactions: Whether the model has all the interactions, or only the main effects.
+        replications: The number of permutations.
+        seed: Their seed.
+
+    Returns:
+        A `TestResult` for each term, under a name such as "site" or "site:season".
+
+    Example:
+        >>> import jaxcirc as jc
+        >>> headings = [10, 25, 355, 15, 30, 5, 80, 95, 70, 100, 85, 75]
+        >>> factors = {"sky": ["clear"] * 6 + ["cloudy"] * 6, "age": ["young", "old"] * 6}
+        >>> tests = jc.statistics.harrison_kanji_test(headings, factors, units="degrees")
+        >>> print({term: bool(test.pvalue < 0.05) for term, test in tests.items()})
+        {'sky': True, 'age': False, 'sky:age': False}
+    """
+    data = _read(theta, factors, weights, units, None, interactions)
+    return _run("harrison_kanji_test", _trace_ratio, _box_tail, data, replications, seed)
+
+
+class _Squares(NamedTuple):
+    """Sums of squares and products, with the shape (..., 2, 2), and their degrees of freedom."""
+
+    term: np.ndarray
+    residual: np.ndarray
+    term_freedom: int
+    freedom: float
+
+
+def _trace(matrix: np.ndarray) -> np.ndarray:
+    return np.trace(matrix, axis1=-2, axis2=-1)
+
+
+def _pillai(squares: _Squares) -> np.ndarray:
+    inverse = np.linalg.pinv(squares.term + squares.residual, 1e-13, hermitian=True)
+    return _trace(squares.term @ inverse)
+
+
+def _pillai_tail(trace: float, squares: _Squares) -> float:
+    sizes = np.linalg.eigvalsh(squares.term + squares.residual)
+    rank = 1 + (sizes[0] > 1e-13 * sizes[1])  # Angles of two values span only a line.
+    least, most = sorted([rank, squares.term_freedom])
+    rest = squares.freedom - rank + least
+    return special.betainc(least * rest / 2, least * most / 2, max(1 - trace / least, 0))
+
+
+def _trace_ratio(squares: _Squares) -> np.ndarray:
+    residual = np.maximum(_trace(squares.residual), 1e-14 * _trace(squares.term))
+    return _trace(squares.term) / squares.term_freedom / (residual / squares.freedom)
+
+
+def _box_tail(f: float, squares: _Squares) -> float:
+    dimensions = np.fmax(_trace(squares.residual) ** 2 / (squares.residual**2).sum(), 1)
+    return special.fdtrc(dimensions * squares.term_freedom, dimensions * squares.freedom, f)
+
+
+class _Data(NamedTuple):
+    layout: Layout
+    shape: tuple[int, ...]
+    samples: Iterable[tuple[np.ndarray, np.ndarray]]
+    """The values and weights of each sample, with NaN for what is missing."""
+
+
+def _read(
+    theta: Any, factors: Any, weights: Any, units: Any, lengths: Any, interactions: bool
+) -> _Data:
+    if lengths is not None or getattr(theta, "second_units", None):
+        samples = read_vectors(theta, lengths, weights, units)
+    else:
+        samples = to_samples(theta, weights, units)
+    if factors is None and samples.groups:
+        labels = {
+            name: np.repeat(np.array([g[name] for g in samples.groups], object), samples.lengths)
+            for name in samples.groups[0]
+        }
+        values, counts = map(np.concatenate, zip(*samples.rows(gaps=True), strict=True))
+        return _Data(Layout.of(labels, interactions), (), [(values, counts)])
+    if isinstance(theta, Observations) and samples.groups:
+        raise InputError("the groups that read_angles gave are the factors: leave factors out")
+    layout = Layout.of(factors, interactions)
+    require_one_index(theta, weights, *(factors[name] for name in factors))
+    if len(wrong := samples.lengths[samples.lengths != len(layout.cells)]):
+        raise InputError(
+            f"factors must have a label for each of {wrong[0]} angles, got {len(layout.cells)}"
+        )
+    return _Data(layout, samples.shape, samples.rows(gaps=True))
+
+
+class _Fitted:
+    """One sample in its layout."""
+
+    def __init__(
+        self, vectors: np.ndarray, weights: np.ndarray, cells: np.ndarray, contrasts: Contrasts
+    ) -> None:
+        # Both statistics ignore a shift, a turn and a scale. These keep a tight sample's digits.
+        vectors = vectors - np.average(vectors, weights=weights)
+        vectors *= np.exp(-0.5j * np.angle(weights @ vectors**2))
+        self.points = np.stack([vectors.real, vectors.imag], axis=-1)
+        self.weights, self.cells, self.contrasts = weights, cells, contrasts
+        sizes, *sums = (
+            np.bincount(cells, weights * each, len(contrasts.full)) for each in (1, *self.points.T)
+        )
+        self.root = np.sqrt(np.where(sizes > 0, sizes, 1))[:, None]
+        self.means = np.transpose(sums) / self.root
+        self.freedom = weights.sum() - contrasts.full.shape[1]
+        left = self.residuals(contrasts.full)
+        self.residual = (weights * left.T) @ left
+
+    def residuals(self, model: np.ndarray) -> np.ndarray:
+        return self.points - (model @ (model.T @ self.means) / self.root)[self.cells]
+
+    def squares(self, term: int) -> _Squares:
+        effects = self.contrasts.tested[term].T @ self.means
+        return _Squares(effects.T @ effects, self.residual, len(effects), self.freedom)
+
+    def permuted(self, term: int, count: int, rng: np.random.Generator) -> _Squares:
+        repeats = self.weights.astype(int)
+        left = np.repeat(self.residuals(self.contrasts.reduced[term]), repeats, axis=0)
+        drawn = left[rng.permuted(np.tile(np.arange(len(left)), (count, 1)), axis=1)]
+        effects, fitted = (
+            np.repeat((basis / self.root)[self.cells], repeats, axis=0).T @ drawn
+            for basis in (self.contrasts.tested[term], self.contrasts.full)
+        )
+        explained, whole = (each.swapaxes(1, 2) @ each for each in (effects, fitted))
+        return _Squares(explained, left.T @ left - whole, effects.shape[1], self.freedom)
+
+
+def _run(
+    name: str,
+    statistic: Callable[[_Squares], np.ndarray],
+    tail: Callable[[float, _Squares], float],
+    data: _Data,
+    replications: int,
+    seed: int,
+) -> dict[str, TestResult]:
+    rows.check_simulation(replications, seed)
+    layout, terms = data.layout, range(len(data.layout.terms))
+    contrasts = lru_cache(8)(lambda sizes: layout.contrasts(np.frombuffer(sizes)))
+
+    def test(fit: _Fitted, term: int, place: int) -> tuple[float, float, str]:
+        squares, n = fit.squares(term), fit.weights.sum()
+        if not squares.term_freedom or _trace(squares.term + squares.residual) < 1e-24 * n:
+            return math.nan, math.nan, "degenerate"
+        found = statistic(squares)
+        if fit.freedom >= _FORMULA_FROM or not rows.can_resample(fit.weights):
+            return float(found), tail(float(found), squares), "formula"
+        rng = np.random.default_rng([seed, place, term])
+        null = rows.in_pieces(
+            lambda count: statistic(fit.permuted(term, count, rng)), replications, int(n)
+        )
+        return float(found), exceedance(found[None], null[None])[0], "permutation"
+
+    def test_all(place: int, values: np.ndarray, weights: np.ndarray) -> list[Any]:
+        vectors = as_vectors(values)
+        kept = ~np.isnan(vectors) & (layout.cells >= 0)
+        vectors, weights, cells = vectors[kept], weights[kept], layout.cells[kept]
+        if kept.any():
+            sizes = np.bincount(cells, weights, len(layout.levels))
+            scaled = vectors / (np.abs(vectors).max() or 1)
+            fit = _Fitted(scaled, weights, cells, contrasts(sizes.tobytes()))
+            if fit.freedom >= _LEAST_FREEDOM:
+                return [test(fit, term, place) for term in terms]
+        if not data.shape:
+            raise InputError(
+                f"{name} needs at least {_LEAST_FREEDOM} more observations than the model has "
+                "parameters: leave out the interactions, or a factor"
+            )
+        return [(math.nan, math.nan, "too_few_data") for _ in terms]
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        results = [test_all(place, *sample) for place, sample in enumerate(data.samples)]
+    return {
+        term: TestResult.of(data.shape, *zip(*each, strict=True))
+        for term, each in zip(layout.terms, zip(*results, strict=True), strict=True)
+    }
