@@ -56,8 +56,8 @@ def vector_level(name, kappa, rng, count, n, rounded):
 
 
 def factor_level(name, kappa, rng, count, n, rounded):
-    """Of b and a:b, in a 2 by 2 layout with cells of 1, 1, 2 and 2 parts, where a turns by 1."""
-    a, b = np.arange(n) % 2, np.arange(n) % 6 < 2
+    """Of b and a:b, in a 2 by 2 layout with cells of 1, 2, 3 and 6 parts, where a turns by 1."""
+    a, b = np.arange(n) % 4 == 0, np.arange(n) // 4 % 3 == 0
     theta = recorded(rng.vonmises(a, kappa, (count, n)), rounded)
     tests = getattr(statistics, f"{name}_test")(theta, {"a": a, "b": b}, replications=99)
     return np.mean([tests[term].pvalue <= 0.05 for term in ("b", "a:b")])

@@ -22,7 +22,7 @@ class IntervalEstimate:
         >>> import jaxcirc as jc
         >>> found = jc.statistics.phase_locking_value([10, 30, 350, 20, 60], units="degrees")
         >>> print(f"{found.value:.2f} ({found.low:.2f} to {found.high:.2f}), {found.status}")
-        0.92 (0.45 to 0.99), formula
+        0.92 (0.46 to 0.99), formula
     """
 
     value: np.ndarray

@@ -11,15 +11,17 @@ from scipy import special
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.inputs import require_one_index
-from jaxcirc.errors import InputError
+from jaxcirc.errors import InputError, warn
 from jaxcirc.reading.observations import Observations
 from jaxcirc.statistics import rows
-from jaxcirc.statistics.layouts import Contrasts, Layout
+from jaxcirc.statistics.layouts import Layout
 from jaxcirc.statistics.results import TestResult, exceedance
+from jaxcirc.statistics.squares import CellFit, Squares
 from jaxcirc.statistics.vectors import as_vectors, read_vectors
 
 _LEAST_FREEDOM = 2
 _FORMULA_FROM = 30
+_MOST_EXCESS = 1.2
 
 
 def manova_test(
@@ -42,6 +44,8 @@ def manova_test(
 
     The p-value is from Pillai's F approximation if the residuals have 30 degrees of freedom, and
     otherwise from permuting the residuals of the model without the term (Freedman and Lane, 1983).
+    Both need the cells to scatter alike, unless they are of one size. Yet a factor that turns the
+    angles turns their scatter too. Where that would mislead, the p-value is from a wild bootstrap.
 
     Args:
         theta: Angles, with the observations along the last axis, and NaN for what is missing. Or
@@ -53,7 +57,7 @@ def manova_test(
         lengths: If the angles are individuals' mean directions, their mean resultant lengths. With
             two groups, that gives Hotelling's two-sample second-order test.
         interactions: Whether the model has all the interactions, or only the main effects.
-        replications: The number of permutations.
+        replications: The number of permutations or bootstrap samples.
         seed: Their seed.
 
     Returns:
@@ -65,7 +69,7 @@ def manova_test(
         >>> rocks = jc.read_angles("palaeocurrents", by="site")
         >>> trace, pvalue = jc.statistics.manova_test(rocks)["site"]
         >>> print(trace.round(3), pvalue.round(4))
-        0.000 0.000
+        0.121 0.0162
     """
     data = _read(theta, factors, weights, units, lengths, interactions)
     return _run("manova_test", _pillai, _pillai_tail, data, replications, seed)
@@ -90,7 +94,8 @@ def harrison_kanji_test(
     The paper counts each degree of freedom once for concentrated angles, and twice for dispersed
     ones. Here it counts (tr E)² / tr E² times (Box, 1954), where E is the residuals' matrix of sums
     of squares and products. That runs from 1 to 2, and replaces the paper's correction factor too.
-    Below 30 residual degrees of freedom, the p-value comes from permuting residuals.
+    Below 30 residual degrees of freedom, the p-value comes from permuting residuals. A wild
+    bootstrap serves where cells differ in both size and scatter, as in `manova_test`.
 
     Args:
         theta: Angles, with the observations along the last axis, and NaN for what is missing. Or
@@ -100,7 +105,7 @@ def harrison_kanji_test(
         weights: The frequency of each observation.
         units: The units of the angles. By default radians.
         interactions: Whether the model has all the interactions, or only the main effects.
-        replications: The number of permutations.
+        replications: The number of permutations or bootstrap samples.
         seed: Their seed.
 
     Returns:
@@ -118,25 +123,16 @@ def harrison_kanji_test(
     return _run("harrison_kanji_test", _trace_ratio, _box_tail, data, replications, seed)
 
 
-class _Squares(NamedTuple):
-    """Sums of squares and products, with the shape (..., 2, 2), and their degrees of freedom."""
-
-    term: np.ndarray
-    residual: np.ndarray
-    term_freedom: int
-    freedom: float
-
-
 def _trace(matrix: np.ndarray) -> np.ndarray:
     return np.trace(matrix, axis1=-2, axis2=-1)
 
 
-def _pillai(squares: _Squares) -> np.ndarray:
+def _pillai(squares: Squares) -> np.ndarray:
     inverse = np.linalg.pinv(squares.term + squares.residual, 1e-13, hermitian=True)
     return _trace(squares.term @ inverse)
 
 
-def _pillai_tail(trace: float, squares: _Squares) -> float:
+def _pillai_tail(trace: float, squares: Squares) -> float:
     sizes = np.linalg.eigvalsh(squares.term + squares.residual)
     rank = 1 + (sizes[0] > 1e-13 * sizes[1])  # Angles of two values span only a line.
     least, most = sorted([rank, squares.term_freedom])
@@ -144,12 +140,12 @@ def _pillai_tail(trace: float, squares: _Squares) -> float:
     return special.betainc(least * rest / 2, least * most / 2, max(1 - trace / least, 0))
 
 
-def _trace_ratio(squares: _Squares) -> np.ndarray:
+def _trace_ratio(squares: Squares) -> np.ndarray:
     residual = np.maximum(_trace(squares.residual), 1e-14 * _trace(squares.term))
     return _trace(squares.term) / squares.term_freedom / (residual / squares.freedom)
 
 
-def _box_tail(f: float, squares: _Squares) -> float:
+def _box_tail(f: float, squares: Squares) -> float:
     dimensions = np.fmax(_trace(squares.residual) ** 2 / (squares.residual**2).sum(), 1)
     return special.fdtrc(dimensions * squares.term_freedom, dimensions * squares.freedom, f)
 
@@ -186,49 +182,10 @@ def _read(
     return _Data(layout, samples.shape, samples.rows(gaps=True))
 
 
-class _Fitted:
-    """One sample in its layout."""
-
-    def __init__(
-        self, vectors: np.ndarray, weights: np.ndarray, cells: np.ndarray, contrasts: Contrasts
-    ) -> None:
-        # Both statistics ignore a shift, a turn and a scale. These keep a tight sample's digits.
-        vectors = vectors - np.average(vectors, weights=weights)
-        vectors *= np.exp(-0.5j * np.angle(weights @ vectors**2))
-        self.points = np.stack([vectors.real, vectors.imag], axis=-1)
-        self.weights, self.cells, self.contrasts = weights, cells, contrasts
-        sizes, *sums = (
-            np.bincount(cells, weights * each, len(contrasts.full)) for each in (1, *self.points.T)
-        )
-        self.root = np.sqrt(np.where(sizes > 0, sizes, 1))[:, None]
-        self.means = np.transpose(sums) / self.root
-        self.freedom = weights.sum() - contrasts.full.shape[1]
-        left = self.residuals(contrasts.full)
-        self.residual = (weights * left.T) @ left
-
-    def residuals(self, model: np.ndarray) -> np.ndarray:
-        return self.points - (model @ (model.T @ self.means) / self.root)[self.cells]
-
-    def squares(self, term: int) -> _Squares:
-        effects = self.contrasts.tested[term].T @ self.means
-        return _Squares(effects.T @ effects, self.residual, len(effects), self.freedom)
-
-    def permuted(self, term: int, count: int, rng: np.random.Generator) -> _Squares:
-        repeats = self.weights.astype(int)
-        left = np.repeat(self.residuals(self.contrasts.reduced[term]), repeats, axis=0)
-        drawn = left[rng.permuted(np.tile(np.arange(len(left)), (count, 1)), axis=1)]
-        effects, fitted = (
-            np.repeat((basis / self.root)[self.cells], repeats, axis=0).T @ drawn
-            for basis in (self.contrasts.tested[term], self.contrasts.full)
-        )
-        explained, whole = (each.swapaxes(1, 2) @ each for each in (effects, fitted))
-        return _Squares(explained, left.T @ left - whole, effects.shape[1], self.freedom)
-
-
 def _run(
     name: str,
-    statistic: Callable[[_Squares], np.ndarray],
-    tail: Callable[[float, _Squares], float],
+    statistic: Callable[[Squares], np.ndarray],
+    tail: Callable[[float, Squares], float],
     data: _Data,
     replications: int,
     seed: int,
@@ -236,19 +193,24 @@ def _run(
     rows.check_simulation(replications, seed)
     layout, terms = data.layout, range(len(data.layout.terms))
     contrasts = lru_cache(8)(lambda sizes: layout.contrasts(np.frombuffer(sizes)))
+    doubted: set[int] = set()
 
-    def test(fit: _Fitted, term: int, place: int) -> tuple[float, float, str]:
+    def test(fit: CellFit, term: int, place: int) -> tuple[float, float, str]:
         squares, n = fit.squares(term), fit.weights.sum()
         if not squares.term_freedom or _trace(squares.term + squares.residual) < 1e-24 * n:
             return math.nan, math.nan, "degenerate"
         found = statistic(squares)
-        if fit.freedom >= _FORMULA_FROM or not rows.can_resample(fit.weights):
-            return float(found), tail(float(found), squares), "formula"
+        if len(terms) > 1 and fit.rests_on_a_tiny_cell(term):
+            doubted.add(term)
         rng = np.random.default_rng([seed, place, term])
-        null = rows.in_pieces(
-            lambda count: statistic(fit.permuted(term, count, rng)), replications, int(n)
-        )
-        return float(found), exceedance(found[None], null[None])[0], "permutation"
+        if len(terms) > 1 and fit.excess_variance(term) > _MOST_EXCESS:
+            status, (draw, size) = "bootstrap", fit.wild_bootstrap(term, rng)
+        elif fit.freedom < _FORMULA_FROM and rows.can_resample(fit.weights):
+            status, (draw, size) = "permutation", fit.permutations(term, rng)
+        else:
+            return float(found), tail(float(found), squares), "formula"
+        null = rows.in_pieces(lambda count: statistic(draw(count)), replications, size)
+        return float(found), exceedance(found[None], null[None])[0], status
 
     def test_all(place: int, values: np.ndarray, weights: np.ndarray) -> list[Any]:
         vectors = as_vectors(values)
@@ -257,7 +219,7 @@ def _run(
         if kept.any():
             sizes = np.bincount(cells, weights, len(layout.levels))
             scaled = vectors / (np.abs(vectors).max() or 1)
-            fit = _Fitted(scaled, weights, cells, contrasts(sizes.tobytes()))
+            fit = CellFit(scaled, weights, cells, contrasts(sizes.tobytes()))
             if fit.freedom >= _LEAST_FREEDOM:
                 return [test(fit, term, place) for term in terms]
         if not data.shape:
@@ -269,6 +231,12 @@ def _run(
 
     with np.errstate(divide="ignore", invalid="ignore"):
         results = [test_all(place, *sample) for place, sample in enumerate(data.samples)]
+    if doubted:
+        listed = ", ".join(term for i, term in enumerate(layout.terms) if i in doubted)
+        warn(
+            f"{name} assumes that cells of under 3 observations scatter like the rest, which it "
+            f"cannot check: the p-value may be too small for {listed}"
+        )
     return {
         term: TestResult.of(data.shape, *zip(*each, strict=True))
         for term, each in zip(layout.terms, zip(*results, strict=True), strict=True)

@@ -51,7 +51,7 @@ def correlation_interval(
         >>> air = jc.read_angles("ozone", ["direction", "ozone"], linear=True)
         >>> r = jc.statistics.correlation_interval(air, method="circular_linear")
         >>> print(f"{r.value:.2f} ({r.low:.2f} to {r.high:.2f})")
-        0.72 (0.00 to 0.00)
+        0.72 (0.23 to 0.90)
     """
     chosen, level = find_method(method), require_level(level)
     pairs = read_two(x, y, weights, units, axial, chosen.linear)

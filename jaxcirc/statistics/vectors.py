@@ -59,7 +59,7 @@ def moore_paired_test(
         >>> winds = jc.read_angles("milwaukee", ["morning", "noon"])
         >>> statistic, pvalue = jc.statistics.moore_paired_test(winds)
         >>> print(statistic.round(3), pvalue < 0.05)
-        0.000 False
+        0.687 False
     """
     shape, vectors = _differences(x, y, weights, units, lengths)
     return _run("moore_paired_test", _moore, True, shape, vectors, replications, seed)
@@ -98,7 +98,7 @@ def hotelling_paired_test(
         >>> winds = jc.read_angles("milwaukee", ["morning", "noon"])
         >>> statistic, pvalue = jc.statistics.hotelling_paired_test(winds)
         >>> print(statistic.round(3), pvalue < 0.05)
-        0.000 False
+        0.973 False
     """
     shape, vectors = _differences(x, y, weights, units, lengths)
     return _run("hotelling_paired_test", _hotelling, True, shape, vectors, replications, seed)
@@ -136,7 +136,7 @@ def moore_test(
         >>> means, lengths = [20, 35, 350, 10, 65, 5], [0.8, 0.7, 0.5, 0.9, 0.3, 0.6]
         >>> statistic, pvalue = jc.statistics.moore_test(means, lengths, units="degrees")
         >>> print(statistic.round(3), pvalue < 0.05)
-        0.000 True
+        1.37 True
     """
     pairs = read_vectors(theta, lengths, weights, units)
     vectors = ((as_vectors(values), counts) for values, counts in pairs)
@@ -176,7 +176,7 @@ def hotelling_test(
         >>> means, lengths = [20, 35, 350, 10, 65, 5], [0.8, 0.7, 0.5, 0.9, 0.3, 0.6]
         >>> statistic, pvalue = jc.statistics.hotelling_test(means, lengths, units="degrees")
         >>> print(statistic.round(2), pvalue < 0.05)
-        0.000 True
+        14.79 True
     """
     pairs = read_vectors(theta, lengths, weights, units)
     vectors = ((as_vectors(values), counts) for values, counts in pairs)

@@ -102,7 +102,10 @@ def test_statuses_and_errors():
 
 @pytest.mark.parametrize(
     ("name", "patterns"),
-    [("overlap", ("one peak", "dawn and dusk")), ("activity_level", ("dawn and dusk",))],
+    [
+        pytest.param("overlap", ("one peak", "dawn and dusk"), marks=pytest.mark.slow),
+        ("activity_level", ("dawn and dusk",)),
+    ],
 )
 def test_the_interval_covers_the_truth_and_is_not_needlessly_wide(name, patterns):
     rng = np.random.default_rng(0)

@@ -45,7 +45,7 @@ def test_the_coefficients_agree_with_other_libraries():
     theirs, (x, y) = pytest.importorskip("pycircstat2.correlation"), draw(30)
     x, y = x % math.tau, y % math.tau
     for ours, name in zip(METHODS, ("fl", "js", "nonparametric"), strict=False):
-        expected = theirs.circ_corrcc(x, y, method=name).r
+        expected = theirs.circ_corrcc(x, y, method=name)
         assert statistics.correlation(x, y, method=ours) == pytest.approx(expected)
     expected = pytest.importorskip("astropy.stats").circcorrcoef(x, y)
     assert statistics.correlation(x, y, method=METHODS[1]) == pytest.approx(expected)
@@ -53,7 +53,7 @@ def test_the_coefficients_agree_with_other_libraries():
 
 def test_a_full_turn_ties_with_zero():
     x, y = np.array([0, 0, 0, 40, 100, 200, 300]), [10, 80, 300, 20, 150, 170, 250]
-    same = np.radians(x + [0, 360, -360, 0, 0, 0, 0]) - [0, 1e-15, 0, 0, 0, 0, 0]
+    same = np.radians([0, 360, -360, *x[3:]]) - [0, 1e-15, 0, 0, 0, 0, 0]
     expected = by_definition("rank", np.radians(x), np.radians(y))
     assert statistics.correlation(same, np.radians(y), method="rank") == pytest.approx(expected)
 

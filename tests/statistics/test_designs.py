@@ -31,8 +31,9 @@ def left_over(points, *terms):
     return residuals.T @ residuals
 
 
-def test_the_statistics_are_those_of_type_two_least_squares():
+def test_the_statistics_are_those_of_type_two_least_squares(monkeypatch):
     theta, factors = layout(60)
+    monkeypatch.setattr("jaxcirc.statistics.factors._MOST_EXCESS", math.inf)  # Always the formula.
     (a, b), points = factors.values(), plane(np.exp(1j * theta))
     error, additive = left_over(points, 2 * a + b), left_over(points, a, b)
     squares = {
@@ -101,6 +102,19 @@ class TestFactors:
         assert 0.12 < np.mean(found["b"].pvalue <= 0.2) < 0.28
         assert np.mean(found["a"].pvalue <= 0.2) > 0.9
 
+    @pytest.mark.parametrize("n", [100, 800])
+    def test_a_small_group_that_is_turned_makes_no_false_interaction(self, run, n):
+        a, b = np.arange(n) % 5 == 0, np.arange(n) % 2
+        theta = np.random.default_rng(0).vonmises(1.5 * a, 20, (200, n))
+        found = run(theta, {"a": a, "b": b}, replications=19)
+        assert 0.02 < np.mean(found["a:b"].pvalue <= 0.1) < 0.18
+        assert (found["a"].pvalue <= 0.1).all()
+
+    def test_a_term_that_rests_on_one_observation_is_doubted(self, run):
+        factors = {"a": np.arange(12) % 4 == 0, "b": np.arange(12) < 4}
+        with pytest.warns(UserWarning, match="too small for a:b"):
+            run(layout(12)[0], factors, replications=9)
+
     def test_weights_gaps_turns_and_groups_change_nothing(self, run):
         (theta, factors), counts = layout(60), np.arange(60) % 4
         table = pd.DataFrame(factors | {"theta": np.degrees(theta) + 50, "n": counts})
@@ -112,11 +126,14 @@ class TestFactors:
             run(jc.read_angles(table, "theta", "degrees", by=["a", "b"], weights="n")),
         ):
             for term, each in expected.items():
-                assert tuple(found[term]) == pytest.approx(tuple(each))
+                assert found[term].statistic == pytest.approx(each.statistic)
+                assert found[term].status == each.status
+                noise = 1e-9 if each.status == "formula" else 0.03
+                assert found[term].pvalue == pytest.approx(each.pvalue, abs=noise)
 
     def test_statuses_and_errors(self, run):
         theta, factors = layout(60)
-        found = run([theta, 0 * theta, theta * np.nan], factors)["a"]
+        found = run([theta, 0 * theta, theta * np.nan], factors | {"b": np.arange(60) % 2})["a"]
         assert list(found.status) == ["formula", "degenerate", "too_few_data"]
         assert run(theta, factors | {"copy": factors["a"]})["copy"].status == "degenerate"
         for bad, message in [
