@@ -1,12 +1,12 @@
 """Levels at 5%, and coverage at 95%, of the statistics for two variables, factors and activity.
 
-The last two columns have the angles rounded to 15°, which is an hour of the day. The bootstrap
-intervals get a third as many samples as the rest.
+The last column has the angles rounded to 15°, which is an hour of the day. The tests of factors and
+the bootstrap intervals get a third as many samples as the rest.
 """
 
 import math
 import warnings
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -15,7 +15,7 @@ from experiments.reporting import parse_options, print_table
 from jaxcirc import statistics
 
 STEP = math.tau / 24
-CASES = ((12, False), (32, False), (60, False), (200, False), (32, True), (200, True))
+CASES = ((12, False), (32, False), (200, False), (32, True))
 HEADINGS = [f"n = {n}" + ", rounded" * rounded for n, rounded in CASES]
 CIRCULAR = ("fisher_lee", "jammalamadaka_sengupta", "rank")
 LINEAR = ("circular_linear", "circular_linear_rank")
@@ -58,24 +58,29 @@ def vector_level(name, kappa, rng, count, n, rounded):
 def factor_level(name, kappa, rng, count, n, rounded):
     """Of b and a:b, in a 2 by 2 layout with cells of 1, 2, 3 and 6 parts, where a turns by 1."""
     a, b = np.arange(n) % 4 == 0, np.arange(n) // 4 % 3 == 0
-    theta = recorded(rng.vonmises(a, kappa, (count, n)), rounded)
+    theta = recorded(rng.vonmises(a, kappa, (count // 3, n)), rounded)
     tests = getattr(statistics, f"{name}_test")(theta, {"a": a, "b": b}, replications=99)
     return np.mean([tests[term].pvalue <= 0.05 for term in ("b", "a:b")])
 
 
+def related(method, strength, rng, shape, rounded):
+    x = rng.vonmises(0, 2, shape)
+    if method in LINEAR:
+        return recorded(x, rounded), strength * np.cos(x - 1) + rng.normal(0, 0.4, shape)
+    return recorded(x, rounded), recorded(rng.vonmises(strength * np.sin(x), 5, shape), rounded)
+
+
+@cache
+def true_correlation(method, strength, rounded):
+    """That of 200,000 pairs."""
+    pairs = related(method, strength, np.random.default_rng(0), 200_000, rounded)
+    return statistics.correlation(*pairs, method=method)
+
+
 def correlation_coverage(method, strength, rng, count, n, rounded):
-    """The true value is that of 400,000 pairs."""
-
-    def draw(shape):
-        x = rng.vonmises(0, 2, shape)
-        if method in LINEAR:
-            return recorded(x, rounded), strength * np.cos(x - 1) + rng.normal(0, 0.4, shape)
-        y = rng.vonmises(strength * np.sin(x), 5, shape)
-        return recorded(x, rounded), recorded(y, rounded)
-
-    truth = statistics.correlation(*draw(400_000), method=method)
-    truth = truth if strength else 0
-    return covers(statistics.correlation_interval(*draw((count, n)), method=method), truth)
+    pairs = related(method, strength, rng, (count, n), rounded)
+    truth = true_correlation(method, strength, rounded) if strength else 0
+    return covers(statistics.correlation_interval(*pairs, method=method), truth)
 
 
 def locking_coverage(_, kappa, rng, count, n, rounded):
@@ -127,7 +132,7 @@ def row(measure, name, settings, count):
 
 
 def main(arguments: list[str] | None = None) -> None:
-    count = 9 if parse_options(__doc__, arguments).quick else 1200
+    count = 9 if parse_options(__doc__, arguments).quick else 1000
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* assumes ")
         for title, plan in (("Level", LEVELS), ("Coverage", COVERAGES)):

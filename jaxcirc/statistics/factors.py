@@ -124,17 +124,25 @@ def harrison_kanji_test(
 
 
 def _trace(matrix: np.ndarray) -> np.ndarray:
-    return np.trace(matrix, axis1=-2, axis2=-1)
+    return matrix[..., 0, 0] + matrix[..., 1, 1]
+
+
+def _span(total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The determinant, and whether the points fill the plane, as angles of two values do not."""
+    determinant = total[..., 0, 0] * total[..., 1, 1] - total[..., 0, 1] ** 2
+    return determinant, determinant > 1e-13 * _trace(total) ** 2
 
 
 def _pillai(squares: Squares) -> np.ndarray:
-    inverse = np.linalg.pinv(squares.term + squares.residual, 1e-13, hermitian=True)
-    return _trace(squares.term @ inverse)
+    # In closed form, since LAPACK is slow on many 2 by 2 matrices.
+    h, t = squares.term, squares.term + squares.residual
+    determinant, planar = _span(t)
+    mixed = h[..., 0, 0] * t[..., 1, 1] + h[..., 1, 1] * t[..., 0, 0] - 2 * (h * t)[..., 0, 1]
+    return np.where(planar, mixed / determinant, _trace(h) / _trace(t))
 
 
 def _pillai_tail(trace: float, squares: Squares) -> float:
-    sizes = np.linalg.eigvalsh(squares.term + squares.residual)
-    rank = 1 + (sizes[0] > 1e-13 * sizes[1])  # Angles of two values span only a line.
+    rank = 1 + int(_span(squares.term + squares.residual)[1])
     least, most = sorted([rank, squares.term_freedom])
     rest = squares.freedom - rank + least
     return special.betainc(least * rest / 2, least * most / 2, max(1 - trace / least, 0))

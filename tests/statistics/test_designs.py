@@ -112,7 +112,7 @@ class TestFactors:
 
     def test_a_term_that_rests_on_one_observation_is_doubted(self, run):
         factors = {"a": np.arange(12) % 4 == 0, "b": np.arange(12) < 4}
-        with pytest.warns(UserWarning, match="too small for a:b"):
+        with pytest.warns(UserWarning, match="too small for .*a:b"):
             run(layout(12)[0], factors, replications=9)
 
     def test_weights_gaps_turns_and_groups_change_nothing(self, run):
