@@ -67,7 +67,7 @@ def overlap(
         >>> import jaxcirc as jc
         >>> fox, hare = [21, 22.5, 23, 1, 2.5, 4, 5], [4.5, 5, 6, 7.5, 18, 19, 20.5]
         >>> print(jc.statistics.overlap(fox, hare, units="hours").value.round(2))
-        0.61
+        0.41
     """
     if estimator not in ("auto", *_ADJUST):
         raise InputError(f"estimator must be auto, dhat1 or dhat4, got {estimator!r}")
@@ -128,7 +128,7 @@ def activity_level(
     Example:
         >>> import jaxcirc as jc
         >>> print(jc.statistics.activity_level(jc.read_angles("icu")).value.round(2))
-        0.41
+        0.61
     """
     _check_adjust(adjust)
 
