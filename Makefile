@@ -46,6 +46,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python experiments/benchmarks/posteriors.py
 	$(BIN)/python experiments/benchmarks/studies.py
 	$(BIN)/python experiments/benchmarks/reader.py
+	$(BIN)/python experiments/benchmarks/grid.py
 	$(BIN)/python experiments/benchmarks/limits.py
 	$(BIN)/python experiments/benchmarks/release.py
 	$(BIN)/python experiments/benchmarks/first_call.py

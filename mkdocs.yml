@@ -75,7 +75,10 @@ nav:
       - guides/networks.md
   - Data:
       - files.md
+      - labelled-arrays.md
+      - figures.md
       - statistics.md
+      - comparing.md
       - command-line.md
   - Models:
       - distributions.md
@@ -86,6 +89,7 @@ nav:
       - torus.md
       - series.md
       - own-models.md
+      - more-families.md
       - networks.md
   - Bayesian inference:
       - bayes.md

@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
+import xarray as xr
 from matplotlib import pyplot
 from PIL import Image
 
@@ -86,6 +87,18 @@ def axial():
 @figure
 def groups():
     return jc.plot(jc.read_angles("palaeocurrents", by="site"))
+
+
+@figure
+def grid():
+    """Winds round a low, which are steadiest far from its centre, and an island without data."""
+    lat, lon = np.arange(45, 60, 0.25), np.arange(-20, 0, 0.25)
+    away = (lon + 11) + 1j * (lat[:, None] - 53)
+    steadiness = np.abs(away) ** 1.5 / 4
+    theta = np.random.default_rng(0).vonmises(np.pi - np.angle(away), steadiness, (200, 60, 80))
+    values = np.where(np.abs(away - (7 - 4j)) < 1.6, np.nan, np.degrees(theta) % 360)
+    array = xr.DataArray(values, {"lat": lat, "lon": lon}, ("time", "lat", "lon"), "wind")
+    return jc.fit("vonmises", array, dim="time", units="degrees").plot("map")
 
 
 @figure

@@ -25,6 +25,7 @@ NESTED = {
     "jonespewsey": ("vonmises", "wrappedcauchy", "cardioid"),
     "katojones": ("wrappedcauchy", "cardioid"),
     "generalisedvonmises": ("vonmises",),
+    "inversebatschelet": ("vonmises",),
     "sineskewed-jonespewsey": ("jonespewsey", "vonmises", "wrappedcauchy", "cardioid"),
     "vonmises:2": ("vonmises",),
     "vonmises:3": ("vonmises:2",),

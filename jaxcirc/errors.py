@@ -43,7 +43,8 @@ def warn(message: str) -> None:
 @contextmanager
 def noting() -> Iterator[list[str]]:
     """Gather in a list what `warn` would say, in this thread alone."""
-    token = _notes.set(notes := [])
+    notes: list[str] = []
+    token = _notes.set(notes)
     try:
         yield notes
     finally:

@@ -1,5 +1,7 @@
 """Labelled arrays give what their bare values give, under the right coordinates."""
 
+import dataclasses
+import inspect
 import threading
 import warnings
 import weakref
@@ -13,6 +15,7 @@ import xarray as xr
 from scipy import stats
 
 import jaxcirc as jc
+from jaxcirc.cli.app import main
 
 
 @pytest.fixture
@@ -212,3 +215,133 @@ def test_a_coordinate_keeps_a_name_that_a_figure_has_too(winds):
 def test_mistakes_are_named(winds, call, message):
     with pytest.raises(jc.InputError, match=message):
         call(winds)
+
+
+TAKE_DIM = [
+    name
+    for name in jc.statistics.__all__
+    if "dim" in inspect.signature(getattr(jc.statistics, name)).parameters
+]
+
+
+def test_every_statistic_of_a_sample_takes_dim():
+    others = set(jc.statistics.__all__) - set(TAKE_DIM)
+    assert others == {"angular_difference", "modal_region", "pairwise_distances"}
+
+
+def figures(result):
+    if isinstance(result, dict | tuple):
+        parts = result.values() if isinstance(result, dict) else result
+        return [figure for each in parts for figure in figures(each)]
+    return list(vars(result).values()) if dataclasses.is_dataclass(result) else [result]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", [*TAKE_DIM, "describe"])
+def test_a_statistic_gives_the_figures_of_the_bare_values(winds, name):
+    function = getattr(jc.statistics, name, jc.describe)
+    takes = inspect.signature(function).parameters
+    other = (winds.roll(time=7) + 20).assign_attrs(winds.attrs).T
+    separate = "samples" in takes or name == "overlap"
+    arrays = [winds, other.isel(time=slice(30 if separate else None))]
+    arrays = arrays[: 1 + ("samples" in takes or "y" in takes)]
+    options = {"q": [0.2, 0.7], "p": [1, 2], "direction": 30, "lags": 2, "replications": 39}
+    options = {key: value for key, value in options.items() if key in takes}
+    halves = xr.DataArray(np.arange(40) % 2, {"time": winds["time"]})
+    plain, named = dict(options), dict(options)
+    if "factors" in takes:
+        plain["factors"], named["factors"] = {"half": halves.values}, {"half": halves}
+    if name in ("moore_test", "hotelling_test"):
+        plain["lengths"], named["lengths"] = bare(other) / 400, (other / 400).drop_attrs(deep=False)
+
+    expected = figures(function(*map(bare, arrays), units="degrees", **plain))
+    whole = figures(function(*arrays, dim="time", **named))
+    lazy = figures(function(*(each.chunk(lat=2) for each in arrays), dim="time", **named))
+    for own, chunked, values in zip(whole, lazy, expected, strict=True):
+        assert own["land"].equals(chunked["land"])
+        assert own["lat"].equals(winds["lat"])
+        np.testing.assert_array_equal(own, values)
+        # Each chunk draws its own replications.
+        if own.name not in ("pvalue", "low", "high") or "replications" not in takes:
+            xr.testing.assert_allclose(chunked, own)
+
+
+def test_a_statistics_figures_have_their_units_and_their_own_dims(winds, speeds):
+    quartiles = jc.statistics.quantile(winds, [0.25, 0.75], dim="time")
+    assert quartiles.dims == ("quantile", "lat", "lon")
+    assert quartiles["quantile"].values.tolist() == [0.25, 0.75]
+    assert quartiles.attrs["units"] == "degrees"
+    summary = jc.describe(xr.Dataset({"a": winds, "b": 9 * speeds}), "b", column="a", dim="time")
+    total = (speeds * np.exp(1j * np.radians(winds.drop_attrs(deep=False)))).sum("time").T
+    np.testing.assert_allclose(summary["mean_direction"][1], np.angle(total, True)[1] % 360)
+    assert "units" not in summary["resultant_length"].attrs
+    means = summary["mean_direction"].fillna(0).T
+    test = jc.statistics.v_test(winds.chunk(lon=2), means, dim="time").to_xarray()
+    assert (test["pvalue"] < 1e-6).sum() == 11
+    assert test["status"][0, 1] == "too_few_data"
+
+
+def test_a_maps_colours_and_pins_are_each_cells_direction(winds):
+    figure = jc.fit("vonmises", winds, dim="time").plot("map", title="$5 of $6")
+    mesh, _, _, pins, _ = figure.axes[0].collections
+    expected = stats.circmean(bare(winds)[1:], 360, axis=-1, nan_policy="omit")[::-1]
+    np.testing.assert_allclose(mesh.get_array()[:2], expected)  # The south is at the bottom.
+    assert mesh.get_array().mask[2, 1]
+    east, north = np.array(pins.get_segments())[:8, 1].T
+    np.testing.assert_allclose(np.degrees(np.arctan2(east, north)) % 360, expected.ravel())
+    np.testing.assert_allclose(pins.get_offsets()[1], [4, 50.1], 1e-6)
+    assert figure.axes[0].get_ylabel() == "lat (degrees north)"
+    assert not figure.axes[0].title.get_parse_math()
+    with pytest.raises(jc.InputError, match="a map needs"):
+        jc.fit("vonmises", winds.values, units="degrees").plot("map")
+
+
+def command(*arguments):
+    with pytest.raises(SystemExit) as ended:
+        main(list(map(str, arguments)))
+    return ended.value.code
+
+
+@pytest.fixture
+def netcdf(winds, speeds, tmp_path):
+    """The components are those of a wind that comes from each direction."""
+    theta = np.radians(winds).drop_attrs(deep=False)
+    u, v = (-speeds * each(theta) for each in (np.sin, np.cos))
+    coded = winds.fillna(999).drop_attrs(deep=False)
+    xr.Dataset({"wind": winds, "u": u, "v": v, "coded": coded}).to_netcdf(tmp_path / "winds.nc")
+    return tmp_path / "winds.nc"
+
+
+@pytest.mark.parametrize(
+    "choice",
+    ["--column wind", "--u u --v v --meaning from", "--column coded --units deg --missing 999"],
+)
+def test_a_command_goes_from_netcdf_to_netcdf_and_a_map(winds, netcdf, choice, tmp_path):
+    output, plot, table = (tmp_path / name for name in ("fits.nc", "map.png", "means.csv"))
+    data = netcdf, *choice.split(), "--dim", "time"
+    assert command("fit", *data, "--output", output, "--plot", plot) == 0
+    expected = jc.fit("vonmises", winds, dim="time").to_xarray()["mu"].transpose("lat", "lon")
+    xr.testing.assert_allclose(xr.load_dataset(output)["mu"].transpose("lat", "lon"), expected)
+    assert plot.stat().st_size > 10_000
+    assert command("describe", *data, "--output", table) == 0
+    means = pd.read_csv(table).rename(columns=lambda name: name.removeprefix("group_"))
+    means = means.sort_values(["lat", "lon"], ascending=[False, True])
+    np.testing.assert_allclose(means["mean_direction"], expected.values.ravel())
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ("--dim time", "choose the angles with --column"),
+        ("--column wind", "as in --dim time"),
+        ("--column wind --dim day", "--dim must name a dimension"),
+        ("--column gust --dim time", "no variable named 'gust'"),
+        ("--column coded --dim time", "state --units"),
+        ("--column coded --dim time --units degrees", "holds 999"),
+        ("--column wind --dim time --units radians", "is in degrees"),
+        ("--u u --v v --dim time", "meaning"),
+    ],
+)
+def test_a_command_names_what_netcdf_lacks(netcdf, choice, message, capsys):
+    assert command("fit", netcdf, *choice.split()) == 2
+    assert message in capsys.readouterr().err

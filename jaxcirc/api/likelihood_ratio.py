@@ -94,8 +94,9 @@ def _statistic(null: Estimate, alternative: Estimate) -> np.ndarray:
 
 def _require_nested(null: Fit, alternative: Fit) -> None:
     model = alternative._model
-    # A mixture's slopes may be tested, since a null that keeps its components is regular.
-    if model.component_groups and not (model.space.has_covariates and model.nests(null._model)):
+    # A null that keeps the mixture's components is regular: it has fewer slopes, or further ties.
+    keeps = model.nests(null._model) and (model.space.has_covariates or null._model != model)
+    if model.component_groups and not keeps:
         raise InputError(
             f"chi-squared does not hold against a mixture such as {alternative.model}: "
             "pass replications= for a bootstrap test"

@@ -86,12 +86,16 @@ def fit(
     from jaxcirc.api.fitting import compare
     from jaxcirc.batching.memory import memory_budget
     from jaxcirc.cli import fit_report, grids, pairs
+    from jaxcirc.cli.own import define
+    from jaxcirc.models.names import as_models
     from jaxcirc.reading import netcdf
 
     parts = pairs.CirculaOptions(first, second, binding, q, zero_mean, moments)
-    if selection.components and not selection.columns and pairs.asks_for_pairs(model, parts):
+    named = as_models(define(model) or "vonmises")
+    of_pairs = second or any(each.space.event_shape for each in named)
+    if selection.components and not selection.columns and of_pairs:
         selection = replace(selection, columns=("direction", "speed"))
-    models = pairs.choose_models(model, parts, len(selection.columns))
+    models = pairs.choose_models(named, parts, len(selection.columns))
     selection = replace(selection, sequences=sequences)
     outlet = options.Outlet(output_format, output, plot, plot_kind, centre, look, band)
     if outlet.writes_netcdf:

@@ -59,10 +59,11 @@ def read_grid(selection: Selection, models: list[Model]) -> Gridded | None:
             dataset[name] = dataset[name].where(~dataset[name].isin(own))
 
     if selection.components:
-        selection = replace(selection, units=selection.units or "degrees")
         u, v = (dataset[name] for name in selection.components)
-        own = _units(selection, 0, "direction")
-        arrays = [*direction_and_speed(u, v, meaning=selection.meaning, units=own)][: len(angular)]
+        selection = replace(selection, units=selection.units or "degrees")
+        meaning: Any = selection.meaning
+        vectors = direction_and_speed(u, v, meaning=meaning, units=_units(selection, 0, u.name))
+        arrays = list(vectors)[: len(angular)]
     else:
         arrays = [dataset[name] for name in selection.columns]
     units = [_units(selection, i, each.name) for i, each in enumerate(arrays) if angular[i]]

@@ -10,7 +10,6 @@ from jaxcirc.core.model import Model
 from jaxcirc.errors import InputError
 from jaxcirc.io.records import Record
 from jaxcirc.models.circulas.model import as_parts, circula
-from jaxcirc.models.names import as_models
 from jaxcirc.results.fit import Fit
 from jaxcirc.statistics.association import METHODS, correlate_pairs
 
@@ -31,9 +30,8 @@ class CirculaOptions(NamedTuple):
         return [f"--{name.replace('_', '-')}" for name in chosen]
 
 
-def choose_models(names: list[str] | None, options: CirculaOptions, columns: int) -> list[Model]:
+def choose_models(models: list[Model], options: CirculaOptions, columns: int) -> list[Model]:
     """With two columns, a model of one angle in --model serves for each margin not set apart."""
-    models = as_models(define(names) or "vonmises")
     whole = [model for model in models if model.space.event_shape]
     if columns < 2:
         if wanted := [*options.given, *(model.name for model in whole)]:

@@ -73,14 +73,16 @@ def posterior(
     from jaxcirc.cli import pairs, posterior_report
     from jaxcirc.cli.own import define
     from jaxcirc.cli.priors import parse_priors
-    from jaxcirc.models.names import as_one_model, listed
+    from jaxcirc.models.names import as_models, as_one_model, listed
 
     if unknown_order:
         models = [as_one_model(name) for text in define(model) for name in listed(text)]
         if not any(each.with_role("optional") for each in models) or len(selection.columns) > 1:
             raise InputError("--unknown-order needs one column, and a range like --model ssb:1-4")
     else:
-        models = pairs.choose_models(model, pairs.CirculaOptions(), len(selection.columns))
+        models = pairs.choose_models(
+            as_models(define(model) or "vonmises"), pairs.CirculaOptions(), len(selection.columns)
+        )
     data = read_for(replace(selection, sequences=sequences), models)
     if not common_space(models).halves:  # The models must be ranked on the same rows.
         data = replace(data, halves=None)

@@ -15,6 +15,18 @@ from jaxcirc.reading.observations import Observations, Selection
 if TYPE_CHECKING:
     from jaxcirc.core.model import Model
 
+Skip = Annotated[
+    int | None, Option(min=0, metavar="LINES", help="Pass over this many lines at the top.")
+]
+Header = Annotated[
+    bool | None,
+    Option("--header/--no-header", help="Whether there is a row of names. Guessed by default."),
+]
+Separator = Annotated[
+    str | None,
+    Option(metavar="MARK", help="Between cells: tab, space or a mark. Guessed by default."),
+]
+
 
 def _select(
     source: Annotated[
@@ -83,17 +95,9 @@ def _select(
         Literal["from", "towards"] | None,
         Option(help="With --u and --v: from for a wind's direction, or towards for a current's."),
     ] = None,
-    skip: Annotated[
-        int | None, Option(min=0, metavar="LINES", help="Pass over this many lines at the top.")
-    ] = None,
-    header: Annotated[
-        bool | None,
-        Option("--header/--no-header", help="Whether there is a row of names. Guessed by default."),
-    ] = None,
-    separator: Annotated[
-        str | None,
-        Option(metavar="MARK", help="Between cells: tab, space or a mark. Guessed by default."),
-    ] = None,
+    skip: Skip = None,
+    header: Header = None,
+    separator: Separator = None,
     sheet: Annotated[
         str | None, Option(help="The sheet of a workbook. By default its first.")
     ] = None,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from typer import Argument, Option
 
-from jaxcirc.cli import options
+from jaxcirc.cli import options, reading
 from jaxcirc.cli.looks import takes_plain_look
 from jaxcirc.cli.printing import deliver, render_table, tell
 from jaxcirc.cli.reading import read_for, reads_data
@@ -38,6 +38,9 @@ def steps(
         list[str] | None,
         Option(metavar="CODE", help="Another mark of a missing value. Repeatable."),
     ] = None,
+    skip: reading.Skip = None,
+    header: reading.Header = None,
+    separator: reading.Separator = None,
     output: options.Output = None,
 ) -> None:
     """Turn positions into turns in radians and steps, as CSV."""
@@ -48,7 +51,15 @@ def steps(
     from jaxcirc.reading.positions import read_positions
 
     xs, ys, labels = read_positions(
-        Selection(source, (x, y), missing=missing or (), sequences=sequences)
+        Selection(
+            source,
+            (x, y),
+            missing=missing or (),
+            sequences=sequences,
+            skip=skip,
+            header=header,
+            separator=separator,
+        )
     )
     frame = steps_and_turns(xs, ys, labels, lonlat=lonlat)
     columns = {"x": xs, "y": ys} | {name: frame[name].to_numpy() for name in ("turn", "step")}

@@ -95,7 +95,7 @@ class Grid(Sequence[dict[str, Any]]):
 
     @classmethod
     def unpack(cls, tree: dict[str, Any]) -> Self:
-        coords = {
+        coords: dict[str, Any] = {
             name: (tuple(dims), values, {k: v if v.ndim else v.item() for k, v in own})
             for name, dims, values, own in tree["coords"]
         }

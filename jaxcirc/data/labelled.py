@@ -56,7 +56,7 @@ def arrange(
     require_aligned(arrays, () if paired else dims)
     sizes = {dim: size for each in arrays.values() for dim, size in each.sizes.items()}
     batch = [dim for dim in sizes if dim not in dims]
-    arranged, coords = {}, {}
+    arranged, coords = {}, dict[str, Any]()
     for name, array in arrays.items():
         absent = {dim: size for dim, size in sizes.items() if dim not in array.dims}
         whole = array.variable.set_dims({**array.sizes, **absent}).transpose(*batch, *dims)

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from jaxcirc.angles.units import LINEAR
 from jaxcirc.data.labelled import Dims, labelled_samples
-from jaxcirc.data.samples import calms_left_out
 from jaxcirc.data.spaces import CIRCLE, CYLINDER, TORUS, Space
 from jaxcirc.errors import InputError
 from jaxcirc.plots.overlays import Scene

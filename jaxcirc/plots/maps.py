@@ -138,9 +138,11 @@ def _draw_cells(
             x, y = np.meshgrid(np.sort(x), np.sort(y))
     directions = np.angle(moments) % math.tau * units.per_radian
     directions = np.where(np.abs(moments) > 0, directions, np.nan)
+    image: Any
+    picked: Any
     if moments.ndim == 1:
         image = ax.scatter(x, y, 70, directions, edgecolors="0.2", zorder=3, **scale)
-        ax.scatter(*(each[np.isnan(moments)] for each in (x, y)), 70, _NO_FIT, marker="x")
+        ax.scatter(x[np.isnan(moments)], y[np.isnan(moments)], 70, _NO_FIT, marker="x")
         ax.margins(0.15)
         picked, reach = np.s_[:], 28.0
     else:
@@ -148,7 +150,7 @@ def _draw_cells(
         image = ax.pcolormesh(x, y, directions, shading="nearest", rasterized=True, **scale)
         steps = [math.ceil(size / _MOST_PINS) for size in moments.shape]
         picked = tuple(slice(step // 2, None, step) for step in steps)
-        inches = min(ax.get_position().size * ax.get_figure(True).get_size_inches())
+        inches = min(ax.bbox.size / ax.figure.dpi)
         reach = min(72 * inches / max(moments[picked].shape), 36)
     if not units.is_time:
         _draw_pins(ax, x[picked].ravel(), y[picked].ravel(), moments[picked].ravel(), units, reach)
@@ -170,12 +172,12 @@ def _draw_pins(
     bearings = math.radians(units.bearing_of_zero) + turn
     tips = reach * np.abs(moments)[:, None] * np.c_[np.sin(bearings), np.cos(bearings)]
     shafts = np.stack([-tips / 2, tips / 2] if units.axial else [0 * tips, tips], axis=1)
-    in_points = Affine2D().scale(1 / 72) + ax.get_figure(True).dpi_scale_trans
+    in_points = Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans
     for colour, width, size in (("white", 1.9, 22), ("black", 0.8, 11)):
         pins = LineCollection(list(shafts), colors=colour, linewidths=width, capstyle="round")
         pins.set(offsets=places, offset_transform=ax.transData, transform=in_points, zorder=2)
         ax.add_collection(pins, autolim=False)
-        ax.scatter(*places.T, size, colour, linewidths=0, zorder=2)
+        ax.scatter(places[:, 0], places[:, 1], size, colour, linewidths=0, zorder=2)
 
 
 def _add_colorbar(

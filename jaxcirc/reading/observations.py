@@ -63,7 +63,7 @@ def key_of(grouping: Any) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
-    """The result of `read_angles`, which can be passed as `theta` except to a correlation.
+    """The result of `read_angles`, which can be passed as `theta`.
 
     Printing it says what was read, what was assumed and what was left out.
 

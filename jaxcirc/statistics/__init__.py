@@ -1,5 +1,6 @@
 """Sample summaries, distances, correlations and classical tests."""
 
+from jaxcirc.statistics.activity import activity_level, overlap
 from jaxcirc.statistics.association import correlation
 from jaxcirc.statistics.change_point import change_point_test
 from jaxcirc.statistics.chi_square import chi_square_test
@@ -18,6 +19,9 @@ from jaxcirc.statistics.equal_spreads import (
     rao_dispersion_test,
     wallraff_test,
 )
+from jaxcirc.statistics.factors import harrison_kanji_test, manova_test
+from jaxcirc.statistics.independence import correlation_test
+from jaxcirc.statistics.jackknife import correlation_interval
 from jaxcirc.statistics.location import (
     hodges_lehmann,
     mean_interval,
@@ -27,6 +31,7 @@ from jaxcirc.statistics.location import (
 )
 from jaxcirc.statistics.one_sample import mean_direction_test, median_direction_test, symmetry_test
 from jaxcirc.statistics.pairwise import angular_difference, pairwise_distances
+from jaxcirc.statistics.phase_locking import pairwise_phase_consistency, phase_locking_value
 from jaxcirc.statistics.regions import modal_region
 from jaxcirc.statistics.serial import autocorrelation, serial_independence_test
 from jaxcirc.statistics.spread import circular_range, mean_deviation, trig_moment
@@ -39,8 +44,15 @@ from jaxcirc.statistics.uniformity import (
     v_test,
     watson_test,
 )
+from jaxcirc.statistics.vectors import (
+    hotelling_paired_test,
+    hotelling_test,
+    moore_paired_test,
+    moore_test,
+)
 
 __all__ = [
+    "activity_level",
     "angular_difference",
     "angular_randomisation_test",
     "autocorrelation",
@@ -50,11 +62,17 @@ __all__ = [
     "common_mean_test",
     "common_median_test",
     "correlation",
+    "correlation_interval",
+    "correlation_test",
     "equal_concentrations_test",
+    "harrison_kanji_test",
     "hermans_rasson_test",
     "hodges_ajne_test",
     "hodges_lehmann",
+    "hotelling_paired_test",
+    "hotelling_test",
     "kuiper_test",
+    "manova_test",
     "mardia_watson_wheeler_test",
     "mean_deviation",
     "mean_direction_test",
@@ -63,7 +81,12 @@ __all__ = [
     "median_direction_test",
     "median_interval",
     "modal_region",
+    "moore_paired_test",
+    "moore_test",
+    "overlap",
     "pairwise_distances",
+    "pairwise_phase_consistency",
+    "phase_locking_value",
     "quantile",
     "rao_dispersion_test",
     "rao_spacing_test",
@@ -77,8 +100,3 @@ __all__ = [
     "watson_two_sample_test",
     "watson_williams_test",
 ]
-
-from jaxcirc.statistics import _more
-from jaxcirc.statistics._more import *  # noqa: F403
-
-__all__ += _more.__all__

@@ -9,12 +9,14 @@ import numpy as np
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
 from jaxcirc.reading.observations import Observations
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.activity_curves import Curve
 from jaxcirc.statistics.estimates import IntervalEstimate
+from jaxcirc.statistics.labelled import labelled
 
 _LEAST = 2
 _DHAT4_FROM = 50
@@ -26,6 +28,7 @@ _Estimated = tuple[float, Callable[[int], np.ndarray], int]
 """The value, a function that draws so many bootstrap values, and the size of their grid."""
 
 
+@labelled(paired=False)
 def overlap(
     x: Any,
     y: Any = None,
@@ -37,6 +40,7 @@ def overlap(
     level: float = 0.95,
     replications: int = 999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> IntervalEstimate:
     """The coefficient of overlap of two activity patterns, with a bootstrap interval.
 
@@ -59,6 +63,7 @@ def overlap(
         level: The confidence level.
         replications: The number of bootstrap samples, or 0 for no interval.
         seed: The seed of the bootstrap.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `value`, `low`, `high` and `status` of each pair of samples.
@@ -96,6 +101,7 @@ def overlap(
     return _run("overlap", estimate, _read_both(x, y, weights, units), level, replications, seed)
 
 
+@labelled()
 def activity_level(
     theta: Any,
     weights: Any = None,
@@ -105,6 +111,7 @@ def activity_level(
     level: float = 0.95,
     replications: int = 999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> IntervalEstimate:
     """The share of the day for which animals are active, with a bootstrap interval.
 
@@ -121,6 +128,7 @@ def activity_level(
         level: The confidence level.
         replications: The number of bootstrap samples, or 0 for no interval.
         seed: The seed of the bootstrap.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `value`, `low`, `high` and `status` of each sample.

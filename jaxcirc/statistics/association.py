@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.statistics.comoments import Comoments, Points
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.paired_rows import TIED, PairUnits, blocks_of_variables, mid_sums, read_two
 
 
@@ -28,6 +30,7 @@ ALL_METHODS = {
 METHODS = tuple(name for name, method in ALL_METHODS.items() if not method.ranked)
 
 
+@labelled()
 def correlation(
     x: Any,
     y: Any = None,
@@ -36,6 +39,7 @@ def correlation(
     *,
     method: str = "fisher_lee",
     axial: bool = False,
+    dim: Dims = None,
 ) -> np.ndarray:
     """The correlation of angles with other angles, or with a linear variable.
 
@@ -63,6 +67,7 @@ def correlation(
         units: The units of the angles, or a pair of units for `x` and `y`. By default radians.
         method: One of the five names above.
         axial: Whether opposite directions are the same.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The coefficient of each sample. It is NaN where a variable does not vary.

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import InputError
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.results import TestResult, exceedance
 from jaxcirc.statistics.serial import read_series
 
@@ -28,6 +30,7 @@ class ChangePointResult(TestResult):
     index: np.ndarray
 
 
+@labelled()
 def change_point_test(
     theta: Any,
     units: UnitsLike | None = None,
@@ -35,6 +38,7 @@ def change_point_test(
     change: str = "direction",
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> ChangePointResult:
     """Test whether a series of independent angles changes at some unknown point, and find it.
 
@@ -51,6 +55,7 @@ def change_point_test(
             of concentration or of both.
         replications: How many random permutations are drawn.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` with one more attribute, `index`, which is the position of the first angle

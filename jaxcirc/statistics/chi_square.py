@@ -9,8 +9,10 @@ import scipy
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import require_count
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.results import TestResult, exceedance
 from jaxcirc.statistics.rounding import find_lattices
 from jaxcirc.statistics.uniform_null import require_whole, warn_if_coarse
@@ -22,6 +24,7 @@ _LEAST_EXPECTED = 5
 _FORMULA_FROM = 100
 
 
+@labelled()
 def chi_square_test(
     theta: Any,
     weights: Any = None,
@@ -30,6 +33,7 @@ def chi_square_test(
     bins: int | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Pearson's chi-square test of uniformity, for angles that are counted in bins.
 
@@ -48,6 +52,7 @@ def chi_square_test(
             rounded to at most 36 directions have a bin for each, and other angles have 12 bins.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is X².

@@ -8,8 +8,10 @@ import numpy as np
 import scipy
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.data.labelled import Dims
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.equal_spreads import sine_spreads
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.location import mean_and_error, medians
 from jaxcirc.statistics.results import TestResult
 from jaxcirc.statistics.several_samples import (
@@ -116,12 +118,14 @@ _COMMON_MEDIAN = Comparison(
 )
 
 
+@labelled(paired=False)
 def watson_williams_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """The Watson-Williams test of equal mean directions, for samples of equal concentration.
 
@@ -138,6 +142,7 @@ def watson_williams_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is F.
@@ -152,12 +157,14 @@ def watson_williams_test(
     return _WATSON_WILLIAMS(samples, weights, units, replications, seed)
 
 
+@labelled(paired=False)
 def common_mean_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Watson's (1983) test of a common mean direction, for samples that may differ in spread.
 
@@ -173,6 +180,7 @@ def common_mean_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is Y.
@@ -187,12 +195,14 @@ def common_mean_test(
     return _COMMON_MEAN(samples, weights, units, replications, seed)
 
 
+@labelled(paired=False)
 def common_median_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Fisher's (1993) test of a common median direction, for samples of equal spread.
 
@@ -210,6 +220,7 @@ def common_median_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is P.

@@ -9,7 +9,9 @@ import numpy as np
 import scipy
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.data.labelled import Dims
 from jaxcirc.statistics.departures import watson_limit
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.results import TestResult
 from jaxcirc.statistics.several_samples import (
     Comparison,
@@ -71,12 +73,14 @@ _UNIFORM_SCORES = Comparison(
 _RANDOMISATION = Comparison("angular_randomisation_test", _mean_arc_between, most=2)
 
 
+@labelled(paired=False)
 def watson_two_sample_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Watson's (1962) U² test of whether two samples come from one distribution.
 
@@ -91,6 +95,7 @@ def watson_two_sample_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is U².
@@ -105,12 +110,14 @@ def watson_two_sample_test(
     return _WATSON(samples, weights, units, replications, seed)
 
 
+@labelled(paired=False)
 def mardia_watson_wheeler_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """The Mardia-Watson-Wheeler test of whether several samples come from one distribution.
 
@@ -126,6 +133,7 @@ def mardia_watson_wheeler_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is W.
@@ -140,12 +148,14 @@ def mardia_watson_wheeler_test(
     return _UNIFORM_SCORES(samples, weights, units, replications, seed)
 
 
+@labelled(paired=False)
 def angular_randomisation_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """The angular randomisation test of whether two samples come from one distribution.
 
@@ -161,6 +171,7 @@ def angular_randomisation_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is the mean arc, in the units of the first sample.

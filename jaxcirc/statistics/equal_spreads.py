@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import InputError
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.results import TestResult
 from jaxcirc.statistics.several_samples import (
     Comparison,
@@ -80,12 +82,14 @@ _RAO = Comparison(
 )
 
 
+@labelled(paired=False)
 def equal_concentrations_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Fisher's (1986) test of equal concentrations, for samples whose mean directions may differ.
 
@@ -100,6 +104,7 @@ def equal_concentrations_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is F.
@@ -114,6 +119,7 @@ def equal_concentrations_test(
     return _FISHER(samples, weights, units, replications, seed)
 
 
+@labelled(paired=False)
 def wallraff_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
@@ -121,6 +127,7 @@ def wallraff_test(
     direction: Any = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Wallraff's (1979) rank test of equal angular distances from a direction.
 
@@ -137,6 +144,7 @@ def wallraff_test(
         direction: The reference direction in `units`, or a list with one for each sample.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is H.
@@ -162,12 +170,14 @@ def wallraff_test(
     return test.run(each, replications, seed, list(map(rows.read_direction, directions, each)))
 
 
+@labelled(paired=False)
 def rao_dispersion_test(
     *samples: Any,
     weights: Sequence[Any] | None = None,
     units: UnitsLike | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Rao's (1967) test of equal dispersions, which is the second of his tests of homogeneity.
 
@@ -182,6 +192,7 @@ def rao_dispersion_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many random permutations are drawn, where they are needed.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is H.

@@ -6,9 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import stdtrit
 
+from jaxcirc.statistics.labelled import HasFigures
+
 
 @dataclass(frozen=True)
-class IntervalEstimate:
+class IntervalEstimate(HasFigures):
     """An estimate with its confidence interval. Each attribute has one entry for each sample.
 
     Attributes:

@@ -11,9 +11,11 @@ from scipy import special
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.inputs import require_one_index
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import InputError, warn
 from jaxcirc.reading.observations import Observations
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.layouts import Layout
 from jaxcirc.statistics.results import TestResult, exceedance
 from jaxcirc.statistics.squares import CellFit, Squares
@@ -24,6 +26,7 @@ _FORMULA_FROM = 30
 _MOST_EXCESS = 1.2
 
 
+@labelled()
 def manova_test(
     theta: Any,
     factors: Any = None,
@@ -34,6 +37,7 @@ def manova_test(
     interactions: bool = True,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> dict[str, TestResult]:
     """Multivariate analysis of variance of the cosines and sines, with any number of factors.
 
@@ -59,6 +63,7 @@ def manova_test(
         interactions: Whether the model has all the interactions, or only the main effects.
         replications: The number of permutations or bootstrap samples.
         seed: Their seed.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` for each term, under a name such as "site" or "site:season". A term that the
@@ -75,6 +80,7 @@ def manova_test(
     return _run("manova_test", _pillai, _pillai_tail, data, replications, seed)
 
 
+@labelled()
 def harrison_kanji_test(
     theta: Any,
     factors: Any = None,
@@ -84,6 +90,7 @@ def harrison_kanji_test(
     interactions: bool = True,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> dict[str, TestResult]:
     """Harrison and Kanji's (1988) analysis of variance for angles, with two factors or any number.
 
@@ -107,6 +114,7 @@ def harrison_kanji_test(
         interactions: Whether the model has all the interactions, or only the main effects.
         replications: The number of permutations or bootstrap samples.
         seed: Their seed.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` for each term, under a name such as "site" or "site:season".

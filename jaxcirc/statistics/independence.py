@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from jaxcirc.data.labelled import Dims
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.association import Method, Scored, find_method, scored_blocks
 from jaxcirc.statistics.comoments import Comoments, Points, average, squared_distance
 from jaxcirc.statistics.estimates import statuses
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.paired_rows import PairUnits, read_two
 from jaxcirc.statistics.results import TestResult, exceedance
 
@@ -18,6 +20,7 @@ _PAIRS_PER_KURTOSIS = 25
 _NODES = 96
 
 
+@labelled()
 def correlation_test(
     x: Any,
     y: Any = None,
@@ -28,6 +31,7 @@ def correlation_test(
     axial: bool = False,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Test the independence of two variables against a correlation of either sign.
 
@@ -45,6 +49,7 @@ def correlation_test(
         axial: Whether opposite directions are the same.
         replications: The number of permutations.
         seed: The seed of the permutations.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The coefficient as `statistic`, with `pvalue` and `status`, for each sample.

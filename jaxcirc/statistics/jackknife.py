@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import require_level, warn
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.association import Method, Scored, find_method, scored_blocks
 from jaxcirc.statistics.comoments import Comoments, average
 from jaxcirc.statistics.estimates import IntervalEstimate, statuses, z_interval
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.paired_rows import PairUnits, read_two
 
 _LEAST = 5
@@ -17,6 +19,7 @@ _NUDGE = 1e-4
 _COLUMNS = 2**16
 
 
+@labelled()
 def correlation_interval(
     x: Any,
     y: Any = None,
@@ -26,6 +29,7 @@ def correlation_interval(
     method: str = "fisher_lee",
     axial: bool = False,
     level: float = 0.95,
+    dim: Dims = None,
 ) -> IntervalEstimate:
     """A correlation with its confidence interval, which assumes no distribution.
 
@@ -41,6 +45,7 @@ def correlation_interval(
         method: The coefficient, as in `correlation`.
         axial: Whether opposite directions are the same.
         level: The confidence level.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `value`, `low`, `high` and `status` of each sample. A perfect correlation has no

@@ -6,16 +6,19 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import partial, wraps
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from jaxcirc.angles.carried import read_carried
 from jaxcirc.angles.units import Units, for_each_half
 from jaxcirc.data.chunks import Chunks, is_chunked
-from jaxcirc.data.grids import Grid, require_aligned, units_attributes
+from jaxcirc.data.grids import Grid, import_xarray, require_aligned, units_attributes, unnamed_dims
 from jaxcirc.data.labelled import arrange, as_companion, is_array, is_dataset, read_dims
 from jaxcirc.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Key = tuple[str, Any]
@@ -30,9 +33,10 @@ class labelled:
     """The figures of the result that are angles, by name. "" stands for a bare array."""
     paired: bool = True
     """Whether its arrays hold variables of the same observations, or else separate samples."""
-    before: tuple[str, ...] = ()
-    after: tuple[str, ...] = ()
-    """The dimensions that a figure may have on either side of the batch's."""
+    before: tuple[str, str] | None = None
+    """A dimension that may come before the batch's, and the argument that holds its values."""
+    after: str | None = None
+    """A dimension that comes after the batch's, and is counted from 1."""
 
     def __call__(self, function: Function) -> Function:
         signature = inspect.signature(function)
@@ -53,7 +57,7 @@ class labelled:
                 known = list(source.data_vars)
                 raise InputError(f"column must name one of the Dataset's variables, {known}")
             given[first] = source[given.pop("column")]
-        found = dict(_parts(given))
+        found = dict(_parts(given, several=not self.paired))
         data = {key: each for key, each in found.items() if key[0] == first}
         if not data or not all(map(is_array, data.values())):
             raise InputError(
@@ -63,14 +67,24 @@ class labelled:
         angles = next(iter(data.values()))
         for key, each in data.items():
             dims = read_dims(dim, each, _title(key))
+        if is_array(second := given.get("y")):
+            data["y", None] = second
+        samples = list(data.values())
         for key, each in found.items():
             if key[0] == "weights" and each is not None:
-                own = data.get((first, key[1]), angles)
+                own = samples[min(key[1] or 0, len(samples) - 1)]
                 data[key] = as_companion(each, "weights", source, own, dims)
                 require_aligned({"the angles": own, "weights": data[key]})
                 data[key] = data[key].broadcast_like(own)
+            elif key[0] in ("factors", "sequences") and is_array(each) and list(each.dims) == dims:
+                require_aligned({"the angles": angles, _title(key): each})
+                given, found[key] = _with(given, {key: each.values}), None
             elif is_array(each) and set(dims) <= set(each.dims):
                 data[key] = each
+            elif isinstance(each, np.ndarray) and each.ndim > 1:
+                raise InputError(
+                    f"with dim, {key[0]} must be a DataArray, since it has several axes"
+                )
         arrays, grid = arrange({_title(k): v for k, v in data.items()}, dims, self.paired)
         for key, each in found.items():
             if is_array(each) and key not in data:
@@ -86,11 +100,11 @@ class labelled:
         probe = angles.isel({name: slice(0) for name in angles.dims}).compute()
         stated = for_each_half(given.get("units"))[0]
         units = read_carried(probe, stated, given.get("axial", False))[1] if self.angles else None
-        return _map_figures(partial(self._label, angles, grid, units), result)
+        return _map_figures(partial(self._label, function.__name__, given, grid, units), result)
 
     def _axis(self, rank: int, grid: Grid) -> int:
         """Where the batch's dimensions start in a figure."""
-        return min(len(self.before), rank - len(grid.shape))
+        return rank - len(grid.shape) if self.before else 0
 
     def _join(self, chunks: Chunks, name: str, *parts: np.ndarray) -> np.ndarray:
         start, shape = self._axis(parts[0].ndim, chunks.grid), chunks.grid.shape
@@ -100,22 +114,44 @@ class labelled:
             whole[(slice(None),) * start + (cells,)] = part
         return whole.reshape(head + shape + tail)
 
-    def _label(self, like: Any, grid: Grid, units: Units | None, name: str, values: Any) -> Any:
-        start = self._axis(np.ndim(values), grid)
-        dims = [*self.before[:start], *grid.dims, *self.after][: np.ndim(values)]
+    def _label(
+        self, title: str, given: Any, grid: Grid, units: Units | None, name: str, values: np.ndarray
+    ) -> Any:
+        dims, coords = list(grid.dims), dict[str, Any](grid.coords)
+        if self.before and values.ndim > len(dims):
+            dims.insert(0, self.before[0])
+            coords[dims[0]] = np.asarray(given[self.before[1]])
+        if self.after:
+            dims.append(self.after)
+            coords[dims[-1]] = np.arange(values.shape[-1]) + 1
         attrs = units_attributes(units if name in self.angles else None)
-        values = np.asarray(values)
         values = values.astype(str) if values.dtype.kind == "O" else values
-        return type(like)(values, grid.coords, dims, name or like.name, attrs)
+        return import_xarray().DataArray(values, coords, dims, name or title, attrs)
+
+
+class HasFigures:
+    """A dataclass of arrays with an entry for each sample."""
+
+    def to_xarray(self) -> xr.Dataset:
+        """Gather the attributes in an xarray Dataset.
+
+        Returns:
+            A variable for each attribute, with the coordinates of the data if `dim` was given.
+        """
+        variables = vars(self).copy()
+        for name, values in variables.items():
+            if not is_array(values):
+                values = np.asarray(values, str if name == "status" else None)
+                variables[name] = unnamed_dims(values.ndim), values
+        return import_xarray().Dataset(variables)
 
 
 def _title(key: Key) -> str:
     return key[0] if key[1] is None else f"{key[0]}[{key[1]!r}]"
 
 
-def _parts(given: dict[str, Any]) -> Iterator[tuple[Key, Any]]:
+def _parts(given: dict[str, Any], several: bool) -> Iterator[tuple[Key, Any]]:
     """Each argument, or each part of one that holds DataArrays or the weights of several."""
-    several = isinstance(next(iter(given.values())), list | tuple)
     for name, value in given.items():
         inner = dict(enumerate(value)) if isinstance(value, list | tuple) else value
         if isinstance(inner, dict) and (

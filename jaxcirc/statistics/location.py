@@ -9,9 +9,11 @@ from scipy.special import stdtrit
 
 from jaxcirc.angles.units import UnitsLike, read_bin_width
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require, require_level
 from jaxcirc.statistics.diameters import accepted_arc, grouped_median, medians
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.rounding import find_steps
 from jaxcirc.statistics.rows import blocks_of, signed
 
@@ -20,12 +22,14 @@ _MOST_PAIRED = 2500
 _OWN_PAIRS = {"HL1": -1, "HL2": 1, "HL3": 0}
 
 
+@labelled(angles=("",))
 def median(
     theta: Any,
     weights: Any = None,
     units: UnitsLike | None = None,
     *,
     bin_width: float | str | None = None,
+    dim: Dims = None,
 ) -> np.ndarray:
     """The median direction, which has the least mean arc length to the angles (Fisher, 1993).
 
@@ -39,6 +43,7 @@ def median(
         units: The units of the angles, such as "degrees". The default is radians.
         bin_width: For grouped data, the width in `units` of the bins whose midpoints are `theta`.
             Each count is spread evenly over its bin, so the median is interpolated (Mardia, 1972).
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The median of each sample, in `units`.
@@ -58,8 +63,14 @@ def median(
     return _as_directions(np.array([grouped_median(*each, width) for each in samples]), samples)
 
 
+@labelled(angles=("",))
 def hodges_lehmann(
-    theta: Any, weights: Any = None, units: UnitsLike | None = None, *, method: str = "HL1"
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    method: str = "HL1",
+    dim: Dims = None,
 ) -> np.ndarray:
     """The Hodges-Lehmann estimate of direction: the median of the mean directions of all pairs.
 
@@ -73,6 +84,7 @@ def hodges_lehmann(
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
         method: "HL1" takes the pairs i < j, "HL2" those with i ≤ j, and "HL3" all n² of them.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The estimate for each sample, in `units`.
@@ -115,8 +127,14 @@ def _as_directions(
     return (found * samples.units.per_radian).reshape(leading + samples.shape)[()]
 
 
+@labelled(angles=("",), before=("quantile", "q"))
 def quantile(
-    theta: Any, q: ArrayLike, weights: Any = None, units: UnitsLike | None = None
+    theta: Any,
+    q: ArrayLike,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    dim: Dims = None,
 ) -> np.ndarray:
     """Quantiles of the sample, after the circle is cut open opposite its median.
 
@@ -128,6 +146,7 @@ def quantile(
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
         q: A probability from 0 to 1, or an array of them.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         Directions in `units`. The axes of `q` come first, and then those of the batch.
@@ -173,8 +192,14 @@ def mean_and_error(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
     return mean, np.where((np.abs(total) > 1e-12 * n) & (n > 1), error, np.nan)
 
 
+@labelled(angles=("",))
 def mean_interval(
-    theta: Any, weights: Any = None, units: UnitsLike | None = None, *, level: float = 0.95
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    level: float = 0.95,
+    dim: Dims = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A confidence interval for the mean direction that assumes no distribution.
 
@@ -187,6 +212,7 @@ def mean_interval(
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
         level: The confidence level.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The lower and upper ends for each sample, in `units`. They are not wrapped, so the lower may
@@ -211,8 +237,14 @@ def mean_interval(
     return low, high
 
 
+@labelled(angles=("",))
 def median_interval(
-    theta: Any, weights: Any = None, units: UnitsLike | None = None, *, level: float = 0.95
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    level: float = 0.95,
+    dim: Dims = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A confidence interval for the median direction that assumes no distribution.
 
@@ -227,6 +259,7 @@ def median_interval(
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
         level: The confidence level.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The lower and upper ends for each sample, in `units`. They are not wrapped. They are a full

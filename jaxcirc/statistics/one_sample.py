@@ -9,9 +9,11 @@ import scipy
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import warn
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.location import mean_and_error
 from jaxcirc.statistics.results import TestResult, exceedance
 from jaxcirc.statistics.rounding import find_steps
@@ -20,6 +22,7 @@ _FORMULA_FROM = 50
 _LEAST = 4
 
 
+@labelled()
 def symmetry_test(
     theta: Any,
     weights: Any = None,
@@ -27,6 +30,7 @@ def symmetry_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Pewsey's (2002) test of reflective symmetry about an unknown mean direction.
 
@@ -41,6 +45,7 @@ def symmetry_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is |z|.
@@ -56,6 +61,7 @@ def symmetry_test(
     return _run("symmetry_test", _skew, samples, np.zeros(samples.shape), True, replications, seed)
 
 
+@labelled()
 def mean_direction_test(
     theta: Any,
     direction: Any,
@@ -64,6 +70,7 @@ def mean_direction_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Test whether the mean direction is a given one, without assuming a distribution.
 
@@ -79,6 +86,7 @@ def mean_direction_test(
         direction: The mean direction under the null hypothesis in `units`, or one for each sample.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is |t|.
@@ -102,8 +110,14 @@ def mean_direction_test(
     )
 
 
+@labelled()
 def median_direction_test(
-    theta: Any, direction: Any, weights: Any = None, units: UnitsLike | None = None
+    theta: Any,
+    direction: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    dim: Dims = None,
 ) -> TestResult:
     """The sign test of whether the median direction is a given one.
 
@@ -119,6 +133,7 @@ def median_direction_test(
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
         direction: The median under the null hypothesis in `units`, or one for each sample.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is the smaller of the two counts. The p-value is two-sided.

@@ -5,17 +5,26 @@ from typing import Any
 import numpy as np
 
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import InputError, require_level
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.comoments import Points, average
 from jaxcirc.statistics.estimates import IntervalEstimate, statuses, z_interval
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.paired_rows import PairUnits, blocks_of_variables, read_two
 
 _LEAST = 2
 
 
+@labelled()
 def phase_locking_value(
-    x: Any, y: Any = None, weights: Any = None, units: PairUnits = None, *, level: float = 0.95
+    x: Any,
+    y: Any = None,
+    weights: Any = None,
+    units: PairUnits = None,
+    *,
+    level: float = 0.95,
+    dim: Dims = None,
 ) -> IntervalEstimate:
     """The phase-locking value: the mean resultant length of the phase differences.
 
@@ -33,6 +42,7 @@ def phase_locking_value(
         weights: The frequency of each observation.
         units: The units of the phases, or a pair of units for `x` and `y`. By default radians.
         level: The confidence level.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `value`, `low`, `high` and `status` of each sample.
@@ -46,8 +56,15 @@ def phase_locking_value(
     return _locking("phase_locking_value", x, y, weights, units, level)[0]
 
 
+@labelled()
 def pairwise_phase_consistency(
-    x: Any, y: Any = None, weights: Any = None, units: PairUnits = None, *, level: float = 0.95
+    x: Any,
+    y: Any = None,
+    weights: Any = None,
+    units: PairUnits = None,
+    *,
+    level: float = 0.95,
+    dim: Dims = None,
 ) -> IntervalEstimate:
     """The pairwise phase consistency: an unbiased estimate of the squared phase-locking value.
 
@@ -62,6 +79,7 @@ def pairwise_phase_consistency(
         weights: The frequency of each observation.
         units: The units of the phases, or a pair of units for `x` and `y`. By default radians.
         level: The confidence level.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `value`, `low`, `high` and `status` of each sample.

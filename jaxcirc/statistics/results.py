@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxcirc.statistics.labelled import HasFigures
+
 
 @dataclass(frozen=True)
-class TestResult:
+class TestResult(HasFigures):
     """The outcome of a test, with one entry for each sample in each attribute.
 
     It unpacks as `statistic, pvalue`, as SciPy's results do.

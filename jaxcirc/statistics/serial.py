@@ -8,11 +8,13 @@ import numpy as np
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.spaces import Space
 from jaxcirc.errors import InputError, require_count
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.association import METHODS, correlation
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.results import TestResult, exceedance
 
 _SERIES = Space("circle", series=True)
@@ -21,6 +23,7 @@ _FORMULA_FROM = 100  # Pairs at each lag, times the square root of the number of
 _MOST_TIED = 0.25
 
 
+@labelled(after="lag")
 def autocorrelation(
     theta: Any,
     lags: int = 10,
@@ -28,6 +31,7 @@ def autocorrelation(
     *,
     sequences: Any = None,
     method: str = "fisher_lee",
+    dim: Dims = None,
 ) -> np.ndarray:
     """The circular correlation of each angle with the one 1, 2, ..., `lags` rows later.
 
@@ -39,6 +43,7 @@ def autocorrelation(
         units: The units of the angles, such as "degrees". The default is radians.
         sequences: A label for each row. No pair then spans two sequences.
         method: "fisher_lee" or "jammalamadaka_sengupta", as in `correlation`.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         Shape (*batch, lags), with lag 1 first. It is NaN where there are too few pairs.
@@ -64,6 +69,7 @@ def autocorrelation(
     return np.stack(found, axis=-1).reshape(*samples.shape, lags)
 
 
+@labelled()
 def serial_independence_test(
     theta: Any,
     lags: int = 1,
@@ -72,6 +78,7 @@ def serial_independence_test(
     sequences: Any = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Test whether the angles of a series are independent, as the other tests and fits assume.
 
@@ -86,6 +93,7 @@ def serial_independence_test(
         sequences: A label for each row. No pair then spans two sequences.
         replications: How many times a short or heavily tied series is shuffled.
         seed: The seed of those shuffles.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` with the portmanteau statistic.

@@ -8,12 +8,15 @@ import numpy as np
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
 from jaxcirc.data.inputs import as_numbers
+from jaxcirc.data.labelled import Dims
 from jaxcirc.errors import require
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.departures import resultant
 from jaxcirc.statistics.diameters import medians
+from jaxcirc.statistics.labelled import labelled
 
 
+@labelled(before=("order", "p"))
 def trig_moment(
     theta: Any,
     p: Any,
@@ -21,6 +24,7 @@ def trig_moment(
     units: UnitsLike | None = None,
     *,
     central: bool = False,
+    dim: Dims = None,
 ) -> np.ndarray:
     """The sample's trigonometric moment of order p, which is the mean of exp(i p θ).
 
@@ -35,6 +39,7 @@ def trig_moment(
         p: A whole number, or an array of them.
         central: Whether the angles are measured from their mean direction. The moment is then NaN
             for a sample that has none.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         Complex numbers. The axes of `p` come first, and then those of the batch.
@@ -58,7 +63,10 @@ def trig_moment(
     return found.reshape(orders.shape + samples.shape)[()]
 
 
-def circular_range(theta: Any, weights: Any = None, units: UnitsLike | None = None) -> np.ndarray:
+@labelled(angles=("",))
+def circular_range(
+    theta: Any, weights: Any = None, units: UnitsLike | None = None, *, dim: Dims = None
+) -> np.ndarray:
     """The length of the shortest arc that holds all the angles.
 
     It is a full turn less the widest gap between neighbours (Mardia and Jupp, 2000).
@@ -68,6 +76,7 @@ def circular_range(theta: Any, weights: Any = None, units: UnitsLike | None = No
             a missing value.
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The range of each sample, in `units`.
@@ -87,8 +96,14 @@ def circular_range(theta: Any, weights: Any = None, units: UnitsLike | None = No
     return (found * samples.units.per_radian).reshape(samples.shape)[()]
 
 
+@labelled(angles=("",))
 def mean_deviation(
-    theta: Any, weights: Any = None, units: UnitsLike | None = None, *, direction: Any = None
+    theta: Any,
+    weights: Any = None,
+    units: UnitsLike | None = None,
+    *,
+    direction: Any = None,
+    dim: Dims = None,
 ) -> np.ndarray:
     """The mean arc length from the angles to their median, or to a given direction.
 
@@ -100,6 +115,7 @@ def mean_deviation(
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
         direction: The direction m in `units`, or one for each sample. The default is the median.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The mean deviation of each sample, in `units`. It is NaN if the median is.

@@ -13,8 +13,10 @@ from jaxcirc.batching.blocks import plan_blocks, run_blocks
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.distributions._support.measures import Spread
 from jaxcirc.numerics.arrays import select
+from jaxcirc.statistics.labelled import labelled
 
 _MEASURES = (
     "mean_direction",
@@ -27,6 +29,7 @@ _MEASURES = (
 )
 
 
+@labelled(angles=("mean_direction", "std"))
 def describe(
     theta: Any,
     weights: Any = None,
@@ -36,6 +39,7 @@ def describe(
     by: Any = None,
     axial: bool = False,
     bin_width: float | str | None = None,
+    dim: Dims = None,
 ) -> dict[str, np.ndarray]:
     """Summarise each sample by its mean direction, spread, skewness and kurtosis.
 
@@ -52,6 +56,7 @@ def describe(
         axial: Whether opposite directions are the same, as for the axes of crystals.
         bin_width: The width of the bins into which the angles were grouped, in `units`. The moments
             then get Sheppard's correction.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A dictionary whose values have one entry for each sample. It holds `n`, `n_missing`,

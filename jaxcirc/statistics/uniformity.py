@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcirc.angles.units import UnitsLike
 from jaxcirc.data.door import to_samples
+from jaxcirc.data.labelled import Dims
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.departures import (
     ajne_pvalue,
@@ -24,6 +25,7 @@ from jaxcirc.statistics.departures import (
     watson,
     watson_limit,
 )
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.results import TestResult
 from jaxcirc.statistics.uniform_null import UniformityTest
 
@@ -42,6 +44,7 @@ _HODGES_AJNE = UniformityTest("hodges_ajne_test", emptiest_half, ajne_pvalue, 2)
 _HERMANS_RASSON = UniformityTest("hermans_rasson_test", hermans_rasson, None, math.inf)
 
 
+@labelled()
 def rayleigh_test(
     theta: Any,
     weights: Any = None,
@@ -49,6 +52,7 @@ def rayleigh_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Rayleigh's test of uniformity against a unimodal alternative.
 
@@ -63,6 +67,7 @@ def rayleigh_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is Z.
@@ -77,6 +82,7 @@ def rayleigh_test(
     return _RAYLEIGH.run(to_samples(theta, weights, units), replications, seed)
 
 
+@labelled()
 def v_test(
     theta: Any,
     direction: Any,
@@ -85,6 +91,7 @@ def v_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """The V test of uniformity against a mode at a direction that was chosen in advance.
 
@@ -100,6 +107,7 @@ def v_test(
         direction: The expected direction in `units`, or one for each sample.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is u.
@@ -115,6 +123,7 @@ def v_test(
     return _V.run(samples, replications, seed, rows.read_direction(direction, samples))
 
 
+@labelled()
 def kuiper_test(
     theta: Any,
     weights: Any = None,
@@ -122,6 +131,7 @@ def kuiper_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Kuiper's (1960) test of uniformity against any alternative.
 
@@ -136,6 +146,7 @@ def kuiper_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is V.
@@ -150,6 +161,7 @@ def kuiper_test(
     return _KUIPER.run(to_samples(theta, weights, units), replications, seed)
 
 
+@labelled()
 def watson_test(
     theta: Any,
     weights: Any = None,
@@ -157,6 +169,7 @@ def watson_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Watson's (1961) U² test of uniformity against any alternative.
 
@@ -171,6 +184,7 @@ def watson_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is U².
@@ -185,6 +199,7 @@ def watson_test(
     return _WATSON.run(to_samples(theta, weights, units), replications, seed)
 
 
+@labelled()
 def rao_spacing_test(
     theta: Any,
     weights: Any = None,
@@ -192,6 +207,7 @@ def rao_spacing_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Rao's (1976) spacing test of uniformity against any number of clusters.
 
@@ -205,6 +221,7 @@ def rao_spacing_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is U, in `units`.
@@ -220,6 +237,7 @@ def rao_spacing_test(
     return replace(result, statistic=result.statistic * samples.units.per_radian)
 
 
+@labelled()
 def hodges_ajne_test(
     theta: Any,
     weights: Any = None,
@@ -227,6 +245,7 @@ def hodges_ajne_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """The Hodges-Ajne test of uniformity against an excess of angles in one half of the circle.
 
@@ -240,6 +259,7 @@ def hodges_ajne_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is m.
@@ -255,6 +275,7 @@ def hodges_ajne_test(
     return replace(result, statistic=0.0 - result.statistic)
 
 
+@labelled()
 def hermans_rasson_test(
     theta: Any,
     weights: Any = None,
@@ -262,6 +283,7 @@ def hermans_rasson_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """The Hermans-Rasson test of uniformity against one mode or several.
 
@@ -276,6 +298,7 @@ def hermans_rasson_test(
         units: The units of the angles, such as "degrees". The default is radians.
         replications: How many samples are drawn for a simulated p-value.
         seed: The seed of those draws.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         A `TestResult` whose statistic is T.

@@ -12,9 +12,11 @@ import numpy as np
 from scipy import special
 
 from jaxcirc.angles.units import UnitsLike
+from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError
 from jaxcirc.statistics import rows
+from jaxcirc.statistics.labelled import labelled
 from jaxcirc.statistics.paired_rows import TIED, mid_sums, read_two
 from jaxcirc.statistics.results import TestResult, exceedance
 
@@ -23,6 +25,7 @@ _FORMULA_FROM = 30
 _DIRECTIONS = (np.arange(128) + 0.5) * math.pi / 256
 
 
+@labelled()
 def moore_paired_test(
     x: Any,
     y: Any = None,
@@ -32,6 +35,7 @@ def moore_paired_test(
     lengths: tuple[Any, Any] | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Moore's (1980) rank test that paired angles, such as before and after, do not differ.
 
@@ -50,6 +54,7 @@ def moore_paired_test(
         lengths: If the angles are mean directions, the mean resultant lengths of `x` and of `y`.
         replications: The number of random swaps of the sample.
         seed: Their seed.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `statistic`, `pvalue` and `status` of each sample.
@@ -65,6 +70,7 @@ def moore_paired_test(
     return _run("moore_paired_test", _moore, True, shape, vectors, replications, seed)
 
 
+@labelled()
 def hotelling_paired_test(
     x: Any,
     y: Any = None,
@@ -74,6 +80,7 @@ def hotelling_paired_test(
     lengths: tuple[Any, Any] | None = None,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Hotelling's test that paired angles have the same mean vector.
 
@@ -89,6 +96,7 @@ def hotelling_paired_test(
         lengths: If the angles are mean directions, the mean resultant lengths of `x` and of `y`.
         replications: The number of random swaps of the sample.
         seed: Their seed.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `statistic`, `pvalue` and `status` of each sample.
@@ -104,6 +112,7 @@ def hotelling_paired_test(
     return _run("hotelling_paired_test", _hotelling, True, shape, vectors, replications, seed)
 
 
+@labelled()
 def moore_test(
     theta: Any,
     lengths: Any = None,
@@ -112,6 +121,7 @@ def moore_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Moore's (1980) second-order test that individuals' mean directions are uniform.
 
@@ -127,6 +137,7 @@ def moore_test(
         units: The units of the angles. By default radians.
         replications: The number of simulated samples.
         seed: Their seed.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `statistic`, `pvalue` and `status` of each sample.
@@ -143,6 +154,7 @@ def moore_test(
     return _run("moore_test", _moore, False, pairs.shape, vectors, replications, seed)
 
 
+@labelled()
 def hotelling_test(
     theta: Any,
     lengths: Any = None,
@@ -151,6 +163,7 @@ def hotelling_test(
     *,
     replications: int = 9999,
     seed: int = 0,
+    dim: Dims = None,
 ) -> TestResult:
     """Hotelling's second-order test that individuals' mean vectors average to 0.
 
@@ -167,6 +180,7 @@ def hotelling_test(
         units: The units of the angles. By default radians.
         replications: The number of simulated samples.
         seed: Their seed.
+        dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
         The `statistic`, `pvalue` and `status` of each sample.
