@@ -71,6 +71,9 @@ nav:
       - choosing.md
       - migrating.md
   - Worked guides:
+      - guides/wind.md
+      - guides/animals.md
+      - guides/times-of-day.md
       - guides/proteins.md
       - guides/networks.md
   - Data:

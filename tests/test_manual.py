@@ -141,6 +141,9 @@ INDEPENDENT = {
     "distributions.md": [("d.cdf(np.pi)", (0.5 + 0.6 * np.sin(1) / np.pi) ** 2, 1e-5)],
     "studies.md": [("result.to_frame()['mse'][0]", 1 / INFORMATION, 0.004)],
     # The guides simulate their data, so these are the true values, to about four standard errors.
+    "guides/wind.md": [("ranking.best.params['mu']", [60, 240], 9), ("mean_speeds", [4, 6.2], 0.6)],
+    "guides/animals.md": [("ranking.best.loglik", -107.757, 1e-3)],
+    "guides/times-of-day.md": [("overlap.value", 0.478, 0.16)],
     "guides/proteins.md": [
         ("np.sort(ranking['bvmsine:3'].params['mu1'])", [60, 245, 297], 9),
         ("np.sort(ranking['bvmsine:3'].params['weights'])", [0.1, 0.4, 0.5], 0.1),
