@@ -53,13 +53,15 @@ def plot(
         speeds: The boundaries between a wind rose's classes, such as [2, 4, 8].
         scale: Whether a petal's "area" or its "length" is in proportion to its frequency. The
             default is the area, but for a wind rose the customary length.
-        limit: The percentage at the rim of a rose, to give separate figures one scale.
+        limit: The percentage at the rim of a rose, to give separate figures one scale. A warning
+            says if it cuts off a petal.
         mean: Whether a rose or a dot plot shows the mean direction as an arrow, whose length is
             the mean resultant length, and its 95% confidence interval as an arc. Default: True.
         centre: For pairs and states, the middle of the window: one angle, or one for each variable.
         colors: A colour, a list of them, or the name of a colour map.
         labels: A label for the variable, or one for each of two. Or a dict from any names that
-            the figure shows, such as those of columns, models and groups, to their labels.
+            the figure shows, such as those of columns, models and groups, to their labels. A
+            group is named as in its heading, like "site A". A wind rose's one label is the speed's.
         title: The figure's title.
         legend: False leaves out the legend.
         size: The figure's width and height in inches.

@@ -14,7 +14,7 @@ from jaxcirc.plots.posterior import draw_counts
 from jaxcirc.plots.sheets import add_key, finish, sample_rows
 from jaxcirc.plots.style import PLAIN, Style
 from jaxcirc.plots.trends import draw_trend, draw_trends, trend_inches
-from jaxcirc.plots.views import draw_views, draw_winds, only, with_projection
+from jaxcirc.plots.views import draw_views, draw_winds, only, with_projection, wrap_headings
 
 _MOST_ROWS = 4
 _OF_ANGLES = "overview", "rose", "dots", "density", "pp"
@@ -45,7 +45,10 @@ def draw_scene(
         drawn = draw_trend(with_projection(ax, False), scene, shown, scene.terms[0], style)
     else:
         raise InputError("the overview needs a whole figure: choose a kind, and one sample")
-    return finish(drawn, style)
+    finish(drawn, style)
+    if ax is None:
+        wrap_headings(drawn, kind)
+    return drawn
 
 
 def _default_kind(scene: Scene, ax: Axes | None) -> str:

@@ -28,9 +28,9 @@ class Scale(NamedTuple):
     @classmethod
     def of(cls, scene: Scene, style: Style) -> Self:
         sectors = Sectors.styled(scene.variable(0), scene.units[0], style)
-        if style.limit:
-            return cls(scene, style, sectors, style.limit / 100 / sectors.width)
         bars = max(sectors.densities(*each).max() for each in scene.variable(0))
+        if style.limit:
+            return cls(scene, style, sectors, style.rim(bars * sectors.width) / sectors.width)
         overlays = [each for shown in scene.samples for each in shown.overlays]
         curves = [curve for each in overlays for curve in (each.density, *each.band)]
         peak = max([bars, *(each[np.isfinite(each)].max(initial=0) for each in curves)])

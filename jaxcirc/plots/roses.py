@@ -65,7 +65,7 @@ def dots(axes: PolarAxes, shown: Shown, scale: Scale) -> None:
     axes.set(yticks=[], ylim=(0, top), axisbelow=True)
     axes.spines["polar"].set_visible(False)
     if worth != 1:
-        axes.set_xlabel(f"a dot is up to {worth:.3g}", fontsize="small")
+        axes.set_xlabel(f"a dot stands for a count of up to {worth:.3g}", fontsize="small")
     if style.mean:
         _draw_mean(axes, shown, scale, 1.0, 0.95)
 

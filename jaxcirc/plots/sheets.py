@@ -1,5 +1,6 @@
 """Whole figures: their size, their rows, their legend and words, and their files."""
 
+import difflib
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -126,8 +127,11 @@ def _relabel(texts: list[Text], labels: Mapping[Any, Any]) -> None:
             if old == name or old.startswith((f"{name} (", f"{name}, n = "))
         ]
         if not found:
-            known = list(dict.fromkeys(old for _, old in written if old))[:12]
-            raise InputError(f"labels has {name!r}, which this figure lacks: it has {known}")
+            known = list(dict.fromkeys(old.partition(", n = ")[0] for _, old in written if old))
+            close = [each for each in known if each.endswith(f" {name}")]
+            close = close or difflib.get_close_matches(name, known)
+            hint = f"did you mean {close[0]!r}?" if close else f"it has {known[:20]}"
+            raise InputError(f"labels has {name!r}, which this figure lacks: {hint}")
         for text, new in found:
             text.set_text(new)
 

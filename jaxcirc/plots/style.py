@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxcirc.errors import InputError, require_count
+from jaxcirc.errors import InputError, require_count, warn
 
 GENERAL = "colors", "labels", "title", "legend", "size"
 """The options of the figures that have no sectors."""
@@ -81,6 +81,16 @@ class Style:
         if self.labels is None or isinstance(self.labels, Mapping):
             return []
         return [self.labels] if isinstance(self.labels, str) else list(map(str, self.labels))
+
+    def rim(self, tallest: float) -> float:
+        """The `limit` as a share, with a warning if the tallest sector's share passes it."""
+        assert self.limit is not None
+        if 100 * tallest > self.limit * (1 + 1e-9):
+            warn(
+                f"the limit of {self.limit:g}% cuts off sectors that hold up to {tallest:.1%}: "
+                "raise it to show them whole"
+            )
+        return self.limit / 100
 
     def color(self, number: int) -> Any:
         """Of a model, a state or a level."""

@@ -22,6 +22,7 @@ from jaxcirc.plots.wording import density_label
 
 _INCHES = {"density": (5.2, 3.3), "pp": (3.8, 3.8), "pairs": (4.4, 4.2)}
 _POLAR_INCHES = 3.9, 4.0
+_WIND_LEGEND_INCHES = 1.2
 
 
 def draw_views(
@@ -62,7 +63,7 @@ def draw_winds(scene: Scene, ax: Axes | None, figure: Figure | None, style: Styl
         return axes
     each = len(winds.winds) // len(scene.samples)
     headings = [wind.heading for wind in winds.winds]
-    figure, cells = _grid(figure, headings, "windrose", (1.2, 0), style, each)
+    figure, cells = _grid(figure, headings, "windrose", (_WIND_LEGEND_INCHES, 0), style, each)
     for axes, wind in zip(cells, winds.winds, strict=True):
         if wind.shares is None:
             axes.set_axis_off()
@@ -120,13 +121,21 @@ def _grid(
     inches = columns * width * shrink + spare[0], rows * height * shrink + spare[1]
     figure, polar = new_figure(figure, *inches, style), kind not in _INCHES
     cells = [figure.add_subplot(rows, columns, i + 1, polar=polar) for i in range(count)]
-    letters = max(int(12 * (figure.get_figwidth() - spare[0]) / columns), 16)
     for axes, heading in zip(cells, headings, strict=True):
-        lines = (textwrap.fill(each, letters) for each in heading.split("\n"))
-        axes.set_title("\n".join(lines), fontsize="medium", pad=9 if polar else None)
+        axes.set_title(heading, fontsize="medium", pad=9 if polar else None, gid="heading")
         if count > 1:
             axes.tick_params(labelsize="small")
     return figure, cells
+
+
+def wrap_headings(figure: Figure, kind: str) -> None:
+    """This comes last, since the user's labels match whole headings and change their lengths."""
+    inches = figure.get_figwidth() - _WIND_LEGEND_INCHES * (kind == "windrose")
+    for axes in (each for each in figure.axes if each.title.get_gid() == "heading"):
+        letters = max(int(12 * inches / axes.get_gridspec().ncols), 16)  # type: ignore[union-attr]
+        lines = axes.get_title().replace("n = ", "n\0=\0").split("\n")  # A size stays on one line.
+        wrapped = "\n".join(textwrap.fill(each, letters) for each in lines)
+        axes.title.set_text(wrapped.replace("\0", " "))
 
 
 def only(scene: Scene) -> Shown:

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.patches import Patch
 from matplotlib.projections.polar import PolarAxes
@@ -53,13 +54,17 @@ class WindRoses:
         self.tallest = np.max(
             [each.shares.sum(0) for each in self.winds if each.shares is not None], axis=0
         )
-        self.top = style.limit / 100 if style.limit else 1.05 * self.tallest.max()
+        self.top = style.rim(self.tallest.max()) if style.limit else 1.05 * self.tallest.max()
 
     def draw(self, axes: PolarAxes, wind: Wind) -> None:
         """Radii are percentages, unless the areas are to be in proportion to them."""
         assert wind.shares is not None
         has_calms = any(each.calm for each in self.winds)
-        hole, top, by_area = 0.19 if has_calms else 0.04, self.top, self.style.scale == "area"
+        hole, top, by_area = (
+            _hole(axes) if has_calms else 0.04,
+            self.top,
+            self.style.scale == "area",
+        )
 
         def radius(share: Any) -> Any:
             return np.sqrt(hole**2 + (1 - hole**2) * share / top) if by_area else 100 * share
@@ -88,8 +93,11 @@ class WindRoses:
         texts = [f"{low:g}\N{EN DASH}{high:g}" for low, high in pairwise(self.classes)]
         texts.append(f"≥ {self.classes[-1]:g}")
         handles = [Patch(facecolor=color) for color in self.colors]
-        named = self.scene.columns or len(self.style.variable_labels) > 1
-        title = self.scene.labels(self.style)[1] if named else "speed"
+        title = self.scene.labels(self.style)[1]
+        if given := self.style.variable_labels:  # Only the speed is named, so one label is its own.
+            title = given[-1]
+        elif not self.scene.columns:
+            title = "speed"
         owner.legend(handles[::-1], texts[::-1], title=title, frameon=False, **place)
 
     def _of(self, shown: Shown, pairs: np.ndarray, weights: np.ndarray) -> list[Wind]:
@@ -121,6 +129,12 @@ class WindRoses:
         by_sector = masses.reshape(len(y), self.sectors.number, -1).sum(-1)
         members = np.searchsorted(self.classes, y) - 1 == np.arange(len(self.classes))[:, None]
         return members @ by_sector / masses.sum()
+
+
+def _hole(axes: PolarAxes) -> float:
+    """The part of the radius that holds the share of calms, which is more in a small rose."""
+    diameter = 72 * min(axes.bbox.size) / axes.figure.dpi
+    return float(np.clip(3.3 * mpl.rcParams["font.size"] / diameter, 0.19, 0.4))
 
 
 def _classes(speeds: np.ndarray, style: Style) -> np.ndarray:

@@ -1,5 +1,6 @@
 import io
 import shlex
+import warnings
 from itertools import combinations
 
 import matplotlib as mpl
@@ -48,6 +49,43 @@ def test_labels_go_by_position_or_by_name():
     assert (left.get_xlabel(), left.get_ylabel()) == ("wind", "m/s")
     _, right = jc.plot(TABLE, labels={BROKEN: "wind", "g b": "Bergen"}, **options).axes
     assert (right.get_xlabel(), right.get_title()) == ("wind", "Bergen, n = 6")
+
+
+def test_a_long_heading_takes_its_label_and_is_then_wrapped():
+    long = "the upper reaches of the northern river"
+    table = TABLE.assign(g=[long, "b"] * 6)
+    options = {"column": BROKEN, "units": "degrees", "by": "g", "size": (4, 2)}
+    figure = jc.plot(table, labels={f"g {long}": "north", "g b": "the southern river"}, **options)
+    assert {axes.get_title() for axes in figure.axes} == {
+        "north, n = 6",
+        "the southern river,\nn = 6",
+    }
+    with pytest.raises(jc.InputError, match="did you mean 'g b'"):
+        jc.plot(table, labels={"b": "south"}, **options)
+
+
+@pytest.mark.parametrize("labels", ["m/s", ["wind", "m/s"]])
+def test_a_wind_roses_last_label_is_the_speeds(labels):
+    figure = jc.plot(TABLE, "windrose", units="degrees", labels=labels, **PAIRS)
+    assert figure.legends[0].get_title().get_text() == "m/s"
+
+
+@pytest.mark.parametrize("kind", ["rose", "density", "windrose"])
+def test_a_limit_that_cuts_off_a_sector_is_reported(kind):
+    theta = np.array([[0, 1], [0, 2], [0, 3], [180, 1]])
+    options = {"theta": theta if kind == "windrose" else theta[:, 0], "kind": kind, "sectors": 4}
+    with pytest.warns(UserWarning, match=r"limit of 50% .* 75\.0%"):
+        jc.plot(**options, units="degrees", limit=50)
+    with warnings.catch_warnings(action="error"):
+        jc.plot(**options, units="degrees", limit=75)
+
+
+def test_the_share_of_calms_fits_inside_a_small_rose():
+    figure = jc.plot(TABLE, "windrose", units="degrees", by="g", size=(5, 2.6), **PAIRS)
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    centre, edge = axes.transAxes.transform((0.5, 0.5)), axes.transData.transform((0, 0))
+    assert axes.texts[0].get_window_extent().width < 2 * np.hypot(*(edge - centre))
 
 
 @pytest.mark.parametrize(
