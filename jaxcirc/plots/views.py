@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from typing import Any
 
@@ -133,9 +134,15 @@ def wrap_headings(figure: Figure, kind: str) -> None:
     inches = figure.get_figwidth() - _WIND_LEGEND_INCHES * (kind == "windrose")
     for axes in (each for each in figure.axes if each.title.get_gid() == "heading"):
         letters = max(int(12 * inches / axes.get_gridspec().ncols), 16)  # type: ignore[union-attr]
-        lines = axes.get_title().replace("n = ", "n\0=\0").split("\n")  # A size stays on one line.
-        wrapped = "\n".join(textwrap.fill(each, letters) for each in lines)
-        axes.title.set_text(wrapped.replace("\0", " "))
+        lines = axes.get_title().split("\n")
+        axes.title.set_text("\n".join(_wrapped(each, letters) for each in lines))
+
+
+def _wrapped(line: str, letters: int) -> str:
+    """It breaks at spaces and at the commas of a model's name, but never inside "n = 20"."""
+    marked = re.sub(r",(?=[^\W\d])", ",\t", line).replace("n = ", "n\0=\0")
+    wrapped = textwrap.fill(marked, letters, expand_tabs=False, replace_whitespace=False)
+    return wrapped.replace("\t", "").replace("\0", " ")
 
 
 def only(scene: Scene) -> Shown:

@@ -56,6 +56,8 @@ def test_a_long_heading_takes_its_label_and_is_then_wrapped():
     table = TABLE.assign(g=[long, "b"] * 6)
     options = {"column": BROKEN, "units": "degrees", "by": "g", "size": (4, 2)}
     figure = jc.plot(table, labels={f"g {long}": "north", "g b": "the southern river"}, **options)
+    model = jc.plot(table, labels={"g b": "circula(vonmises,weibull,uniform)"}, **options)
+    assert "circula(vonmises,\nweibull,uniform), n = 6" in words(model)
     assert {axes.get_title() for axes in figure.axes} == {
         "north, n = 6",
         "the southern river,\nn = 6",

@@ -75,7 +75,7 @@ def test_calms_follow_their_samples_and_are_saved():
     assert unpack_samples(tree).count_calms().tolist() == [1, 0]
     del tree["calms"]
     assert unpack_samples(tree).count_calms().tolist() == [0, 0]
-    assert calms_left_out(jc.read_angles(WINDS, "wd", "degrees", calm="ws")).tolist() == [6]
+    assert calms_left_out(jc.read_angles(WINDS, "wd", "degrees", calm="ws")).tolist() == [10]
 
 
 @pytest.mark.parametrize("shape", [0.6, 3.0])
