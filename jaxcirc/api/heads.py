@@ -81,7 +81,7 @@ def head(model: ModelLike) -> Head:
 
     It maps any real numbers to valid parameters. A direction is the angle of two outputs, so it has
     no discontinuity at 0. It works under `jit`, `vmap` and `grad`, and the usual loss is
-    `-head(outputs).log_prob(theta).mean()`.
+    `-head(outputs).log_prob(theta).mean()`, with `theta` in radians and free of NaN.
 
     Args:
         model: A family, a mixture, a circula or a model of your own, or its short name.

@@ -1,4 +1,7 @@
-"""Inversion of small symmetric matrices, in plain array operations that batch well."""
+"""Inversion of small symmetric matrices, in plain array operations that batch well.
+
+Batched LAPACK calls on several threads can deadlock XLA's pool.
+"""
 
 from typing import NamedTuple
 
@@ -56,21 +59,6 @@ def positive_inverse(matrix: Array, floor: float = 0.0) -> Inverse:
     else:
         swept = lax.fori_loop(0, size, sweep, start)
     return Inverse(-swept.matrix * scales, swept.least_pivot, swept.escape * scale)
-
-
-def is_collinear(columns: Array, tolerance: float) -> Array:
-    """Whether a column is within this share of its length of the span of the earlier ones.
-
-    It is by Gram-Schmidt, since batched LAPACK calls on several threads can deadlock XLA's pool.
-    """
-
-    def remove(rest: Array, j: Array) -> tuple[Array, Array]:
-        length = jnp.sqrt((rest[j] ** 2).sum())
-        unit = rest[j] / jnp.where(length > 0, length, 1)
-        return rest - jnp.outer((rest * unit[None]).sum(1), unit), length
-
-    left = lax.scan(remove, columns.T, jnp.arange(columns.shape[1]))[1]
-    return jnp.any(left <= tolerance * jnp.sqrt((columns**2).sum(0)))
 
 
 def cholesky_with_inverse(matrix: Array) -> tuple[Array, Array]:

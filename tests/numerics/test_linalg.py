@@ -1,9 +1,8 @@
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcirc.numerics.linalg import is_collinear, positive_inverse
+from jaxcirc.numerics.linalg import positive_inverse
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -27,12 +26,3 @@ def test_an_indefinite_matrix_gives_descent_and_a_way_off_the_saddle(size):
     assert np.linalg.eigvalsh(inverse.matrix).min() > 0
     assert inverse.least_pivot < 0
     assert inverse.escape @ matrix @ inverse.escape < 0
-
-
-def test_collinearity_is_that_of_the_singular_values(x64):
-    rng = np.random.default_rng(0)
-    columns = rng.normal(size=(40, 20, 4))
-    columns[::2, :, 3] = columns[::2, :, :3] @ rng.normal(size=3)
-    columns[::4] += 1e-6 * rng.normal(size=(10, 20, 4))
-    found = jax.vmap(is_collinear, (0, None))(columns, 2e-9)
-    np.testing.assert_array_equal(found, np.linalg.matrix_rank(columns, rtol=1e-9) < 4)
