@@ -21,7 +21,7 @@ def describe(
     selection: Selection,
     bin_width: Annotated[
         str | None,
-        Option(metavar="WIDTH", help="Correct the moments and the median for bins this wide."),
+        Option(metavar="WIDTH", help="Correct the moments and the quartiles for bins this wide."),
     ] = None,
     linear: Annotated[bool, Option("--linear", help="The second column is no angle.")] = False,
     output_format: options.Format = None,
@@ -50,8 +50,8 @@ def describe(
         methods = association.METHODS[2:] if linear else association.METHODS[:2]
         found = {name: association.correlate_pairs(pairs, name) for name in methods}
         data = replace(data, samples=[each[:, 0] for each in data.samples], second_units=None)
-    median = location.median(data, bin_width=bin_width)
-    places = *location.mean_interval(data), median, *location.quantile(data, [0.25, 0.75])
+    quantiles = location.quantile(data, [0.5, 0.25, 0.75], bin_width=bin_width)
+    places = *location.mean_interval(data), *quantiles
     found = (
         summary.describe(data, bin_width=bin_width)
         | dict(zip(_PLACES, places, strict=True))

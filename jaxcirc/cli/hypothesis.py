@@ -7,6 +7,7 @@ import numpy as np
 from typer import Option
 
 from jaxcirc.cli import options
+from jaxcirc.cli.findings import chosen_names
 from jaxcirc.cli.printing import render_table, tell
 from jaxcirc.cli.reading import read_separately, reads_data
 from jaxcirc.errors import InputError
@@ -67,11 +68,7 @@ def run_tests(
 ) -> None:
     """Test each group, and compare the groups or two columns."""
     options.check_targets(selection.source, output=output)
-    names = [
-        name.strip().lower().replace("-", "_") for each in test or () for name in each.split(",")
-    ]
-    if unknown := [name for name in names if name not in _ALL]:
-        raise InputError(f"--test must be among {', '.join(_ALL)}, got {unknown[0]!r}")
+    names = chosen_names(test, _ALL, "test")
     if direction is None and set(names) & set(_DIRECTED):
         raise InputError("the tests v, mean_direction and median_direction need --direction")
 

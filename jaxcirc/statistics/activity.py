@@ -12,11 +12,11 @@ from jaxcirc.data.door import to_samples
 from jaxcirc.data.labelled import Dims
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, require_count, require_level, require_seed
-from jaxcirc.reading.observations import Observations
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.activity_curves import Curve
 from jaxcirc.statistics.estimates import IntervalEstimate
 from jaxcirc.statistics.labelled import labelled
+from jaxcirc.statistics.separate_samples import broadcast_places, read_separate
 
 _LEAST = 2
 _DHAT4_FROM = 50
@@ -98,7 +98,9 @@ def overlap(
         halves = [_covered(a.shares, a.at(a.theta), b.at(a.theta)) for a, b in ((f, g), (g, f))]
         return float(np.mean(halves)), draw, size
 
-    return _run("overlap", estimate, _read_both(x, y, weights, units), level, replications, seed)
+    both = read_separate("overlap", [x] if y is None else [x, y], weights, units, most=2)
+    both = [each.take(places) for each, places in zip(both, broadcast_places(both), strict=True)]
+    return _run("overlap", estimate, both, level, replications, seed)
 
 
 @labelled()
@@ -158,33 +160,6 @@ def _check_adjust(adjust: Any) -> None:
 
 def _covered(shares: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:
     return (shares * np.minimum(other / np.maximum(own, 1e-100), 1)).sum(-1)
-
-
-def _read_both(x: Any, y: Any, weights: Any, units: UnitsLike | None) -> list[Samples]:
-    """Two batches of one shape."""
-    if y is None:
-        if not isinstance(x, Observations) or len(x.groups) != 2:
-            raise InputError("y is needed, unless x is exactly two groups from read_angles")
-        whole = to_samples(x, weights, units)
-        return [whole.take(np.asarray(place)) for place in (0, 1)]
-    weights = (None, None) if weights is None else weights
-    if not hasattr(weights, "__len__") or len(weights) != 2:
-        raise InputError("weights must have two entries, one for x and one for y")
-    both = []
-    for name, theta, counts in zip("xy", (x, y), weights, strict=True):
-        try:
-            both.append(to_samples(theta, counts, units))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-    if both[0].units.axial != both[1].units.axial:
-        raise InputError("overlap cannot compare axial data with directions")
-    try:
-        places = np.broadcast_arrays(*(np.arange(s.numbers.size).reshape(s.shape) for s in both))
-    except ValueError:
-        raise InputError(
-            f"the batches of x and y must broadcast, got {both[0].shape} and {both[1].shape}"
-        ) from None
-    return [each.take(place) for each, place in zip(both, places, strict=True)]
 
 
 def _run(

@@ -16,7 +16,6 @@ from jaxcirc.statistics.results import TestResult
 from jaxcirc.statistics.several_samples import (
     Comparison,
     Pooled,
-    read_samples,
 )
 
 _LARGE = 5000  # From here on, a formula serves for tied ranks too.
@@ -183,6 +182,6 @@ def angular_randomisation_test(
         >>> print(f"{statistic:.2f}", pvalue < 0.05)
         90.00 True
     """
-    each = read_samples(_RANDOMISATION, samples, weights, units)
+    each = _RANDOMISATION.read(samples, weights, units)
     result = _RANDOMISATION.run(each, replications, seed)
     return replace(result, statistic=result.statistic * each[0].units.per_radian)

@@ -18,7 +18,6 @@ from jaxcirc.statistics.several_samples import (
     between_samples,
     chi_square_tail,
     f_tail,
-    read_samples,
 )
 
 
@@ -156,7 +155,7 @@ def wallraff_test(
         >>> print(f"{statistic:.2f} {pvalue:.3f}")
         10.86 0.004
     """
-    each = read_samples(_WALLRAFF, samples, weights, units)
+    each = _WALLRAFF.read(samples, weights, units)
     if direction is None:
         return _WALLRAFF.run(each, replications, seed)
     is_list = isinstance(direction, list | tuple) or np.ndim(direction) > 0

@@ -56,11 +56,7 @@ def median(
         >>> print(jc.statistics.median(mallards, bin_width=20).round(1))
         313.8
     """
-    if bin_width is None:
-        return quantile(theta, 0.5, weights, units)
-    samples = to_samples(theta, weights, units)
-    width = read_bin_width(bin_width, samples.units) or 0.0
-    return _as_directions(np.array([grouped_median(*each, width) for each in samples]), samples)
+    return quantile(theta, 0.5, weights, units, bin_width=bin_width)
 
 
 @labelled(angles=("",))
@@ -134,6 +130,7 @@ def quantile(
     weights: Any = None,
     units: UnitsLike | None = None,
     *,
+    bin_width: float | str | None = None,
     dim: Dims = None,
 ) -> np.ndarray:
     """Quantiles of the sample, after the circle is cut open opposite its median.
@@ -146,6 +143,8 @@ def quantile(
         weights: How many times each angle was observed.
         units: The units of the angles, such as "degrees". The default is radians.
         q: A probability from 0 to 1, or an array of them.
+        bin_width: For grouped data, the width in `units` of the bins whose midpoints are `theta`.
+            Each count is spread evenly over its bin.
         dim: For DataArrays, the dimension of the observations. The results are then DataArrays.
 
     Returns:
@@ -160,6 +159,11 @@ def quantile(
     samples, levels = to_samples(theta, weights, units), np.asarray(q, float)
     require((levels >= 0) & (levels <= 1), levels, "q", "from 0 to 1")
     found = np.empty((levels.size, len(samples.lengths)))
+    if bin_width is not None:
+        width = read_bin_width(bin_width, samples.units) or 0.0
+        for i, (angles, counts) in enumerate(samples):
+            found[:, i] = _grouped_quantiles(angles, counts, width, levels.ravel())
+        return _as_directions(found, samples, levels.shape)
     for places, angles, counts in blocks_of(samples):
         centre = medians(angles, counts)[:, None]
         offsets = signed(angles - np.nan_to_num(centre))
@@ -180,6 +184,24 @@ def quantile(
             offset = 0 if level == 0.5 else below + (above - below) * (rank % 1)
             found[i, places] = (centre + offset)[:, 0]
     return _as_directions(found, samples, levels.shape)
+
+
+def _grouped_quantiles(
+    theta: np.ndarray, weights: np.ndarray, width: float, levels: np.ndarray
+) -> np.ndarray:
+    """Invert the distribution function of the histogram, which is linear between bins' edges."""
+    if np.isnan(centre := grouped_median(theta, weights, width)):
+        return np.full(len(levels), np.nan)
+    # A bin that the cut passes through has a part at each end.
+    middles = (signed(theta - centre) + math.tau * np.array([[-1], [0], [1]])).ravel()
+    starts, ends = (np.clip(middles + side * width / 2, -math.pi, math.pi) for side in (-1, 1))
+    weights = np.tile(weights, 3)
+    kept = (ends - starts > 1e-9 * width) & (weights > 0)
+    edges, steps = np.r_[starts[kept], ends[kept]], np.r_[weights[kept], -weights[kept]]
+    order = np.argsort(edges)
+    masses = np.maximum(np.cumsum(steps[order])[:-1], 0) * np.diff(edges[order])
+    totals = np.r_[0, np.cumsum(masses)]
+    return centre + np.where(levels == 0.5, 0, np.interp(levels * totals[-1], totals, edges[order]))
 
 
 def mean_and_error(theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from jaxcirc.data.door import to_samples
 from jaxcirc.data.samples import Samples
 from jaxcirc.errors import InputError, warn
-from jaxcirc.reading.observations import Observations
 from jaxcirc.statistics import rows
 from jaxcirc.statistics.results import TestResult, exceedance
+from jaxcirc.statistics.separate_samples import broadcast_places, read_separate
 
 Transform = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -112,21 +111,17 @@ class Comparison:
     def __call__(
         self, samples: Sequence[Any], weights: Any, units: Any, replications: int, seed: int
     ) -> TestResult:
-        return self.run(read_samples(self, samples, weights, units), replications, seed)
+        return self.run(self.read(samples, weights, units), replications, seed)
+
+    def read(self, samples: Sequence[Any], weights: Any, units: Any) -> list[Samples]:
+        return read_separate(self.name, samples, weights, units, self.most)
 
     def run(
         self, each: list[Samples], replications: int, seed: int, turns: Sequence[Any] = ()
     ) -> TestResult:
         """`turns` has an array for each sample, of the radians to subtract from its angles."""
         rows.check_simulation(replications, seed)
-        try:
-            places = np.broadcast_arrays(
-                *(np.arange(s.numbers.size).reshape(s.shape) for s in each)
-            )
-        except ValueError:
-            raise InputError(
-                f"the samples' batches must broadcast, got {[s.shape for s in each]}"
-            ) from None
+        places = broadcast_places(each)
         members = zip(*(s.take(p.ravel()) for s, p in zip(each, places, strict=True)), strict=True)
         doubts: set[str | None] = set()
         results = []
@@ -165,33 +160,6 @@ class Comparison:
             lambda count: self.statistic(table.shuffled(count, rng)), replications, size
         )
         return found, exceedance(raw[None], null[None])[0], "permutation"
-
-
-def read_samples(
-    test: Comparison, samples: Sequence[Any], weights: Any, units: Any
-) -> list[Samples]:
-    if len(samples) == 1 and isinstance(samples[0], Observations):
-        whole = to_samples(samples[0], weights, units)
-        if 2 <= (count := whole.numbers.size) <= (test.most or count):
-            return [whole.take(np.asarray(place)) for place in range(count)]
-        raise InputError(
-            f"{test.name} takes {'two' if test.most else 'several'} groups, got {count}"
-        )
-    if not 2 <= len(samples) <= (test.most or len(samples)):
-        wanted = "two samples" if test.most else "at least two samples"
-        raise InputError(f"{test.name} takes {wanted}, as separate arguments, got {len(samples)}")
-    weights = [None] * len(samples) if weights is None else weights
-    if not hasattr(weights, "__len__") or len(weights) != len(samples):
-        raise InputError(f"weights must have an entry for each of the {len(samples)} samples")
-    each = []
-    for i, pair in enumerate(zip(samples, weights, strict=True), 1):
-        try:
-            each.append(to_samples(pair[0], pair[1], units))
-        except InputError as error:
-            raise InputError(f"sample {i}: {error}") from None
-    if len({sample.units.axial for sample in each}) > 1:
-        raise InputError(f"{test.name} cannot compare axial data with directions")
-    return each
 
 
 def f_tail(f: float, data: Pooled) -> float:

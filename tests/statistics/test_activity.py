@@ -80,7 +80,7 @@ def test_two_groups_come_from_read_angles():
     both = jc.read_angles(rocks[rocks["site"] < 3], by="site")
     assert statistics.overlap(both) == statistics.overlap(*both.samples, units="degrees")
     assert statistics.activity_level(both).value.shape == (2,)
-    with pytest.raises(jc.InputError, match="exactly two groups"):
+    with pytest.raises(jc.InputError, match="takes two groups, got 3"):
         statistics.overlap(jc.read_angles(rocks, by="site"))
 
 
@@ -93,8 +93,8 @@ def test_statuses_and_errors():
         ({"estimator": "dhat5"}, "estimator must be"),
         ({"adjust": 0}, "adjust must be"),
         ({"replications": 20}, "at level 0.95 must be a whole number of at least 39"),
-        ({"weights": np.ones(60)}, "two entries"),
-        ({"weights": (None, np.ones(60))}, "y: weights must match"),
+        ({"weights": np.ones(60)}, "an entry for each of the 2 samples"),
+        ({"weights": (None, np.ones(60))}, "sample 2: weights must match"),
     ]:
         with pytest.raises(jc.InputError, match=message):
             statistics.overlap(x, y, **options)

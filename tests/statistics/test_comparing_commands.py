@@ -97,3 +97,12 @@ def test_activity_and_anova_give_the_functions_figures(run):
 )
 def test_a_mistake_is_named(run, command, message):
     assert message in run(f"{command} --column before", 2)
+
+
+def test_describe_interpolates_the_median_and_the_quartiles_within_bins(capsys):
+    with pytest.raises(SystemExit):
+        main(["describe", "mallards", "--bin-width", "20", "--format", "json"])
+    (found,) = json.loads(capsys.readouterr().out)["summaries"]
+    assert found["median"] == pytest.approx(313.8, abs=0.05)
+    assert 280 < found["lower_quartile"] < 290
+    assert 330 < found["upper_quartile"] < 340

@@ -222,3 +222,24 @@ def test_the_modal_region_of_a_kernel_estimate_has_an_arc_for_each_mode():
     found = st.modal_region(jc.fit("kde:10", turtles), 0.85)
     assert found.shape == (2, 2)
     np.testing.assert_allclose(np.sort(found.ravel() % 360), edges, atol=0.1)
+
+
+@pytest.mark.parametrize("width", [20, 45, 90])
+def test_grouped_quantiles_are_those_of_counts_spread_over_their_bins(width):
+    centres, levels = np.arange(0, 360, width) + 7, [0.02, 0.25, 0.5, 0.75, 0.98]
+    counts = np.random.default_rng(0).integers(1, 9, (3, len(centres)))
+    counts[:, 0] += 60
+    found = st.quantile([centres] * 3, levels, counts, "degrees", bin_width=width)
+    edges = centres[0] - width / 2 + width * np.arange(2 * len(centres) + 1)
+    for quantiles, each in zip(found.T, counts, strict=True):
+        cut = (quantiles[2] + 180) % 360
+        totals = np.r_[0, np.cumsum(np.tile(each, 2))] / each.sum()
+        below = np.interp(cut + np.r_[0, (quantiles - cut) % 360], edges, totals)
+        assert below[1:] - below[0] == pytest.approx(levels, abs=1e-9)
+
+
+def test_grouped_quantiles_end_at_the_edges_of_the_bins_that_have_counts():
+    angles, counts = [[0, 90], [np.nan] * 2], [4, 0]
+    found = st.quantile(angles, [0, 0.25, 1], counts, "degrees", bin_width=20)
+    assert found[:, 0] == pytest.approx([350, 355, 10])
+    assert np.isnan(found[:, 1]).all()
