@@ -116,6 +116,7 @@ def states(
         raise InputError("--positions is for --plot")
 
     from jaxcirc.io.records import to_csv_columns
+    from jaxcirc.models.mixtures.tied.layout import TiedLayout
     from jaxcirc.reading.positions import read_positions
 
     fit = _load(saved, own)
@@ -127,7 +128,10 @@ def states(
         return found.reshape(-1, *found.shape[len(fit.shape) + 1 :])
 
     columns = {"row": np.concatenate([np.arange(1, length + 1) for length in lengths])}
-    if fit._model.component_groups and (fit._model.has_states or not fit._model.space.series):
+    model = fit._model
+    # Components that cannot trade places, as with unequal fixed weights, form no group.
+    is_mixture = model.component_groups or isinstance(model, TiedLayout)
+    if is_mixture and (model.has_states or not model.space.series):
         columns["state"] = joined(fit.states())
         columns |= {f"probability_{j}": p for j, p in enumerate(joined(fit.membership()).T)}
     found = fit.residuals()

@@ -1,13 +1,17 @@
 """Mixtures with tied parameters, and the orientation models."""
 
+import io
 import json
+from types import SimpleNamespace
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import jaxcirc as jc
+from jaxcirc.api.likelihood_ratio import _require_nested
 from jaxcirc.cli.app import main
 from jaxcirc.models.names import as_model, as_models
 from tests.fitting import orientation_oracle
@@ -27,10 +31,11 @@ TURTLES = {
 slow = pytest.mark.slow
 
 
-def test_the_command_ranks_the_ten_orientation_models(capsys, drive):
+def test_the_command_ranks_the_ten_orientation_models_and_ties_are_tested(capsys, drive, tmp_path):
     drive("numpy")
+    saved = str(tmp_path / "fits.jc")
     with pytest.raises(SystemExit) as end:
-        main(["fit", "turtles", "--model", "orientation", "--format", "json"])
+        main(["fit", "turtles", "--model", "orientation", "--format", "json", "--save", saved])
     assert end.value.code == 0
     fits = {fit["model"]: fit for fit in json.loads(capsys.readouterr().out)["fits"]}
     assert len(fits) == len(TURTLES)
@@ -38,6 +43,11 @@ def test_the_command_ranks_the_ten_orientation_models(capsys, drive):
         fit = fits[f"orientation:{code}"]
         assert fit["loglik"] == pytest.approx(loglik, abs=1e-3)
         assert fit["aic"] == pytest.approx(2 * count - 2 * fit["loglik"])
+    loaded = jc.load(saved)
+    test = jc.likelihood_ratio_test(loaded["orientation:m5a"], loaded["orientation:m5b"])
+    statistic = 2 * (TURTLES["m5b"][1] - TURTLES["m5a"][1])
+    assert (test.statistic, test.df) == (pytest.approx(statistic, abs=2e-3), 1)
+    assert test.pvalue == pytest.approx(stats.chi2.sf(statistic, 1), abs=1e-3)
 
 
 @slow
@@ -163,6 +173,87 @@ def test_only_further_ties_are_regular_special_cases():
     assert as_model("vonmises:2").nests(as_model("vonmises:2+equal"))
     assert not as_model("vonmises:3").nests(as_model("vonmises:2+equal"))
     assert not as_model("orientation:m5b").nests(as_model("vonmises:2+equal"))
+
+
+def unfitted(text, n_params):
+    """What the check of nesting reads of a fit, from a name and any held values like mu=1."""
+    name, *held = text.split()
+    fixed = {key: np.array([float(value)]) for key, value in (each.split("=") for each in held)}
+    task = SimpleNamespace(fixed=fixed)
+    return SimpleNamespace(model=name, _model=as_model(name), _task=task, n_params=n_params)
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative"),
+    [
+        ("vonmises:2+equal", "vonmises:2"),
+        ("vonmises:2+weights=0.7/0.3", "vonmises:2"),
+        ("vonmises:3+equal+even", "vonmises:3+equal"),
+        ("vonmises:2+even kappa=2", "vonmises:2 kappa=2"),
+        ("vonmises:2+opposite mu=0", "vonmises:2+opposite"),
+        ("vonmises:2+opposite+equal mu=1", "vonmises:2+opposite mu=1"),
+        ("orientation:m4b", "vonmises:2"),
+        ("orientation:m1", "orientation:m2a"),
+        ("uniform", "orientation:m2b mu=1"),
+    ],
+)
+def test_chi_squared_serves_for_a_regular_null(null, alternative):
+    assert _require_nested(unfitted(null, 1), unfitted(alternative, 2)) is None
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative"),
+    [
+        ("vonmises", "vonmises:2"),
+        ("vonmises:1", "vonmises:2"),
+        ("vonmises", "vonmises:2+opposite"),
+        ("vonmises:2+equal", "vonmises:3"),
+        ("vonmises:2", "vonmises:2+uniform"),
+        ("vonmises:2+equal", "vonmises:2+uniform"),
+        ("vonmises:1+uniform", "vonmises:2"),
+        ("uniform", "vonmises:2+equal+opposite+even"),
+        ("orientation:m1", "orientation:m2c"),
+        ("orientation:m2a", "orientation:m2c"),
+        ("orientation:m2c", "orientation:m5b"),
+        ("wrappedcauchy:2+equal", "vonmises:2"),
+        ("vonmises:2 mu=1", "vonmises:2"),
+        ("vonmises:2+even kappa=0", "vonmises:2"),
+        ("vonmises:2+opposite kappa=0", "vonmises:2+opposite"),
+        ("vonmises:2+equal+opposite mu=1", "vonmises:2 mu=1"),
+        ("cardioid:2+equal", "cardioid:2"),
+        ("ssb:2+common", "ssb:2"),
+        ("hmm:2", "hmm:3"),
+        ("vonmises:2+equal", "hmm:2"),
+    ],
+)
+def test_chi_squared_is_refused_for_an_irregular_null(null, alternative):
+    with pytest.raises(jc.InputError, match="chi-squared does not hold"):
+        _require_nested(unfitted(null, 1), unfitted(alternative, 2))
+
+
+def test_the_command_gives_the_states_of_opposite_components(turtles, tmp_path, capsys):
+    fit = jc.fit("vonmises:2+equal+opposite", turtles)
+    fit.save(tmp_path / "fit.jc")
+    with pytest.raises(SystemExit) as end:
+        main(["states", str(tmp_path / "fit.jc")])
+    assert end.value.code == 0
+    rows = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    (share, _), mu, kappa = fit.params.values()
+    first = share * stats.vonmises.pdf(turtles, kappa, mu)
+    first /= two_von_mises(turtles, mu, mu + np.pi, kappa, kappa, share)
+    np.testing.assert_allclose(rows["probability_0"], first, atol=1e-6)
+    np.testing.assert_array_equal(rows["state"], first < 0.5)
+
+
+def test_each_opposite_component_keeps_its_end_of_the_axis_in_a_posterior():
+    rng = np.random.default_rng(0)
+    mu = rng.normal(np.reshape([1.5, 4.0], (2, 1, 1)), 0.1, (2, 2, 200))
+    share, swap = rng.normal(0.55, 0.06, mu.shape), rng.random(mu.shape) < 0.5
+    first = np.where(swap, 1 - share, share)
+    draws = {"weights": np.stack([first, 1 - first], -1), "mu": mu + np.pi * swap, "kappa": mu}
+    found = as_model("orientation:m4a").along_one_axis(draws)
+    np.testing.assert_allclose(np.cos(found["mu"] - mu), 1)
+    np.testing.assert_allclose(found["weights"][..., 0], share)
 
 
 def test_names_spell_the_ties():

@@ -149,7 +149,7 @@ def _merge_twins(model: TiedLayout, params: Params, mean_logpdf: partial[Array])
 def _in_order(model: TiedLayout, params: Params) -> Params:
     """Components that can trade places go in rising order of direction."""
     if not model.shapes["mu"]:
-        return model.heavier_first(params, jnp)
+        return model.heavier_first(params)
     weights = model.weights or (0,) * model.k
     kinds = np.array([weights.index(each) for each in weights[: model.k]])
     order = jnp.lexsort([model.domains["mu"].tidy(params["mu"]), kinds])

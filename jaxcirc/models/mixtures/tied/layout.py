@@ -129,14 +129,25 @@ class TiedLayout(MixtureLayout):
             weights = xp.concatenate([params["weights"], *rest], axis=-1)
         return weights, {"mu": mu, self.concentration: xp.broadcast_to(spread, mu.shape)}
 
-    def heavier_first(self, params: Mapping[str, Any], xp: Any) -> dict[str, Any]:
-        """Label opposite components so that the first is the heavier, or else the tighter."""
-        paired = [k for k in self.domains if np.ndim(params[k]) > np.ndim(params["mu"])]
-        if not (self.opposite and self.is_exchangeable and paired):
+    def paired(self, params: Mapping[str, Any]) -> list[str]:
+        """The parameters whose two values trade places when opposite components turn by half."""
+        if not (self.opposite and self.is_exchangeable):
+            return []
+        return [k for k in self.domains if np.ndim(params[k]) > np.ndim(params["mu"])]
+
+    def turned(self, params: Mapping[str, Any], swap: Any, xp: Any) -> dict[str, Any]:
+        """The same densities, with the opposite components relabelled wherever `swap` holds."""
+        if not (paired := self.paired(params)):
             return dict(params)
-        swap = params[paired[0]][..., 0] < params[paired[0]][..., 1]
         swapped = {k: xp.where(swap[..., None], params[k][..., ::-1], params[k]) for k in paired}
-        return {**params, **swapped, "mu": xp.where(swap, params["mu"] + math.pi, params["mu"])}
+        mu = xp.where(swap, (params["mu"] + math.pi) % math.tau, params["mu"])
+        return {**params, **swapped, "mu": mu}
+
+    def heavier_first(self, params: Params) -> Params:
+        """Label opposite components so that the first is the heavier, or else the tighter."""
+        if not (paired := self.paired(params)):
+            return params
+        return self.turned(params, params[paired[0]][..., 0] < params[paired[0]][..., 1], jnp)
 
     def distribution(self, params: Mapping[str, Any]) -> Mixture:
         weights, each = self.untied(params)

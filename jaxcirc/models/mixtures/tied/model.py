@@ -32,7 +32,20 @@ class TiedMixture(TiedLayout):
         priors = request.priors or {}
         if "mu" in {*request.fixed, *priors} or any(each.shape() for each in priors.values()):
             return draws  # The user has told the components apart.
-        return self.heavier_first(draws, np)
+        return self.along_one_axis(draws)
+
+    def along_one_axis(self, draws: Records) -> Records:
+        """Give opposite components the same ends of the axis in all of a sample's draws.
+
+        The end that is heavier on average comes first. To put the heavier first in each draw
+        would split `mu` between the two ends, and keep the first weight from falling below a half.
+        """
+        if not (paired := self.paired(draws)):
+            return draws
+        axis = np.angle(np.exp(2j * draws["mu"]).mean((1, 2), keepdims=True)) / 2
+        is_far = np.cos(draws["mu"] - axis) < 0
+        means = self.turned(draws, is_far, np)[paired[0]].mean((1, 2), keepdims=True)
+        return self.turned(draws, is_far ^ (means[..., 0] < means[..., 1]), np)
 
 
 def flag_for(weights: Any) -> str:
