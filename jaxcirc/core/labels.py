@@ -1,6 +1,7 @@
 """Which component of a mixture is which."""
 
 import math
+from functools import singledispatch
 from itertools import permutations
 from typing import Any
 
@@ -63,6 +64,7 @@ def cheapest_orders(costs: np.ndarray) -> np.ndarray:
     return every[costs[..., np.arange(k), every].sum(-1).argmin(-1)]
 
 
+@singledispatch
 def align_labels(
     model: Specification, refits: dict[str, np.ndarray], fits: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:

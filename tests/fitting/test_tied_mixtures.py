@@ -13,6 +13,7 @@ from scipy import optimize, stats
 import jaxcirc as jc
 from jaxcirc.api.likelihood_ratio import _require_nested
 from jaxcirc.cli.app import main
+from jaxcirc.core.labels import align_labels
 from jaxcirc.models.names import as_model, as_models
 from tests.fitting import orientation_oracle
 
@@ -254,6 +255,14 @@ def test_each_opposite_component_keeps_its_end_of_the_axis_in_a_posterior():
     found = as_model("orientation:m4a").along_one_axis(draws)
     np.testing.assert_allclose(np.cos(found["mu"] - mu), 1)
     np.testing.assert_allclose(found["weights"][..., 0], share)
+
+
+def test_a_refit_faces_the_same_way_as_its_fit():
+    refits = {"weights": np.array([[[0.6, 0.4]] * 2]), "mu": np.array([[1.1, 1.2 + np.pi]])}
+    refits["kappa"] = np.ones((1, 2))
+    found = align_labels(as_model("orientation:m4a"), refits, {"mu": np.array([1.0])})
+    np.testing.assert_allclose(found["mu"], [[1.1, 1.2]])
+    np.testing.assert_allclose(found["weights"][..., 0], [[0.6, 0.4]])
 
 
 def test_names_spell_the_ties():

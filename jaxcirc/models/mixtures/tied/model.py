@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
+from jaxcirc.core.labels import align_labels
 from jaxcirc.core.model import Model
 from jaxcirc.core.sampling.chains import Records
 from jaxcirc.core.sampling.runs import Request, run_nuts
@@ -84,6 +85,15 @@ def tied_mixture(family: type[Family], k: int, flags: Mapping[str, Any]) -> Mode
     if not (equal or fixed or "opposite" in flags):
         return None
     return TiedMixture(family, k, "uniform" in flags, equal, "opposite" in flags, fixed)
+
+
+@align_labels.register
+def _align_labels(
+    model: TiedMixture, refits: dict[str, np.ndarray], fits: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    if not model.opposite:
+        return align_labels.dispatch(object)(model, refits, fits)
+    return model.turned(refits, np.cos(refits["mu"] - fits["mu"][:, None]) < 0, np)
 
 
 @spanning.register
