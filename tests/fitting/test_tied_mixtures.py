@@ -320,3 +320,13 @@ def test_other_families_can_be_tied(family, turtles, x64):
 def test_float32_reaches_the_same_maximum(name, turtles):
     narrow, wide = (jc.fit(name, turtles, dtype=dtype) for dtype in ("float32", "float64"))
     assert (narrow.status, narrow.loglik) == (wide.status, pytest.approx(wide.loglik, abs=5e-3))
+
+
+def test_a_few_groups_get_the_fits_that_they_get_alone():
+    rng = np.random.default_rng(0)
+    groups = rng.vonmises(np.where(rng.random((4, 40)) < 0.6, 1, 1 + np.pi), 4)
+    groups[[1, 3]] = np.nan
+    fits = jc.fit("orientation:m4a", groups)
+    assert fits.status[[1, 3]].tolist() == ["too_few_data"] * 2
+    alone = [jc.fit("orientation:m4a", groups[i]).loglik for i in (0, 2)]
+    np.testing.assert_allclose(fits.loglik[[0, 2]], alone)

@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -13,6 +15,7 @@ from jaxcirc.angles.frame import Frame
 from jaxcirc.angles.sample import Sample
 from jaxcirc.batching.compiling import kernel
 from jaxcirc.batching.lanes import each_row
+from jaxcirc.batching.settings import is_on_host
 from jaxcirc.core.conclusion import Optimum, any_flag, conclude, move_if_no_worse
 from jaxcirc.core.estimate import Estimate, Estimator, Rows
 from jaxcirc.core.search import minimise, stationary
@@ -28,15 +31,29 @@ from jaxcirc.numerics.arrays import epsilon, nudge
 from jaxcirc.numerics.elementary import haversine
 
 _SCORED = 256  # Starts are scored on at most this many angles.
+_FITTED_IN_TURN = 8
 
 
 def estimate_tied(estimator: Estimator[TiedLayout], rows: Rows) -> Estimate:
     family = estimator.model.family
     plain = Estimator(FamilyModel(family), "mle", estimator.solver, estimator.bin_width)
-    return _estimate(estimator, rows, fit_family(family, plain, rows))
+    single, count = fit_family(family, plain, rows), len(rows.values)
+    if count == 1 or not isinstance(rows.values, np.ndarray) or not is_on_host():
+        return _estimate(estimator, rows, single)
+    used = np.flatnonzero(~np.isnan(rows.values).all(1)).max(initial=-1) + 1
+    if used > _FITTED_IN_TURN:
+        return _estimate(estimator, rows, single)
+    # NumPy fits a few samples in turn sooner than XLA compiles their padded block. The first
+    # empty row stands for all the rest.
+    fits = [
+        _estimate(estimator, *jax.tree.map(itemgetter(np.s_[i : i + 1]), (rows, single)))
+        for i in range(min(used + 1, count))
+    ]
+    places = np.minimum(np.arange(count), len(fits) - 1)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[places], *fits)
 
 
-@kernel(static=1, loops=True, bulk=4)
+@kernel(static=1, loops=True, bulk=16)
 def _estimate(estimator: Estimator[TiedLayout], rows: Rows, single: Estimate) -> Estimate:
     space, width = Coordinates(estimator.model, tuple(rows.fixed)), estimator.bin_width
     single, samples = lax.stop_gradient(single), each_row(Sample.of)(rows.values, rows.weights)
