@@ -345,3 +345,10 @@ def test_a_command_goes_from_netcdf_to_netcdf_and_a_map(winds, netcdf, choice, t
 def test_a_command_names_what_netcdf_lacks(netcdf, choice, message, capsys):
     assert command("fit", netcdf, *choice.split()) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_statistic_asks_for_one_variable_of_a_dataset(winds):
+    dataset = winds.to_dataset(name="wind")
+    with pytest.raises(jc.InputError, match="median takes a DataArray"):
+        jc.statistics.median(dataset, dim="time")
+    assert "time" not in jc.describe(dataset, column="wind", dim="time")["n"].dims

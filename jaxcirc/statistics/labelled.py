@@ -53,6 +53,11 @@ class labelled:
     def _run(self, function: Callable[..., Any], given: dict[str, Any], dim: Any) -> Any:
         first = next(iter(given))
         if is_dataset(source := given[first]):
+            if "column" not in inspect.signature(function).parameters:
+                raise InputError(
+                    f"{function.__name__} takes a DataArray: pick one of the Dataset's variables, "
+                    f"{list(source.data_vars)}, as in dataset[name]"
+                )
             if given.get("column") not in list(source.data_vars):
                 known = list(source.data_vars)
                 raise InputError(f"column must name one of the Dataset's variables, {known}")
