@@ -352,3 +352,30 @@ def test_a_statistic_asks_for_one_variable_of_a_dataset(winds):
     with pytest.raises(jc.InputError, match="median takes a DataArray"):
         jc.statistics.median(dataset, dim="time")
     assert "time" not in jc.describe(dataset, column="wind", dim="time")["n"].dims
+
+
+def test_awkward_arrays_are_refused_or_keep_their_labels(winds, tmp_path):
+    with pytest.raises(jc.InputError, match="not decoded"):
+        jc.describe(winds.fillna(-999).assign_attrs(_FillValue=-999), dim="time")
+    with pytest.raises(jc.InputError, match="is empty"):
+        jc.fit("vonmises", winds[:0], dim="time")
+    with pytest.raises(jc.InputError, match="to_dataframe"):
+        jc.regress("wind", winds.to_dataset(), formula="lat")
+    with pytest.raises(jc.InputError, match="by must name columns"):
+        jc.describe(pd.Series([1.0, 2]), by=pd.Series(["a", "b"]))
+    odd = winds.assign_coords(lat=pd.interval_range(0, 3), lon=pd.to_timedelta([0, 6, 12, 36], "h"))
+    fit = jc.fit("vonmises", odd, dim="time")
+    assert fit.groups[3] == {"lat": "(0, 1]", "lon": "36 h"}
+    fit.to_xarray().to_netcdf(tmp_path / "odd.nc")
+
+
+def test_a_map_across_the_meridian_is_in_one_piece(winds):
+    fit = jc.fit("vonmises", winds.assign_coords(lon=[0, 1, 358, 359]), dim="time")
+    assert fit.plot("map").axes[0].get_xlim() == (-2.5, 1.5)
+
+
+def test_calms_that_are_written_in_two_ways_all_count():
+    table = pd.DataFrame({"dir": ["calm", None, "10", "20", None], "speed": [None, 0, 0, 2, 3]})
+    winds = jc.read_angles(table, ["dir", "speed"], "degrees", linear=True)
+    # The last row is missing, so three of the four that count are calm.
+    assert "75.0%" in jc.plot(winds, "windrose").axes[0].texts[0].get_text()

@@ -18,6 +18,7 @@ from jaxcirc.core.task import Task
 from jaxcirc.data.covariates import observed_rows, with_covariates
 from jaxcirc.data.door import from_table, to_samples
 from jaxcirc.data.inputs import as_angles, as_numbers, as_samples, require_one_index
+from jaxcirc.data.labelled import is_dataset
 from jaxcirc.data.samples import Samples
 from jaxcirc.data.spaces import CIRCLE, Space
 from jaxcirc.errors import InputError
@@ -89,6 +90,10 @@ def regress(
         >>> print(round(fit.params["mu"]), round(fit.params["mu[center(distance)]"], 4))
         97 -0.0065
     """
+    if is_dataset(covariates) and len(covariates.sizes) > 1:
+        raise InputError(
+            "covariates must be a table, got a Dataset: pass `dataset.to_dataframe().reset_index()`"
+        )
     theta, covariates, weights = map(as_pandas, (theta, covariates, weights))
     if isinstance(covariates, Mapping):
         covariates = {name: as_pandas(covariates[name]) for name in covariates}

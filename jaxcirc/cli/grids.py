@@ -45,9 +45,9 @@ def read_grid(selection: Selection, models: list[Model]) -> Gridded | None:
     """None for what is better read as a table: another kind of file, groups, or a single cell."""
     if selection.by or not netcdf.is_gridded(selection.source):
         return None
-    check_choice(selection)
     angular = models[0].space.angular
-    dataset, selection = netcdf.open_variables(replace(selection, linear=not all(angular)))
+    check_choice(selection := replace(selection, linear=not all(angular)))
+    dataset, selection = netcdf.open_variables(selection)
     cells = {dim: size for dim, size in dataset.sizes.items() if dim not in selection.dims}
     if np.prod(list(cells.values())) <= 1:
         return None

@@ -101,6 +101,8 @@ def from_table(
 
     if np.ndim(weights):
         raise InputError("with column or by, weights must be the name of a column")
+    if any(hasattr(each, "shape") and each.shape for each in (by, *as_names(by))):
+        raise InputError("by must name columns, got their values: put them in the DataFrame")
     columns = as_names(column)
     wanted = Selection(frame, columns, by=as_names(by), weights=weights, sequences=sequences).asked
     frame = as_pandas(frame, wanted if columns else ())

@@ -30,7 +30,7 @@ class Grid(Sequence[dict[str, Any]]):
     def of(cls, array: xr.DataArray, dims: Sequence[Any]) -> Self:
         """That of these dimensions of an array, with the coordinates that need no others."""
         coords: dict[str, Any] = {
-            str(name): (tuple(map(str, each.dims)), each.values, dict(each.attrs))
+            str(name): (tuple(map(str, each.dims)), _plain(each.values), dict(each.attrs))
             for name, each in array.coords.items()
             if set(each.dims) <= set(dims) and not _is_stacked(array, name)
         }
@@ -81,6 +81,7 @@ class Grid(Sequence[dict[str, Any]]):
         if extra := [dim for dim in values.dims if dim not in self.dims]:
             raise InputError(f"{name} may vary along {self.dims}, but it has the dim {extra[0]!r}")
         cells = xr.DataArray(np.broadcast_to(0, self.shape), self.coords, self.dims)
+        values = values.assign_coords(Grid.of(values, values.dims).coords)
         require_aligned({"the angles": cells, name: values})
         absent = {k: n for k, n in cells.sizes.items() if k not in values.dims}
         return values.compute().expand_dims(absent).transpose(*self.dims)
@@ -140,7 +141,9 @@ def as_labels(values: np.ndarray) -> list[Any]:
         return [float(str(each)) for each in values]
     if values.dtype.kind == "M":
         return np.datetime_as_string(values, "auto").tolist()
-    return (values if values.dtype.kind in "biu" else _storable(values).astype(str)).tolist()
+    if values.dtype.kind == "m":
+        return [f"{hours:g} h" for hours in values / np.timedelta64(1, "h")]
+    return values.tolist() if values.dtype.kind in "biu" else list(map(str, values))
 
 
 def require_aligned(arrays: dict[str, xr.DataArray], exclude: Sequence[Any] = ()) -> None:
@@ -159,6 +162,12 @@ def require_aligned(arrays: dict[str, xr.DataArray], exclude: Sequence[Any] = ()
 def _is_stacked(array: xr.DataArray, name: Any) -> bool:
     """The levels of a stacked dimension are coordinates too, and say all that it does."""
     return name in array.dims and getattr(array.indexes.get(name), "nlevels", 1) > 1
+
+
+def _plain(values: Any) -> np.ndarray:
+    """NetCDF cannot hold the intervals of `groupby_bins`, but it can hold their names."""
+    values = np.asarray(values)
+    return values.astype(str) if values.size and hasattr(values.flat[0], "closed") else values
 
 
 def _storable(values: Any) -> np.ndarray:

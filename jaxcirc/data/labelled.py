@@ -54,6 +54,14 @@ def arrange(
     `paired` arrays hold variables of the same observations. The others may differ in length.
     """
     require_aligned(arrays, () if paired else dims)
+    for name, array in arrays.items():
+        if not array.size:
+            raise InputError(f"{name} is empty: it has the sizes {dict(array.sizes)}")
+        if marks := {"_FillValue", "missing_value", "scale_factor", "add_offset"} & {*array.attrs}:
+            raise InputError(
+                f"{name} is not decoded, since it has the attribute {min(marks)}: open it with "
+                "mask_and_scale=True, or apply xarray.decode_cf"
+            )
     sizes = {dim: size for each in arrays.values() for dim, size in each.sizes.items()}
     batch = [dim for dim in sizes if dim not in dims]
     arranged, coords = {}, dict[str, Any]()

@@ -123,7 +123,12 @@ def _axis(coords: Any, name: str, sizes: dict[str, int]) -> Axis:
     label += f" ({str(unit).replace('_', ' ')})" if unit else ""
     if own.dtype.kind not in "iuf":
         return Axis(own.dims, np.arange(own.size), label, as_labels(own.values))
-    return Axis(own.dims, own.values.astype(float), label)
+    values = own.values.astype(float)
+    if str(name).lower().startswith("lon") and np.ptp(values) > 180:
+        # A region across the meridian where longitudes start again is drawn in one piece.
+        others = values % 360, (values + 180) % 360 - 180
+        values = next((each for each in others if np.ptp(each) < 180), values)
+    return Axis(own.dims, values, label)
 
 
 def _draw_cells(
@@ -133,7 +138,7 @@ def _draw_cells(
     if across.dims != up.dims:
         if x.ndim == 2:
             x = x.T
-        else:  # Longitudes that were cut at the meridian come out of order.
+        else:
             moments = moments[np.ix_(np.argsort(y), np.argsort(x))]
             x, y = np.meshgrid(np.sort(x), np.sort(y))
     directions = np.angle(moments) % math.tau * units.per_radian
@@ -150,7 +155,7 @@ def _draw_cells(
         image = ax.pcolormesh(x, y, directions, shading="nearest", rasterized=True, **scale)
         steps = [math.ceil(size / _MOST_PINS) for size in moments.shape]
         picked = tuple(slice(step // 2, None, step) for step in steps)
-        inches = min(ax.bbox.size / ax.figure.dpi)
+        inches = min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi
         reach = min(72 * inches / max(moments[picked].shape), 36)
     if not units.is_time:
         _draw_pins(ax, x[picked].ravel(), y[picked].ravel(), moments[picked].ravel(), units, reach)

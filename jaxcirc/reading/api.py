@@ -157,7 +157,10 @@ def read(selection: Selection) -> Observations:
     notes += [note for each in labels for note in each.notes()]
     calms = None
     if counts[CALM] or "calm" in columns or selection.components:
-        shares = (causes == CALM) if weights is None else np.where(causes == CALM, weights, 0)
+        still = causes == CALM
+        if selection.linear and found.halves is not None:  # A speed of 0 without a direction.
+            still |= (causes > 0) & (found.halves[:, 1] == 0)
+        shares = still if weights is None else np.where(still, weights, 0)
         calms = [float(np.nansum(shares[each])) for each in members]
     tracks = sequences.finish() if sequences else None
     return Observations(
