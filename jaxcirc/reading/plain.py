@@ -12,6 +12,9 @@ from pyarrow import compute, csv
 
 from jaxcirc.reading.cells import ISO_STAMP, MISSING_MARKS
 
+_CACHED = 2**17  # NumPy scans pieces of this many bytes without leaving the processor's cache.
+_TRIED = 1000
+
 
 def parse_plain(
     block: str,
@@ -28,7 +31,8 @@ def parse_plain(
     # A quote that is never closed swallows this extra row, which shows in the count.
     data = f"{block}{separator * (width - 1)}\n".encode()
     codes, chosen = np.frombuffer(data, np.uint8), {i: str(i) for i in (*numeric, *textual)}
-    if ((codes[:-1] == ord(" ")) & (codes[1:] == ord('"'))).any():
+    pieces = [codes[i : i + _CACHED + 1] for i in range(0, len(codes), _CACHED)]
+    if any(((each[:-1] == ord(" ")) & (each[1:] == ord('"'))).any() for each in pieces):
         return None  # That opens a quoted cell for pandas, but not for Arrow.
     try:
         table = csv.read_csv(
@@ -49,7 +53,7 @@ def parse_plain(
         )
     except pa.ArrowInvalid:
         return None
-    if len(ends := np.flatnonzero(codes == ord("\n"))) != len(table):
+    if sum(np.count_nonzero(each[:_CACHED] == ord("\n")) for each in pieces) != len(table):
         return None
     columns = {}
     for i, name in chosen.items():
@@ -61,13 +65,22 @@ def parse_plain(
         columns[i] = column
     if width > 1:  # A row with no cell filled is no observation.
         gaps = np.flatnonzero(columns[next(iter(numeric))].isna())
-        starts, filler = np.r_[0, ends + 1][gaps], f'{separator} \t"\n'.encode()
-        opening = codes[starts[:, None] + [0, 1]]
-        doubtful = np.isin(opening, list(filler)).all(1) | (starts == ends[gaps])
-        lines = (data[a:b] for a, b in zip(starts[doubtful], ends[gaps][doubtful], strict=True))
-        if not all(line.strip(filler) for line in lines):
+        for i in textual:
+            cells = compute.ascii_trim(table[str(i)].take(gaps), f'{separator} \t"')
+            gaps = gaps[compute.binary_length(cells).to_numpy() == 0]
+        if len(gaps) and _has_blank_line(data, gaps, separator):
             return None
     return columns
+
+
+def _has_blank_line(data: bytes, rows: np.ndarray, separator: str) -> bool:
+    """Whether any of these rows holds nothing but separators, spaces and quotes."""
+    codes, filler = np.frombuffer(data, np.uint8), f'{separator} \t"\n'.encode()
+    breaks = np.flatnonzero(codes == ord("\n"))
+    starts, ends = np.where(rows > 0, breaks[rows - 1] + 1, 0), breaks[rows]
+    doubtful = np.isin(codes[starts[:, None] + [0, 1]], list(filler)).all(1) | (starts == ends)
+    lines = (data[a:b] for a, b in zip(starts[doubtful], ends[doubtful], strict=True))
+    return not all(line.strip(filler) for line in lines)
 
 
 def _has_point(cells: pa.ChunkedArray) -> bool:
@@ -76,11 +89,23 @@ def _has_point(cells: pa.ChunkedArray) -> bool:
 
 
 def _values(cells: pa.ChunkedArray) -> pd.Series | None:
+    # Bare numbers and empty cells are the usual case, and need no search for marks.
+    if (numbers := _numbers(_without(cells, compute.equal(cells, "")))) is not None:
+        return numbers
     cells = compute.ascii_ltrim(cells, " ")
-    cells = compute.if_else(compute.is_in(cells, pa.array(MISSING_MARKS)), None, cells)
+    cells = _without(cells, compute.is_in(cells, pa.array(MISSING_MARKS)))
     if ISO_STAMP.fullmatch(cells[0].as_py() or ""):
         return cells.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+    return _numbers(cells)
+
+
+def _without(cells: pa.ChunkedArray, missing: pa.ChunkedArray) -> pa.ChunkedArray:
+    return compute.if_else(missing, None, cells) if compute.any(missing).as_py() else cells
+
+
+def _numbers(cells: pa.ChunkedArray) -> pd.Series | None:
     try:
+        cells[:_TRIED].cast(pa.float64())  # A cast that fails does not stop early.
         values = cells.cast(pa.float64())
     except pa.ArrowInvalid:
         return None
