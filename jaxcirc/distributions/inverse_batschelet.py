@@ -266,6 +266,7 @@ class InverseBatschelet(Family):
         kappa: The concentration κ, at least 0.
         nu: The skewness, from -1 to 1. If it is positive, the longer tail follows the mode.
         lam: The peakedness λ, from -1 for a flat top to 1 for a sharp peak.
+        validate_args: Whether to check that the parameters are in range, as is the default.
 
     Example:
         >>> import jaxcirc as jc

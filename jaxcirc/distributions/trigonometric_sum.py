@@ -35,10 +35,11 @@ class TrigonometricSum(Composite):
     Args:
         power: The squared moduli |cₖ|², of shape (..., M + 1). They sum to 1.
         phase: The phases of c₁ to c_M in radians, of shape (..., M).
+        validate_args: Whether to check that the parameters are in range, as is the default.
 
     Example:
-        >>> from jaxcirc.distributions.trigonometric_sum import TrigonometricSum
-        >>> d = TrigonometricSum(power=[0.8, 0.2], phase=[1.0])
+        >>> import jaxcirc as jc
+        >>> d = jc.TrigonometricSum(power=[0.8, 0.2], phase=[1.0])
         >>> print(f"{d.mean:.3f} {d.describe()['resultant_length']:.3f}")
         1.000 0.400
     """
@@ -87,6 +88,7 @@ class TrigonometricSum(Composite):
 
     @property
     def batch_shape(self) -> Shape:
+        """The shape to which the parameters broadcast, without their last axes."""
         return np.broadcast_shapes(np.shape(self.power)[:-1], np.shape(self.phase)[:-1])
 
     def validate_args(self, strict: bool = True) -> None:

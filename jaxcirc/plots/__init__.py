@@ -48,6 +48,7 @@ def plot(
         weights, units, axial, column, by, dim: As for `fit`. A distribution is in radians, and is
             drawn in `units`.
         linear: Whether the second variable of pairs is no angle. A wind rose implies it.
+        **options: Any of the following, by name.
         sectors: How many equal sectors or bins go round the circle.
         offset: The direction in the middle of the first sector, in the data's units.
         speeds: The boundaries between a wind rose's classes, such as [2, 4, 8].

@@ -105,7 +105,11 @@ class RegressionPosterior(WithCovariates, Posterior):
     def plot(self, kind: str | None = None, *, ax: Axes | None = None, **options: Any) -> Any:
         """Draw each parameter against each variable, with 95% credible bands.
 
-        The arguments and the result are those of `Regression.plot`, but there is no P-P plot.
+        Args:
+            kind, ax, **options: As in `Regression.plot`, but there is no P-P plot.
+
+        Returns:
+            The figure or, with `ax`, the axes.
         """
         if self._has_formula and kind in (None, "overview") and options.get("centre") is None:
             options.pop("centre", None)
