@@ -1,16 +1,13 @@
 """The likelihood-ratio test between two fits."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcirc.batching.progress import waiting
 from jaxcirc.core.estimate import Estimate
-from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.errors import InputError
 from jaxcirc.inference.bootstrap import Refit, bootstrap
-from jaxcirc.models.mixtures.layout import MixtureLayout
 from jaxcirc.results.fit import Fit
 from jaxcirc.statistics.results import exceedance
 
@@ -95,28 +92,11 @@ def _statistic(null: Estimate, alternative: Estimate) -> np.ndarray:
     return 2 * (np.where(usable, alternative.loglik, np.nan) - null.loglik)
 
 
-def _keeps_components(null: Fit, alternative: Fit) -> bool:
-    """Whether the null has a mixture's distinct components, with fewer slopes or further ties."""
-    model = alternative._model
-    if not model.nests(null._model):
-        return False
-    if model.component_groups and null._model == model and not model.space.has_covariates:
-        return False
-    if not isinstance(model, MixtureLayout):
-        return True
-    # Components of concentration 0 are all alike, and a mixture of cardioids is again a cardioid.
-    spreads = (v for k, v in null._task.fixed.items() if not model.domains[k].is_direction)
-    if model.family is Cardioid or any(np.any(each == 0) for each in spreads):
-        return False
-    # A direction that is held for every component is not one that is held for the first alone.
-    held = alternative._task.fixed.keys() & null._model.shapes.keys() & {"mu"}
-    return all(math.prod(model.shapes[k]) == math.prod(null._model.shapes[k]) for k in held)
-
-
 def _require_nested(null: Fit, alternative: Fit) -> None:
     model = alternative._model
-    is_mixture = model.component_groups or isinstance(model, MixtureLayout)
-    if is_mixture and not _keeps_components(null, alternative):
+    if model.is_mixture and not model.keeps_components(
+        null._model, null._task.fixed, alternative._task.fixed
+    ):
         raise InputError(
             f"chi-squared does not hold against a mixture such as {alternative.model}, with "
             f"the null {null.model}: pass replications= for a bootstrap test"

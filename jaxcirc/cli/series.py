@@ -116,7 +116,6 @@ def states(
         raise InputError("--positions is for --plot")
 
     from jaxcirc.io.records import to_csv_columns
-    from jaxcirc.models.mixtures.tied.layout import TiedLayout
     from jaxcirc.reading.positions import read_positions
 
     fit = _load(saved, own)
@@ -129,9 +128,7 @@ def states(
 
     columns = {"row": np.concatenate([np.arange(1, length + 1) for length in lengths])}
     model = fit._model
-    # Components that cannot trade places, as with unequal fixed weights, form no group.
-    is_mixture = model.component_groups or isinstance(model, TiedLayout)
-    if is_mixture and (model.has_states or not model.space.series):
+    if model.is_mixture and (model.has_states or not model.space.series):
         columns["state"] = joined(fit.states())
         columns |= {f"probability_{j}": p for j, p in enumerate(joined(fit.membership()).T)}
     found = fit.residuals()

@@ -136,6 +136,26 @@ class Model(Specification):
             f"independence_test needs one circula whose binding is not uniform, got {self.name}"
         )
 
+    @property
+    def is_mixture(self) -> bool:
+        """Whether each row comes from one of several components, or states."""
+        return bool(self.component_groups)
+
+    def keeps_components(
+        self, null: "Model", null_fixed: Mapping[str, Any], fixed: Mapping[str, Any]
+    ) -> bool:
+        """Whether a special case keeps this mixture's components distinct, so that χ² holds.
+
+        Args:
+            null: The null model of a likelihood-ratio test.
+            null_fixed, fixed: The parameters that the fits of the null and of this model held.
+
+        Returns:
+            True if the null only has fewer slopes, or further ties.
+        """
+        is_same = self.component_groups and null == self and not self.space.has_covariates
+        return self.nests(null) and not is_same
+
     def has_independence_test(self, quick: bool = False) -> bool:
         """Whether the model has an `independence_test`.
 

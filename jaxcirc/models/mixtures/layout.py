@@ -11,6 +11,7 @@ from jaxcirc.angles.sample import Sample
 from jaxcirc.core.model import Model
 from jaxcirc.core.parameters import Parameter
 from jaxcirc.distributions._support.binned import log_likelihoods
+from jaxcirc.distributions.cardioid import Cardioid
 from jaxcirc.distributions.domains import Params, Weight, Weights
 from jaxcirc.distributions.family import Family
 from jaxcirc.distributions.mixture import Mixture
@@ -51,6 +52,22 @@ class MixtureLayout(Model):
 
     def has_components_of(self, other: "MixtureLayout") -> bool:
         return (self.family, self.k, self.uniform) == (other.family, other.k, other.uniform)
+
+    @property
+    def is_mixture(self) -> bool:
+        return True  # Even if its components cannot trade places, and so form no group.
+
+    def keeps_components(
+        self, null: Model, null_fixed: Mapping[str, Any], fixed: Mapping[str, Any]
+    ) -> bool:
+        # Components of concentration 0 are alike, and a mixture of cardioids is again a cardioid.
+        if not super().keeps_components(null, null_fixed, fixed) or self.family is Cardioid:
+            return False
+        if any(np.any(v == 0) for k, v in null_fixed.items() if not self.domains[k].is_direction):
+            return False
+        # A direction that is held for every component is not one that is held for the first alone.
+        held = fixed.keys() & null.shapes.keys() & {"mu"}
+        return all(np.prod(self.shapes[k]) == np.prod(null.shapes[k]) for k in held)
 
     def distribution(self, params: Mapping[str, Any]) -> Any:
         weights = params["weights"]
