@@ -18,9 +18,9 @@ _MOST_CURVES = 10
 _DRAWS = 2000
 
 
-def overlay_of(label: str, dist: Any, own_margins: Any = None) -> Overlay:
-    """For one distribution, in radians."""
-    if dist.event_shape:
+def overlay_of(label: str, dist: Any, is_paired: bool, own_margins: Any = None) -> Overlay:
+    """For one distribution, in radians. A user's model of pairs may give only `log_prob`."""
+    if is_paired:
         parts = (partial(_density, partial(margins.log_prob, each)) for each in own_margins or ())
         return Overlay(label, joint=partial(_density, dist.log_prob), margins=tuple(parts))
     density = _density(dist.log_prob, GRID)
@@ -46,7 +46,9 @@ def bare_scene(given: Any, units: Any, axial: bool) -> Scene:
         parse_units(own, axial) if a else LINEAR for own, a in zip(stated, angular, strict=False)
     ]
     overlays = [
-        overlay_of(name, each, (each.first, each.second) if each.event_shape else None)
+        overlay_of(
+            name, each, len(angular) == 2, (each.first, each.second) if each.event_shape else None
+        )
         for name, each in dists
     ]
     nothing = np.empty((0, *dists[0][1].event_shape))

@@ -26,8 +26,9 @@ def evaluate(label: str, fit: Estimate, samples: Samples, with_means: bool) -> O
         overlay = Overlay(label, checks=checks_of(fit, samples))
         if with_means:
             return overlay._replace(means=mean_directions(fit.model, fit.arguments, samples))
-        margins = fit.model.margins(fit.arguments) if samples.space.event_shape else None
-        return overlay_of(label, fit.dist, margins)._replace(checks=overlay.checks)
+        is_paired = bool(samples.space.event_shape)
+        margins = fit.model.margins(fit.arguments) if is_paired else None
+        return overlay_of(label, fit.dist, is_paired, margins)._replace(checks=overlay.checks)
 
 
 def mean_directions(model: Any, params: Any, samples: Samples) -> np.ndarray:
