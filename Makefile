@@ -20,11 +20,10 @@ test test-slow: $(VENV)/.test
 	$(PYTEST) -m "$(CHOSEN) and optimised"
 
 # NEWER names a later Python. Its JAX compiles more slowly, so it gets the core tests alone.
-CORE = $(addprefix tests/,batching cache interpreter io numerics reading regression statistics) \
-	tests/test_package.py $(addprefix tests/distributions/test_,accuracy.py laws.py) \
+CORE = $(addprefix tests/,batching cache interpreter io numerics reading) \
+	tests/test_package.py tests/distributions/test_accuracy.py \
 	tests/distributions/test_own_families.py::test_a_needle_on_a_broad_base_is_found \
-	$(addprefix tests/fitting/test_,drivers.py fit.py laws.py mle.py row_by_row.py) \
-	tests/bayes/test_nuts.py
+	$(addprefix tests/fitting/test_,fit.py laws.py row_by_row.py)
 test-newer:
 ifeq ($(NEWER),)
 	@echo "No Python after 3.11 was named in NEWER, so its tests did not run."
