@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,6 +112,8 @@ class Scored(NamedTuple):
 
 
 def scored_blocks(pairs: Samples, method: Method) -> Iterator[Scored]:
+    # A fit's samples may also hold covariates, the flags of sequences, and halves of pairs.
+    pairs = replace(pairs, others=pairs.others[:1], sequences=None, halves=False)
     for places, (first, second), weights in blocks_of_variables(pairs):
         n = weights.sum(1, keepdims=True)
         shares, rankers = weights / np.where(n > 0, n, 1), []
