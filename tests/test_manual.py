@@ -214,6 +214,8 @@ def figures_of(arguments):
 @pages_with("sh")
 def test_commands(name, capsys):
     Path("design.toml").write_text("".join(blocks(name, "toml")))
+    if name == "labelled-arrays.md":  # Its Python writes the file that its command reads.
+        exec("".join(blocks(name, "python")), {})
     for line in "".join(blocks(name, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "make":
