@@ -41,11 +41,11 @@ def report(
     if at and samples.space.event_shape:
         raise InputError("--at is for models of one angle")
     centre = outlet.window(samples.units, samples.units_of(1) if samples.others else None)
-    testing = testing or Testing()
+    testing, result = testing or Testing(), comparison if len(comparison.fits) > 1 else one
     if outlet.writes_netcdf and outlet.output:
-        write_netcdf((comparison if len(comparison.fits) > 1 else one).to_xarray(), outlet.output)
+        write_netcdf(result.to_xarray(), outlet.output)
     elif _is_large_grid(samples) and not (at or testing.pvalues or outlet.chosen or outlet.output):
-        deliver_table(printable(repr(comparison if len(comparison.fits) > 1 else one)) + "\n", None)
+        deliver_table(printable(repr(result)) + "\n", None)
         tell("to keep each cell's fit, give an --output that ends in .nc, .csv or .json")
     else:
         with progress("testing the fits"):

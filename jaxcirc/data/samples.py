@@ -303,10 +303,7 @@ class Samples:
 
 def calms_left_out(data: Observations) -> np.ndarray | None:
     """What `Samples.calms` is for data that were read from a table."""
-    counts = getattr(data, "_calms", None)
-    if counts is None and len(data.groups) == 1 and not data.weights:
-        counts = [data.left_out.get("calm", 0)]
-    return np.array(counts, float) if counts and any(counts) else None
+    return np.array(data._calms, float) if data._calms and any(data._calms) else None
 
 
 def absent(block: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcirc.angles.units import Units
+from jaxcirc.data.grids import unnamed_dims
 from jaxcirc.data.samples import Samples
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def batch_index(samples: Samples) -> pd.Index:
         return index if index.nlevels > 1 else index.get_level_values(0)
     if len(shape := samples.shape) < 2:
         return pd.RangeIndex(math.prod(shape), name="sample")
-    names = [f"sample_{axis}" for axis in range(len(shape))]
+    names = unnamed_dims(len(shape))
     return pd.MultiIndex.from_product([range(size) for size in shape], names=names)
 
 
